@@ -1,0 +1,12 @@
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+# NO_EXTRAS turns off link-time optimisation, which could mix code across instruction sets.
+pybind11_add_module(_core MODULE NO_EXTRAS
+  module.cpp
+  monitor.cpp
+  parity.cpp
+  replay.cpp
+  simulation.cpp)
+target_link_libraries(_core PRIVATE fdikit_host)
+install(TARGETS _core DESTINATION fdikit)

@@ -1,0 +1,79 @@
+// Shape checks shared by the bindings. The Python layer words errors for users; these are the last
+// line of defence against reading outside an array.
+#ifndef FDIKIT_BINDINGS_ARRAYS_HPP
+#define FDIKIT_BINDINGS_ARRAYS_HPP
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <cstddef>
+#include <initializer_list>
+#include <string>
+#include <vector>
+
+#include "signals.hpp"
+
+namespace fdikit::bindings {
+
+namespace py = pybind11;
+
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+// For arrays that are written to. Bind it with noconvert(), or the results go to a copy.
+using Buffer = py::array_t<double, py::array::c_style>;
+using Shape = std::initializer_list<std::size_t>;
+
+inline std::size_t extent(const py::array& array, py::ssize_t axis, const char* name) {
+  if (array.ndim() <= axis) {
+    throw py::value_error(std::string(name) + " has too few dimensions");
+  }
+  return static_cast<std::size_t>(array.shape(axis));
+}
+
+inline void require_shape(const py::array& array, Shape shape, const char* name) {
+  bool matches = static_cast<std::size_t>(array.ndim()) == shape.size();
+  std::string expected;
+  py::ssize_t axis = 0;
+  for (const std::size_t length : shape) {
+    matches = matches && static_cast<std::size_t>(array.shape(axis)) == length;
+    expected += (axis++ == 0 ? "" : ", ") + std::to_string(length);
+  }
+  if (!matches) {
+    throw py::value_error(std::string(name) + " must have shape (" + expected + ")");
+  }
+}
+
+inline Buffer empty(Shape shape) { return Buffer(std::vector<std::size_t>(shape)); }
+
+inline host::Signals view_signals(const Array& u, const Array& y) {
+  const host::Signals signals{u.data(), y.data(), extent(y, 0, "y"), extent(u, 1, "u"),
+                              extent(y, 1, "y")};
+  require_shape(u, {signals.rows, signals.inputs}, "u");
+  require_shape(y, {signals.rows, signals.outputs}, "y");
+  return signals;
+}
+
+// Takes named arrays from a Python object, checks their shapes, and keeps them alive.
+class Fields {
+ public:
+  const double* take(const py::handle& owner, const char* name, Shape shape) {
+    const Array& array = kept_.emplace_back(owner.attr(name).cast<Array>());
+    require_shape(array, shape, name);
+    return array.data();
+  }
+
+  static std::size_t extent_of(const py::handle& owner, const char* name, py::ssize_t axis) {
+    return extent(owner.attr(name).cast<Array>(), axis, name);
+  }
+
+ private:
+  std::vector<Array> kept_;
+};
+
+void bind_parity(py::module_& module);
+void bind_simulation(py::module_& module);
+void bind_monitor(py::module_& module);
+void bind_replay(py::module_& module);
+
+}  // namespace fdikit::bindings
+
+#endif  // FDIKIT_BINDINGS_ARRAYS_HPP

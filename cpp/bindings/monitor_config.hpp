@@ -1,0 +1,77 @@
+// Reads the flight core's configurations from the Python objects that hold their arrays.
+#ifndef FDIKIT_BINDINGS_MONITOR_CONFIG_HPP
+#define FDIKIT_BINDINGS_MONITOR_CONFIG_HPP
+
+#include <algorithm>
+#include <cstddef>
+
+#include "arrays.hpp"
+#include "fdikit/monitor.hpp"
+
+namespace fdikit::bindings {
+
+// A length that the core needs to be at least 1. An empty array then fails its shape check.
+inline std::size_t positive_extent(const py::handle& source, const char* name, py::ssize_t axis) {
+  return std::max<std::size_t>(Fields::extent_of(source, name, axis), 1);
+}
+
+inline SplitterConfig<double> read_splitter(const py::handle& source, std::size_t residuals,
+                                            Fields& fields) {
+  const auto components = source.attr("components").cast<std::size_t>();
+  const std::size_t stages = positive_extent(source, "reflections", 1);
+  return {components, residuals, stages,
+          fields.take(source, "reflections",
+                      {splitter_groups(components), stages, residuals + 1, kSplitterLanes})};
+}
+
+inline StillnessConfig<double> read_stillness(const py::handle& source, std::size_t channels,
+                                              Fields& fields) {
+  const std::size_t outputs = std::min(Fields::extent_of(source, "noise_weights", 0), channels);
+  return {channels - outputs, outputs, fields.take(source, "step_weights", {channels}),
+          fields.take(source, "noise_weights", {outputs}),
+          source.attr("least_activity").cast<double>()};
+}
+
+inline NoveltyConfig<double> read_novelty(const py::handle& source, std::size_t inputs,
+                                          Fields& fields) {
+  const std::size_t length = positive_extent(source, "taps", 1);
+  return {inputs, length - 1, fields.take(source, "taps", {inputs, length, inputs}),
+          source.attr("familiar").cast<double>()};
+}
+
+inline EvidenceConfig<double> read_evidence(const py::handle& source, Fields& fields) {
+  const std::size_t residuals = Fields::extent_of(source, "taps", 0);
+  const std::size_t length = positive_extent(source, "taps", 1);
+  const SplitterConfig<double> splitter = read_splitter(source.attr("splitter"), residuals, fields);
+  const std::size_t channels = splitter.components;
+  const StillnessConfig<double> stillness =
+      read_stillness(source.attr("stillness"), channels, fields);
+  if (splitter.components == 0) {
+    throw py::value_error("a monitor needs a channel");
+  }
+  return {length - 1,
+          fields.take(source, "offsets", {channels}),
+          fields.take(source, "gains", {channels}),
+          fields.take(source, "taps", {residuals, length, channels}),
+          fields.take(source, "biases", {residuals}),
+          splitter,
+          stillness,
+          read_novelty(source.attr("novelty"), stillness.inputs, fields)};
+}
+
+inline DecisionConfig<double> read_decision(const py::handle& source, std::size_t detectors,
+                                            std::size_t components, Fields& fields) {
+  return {{detectors, fields.take(source, "references", {detectors}),
+           fields.take(source, "ceilings", {detectors}),
+           fields.take(source, "thresholds", {detectors})},
+          {components, source.attr("healthy_total").cast<double>(),
+           fields.take(source, "healthy_unexplained", {components}),
+           fields.take(source, "unexplained_spreads", {components}),
+           fields.take(source, "explained_spreads", {components}),
+           fields.take(source, "leaks", {components})},
+          fields.take(source, "holds", {components})};
+}
+
+}  // namespace fdikit::bindings
+
+#endif  // FDIKIT_BINDINGS_MONITOR_CONFIG_HPP

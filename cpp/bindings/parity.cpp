@@ -1,0 +1,93 @@
+// Bindings for FIR residuals and window moments.
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "arrays.hpp"
+#include "batch.hpp"
+#include "fdikit/moments.hpp"
+
+namespace fdikit::bindings {
+namespace {
+
+using SetName = std::optional<std::string>;
+
+std::vector<std::string> instruction_sets() {
+  std::vector<std::string> names;
+  for (const auto* const* set = host::available_kernels(); *set != nullptr; ++set) {
+    names.emplace_back((*set)->name);
+  }
+  return names;
+}
+
+const host::VectorKernels& find_kernels(const SetName& name) {
+  for (const auto* const* set = host::available_kernels(); *set != nullptr; ++set) {
+    if (!name || *name == (*set)->name) {
+      return **set;
+    }
+  }
+  throw py::value_error("this CPU lacks the instruction set " + name.value_or(""));
+}
+
+Buffer residuals(const Array& u, const Array& y, const Array& taps, const SetName& set) {
+  const host::Signals signals = view_signals(u, y);
+  const std::size_t relations = extent(taps, 0, "taps");
+  const std::size_t length = std::max<std::size_t>(extent(taps, 1, "taps"), 1);
+  require_shape(taps, {relations, length, signals.channels()}, "taps");
+  const host::VectorKernels& kernels = find_kernels(set);
+  Buffer result = empty({signals.rows, relations});
+  double* target = result.mutable_data();
+  {
+    const py::gil_scoped_release release;
+    host::batch_residuals(kernels, signals, taps.data(), relations, length - 1, target);
+  }
+  return result;
+}
+
+void add_window_moments(const Array& u, const Array& y, Buffer& products, Buffer& sums,
+                        const SetName& set) {
+  const host::Signals signals = view_signals(u, y);
+  const std::size_t size = extent(sums, 0, "sums");
+  if (signals.channels() == 0 || size == 0 || size % signals.channels() != 0) {
+    throw py::value_error("sums must hold a whole number of samples");
+  }
+  require_shape(sums, {size}, "sums");
+  require_shape(products, {size, size}, "products");
+  const host::VectorKernels& kernels = find_kernels(set);
+  double* product_values = products.mutable_data();
+  double* sum_values = sums.mutable_data();
+  const py::gil_scoped_release release;
+  host::add_window_moments(kernels, signals, size / signals.channels() - 1, product_values,
+                           sum_values);
+}
+
+void add_outer_products(const Array& windows, Buffer& packed) {
+  const std::size_t count = extent(windows, 0, "windows");
+  const std::size_t size = extent(windows, 1, "windows");
+  require_shape(windows, {count, size}, "windows");
+  require_shape(packed, {packed_size(size)}, "packed");
+  double* target = packed.mutable_data();
+  const py::gil_scoped_release release;
+  for (std::size_t index = 0; index < count; ++index) {
+    add_outer_product(windows.data() + index * size, size, target);
+  }
+}
+
+}  // namespace
+
+void bind_parity(py::module_& module) {
+  using py::arg;
+  module.def("instruction_sets", instruction_sets);
+  module.def("residuals", residuals, arg("u"), arg("y"), arg("taps"),
+             arg("instruction_set") = py::none());
+  module.def("add_window_moments", add_window_moments, arg("u"), arg("y"),
+             arg("products").noconvert(), arg("sums").noconvert(),
+             arg("instruction_set") = py::none());
+  module.def("add_outer_products", add_outer_products, arg("windows"), arg("packed").noconvert());
+}
+
+}  // namespace fdikit::bindings

@@ -1,0 +1,85 @@
+// Runs single parts of the flight core over an array, so that calibration sees what they will see.
+#include <cstddef>
+#include <vector>
+
+#include "arrays.hpp"
+#include "monitor_config.hpp"
+
+namespace fdikit::bindings {
+namespace {
+
+// Calls step(part, input row, output row) for every row.
+template <typename Part, typename Config, typename Step>
+Buffer replay(const Config& config, const Array& input, std::size_t width, Step step) {
+  const std::size_t rows = extent(input, 0, "input");
+  const std::size_t columns = extent(input, 1, "input");
+  require_shape(input, {rows, columns}, "input");
+  Buffer output = empty({rows, width});
+  double* target = output.mutable_data();
+  {
+    const py::gil_scoped_release release;
+    std::vector<double> memory(Part::memory_size(config));
+    Part part{};
+    part.attach(config, memory.data());
+    for (std::size_t row = 0; row < rows; ++row) {
+      step(part, input.data() + row * columns, target + row * width);
+    }
+  }
+  return output;
+}
+
+// Columns: each component's unexplained energy.
+Buffer replay_splitter(const py::object& source, const Array& residuals) {
+  Fields fields;
+  const auto config = read_splitter(source, extent(residuals, 1, "residuals"), fields);
+  return replay<Splitter<double>>(
+      config, residuals, config.components,
+      [](auto& part, const double* input, double* output) { part.step(input, output); });
+}
+
+// Columns: each sensor's score, then the plant's activity.
+Buffer replay_stillness(const py::object& source, const Array& samples) {
+  Fields fields;
+  const auto config = read_stillness(source, extent(samples, 1, "samples"), fields);
+  return replay<Stillness<double>>(config, samples, config.outputs + 1,
+                                   [&](auto& part, const double* input, double* output) {
+                                     part.step(input, output);
+                                     output[config.outputs] = part.activity();
+                                   });
+}
+
+// One column: the leverage.
+Buffer replay_novelty(const py::object& source, const Array& inputs) {
+  Fields fields;
+  const auto config = read_novelty(source, extent(inputs, 1, "inputs"), fields);
+  return replay<Novelty<double>>(config, inputs, 1,
+                                 [](auto& part, const double* input, double* output) {
+                                   part.step(input);
+                                   *output = part.leverage();
+                                 });
+}
+
+// One detector's sums, with no threshold to stop them.
+Buffer cumulative_sums(const Array& values, double reference, double ceiling) {
+  const std::size_t rows = extent(values, 0, "values");
+  require_shape(values, {rows}, "values");
+  Buffer sums = empty({rows});
+  double* target = sums.mutable_data();
+  double sum = 0;
+  for (std::size_t row = 0; row < rows; ++row) {
+    target[row] = sum = cumulative_sum_step(sum, values.data()[row], reference, ceiling);
+  }
+  return sums;
+}
+
+}  // namespace
+
+void bind_replay(py::module_& module) {
+  using py::arg;
+  module.def("replay_splitter", replay_splitter, arg("splitter"), arg("residuals"));
+  module.def("replay_stillness", replay_stillness, arg("stillness"), arg("samples"));
+  module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
+  module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));
+}
+
+}  // namespace fdikit::bindings

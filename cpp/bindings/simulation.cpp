@@ -1,0 +1,82 @@
+// Bindings for fault injection and linear simulation.
+#include <pybind11/stl.h>
+
+#include <cstddef>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "arrays.hpp"
+#include "faults.hpp"
+#include "simulate.hpp"
+
+namespace fdikit::bindings {
+namespace {
+
+std::vector<host::Fault> read_faults(const py::sequence& operations, std::size_t channels) {
+  std::vector<host::Fault> faults;
+  for (const py::object operation : operations) {
+    const auto added = operation.attr("added").cast<Array>();
+    host::Fault fault{
+        operation.attr("channel").cast<std::size_t>(), operation.attr("start").cast<std::size_t>(),
+        operation.attr("end").cast<std::size_t>(),     operation.attr("hold").cast<bool>(),
+        operation.attr("rectify").cast<bool>(),        operation.attr("gain").cast<double>(),
+        {added.data(), added.data() + added.size()}};
+    if (fault.channel >= channels || fault.end < fault.start ||
+        (!fault.added.empty() && fault.added.size() != fault.end - fault.start)) {
+      throw py::value_error("a fault does not fit the signals");
+    }
+    faults.push_back(std::move(fault));
+  }
+  return faults;
+}
+
+void apply_faults(Buffer& signals, const py::sequence& operations) {
+  const std::size_t rows = extent(signals, 0, "signals");
+  const std::size_t channels = extent(signals, 1, "signals");
+  require_shape(signals, {rows, channels}, "signals");
+  std::vector<host::Fault> faults = read_faults(operations, channels);
+  double* values = signals.mutable_data();
+  const py::gil_scoped_release release;
+  for (std::size_t row = 0; row < rows; ++row) {
+    host::apply_faults(faults, row, values + row * channels);
+  }
+}
+
+void simulate(const py::object& loop, const Array& initial_state,
+              const std::optional<Array>& disturbance, Buffer& u, Buffer& y) {
+  const host::Signals signals = view_signals(u, y);
+  const std::size_t states = extent(initial_state, 0, "initial_state");
+  require_shape(initial_state, {states}, "initial_state");
+  if (disturbance) {
+    require_shape(*disturbance, {signals.rows, states}, "disturbance");
+  }
+  Fields fields;
+  const auto matrix = [&](const char* name, std::size_t rows, std::size_t columns) {
+    return host::BandedMatrix(fields.take(loop, name, {rows, columns}), rows, columns);
+  };
+  host::Loop plant{matrix("A", states, states),
+                   matrix("B", states, signals.inputs),
+                   matrix("C", signals.outputs, states),
+                   matrix("D", signals.outputs, signals.inputs),
+                   matrix("state_feedback", signals.inputs, states),
+                   matrix("output_feedback", signals.inputs, signals.outputs),
+                   read_faults(loop.attr("actuator_faults"), signals.inputs),
+                   read_faults(loop.attr("sensor_faults"), signals.outputs)};
+  double* commands = u.mutable_data();
+  double* measurements = y.mutable_data();
+  const py::gil_scoped_release release;
+  host::simulate(plant, signals.rows, initial_state.data(),
+                 disturbance ? disturbance->data() : nullptr, commands, measurements);
+}
+
+}  // namespace
+
+void bind_simulation(py::module_& module) {
+  using py::arg;
+  module.def("apply_faults", apply_faults, arg("signals").noconvert(), arg("operations"));
+  module.def("simulate", simulate, arg("loop"), arg("initial_state"), arg("disturbance"),
+             arg("u").noconvert(), arg("y").noconvert());
+}
+
+}  // namespace fdikit::bindings

@@ -1,0 +1,86 @@
+// A bank of cumulative-sum detectors (Page's test).
+//
+// Each adds up how far its value exceeds a reference, never goes below zero, and fires at its
+// threshold. Values are cut off at a ceiling, so one wild sample cannot fire a detector. Sums stop
+// at the threshold, so a long fault clears as quickly as a short one and nothing can drift.
+#ifndef FDIKIT_DETECTORS_HPP
+#define FDIKIT_DETECTORS_HPP
+
+#include <cstddef>
+
+namespace fdikit {
+
+template <typename Real>
+struct DetectorConfig {
+  std::size_t count;
+  const Real* references;
+  const Real* ceilings;
+  const Real* thresholds;
+};
+
+template <typename Real>
+Real cumulative_sum_step(Real sum, Real value, Real reference, Real ceiling) {
+  const Real next = sum + (value < ceiling ? value : ceiling) - reference;
+  return next > 0 ? next : Real(0);
+}
+
+template <typename Real>
+class Detectors {
+ public:
+  static constexpr std::size_t memory_size(const DetectorConfig<Real>& config) {
+    return 2 * config.count;
+  }
+
+  void attach(const DetectorConfig<Real>& config, Real* memory) {
+    config_ = config;
+    sums_ = memory;
+    ages_ = memory + config.count;
+    for (std::size_t index = 0; index < memory_size(config); ++index) {
+      memory[index] = 0;
+    }
+  }
+
+  // Returns the first detector that is at its threshold, or the count if none is.
+  std::size_t step(const Real* values) {
+    std::size_t first = config_.count;
+    for (std::size_t index = config_.count; index-- > 0;) {
+      const Real sum = cumulative_sum_step(sums_[index], values[index], config_.references[index],
+                                           config_.ceilings[index]);
+      const bool fired = sum >= config_.thresholds[index];
+      sums_[index] = fired ? config_.thresholds[index] : sum;
+      ages_[index] =
+          sum > 0 ? ages_[index] + (ages_[index] < kOldest ? Real(1) : Real(0)) : Real(0);
+      first = fired ? index : first;
+    }
+    return first;
+  }
+
+  // From 0 at rest to 1 at the threshold.
+  [[nodiscard]] Real level(std::size_t index) const {
+    return sums_[index] / config_.thresholds[index];
+  }
+
+  [[nodiscard]] Real highest_level() const {
+    Real highest = 0;
+    for (std::size_t index = 0; index < config_.count; ++index) {
+      highest = level(index) > highest ? level(index) : highest;
+    }
+    return highest;
+  }
+
+  // Samples since the sum was last zero.
+  [[nodiscard]] std::size_t age(std::size_t index) const {
+    return static_cast<std::size_t>(ages_[index]);
+  }
+
+ private:
+  static constexpr Real kOldest = 1000000;
+
+  DetectorConfig<Real> config_;
+  Real* sums_;
+  Real* ages_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_DETECTORS_HPP

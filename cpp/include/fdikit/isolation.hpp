@@ -1,0 +1,151 @@
+// Weighs which component, if any, accounts for the residual's excess energy.
+//
+// Each sample brings the total energy and, per component, the energy that no fault in that
+// component could have caused. The failed component's stays at its healthy level. A component is
+// named when it explains the excess and every rival does clearly worse.
+#ifndef FDIKIT_ISOLATION_HPP
+#define FDIKIT_ISOLATION_HPP
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+namespace fdikit {
+
+constexpr int kNoComponent = -1;
+
+enum class Verdict : std::uint8_t {
+  kUndecided,    // too little evidence so far
+  kIsolated,     // one component explains the alarm
+  kAmbiguous,    // several do
+  kUnexplained,  // none does
+};
+
+struct Finding {
+  Verdict verdict;
+  int component;  // kNoComponent unless isolated
+};
+
+// All arrays have one entry per component. Spreads are standard deviations of healthy sums,
+// divided by the square root of their length.
+template <typename Real>
+struct IsolationConfig {
+  std::size_t components;
+  Real healthy_total;
+  const Real* healthy_unexplained;
+  const Real* unexplained_spreads;
+  const Real* explained_spreads;
+  const Real* leaks;  // the share of its own fault that a component may miss, through model error
+};
+
+template <typename Real>
+class Isolation {
+ public:
+  static constexpr Real kDeviations = 4;       // how far out a healthy sum may lie
+  static constexpr Real kMemorySamples = 256;  // of evidence, during an alarm
+
+  static constexpr std::size_t memory_size(const IsolationConfig<Real>& config) {
+    return config.components;
+  }
+
+  void attach(const IsolationConfig<Real>& config, Real* memory) {
+    config_ = config;
+    excess_ = memory;
+    clear();
+  }
+
+  void clear() {
+    samples_ = 0;
+    total_excess_ = 0;
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      excess_[component] = 0;
+    }
+  }
+
+  // Outside an alarm only a short past is kept: the samples in which a new fault began.
+  void add(Real total, const Real* unexplained, bool alarm) {
+    const Real kept = 1 - 1 / (alarm ? kMemorySamples : kPreludeSamples);
+    samples_ = kept * samples_ + 1;
+    total_excess_ = kept * total_excess_ + (total - config_.healthy_total);
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      excess_[component] = kept * excess_[component] +
+                           (unexplained[component] - config_.healthy_unexplained[component]);
+    }
+  }
+
+  // `still` is the only sensor that has stopped moving, or kNoComponent. Such a sensor is named
+  // unless the residual speaks against it: a dead actuator can bring a healthy sensor to rest.
+  [[nodiscard]] Finding weigh(int still) const {
+    if (samples_ < kFewestSamples) {
+      return {Verdict::kUndecided, kNoComponent};
+    }
+    const std::size_t leader = best();
+    if (still != kNoComponent && is_suspect(static_cast<std::size_t>(still), leader)) {
+      return {Verdict::kIsolated, still};
+    }
+    if (!explains(leader)) {
+      return {Verdict::kUnexplained, kNoComponent};
+    }
+    for (std::size_t rival = 0; rival < config_.components; ++rival) {
+      if (rival != leader && !is_beaten(rival, leader)) {
+        return {Verdict::kAmbiguous, kNoComponent};
+      }
+    }
+    if (excess_[leader] > kLargestMissedShare * total_excess_) {
+      return {Verdict::kUndecided, kNoComponent};
+    }
+    return {Verdict::kIsolated, static_cast<int>(leader)};
+  }
+
+  [[nodiscard]] std::size_t best() const {
+    std::size_t leader = 0;
+    for (std::size_t component = 1; component < config_.components; ++component) {
+      leader = excess_[component] < excess_[leader] ? component : leader;
+    }
+    return leader;
+  }
+
+  [[nodiscard]] bool is_suspect(std::size_t component, std::size_t leader) const {
+    return explains(component) && !is_beaten(component, leader);
+  }
+
+  // Whether what the component leaves over is within chance and model error.
+  [[nodiscard]] bool explains(std::size_t component) const {
+    const Real chance = kDeviations * std::sqrt(samples_) * config_.unexplained_spreads[component];
+    return excess_[component] <= chance + (kModelShare + config_.leaks[component]) * surplus();
+  }
+
+  [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
+  [[nodiscard]] Real total_excess() const { return total_excess_; }
+
+ private:
+  static constexpr Real kPreludeSamples = 12;
+  static constexpr Real kFewestSamples = 6;
+  // A fault moves a real plant off the conditions that it was modelled in.
+  static constexpr Real kModelShare = Real(0.05);
+  static constexpr Real kLargestMissedShare = Real(0.35);
+
+  [[nodiscard]] Real surplus() const { return total_excess_ > 0 ? total_excess_ : Real(0); }
+
+  [[nodiscard]] bool is_beaten(std::size_t rival, std::size_t leader) const {
+    // Leaving less than a healthy plant does is no merit: it shows that another sensor went quiet.
+    const Real left_over = excess_[leader] > 0 ? excess_[leader] : Real(0);
+    // When even the leader leaves more than a healthy plant would, chance differences grow too.
+    const Real healthy = samples_ * (1 + config_.healthy_unexplained[leader]);
+    const Real noise_level = 1 + left_over / healthy;
+    const Real first = config_.explained_spreads[rival];
+    const Real second = config_.explained_spreads[leader];
+    const Real chance =
+        kDeviations * noise_level * std::sqrt(samples_ * (first * first + second * second));
+    return excess_[rival] - left_over > chance + config_.leaks[rival] * surplus();
+  }
+
+  IsolationConfig<Real> config_;
+  Real* excess_;
+  Real total_excess_;
+  Real samples_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_ISOLATION_HPP

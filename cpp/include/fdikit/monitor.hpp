@@ -1,0 +1,59 @@
+// A complete parity monitor: samples in, a status out.
+//
+//     static double memory[fdikit::Monitor<double>::memory_size(kConfig)];
+//     fdikit::Monitor<double> monitor;
+//     monitor.attach(kConfig, memory);
+//     const fdikit::Status status = monitor.step(commands, measurements);
+//
+// The caller owns the configuration's arrays and the memory, and keeps both in place while the
+// monitor is used. Bad sensor data is reported as `no_data`; nothing here asserts or throws.
+#ifndef FDIKIT_MONITOR_HPP
+#define FDIKIT_MONITOR_HPP
+
+#include <cstddef>
+
+#include "fdikit/decision.hpp"
+#include "fdikit/evidence.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct MonitorConfig {
+  EvidenceConfig<Real> evidence;
+  DecisionConfig<Real> decision;
+};
+
+template <typename Real>
+class Monitor {
+ public:
+  static constexpr std::size_t memory_size(const MonitorConfig<Real>& config) {
+    return Evidence<Real>::memory_size(config.evidence) +
+           Decision<Real>::memory_size(config.decision);
+  }
+
+  void attach(const MonitorConfig<Real>& config, Real* memory) {
+    evidence_.attach(config.evidence, memory);
+    decision_.attach(config.decision, memory + Evidence<Real>::memory_size(config.evidence));
+  }
+
+  Status step(const Real* inputs, const Real* outputs) {
+    if (!evidence_.step(inputs, outputs)) {
+      return decision_.skip();
+    }
+    Status status = decision_.step(evidence_.values(), evidence_.unexplained());
+    // A gross fault still shows under unfamiliar commands, but silence is then no sign of health.
+    status.no_data = evidence_.blinded() && !status.supported;
+    return status;
+  }
+
+  [[nodiscard]] const Evidence<Real>& evidence() const { return evidence_; }
+  [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+
+ private:
+  Evidence<Real> evidence_;
+  Decision<Real> decision_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_MONITOR_HPP

@@ -1,0 +1,83 @@
+// Measures how far the commands have left what the training data covered.
+//
+// Taps are poorly known at frequencies and in input directions that training did not excite, so
+// such commands raise the residual of a healthy plant. Least squares says by how much: the residual
+// variance grows with the window's leverage. That is a quadratic form in the whole window, and is
+// close to the recent energy of the commands after a filter that whitens the training commands.
+#ifndef FDIKIT_NOVELTY_HPP
+#define FDIKIT_NOVELTY_HPP
+
+#include <cstddef>
+
+#include "fdikit/fir.hpp"
+#include "fdikit/window.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct NoveltyConfig {
+  std::size_t inputs;
+  std::size_t lags;
+  const Real* taps;  // [input][lag][input]: whitens, and divides by the root of the training length
+  Real familiar;     // the leverage that the thresholds already allow for
+};
+
+template <typename Real>
+class Novelty {
+ public:
+  static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
+    return SampleWindow<Real>::memory_size(config.inputs, config.lags);
+  }
+
+  void attach(const NoveltyConfig<Real>& config, Real* memory) {
+    config_ = config;
+    window_.attach(memory, config.inputs, config.lags);
+    leverage_ = 0;
+    averaged_ = 0;
+  }
+
+  // Forgets the samples so far, so that no window spans a gap.
+  void clear() { window_.clear(); }
+
+  void step(const Real* inputs) {
+    window_.push(inputs);
+    if (!window_.full()) {
+      return;
+    }
+    const std::size_t memory = config_.lags < kLeastMemory ? kLeastMemory : config_.lags + 1;
+    Real energy = kNeverDenormal;
+    for (std::size_t row = 0; row < config_.inputs; ++row) {
+      const Real white = dot(config_.taps + row * window_.size(), window_.values(), window_.size());
+      energy += white * white;
+    }
+    averaged_ += averaged_ < memory ? 1 : 0;
+    leverage_ += (static_cast<Real>(memory) * energy - leverage_) / static_cast<Real>(averaged_);
+  }
+
+  [[nodiscard]] Real leverage() const { return leverage_; }
+
+  // How many times larger than usual a healthy residual's energy may be now.
+  [[nodiscard]] Real inflation() const {
+    return leverage_ > config_.familiar ? 1 + kSafety * (leverage_ - config_.familiar) : Real(1);
+  }
+
+  // So unfamiliar that only a gross fault would show, and silence would mean nothing.
+  [[nodiscard]] bool blinding() const { return leverage_ > config_.familiar + kBlinding; }
+
+ private:
+  // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
+  static constexpr Real kSafety = 4;
+  static constexpr Real kBlinding = 250;
+  // Smooth training commands lead to a short window, which modes that they missed outlast.
+  static constexpr std::size_t kLeastMemory = 32;
+  static constexpr Real kNeverDenormal = Real(1e-20);
+
+  NoveltyConfig<Real> config_;
+  SampleWindow<Real> window_;
+  Real leverage_;
+  std::size_t averaged_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_NOVELTY_HPP

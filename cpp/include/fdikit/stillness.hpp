@@ -1,0 +1,78 @@
+// Scores how much less each sensor moves than its own noise should make it.
+//
+// A frozen sensor is easy to predict, so it can make a residual smaller, and one with a weak,
+// coarsely quantised signal may not change the residual at all. But a live sensor's step from one
+// sample to the next is at least as large as its noise, on average. The score is 1 for a sensor
+// that did not move and is negative for a step of the usual size.
+//
+// A plant at rest can leave healthy sensors still, so scores are not positive while the channels
+// as a whole move much less than they did in training.
+#ifndef FDIKIT_STILLNESS_HPP
+#define FDIKIT_STILLNESS_HPP
+
+#include <cstddef>
+
+namespace fdikit {
+
+template <typename Real>
+struct StillnessConfig {
+  std::size_t inputs;
+  std::size_t outputs;
+  const Real* step_weights;   // per channel: 1 / the healthy mean squared step
+  const Real* noise_weights;  // per output: 1 / the squared step that scores zero
+  Real least_activity;        // below this the plant counts as at rest
+};
+
+template <typename Real>
+class Stillness {
+ public:
+  static constexpr std::size_t memory_size(const StillnessConfig<Real>& config) {
+    return config.inputs + config.outputs;
+  }
+
+  void attach(const StillnessConfig<Real>& config, Real* memory) {
+    config_ = config;
+    previous_ = memory;
+    activity_ = config.least_activity;
+    clear();
+  }
+
+  // Forgets the previous sample, so that no step spans a gap.
+  void clear() { has_previous_ = false; }
+
+  // `sample` holds the inputs, then the outputs. Writes one score per output.
+  void step(const Real* sample, Real* scores) {
+    Real activity = 0;
+    for (std::size_t channel = 0; channel < config_.inputs + config_.outputs; ++channel) {
+      const Real change = has_previous_ ? sample[channel] - previous_[channel] : Real(0);
+      previous_[channel] = sample[channel];
+      // One channel's jump must not pass for a moving plant.
+      const Real share = change * change * config_.step_weights[channel];
+      activity += share < kLargestShare ? share : kLargestShare;
+      if (channel >= config_.inputs) {
+        const std::size_t output = channel - config_.inputs;
+        const Real score = 1 - change * change * config_.noise_weights[output];
+        const bool counts = has_previous_ && activity_ >= config_.least_activity;
+        scores[output] = (counts || score < 0) ? score : Real(0);
+      }
+    }
+    activity_ += (activity + kNeverDenormal - activity_) / kSmoothingSamples;
+    has_previous_ = true;
+  }
+
+  [[nodiscard]] Real activity() const { return activity_; }
+
+ private:
+  static constexpr Real kLargestShare = 4;
+  static constexpr Real kSmoothingSamples = 8;
+  static constexpr Real kNeverDenormal = Real(1e-20);
+
+  StillnessConfig<Real> config_;
+  Real* previous_;
+  Real activity_;
+  bool has_previous_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_STILLNESS_HPP

@@ -1,0 +1,34 @@
+add_library(fdikit_host STATIC
+  batch_moments.cpp
+  batch_residuals.cpp
+  dispatch.cpp
+  event_recorder.cpp
+  simulate.cpp)
+target_include_directories(fdikit_host PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
+target_link_libraries(fdikit_host PUBLIC fdikit::core)
+
+# Compiles the vector kernels into `target` for one instruction set. Further arguments are its flags.
+function(fdikit_add_vector_kernels target set width)
+  add_library(fdikit_${set} OBJECT "${PROJECT_SOURCE_DIR}/cpp/src/vector_kernels.cpp")
+  target_compile_features(fdikit_${set} PRIVATE cxx_std_17)
+  target_compile_definitions(fdikit_${set} PRIVATE FDIKIT_SET=${set} FDIKIT_WIDTH=${width})
+  if(NOT MSVC)
+    target_compile_options(fdikit_${set} PRIVATE -ffp-contract=fast ${ARGN})
+  endif()
+  target_sources(${target} PRIVATE $<TARGET_OBJECTS:fdikit_${set}>)
+endfunction()
+
+fdikit_add_vector_kernels(fdikit_host baseline 2)
+
+# Asks the compiler and not CMake, which names the build machine's processor in some cross builds.
+include(CheckCXXSourceCompiles)
+check_cxx_source_compiles("
+  #if !defined(__x86_64__) || !defined(__GNUC__)
+  #error
+  #endif
+  int main() { return __builtin_cpu_supports(\"avx512f\"); }" FDIKIT_X86_SETS)
+if(FDIKIT_X86_SETS)
+  fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma)
+  fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mfma)
+  target_compile_definitions(fdikit_host PRIVATE FDIKIT_X86_SETS)
+endif()

@@ -1,0 +1,49 @@
+// Finds out, once, which instruction sets this CPU and its operating system support.
+#include <array>
+#include <cstddef>
+
+#include "vector_kernels.hpp"
+
+namespace fdikit::host {
+
+namespace baseline {
+extern const VectorKernels kKernels;
+}
+
+#ifdef FDIKIT_X86_SETS
+namespace avx2 {
+extern const VectorKernels kKernels;
+}
+namespace avx512 {
+extern const VectorKernels kKernels;
+}
+#endif
+
+namespace {
+
+using KernelList = std::array<const VectorKernels*, 4>;
+
+KernelList detect() {
+  KernelList found{};
+  std::size_t count = 0;
+#ifdef FDIKIT_X86_SETS
+  __builtin_cpu_init();
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    if (__builtin_cpu_supports("avx512f")) {
+      found[count++] = &avx512::kKernels;
+    }
+    found[count++] = &avx2::kKernels;
+  }
+#endif
+  found[count] = &baseline::kKernels;
+  return found;
+}
+
+}  // namespace
+
+const VectorKernels* const* available_kernels() {
+  static const KernelList kFound = detect();
+  return kFound.data();
+}
+
+}  // namespace fdikit::host

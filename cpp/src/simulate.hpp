@@ -1,0 +1,53 @@
+// Simulates a discrete linear plant with faults, in open or closed loop.
+#ifndef FDIKIT_SRC_SIMULATE_HPP
+#define FDIKIT_SRC_SIMULATE_HPP
+
+#include <cstddef>
+#include <vector>
+
+#include "faults.hpp"
+
+namespace fdikit::host {
+
+// A row-major matrix that skips each row's leading and trailing zeros, so that a modal model costs
+// time in proportion to its modes and not to their square.
+class BandedMatrix {
+ public:
+  BandedMatrix(const double* values, std::size_t rows, std::size_t columns);
+
+  void add_product(const double* vector, double* result) const;
+  [[nodiscard]] bool is_zero() const;
+  [[nodiscard]] std::size_t rows() const { return spans_.size(); }
+  [[nodiscard]] std::size_t columns() const { return columns_; }
+
+ private:
+  struct Span {
+    std::size_t first;
+    std::size_t count;
+  };
+
+  const double* values_;
+  std::size_t columns_;
+  std::vector<Span> spans_;
+};
+
+struct Loop {
+  BandedMatrix a;
+  BandedMatrix b;
+  BandedMatrix c;
+  BandedMatrix d;
+  BandedMatrix state_feedback;
+  BandedMatrix output_feedback;  // zero unless d is: the loop would be algebraic
+  std::vector<Fault> actuator_faults;
+  std::vector<Fault> sensor_faults;
+};
+
+// Works in place on row-major arrays. `u` comes with the excitation and leaves with the commands;
+// `y` comes with the sensor noise and leaves with the measurements. `disturbance` is added to the
+// next state, and may be null.
+void simulate(Loop& loop, std::size_t rows, const double* initial_state, const double* disturbance,
+              double* u, double* y);
+
+}  // namespace fdikit::host
+
+#endif  // FDIKIT_SRC_SIMULATE_HPP

@@ -1,0 +1,143 @@
+// Compiled once per instruction set, with FDIKIT_SET naming it and FDIKIT_WIDTH giving the doubles
+// in a vector. Nothing here may call an inline function from a header: the linker keeps one copy of
+// those, and could hand this file's AVX code to a CPU that lacks it.
+#include "vector_kernels.hpp"
+
+#include <cstddef>
+#include <cstring>
+
+#define FDIKIT_QUOTE(text) #text
+#define FDIKIT_NAME(set) FDIKIT_QUOTE(set)
+
+namespace fdikit::host::FDIKIT_SET {
+namespace {
+
+#if defined(__GNUC__) && FDIKIT_WIDTH > 1
+using Vector = double __attribute__((vector_size(FDIKIT_WIDTH * sizeof(double))));
+constexpr std::size_t kWidth = FDIKIT_WIDTH;
+#define FDIKIT_UNROLL _Pragma("GCC unroll 8")
+#else
+using Vector = double;
+constexpr std::size_t kWidth = 1;
+#define FDIKIT_UNROLL
+#endif
+
+// Three vectors by four sums, with their operands, fill the 16 registers of SSE2 and AVX2.
+constexpr std::size_t kShortSide = 3;
+constexpr std::size_t kLongSide = kRelationsPerTile;
+static_assert(kBlockMultiple % (kShortSide * kWidth) == 0);
+
+Vector load(const double* source) {
+  Vector vector;
+  std::memcpy(&vector, source, sizeof vector);
+  return vector;
+}
+
+void store(Vector vector, double* target) { std::memcpy(target, &vector, sizeof vector); }
+
+double add_lanes(Vector vector) {
+  double lanes[kWidth];
+  store(vector, lanes);
+  double total = 0;
+  for (const double lane : lanes) {
+    total += lane;
+  }
+  return total;
+}
+
+template <std::size_t kRelations>
+void filter_tile(const PlanarBlock& block, std::size_t start, const double* taps,
+                 double* residuals) {
+  Vector sums[kRelations][kShortSide] = {};
+  for (std::size_t channel = 0; channel < block.channels; ++channel) {
+    const double* newest = block.values + channel * block.stride + start;
+    for (std::size_t lag = 0; lag <= block.lags; ++lag, taps += kRelations) {
+      Vector samples[kShortSide];
+      FDIKIT_UNROLL
+      for (std::size_t part = 0; part < kShortSide; ++part) {
+        samples[part] = load(newest - lag + part * kWidth);
+      }
+      FDIKIT_UNROLL
+      for (std::size_t relation = 0; relation < kRelations; ++relation) {
+        FDIKIT_UNROLL
+        for (std::size_t part = 0; part < kShortSide; ++part) {
+          sums[relation][part] += taps[relation] * samples[part];
+        }
+      }
+    }
+  }
+  FDIKIT_UNROLL
+  for (std::size_t relation = 0; relation < kRelations; ++relation) {
+    FDIKIT_UNROLL
+    for (std::size_t part = 0; part < kShortSide; ++part) {
+      store(sums[relation][part], residuals + relation * block.length + start + part * kWidth);
+    }
+  }
+}
+
+void filter(const PlanarBlock& block, const double* taps, std::size_t relations,
+            double* residuals) {
+  using Tile = void (*)(const PlanarBlock&, std::size_t, const double*, double*);
+  constexpr Tile kTiles[kLongSide] = {filter_tile<1>, filter_tile<2>, filter_tile<3>,
+                                      filter_tile<4>};
+  for (std::size_t start = 0; start < block.length; start += kShortSide * kWidth) {
+    kTiles[relations - 1](block, start, taps, residuals);
+  }
+}
+
+// Dot products of `kRows` current channels with the four lagged ones from `column` on. Columns
+// count [lag][channel]; those past the last repeat it, and are not stored.
+template <std::size_t kRows>
+void correlate_tile(const PlanarBlock& block, const double* current, std::size_t column,
+                    double* products) {
+  const std::size_t columns = (block.lags + 1) * block.channels;
+  const double* lagged[kLongSide];
+  for (std::size_t side = 0; side < kLongSide; ++side) {
+    const std::size_t index = column + side < columns ? column + side : columns - 1;
+    lagged[side] = block.values + (index % block.channels) * block.stride - index / block.channels;
+  }
+  Vector sums[kRows][kLongSide] = {};
+  for (std::size_t sample = 0; sample < block.length; sample += kWidth) {
+    Vector rows[kRows];
+    FDIKIT_UNROLL
+    for (std::size_t row = 0; row < kRows; ++row) {
+      rows[row] = load(current + row * block.stride + sample);
+    }
+    FDIKIT_UNROLL
+    for (std::size_t side = 0; side < kLongSide; ++side) {
+      const Vector past = load(lagged[side] + sample);
+      FDIKIT_UNROLL
+      for (std::size_t row = 0; row < kRows; ++row) {
+        sums[row][side] += rows[row] * past;
+      }
+    }
+  }
+  FDIKIT_UNROLL
+  for (std::size_t row = 0; row < kRows; ++row) {
+    FDIKIT_UNROLL
+    for (std::size_t side = 0; side < kLongSide; ++side) {
+      if (column + side < columns) {
+        products[row * columns + column + side] += add_lanes(sums[row][side]);
+      }
+    }
+  }
+}
+
+void correlate(const PlanarBlock& block, double* products) {
+  using Tile = void (*)(const PlanarBlock&, const double*, std::size_t, double*);
+  constexpr Tile kTiles[kShortSide] = {correlate_tile<1>, correlate_tile<2>, correlate_tile<3>};
+  const std::size_t columns = (block.lags + 1) * block.channels;
+  for (std::size_t row = 0; row < block.channels; row += kShortSide) {
+    const std::size_t rows = block.channels - row < kShortSide ? block.channels - row : kShortSide;
+    for (std::size_t column = 0; column < columns; column += kLongSide) {
+      kTiles[rows - 1](block, block.values + row * block.stride, column, products + row * columns);
+    }
+  }
+}
+
+}  // namespace
+
+extern const VectorKernels kKernels;
+const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate};
+
+}  // namespace fdikit::host::FDIKIT_SET

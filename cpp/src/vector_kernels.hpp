@@ -1,0 +1,41 @@
+// The inner loops that are compiled once per instruction set, and the choice among them.
+//
+// They work on "planar" blocks, with each channel's samples side by side, so that vectors run along
+// time and any number of channels or relations fills them.
+#ifndef FDIKIT_SRC_VECTOR_KERNELS_HPP
+#define FDIKIT_SRC_VECTOR_KERNELS_HPP
+
+#include <cstddef>
+
+namespace fdikit::host {
+
+// Block lengths are multiples of this, which every tile width divides.
+constexpr std::size_t kBlockMultiple = 24;
+constexpr std::size_t kRelationsPerTile = 4;
+
+// Sample t of a channel is at values[channel * stride + t], for t from -lags to length - 1.
+struct PlanarBlock {
+  const double* values;
+  std::size_t stride;
+  std::size_t channels;
+  std::size_t lags;
+  std::size_t length;
+};
+
+struct VectorKernels {
+  const char* name;
+  // Filters with up to kRelationsPerTile relations. `taps` is [channel][lag][relation], and
+  // `residuals` is [relation][block.length].
+  void (*filter)(const PlanarBlock& block, const double* taps, std::size_t relations,
+                 double* residuals);
+  // Adds the sum over t of block[i][t] * block[j][t - lag] to products[i][lag][j]. The block must
+  // hold zeros past its last real sample.
+  void (*correlate)(const PlanarBlock& block, double* products);
+};
+
+// The kernels that this CPU can run, fastest first, ending with a null pointer.
+const VectorKernels* const* available_kernels();
+
+}  // namespace fdikit::host
+
+#endif  // FDIKIT_SRC_VECTOR_KERNELS_HPP

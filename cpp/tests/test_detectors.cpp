@@ -1,0 +1,81 @@
+#include <vector>
+
+#include "check.hpp"
+#include "fdikit/detectors.hpp"
+#include "fdikit/novelty.hpp"
+#include "fdikit/stillness.hpp"
+
+namespace {
+
+void sums_are_clipped_floored_and_capped() {
+  const double references[] = {2, 1};
+  const double ceilings[] = {6, 100};
+  const double thresholds[] = {10, 50};
+  const fdikit::DetectorConfig<double> config{2, references, ceilings, thresholds};
+  std::vector<double> memory(fdikit::Detectors<double>::memory_size(config));
+  fdikit::Detectors<double> detectors{};
+  detectors.attach(config, memory.data());
+  const double quiet[] = {0, 0};
+  const double wild[] = {1e9, 2};
+  EXPECT(detectors.step(quiet) == 2 && detectors.level(0) == 0 && detectors.age(0) == 0);
+  EXPECT(detectors.step(wild) == 2 && detectors.level(0) == 0.4);
+  EXPECT(detectors.step(wild) == 2 && detectors.highest_level() == 0.8);
+  EXPECT(detectors.step(wild) == 0 && detectors.level(0) == 1 && detectors.age(0) == 3);
+  EXPECT(detectors.step(quiet) == 2 && detectors.level(0) == 0.8);
+  const double second[] = {0, 100};
+  EXPECT(detectors.step(second) == 1);
+}
+
+void a_still_sensor_scores_only_while_the_plant_moves() {
+  const double step_weights[] = {1, 1};
+  const double noise_weights[] = {4};
+  const fdikit::StillnessConfig<double> config{1, 1, step_weights, noise_weights, 0.25};
+  std::vector<double> memory(fdikit::Stillness<double>::memory_size(config));
+  fdikit::Stillness<double> stillness{};
+  stillness.attach(config, memory.data());
+  double sample[] = {0, 5};
+  double score = -1;
+  stillness.step(sample, &score);
+  EXPECT(score == 0);
+  for (int row = 0; row < 20; ++row) {
+    sample[0] = 1 - sample[0];
+    stillness.step(sample, &score);
+  }
+  EXPECT(score == 1);
+  sample[1] += 1;
+  stillness.step(sample, &score);
+  EXPECT(score == -3);
+  for (int row = 0; row < 20; ++row) {
+    stillness.step(sample, &score);
+  }
+  EXPECT(score == 0);
+}
+
+void unfamiliar_commands_inflate_and_then_blind() {
+  const double taps[] = {1, -1};
+  const fdikit::NoveltyConfig<double> config{1, 1, taps, 0.5};
+  std::vector<double> memory(fdikit::Novelty<double>::memory_size(config));
+  fdikit::Novelty<double> novelty{};
+  novelty.attach(config, memory.data());
+  double command = 0;
+  const auto ramp = [&](double slope) {
+    for (int row = 0; row < 2000; ++row) {
+      command += slope;
+      novelty.step(&command);
+    }
+  };
+  ramp(0.1);
+  EXPECT(check::near(novelty.leverage(), 0.32, 1e-9) && novelty.inflation() == 1);
+  ramp(0.5);
+  EXPECT(check::near(novelty.inflation(), 1 + 4 * 7.5, 1e-9) && !novelty.blinding());
+  ramp(10);
+  EXPECT(novelty.blinding());
+}
+
+}  // namespace
+
+void check::run_tests() {
+  sums_are_clipped_floored_and_capped();
+  a_still_sensor_scores_only_while_the_plant_moves();
+  unfamiliar_commands_inflate_and_then_blind();
+}

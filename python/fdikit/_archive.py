@@ -1,0 +1,122 @@
+"""The one file format for everything that fdikit saves. docs/files.md describes it."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import struct
+import types
+import typing
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fdikit._atomic import PathLike, replacing
+from fdikit._checks import Array, frozen
+from fdikit.errors import FileFormatError
+
+FORMAT_VERSION = 1
+
+# The high bit and the line ends show up a transfer that treated the file as text.
+_MAGIC = b"\x89fdikit\r\n\x1a\n\x00"
+_PREFIX = struct.Struct(f"<{len(_MAGIC)}sIQQ")  # magic, version, header bytes, array bytes
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+Record = TypeVar("Record")
+
+
+def write_archive(path: PathLike, kind: str, record: object) -> None:
+    """Save a dataclass of numbers, text, tuples, arrays and further dataclasses."""
+    arrays = bytearray()
+    header = json.dumps({"kind": kind, "content": _encode(record, arrays)}, allow_nan=False)
+    prefix = _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), len(arrays))
+    body = prefix + header.encode("ascii") + arrays
+    with replacing(path) as stream:
+        stream.write(body)
+        stream.write(hashlib.sha256(body).digest())
+
+
+def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record:
+    """Load what `write_archive` saved, checking every value against `record_type`'s fields."""
+    header, arrays = _verified_parts(path)
+    try:
+        manifest = json.loads(header)
+        if manifest["kind"] != kind:
+            raise FileFormatError(f"{path} holds a saved {manifest['kind']}, not a {kind}")
+        return typing.cast(Record, _decode(manifest["content"], record_type, arrays))
+    except FileFormatError:
+        raise
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise invalid_content(path, error) from None
+
+
+def invalid_content(path: PathLike, cause: Exception) -> FileFormatError:
+    """Return the error for a file whose checksum is right, but which fdikit did not write."""
+    return FileFormatError(f"{path} has invalid content ({cause}): save it again with fdikit")
+
+
+def _verified_parts(path: PathLike) -> tuple[bytes, bytes]:
+    with Path(path).open("rb") as stream:
+        prefix = stream.read(_PREFIX.size)
+        if not prefix or not _MAGIC.startswith(prefix[: len(_MAGIC)]):
+            raise FileFormatError(f"{path} was not saved by fdikit: check the path")
+        rest = stream.read()
+    if len(prefix) < _PREFIX.size:
+        raise _damaged(path, "it is cut short")
+    _, version, header_size, array_size = _PREFIX.unpack(prefix)
+    if version > FORMAT_VERSION:
+        raise FileFormatError(
+            f"{path} has format version {version}, which is newer than this fdikit reads "
+            f"({FORMAT_VERSION}): upgrade fdikit"
+        )
+    size = header_size + array_size
+    if len(rest) < size + _DIGEST_SIZE:
+        raise _damaged(path, "it is cut short")
+    if hashlib.sha256(prefix + rest[:size]).digest() != rest[size:]:
+        raise _damaged(path, "its checksum does not match")
+    return rest[:header_size], rest[header_size:size]
+
+
+def _damaged(path: PathLike, cause: str) -> FileFormatError:
+    return FileFormatError(f"{path} is damaged: {cause}. Restore it from a copy, or make it again")
+
+
+def _encode(value: object, arrays: bytearray) -> object:
+    if isinstance(value, np.ndarray):
+        entry = {"shape": value.shape, "offset": len(arrays)}
+        arrays += value.astype("<f8").tobytes()
+        return entry
+    if dataclasses.is_dataclass(value):
+        fields = dataclasses.fields(value)
+        return {field.name: _encode(getattr(value, field.name), arrays) for field in fields}
+    if isinstance(value, tuple):
+        return [_encode(item, arrays) for item in value]
+    return value
+
+
+def _decode(value: Any, expected: Any, arrays: bytes) -> object:  # noqa: ANN401
+    origin, arguments = typing.get_origin(expected), typing.get_args(expected)
+    if expected == Array:
+        return _decode_array(value["shape"], value["offset"], arrays)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None else _decode(value, arguments[0], arrays)
+    if origin is tuple and isinstance(value, list):
+        return tuple(_decode(item, arguments[0], arrays) for item in value)
+    if isinstance(expected, type) and dataclasses.is_dataclass(expected):
+        hints = typing.get_type_hints(expected)
+        return expected(**{name: _decode(value[name], hints[name], arrays) for name in value})
+    if expected is float and type(value) in (int, float) and math.isfinite(value):
+        return float(value)
+    if expected in (int, str, bool) and type(value) is expected:
+        return value
+    raise TypeError(f"expected {expected}, found {str(value)[:40]}")
+
+
+def _decode_array(shape: list[int], offset: int, arrays: bytes) -> Array:
+    if not all(type(number) is int and number >= 0 for number in [*shape, offset]):
+        raise ValueError("an array has a bad shape")
+    array = np.frombuffer(arrays, "<f8", math.prod(shape), offset).reshape(shape)
+    if not np.isfinite(array).all():
+        raise ValueError("an array is not finite")
+    return frozen(array)

@@ -1,0 +1,86 @@
+"""Channel names: defaults, checks, and look-up by name or index."""
+
+import difflib
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
+
+from fdikit.errors import InputError
+
+Channel: TypeAlias = str | int
+Names: TypeAlias = tuple[str, ...]
+
+_MOST_LISTED = 12
+
+
+def default_names(prefix: str, count: int) -> Names:
+    """Return `u1`, `u2`, … or the like."""
+    return tuple(f"{prefix}{number}" for number in range(1, count + 1))
+
+
+def channel_names(
+    inputs: Iterable[str] | None, outputs: Iterable[str] | None, input_count: int, output_count: int
+) -> tuple[Names, Names]:
+    """Return checked names for the inputs and the outputs, with defaults for those not given."""
+    input_names = _names(inputs, "inputs", "u", input_count)
+    output_names = _names(outputs, "outputs", "y", output_count)
+    counts = Counter(name.strip() for name in input_names + output_names)
+    repeated = [name for name, count in counts.items() if count > 1]
+    if repeated:
+        raise InputError(f"{listed(repeated)} names more than one channel: give each its own name")
+    return input_names, output_names
+
+
+def find_channel(channel: Channel, names: Sequence[str], kind: str = "channel") -> int:
+    """Return the index of a channel given by index or by name.
+
+    An exact name wins. Otherwise case and surrounding spaces are ignored.
+    """
+    if isinstance(channel, numbers.Integral) and not isinstance(channel, bool):
+        if not 0 <= channel < len(names):
+            raise InputError(
+                f"there is no {kind} {channel}: there are {len(names)}, and they count from 0"
+            )
+        return int(channel)
+    if not isinstance(channel, str):
+        raise InputError(f"pick each {kind} by its name or its index, not by {channel!r}")
+    found = [index for index, name in enumerate(names) if name.strip() == channel.strip()]
+    found = found or [index for index, name in enumerate(names) if _fold(name) == _fold(channel)]
+    if len(found) > 1:
+        raise InputError(f"more than one {kind} is named {channel!r}: rename one of them")
+    if not found:
+        raise InputError(f"there is no {kind} named {channel!r}. {_suggestion(channel, names)}")
+    return found[0]
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote names for a message, and cut a long list short."""
+    quoted = [repr(name) for name in names]
+    more = len(quoted) - _MOST_LISTED
+    return ", ".join(quoted[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _names(given: Iterable[str] | None, role: str, prefix: str, count: int) -> Names:
+    if given is None:
+        return default_names(prefix, count)
+    names = (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"{role} must be a list of names that are not blank, not {given!r}")
+    if len(names) != count:
+        raise InputError(
+            f"{len(names)} names were given for {count} {role}: give one name per channel"
+        )
+    return tuple(str(name) for name in names)
+
+
+def _fold(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _suggestion(wanted: str, names: Sequence[str]) -> str:
+    by_folded = {_fold(name): name for name in names}
+    nearest = difflib.get_close_matches(_fold(wanted), by_folded, n=3, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {' or '.join(repr(by_folded[name]) for name in nearest)}?"
+    return f"Choose from {listed(names)}." if names else "There are none."

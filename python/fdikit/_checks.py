@@ -1,0 +1,102 @@
+"""Turns users' arguments into checked values, or says what is wrong with them."""
+
+import math
+import numbers
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fdikit.errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def real_array(value: ArrayLike, name: str) -> Array:
+    """Return `value` as float64. It may share memory with `value`, so never write to it."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, real_array(value.data, name))
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers, but {error}") from None
+
+
+def finite_array(value: ArrayLike, name: str) -> Array:
+    """Like `real_array`, and refuse NaN and infinity."""
+    array = real_array(value, name)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite, but holds NaN or infinity")
+    return array
+
+
+def frozen(array: Array) -> Array:
+    """Return a read-only copy in row-major order."""
+    copy = np.array(array, dtype=np.float64, order="C")
+    copy.flags.writeable = False
+    return copy
+
+
+def shaped(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+    """Return a finite array of exactly this shape."""
+    array = finite_array(value, name)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array
+
+
+def per_channel(value: ArrayLike, count: int, name: str) -> Array:
+    """Return one number that is not negative per channel, from a scalar or a list."""
+    array = finite_array(value, name)
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} must be one number or {count}, one per channel, but has shape {array.shape}"
+        )
+    if (array < 0).any():
+        raise InputError(f"{name} must not be negative")
+    return np.broadcast_to(array, (count,))
+
+
+def signal_table(value: ArrayLike, name: str) -> Array:
+    """Return a (samples, channels) array. A vector is one channel."""
+    array = real_array(value, name)
+    if array.ndim not in (1, 2):
+        raise InputError(f"{name} must have shape (samples, channels), not {array.shape}")
+    return array[:, np.newaxis] if array.ndim == 1 else array
+
+
+def signal_pair(u: ArrayLike | None, y: ArrayLike) -> tuple[Array, Array]:
+    """Return inputs and outputs with the same number of rows. No inputs give no columns."""
+    outputs = signal_table(y, "y")
+    inputs = np.empty((len(outputs), 0)) if u is None else signal_table(u, "u")
+    if len(inputs) != len(outputs):
+        raise InputError(
+            f"u has shape {inputs.shape} and y has shape {outputs.shape}, but they must have the "
+            "same number of rows: rows are samples and columns are channels"
+        )
+    return inputs, outputs
+
+
+def whole_number(value: object, name: str, least: int = 0) -> int:
+    """Return an integer that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return int(value)
+
+
+def finite_number(value: object, name: str) -> float:
+    """Return a finite float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive_number(value: object, name: str) -> float:
+    """Return a finite float above zero."""
+    number = finite_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be above zero, not {value!r}")
+    return number

@@ -1,0 +1,1 @@
+"""The `fdikit` command: arguments in, text out. Not a Python interface."""

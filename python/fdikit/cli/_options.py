@@ -1,0 +1,37 @@
+"""Argument types and checks that several commands share."""
+
+import argparse
+import csv
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from fdikit.errors import InputError
+
+
+def name_list(text: str) -> list[str]:
+    """Split names at commas. A name that holds a comma goes in double quotes."""
+    try:
+        return [name for name in next(csv.reader([text], skipinitialspace=True)) if name.strip()]
+    except csv.Error:
+        raise argparse.ArgumentTypeError("give names on one line, between commas") from None
+
+
+def add_json_option(parser: argparse.ArgumentParser) -> None:
+    """Add --json."""
+    parser.add_argument("--json", action="store_true", help="print JSON and not a table")
+
+
+def print_json(content: object) -> None:
+    """Print strict JSON."""
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def check_output(path: Path, sources: Iterable[Path] = ()) -> None:
+    """Refuse, before any long work, an output that cannot be written or would destroy an input."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give the name of a file")
+    if not path.resolve().parent.is_dir():
+        raise InputError(f"the folder of {path} does not exist: create it first")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        raise InputError(f"{path} is also an input, and would be lost: choose another name")

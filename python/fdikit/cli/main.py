@@ -1,0 +1,64 @@
+"""Parses the command line, runs a command, and turns errors into one message."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import fdikit
+from fdikit.cli import _demo, _fit, _run
+from fdikit.cli._terminal import say
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser for every command."""
+    parser = argparse.ArgumentParser(
+        prog="fdikit",
+        description="Find out which sensor or actuator failed, and when.",
+        epilog="example:\n  fdikit demo",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fdikit {fdikit.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in {"demo": _demo, "fit": _fit, "run": _run}.items():
+        command = commands.add_parser(
+            name,
+            help=module.SUMMARY,
+            description=module.SUMMARY.capitalize() + ".",
+            epilog=f"example:\n  {module.EXAMPLE}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit code."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", fdikit.FdikitWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            arguments.execute(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Keep the interpreter from flushing again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except fdikit.FdikitError as error:
+        say(f"error: {error}")
+        return _BAD_INPUT
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        say("interrupted")
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,144 @@
+"""A recording of a plant's commands and measurements."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdikit._channels import Names, channel_names, default_names, find_channel
+from fdikit._checks import Array, frozen, positive_number, signal_pair
+from fdikit.errors import InputError
+
+__all__ = ["Log"]
+
+# Clocks and rounded time stamps differ by less than this; sampling rates differ by more.
+_PERIOD_TOLERANCE = 0.01
+
+
+class Log:
+    """Commands and measurements, sampled together at a steady rate.
+
+    Parameters
+    ----------
+    u : array_like of shape (samples, inputs), or None
+        The commands sent to the actuators, in any units. None if the plant has no inputs.
+    y : array_like of shape (samples, outputs)
+        The sensors' readings, in any units. In both arrays, NaN and infinity mark missing data.
+    dt : float, optional
+        The sampling period in seconds, if it is known.
+    inputs, outputs : list of str, optional
+        The channels' names. The defaults are ``u1, u2, …`` and ``y1, y2, …``.
+
+    Attributes
+    ----------
+    u, y : ndarray
+        Read-only copies of the arguments.
+    dt : float or None
+    inputs, outputs : tuple of str
+
+    Examples
+    --------
+    >>> log = Log([0, 1, 1], [[0, 28.0], [0, 28.1], [2, 27.9]], dt=0.1, outputs=["rate", "bus"])
+    >>> len(log[1:]), log.components
+    (2, ('u1', 'rate', 'bus'))
+    """
+
+    def __init__(
+        self,
+        u: ArrayLike | None,
+        y: ArrayLike,
+        dt: float | None = None,
+        inputs: Iterable[str] | None = None,
+        outputs: Iterable[str] | None = None,
+    ) -> None:
+        commands, readings = signal_pair(u, y)
+        if readings.shape[1] == 0:
+            raise InputError("y has no columns, but a log needs at least one output")
+        self.u: Array = frozen(commands)
+        self.y: Array = frozen(readings)
+        self.dt: float | None = None if dt is None else positive_number(dt, "dt")
+        self.inputs, self.outputs = channel_names(
+            inputs, outputs, commands.shape[1], readings.shape[1]
+        )
+
+    @property
+    def components(self) -> Names:
+        """The names of the inputs, then of the outputs."""
+        return self.inputs + self.outputs
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: slice) -> "Log":
+        if not isinstance(rows, slice) or rows.step not in (None, 1):
+            raise InputError(f"take consecutive rows of a log, as in log[100:200], not {rows!r}")
+        return Log(self.u[rows], self.y[rows], self.dt, self.inputs, self.outputs)
+
+    def __reduce__(self) -> tuple[type["Log"], tuple[object, ...]]:
+        return Log, (self.u, self.y, self.dt, self.inputs, self.outputs)
+
+    def __repr__(self) -> str:
+        return f"<Log: {len(self)} samples, dt={self.dt}, {self.inputs} -> {self.outputs}>"
+
+
+def aligned(log: Log, inputs: Names, outputs: Names, dt: float | None, owner: str) -> Log:
+    """Return `log` with the channels that `owner` expects, in its order."""
+    if not isinstance(log, Log):
+        raise InputError(
+            f"expected a Log, not {type(log).__name__}: wrap arrays as fdikit.Log(u, y), or "
+            "read a file with fdikit.read_log"
+        )
+    check_period(log.dt, dt, owner)
+    if (log.inputs, log.outputs) == (inputs, outputs):
+        return log
+    u = log.u[:, _columns(log.inputs, inputs, "input", "u", owner)]
+    y = log.y[:, _columns(log.outputs, outputs, "output", "y", owner)]
+    return Log(u, y, log.dt, inputs, outputs)
+
+
+def check_period(dt: float | None, expected: float | None, owner: str) -> None:
+    """Refuse a log whose sampling period is known to differ from that of `owner`."""
+    if dt is not None and expected is not None and abs(dt / expected - 1) > _PERIOD_TOLERANCE:
+        raise InputError(
+            f"the log is sampled every {dt:g} s, but {owner} every {expected:g} s: resample the "
+            "log, or use one that was recorded at that rate"
+        )
+
+
+def matching_logs(logs: Log | Iterable[Log]) -> list[Log]:
+    """Return one or several logs as a list, all with the first one's channels."""
+    given = list(logs) if isinstance(logs, Iterable) and not isinstance(logs, Log) else [logs]
+    if not given:
+        raise InputError("the list of logs is empty: give at least one")
+    first = given[0]
+    inputs, outputs = (first.inputs, first.outputs) if isinstance(first, Log) else ((), ())
+    dt = common_period(given)
+    return [aligned(log, inputs, outputs, dt, "the first log") for log in given]
+
+
+def common_period(logs: Iterable[Log]) -> float | None:
+    """Return the first sampling period that is known."""
+    return next((log.dt for log in logs if isinstance(log, Log) and log.dt is not None), None)
+
+
+def complete_stretches(log: Log) -> list[slice]:
+    """Return the runs of rows in which no value is missing."""
+    finite_u, finite_y = np.isfinite(log.u), np.isfinite(log.y)
+    if len(log) and finite_u.all() and finite_y.all():  # several times quicker than by rows
+        return [slice(0, len(log))]
+    complete = finite_u.all(axis=1) & finite_y.all(axis=1)
+    edges = np.flatnonzero(np.diff(complete, prepend=False, append=False)).tolist()
+    return [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _columns(have: Names, want: Names, kind: str, prefix: str, owner: str) -> list[int]:
+    """Match by name, or by position when either side was never given names."""
+    unnamed = have == default_names(prefix, len(have)) or want == default_names(prefix, len(want))
+    if not unnamed or set(have) == set(want):
+        return [find_channel(name, have, f"{kind} of the log") for name in want]
+    if len(have) != len(want):
+        raise InputError(
+            f"the log has {len(have)} {kind}s, but {owner} has {len(want)}: give the same "
+            "channels, with samples in rows and channels in columns"
+        )
+    return list(range(len(want)))

@@ -1,0 +1,141 @@
+"""A monitor's account of itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._channels import Names
+from fdikit._text import table
+from fdikit.monitor._parameters import MonitorParameters
+
+
+@dataclass(frozen=True)
+class ComponentDescription:
+    """What a monitor can do for one sensor or actuator, under commands like those in training.
+
+    Attributes
+    ----------
+    name : str
+    role : str
+        "actuator" or "sensor".
+    detectable : bool
+        Whether its complete loss raises an alarm.
+    smallest_gain_error : float or None
+        The lasting gain error, as a share, above which an alarm is sure to come in time.
+        None if even a complete loss is below that.
+    confused_with : tuple of str
+        The components that would explain its loss as well as it does.
+    threshold : float
+        Of the detector on its signature energy, in units of healthy residual variance.
+    still_samples : int or None
+        For a monitored sensor, the samples without movement that raise an alarm.
+    """
+
+    name: str
+    role: str
+    detectable: bool
+    smallest_gain_error: float | None
+    confused_with: Names
+    threshold: float
+    still_samples: int | None
+
+
+@dataclass(frozen=True)
+class Description:
+    """A monitor's settings and abilities. Made by `Monitor.describe`; print it for a table.
+
+    Attributes
+    ----------
+    lags : int
+        How many past samples a residual uses.
+    dt : float or None
+        The sampling period in seconds.
+    false_alarm_rate : float
+        The false events per sample that the thresholds were set for.
+    threshold : float
+        Of the detector on the total residual energy, in units of healthy residual variance.
+    components : tuple of ComponentDescription
+        Actuators, then sensors.
+    notes : tuple of str
+        Limits of the training data, each with its remedy.
+    """
+
+    lags: int
+    dt: float | None
+    false_alarm_rate: float
+    threshold: float
+    components: tuple[ComponentDescription, ...]
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        period = "" if self.dt is None else f" of {self.dt:g} s"
+        rows = [("component", "role", "detects", "threshold", "confused with")]
+        rows += [
+            (
+                part.name,
+                part.role,
+                _ability(part),
+                f"{part.threshold:.1f}",
+                ", ".join(part.confused_with) or "-",
+            )
+            for part in self.components
+        ]
+        return "\n".join(
+            [
+                f"Monitor with {self.lags} lags{period}, set for {self.false_alarm_rate:g} false "
+                f"events per sample (total-energy threshold {self.threshold:.1f}).",
+                "",
+                table(rows),
+                *(f"\nNote: {note}" for note in self.notes),
+            ]
+        )
+
+
+def describe(parameters: MonitorParameters) -> Description:
+    """Apply the decision stage's rules to the expected effect of losing each component."""
+    return Description(
+        lags=parameters.evidence.taps.shape[1] - 1,
+        dt=parameters.dt,
+        false_alarm_rate=parameters.false_alarm_rate,
+        threshold=float(parameters.decision.thresholds[0]),
+        components=tuple(
+            _describe_component(parameters, index)
+            for index in range(len(parameters.inputs + parameters.outputs))
+        ),
+        notes=parameters.notes,
+    )
+
+
+def _describe_component(parameters: MonitorParameters, index: int) -> ComponentDescription:
+    names, decision = parameters.inputs + parameters.outputs, parameters.decision
+    energy = parameters.coverage.energies[index]
+    healthy = decision.healthy_total - decision.healthy_unexplained[index]
+    rise = decision.references[1 + index] - healthy
+    output = index - len(parameters.inputs)
+    watched = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
+    chance = (
+        _core.ISOLATION_DEVIATIONS
+        * np.hypot(decision.explained_spreads, decision.explained_spreads[index])
+        / np.sqrt(_core.ISOLATION_MEMORY)
+    )
+    rivals = parameters.coverage.missed[index] <= chance + decision.leaks * energy
+    rivals[index] = False
+    seen = bool(energy > rise)
+    return ComponentDescription(
+        name=names[index],
+        role="sensor" if output >= 0 else "actuator",
+        detectable=seen or watched,
+        smallest_gain_error=float(np.sqrt(rise / energy)) if seen else None,
+        confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
+        threshold=float(decision.thresholds[1 + index]),
+        still_samples=int(np.ceil(decision.thresholds[1 + len(names) + output]))
+        if watched
+        else None,
+    )
+
+
+def _ability(part: ComponentDescription) -> str:
+    if part.smallest_gain_error is not None:
+        return f"gain errors over {100 * part.smallest_gain_error:.2g}%"
+    return "freezing only" if part.detectable else "nothing"

@@ -1,0 +1,109 @@
+"""What a monitor found."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._channels import Names
+from fdikit._checks import Array
+
+# In the order of the flight core's enumeration.
+Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"]
+
+
+@dataclass(frozen=True)
+class Event:
+    """One alarm, from its start to its end. Rows count from 0.
+
+    Attributes
+    ----------
+    start : int
+        The row at which the alarm was raised, a few rows after the fault began.
+    end : int or None
+        The first row without this alarm, some rows after the fault cleared. None if it is still on.
+    isolated_at : int or None
+        The row at which `component` was named.
+    component : str or None
+        The failed sensor or actuator. None unless the verdict is "isolated".
+    verdict : str
+        "isolated": one component explains the alarm. "ambiguous": several do, and cannot be told
+        apart. "unexplained": none does, as with a process fault, two faults at once, or a plant
+        driven harder than in training. "undecided": there was too little evidence to say.
+    candidates : tuple of str
+        Every component, the likeliest first.
+    explained : tuple of float
+        For each candidate, the share of the excess residual energy that it explains, from 0 to 1.
+    suspects : tuple of str
+        The candidates that the evidence does not rule out.
+    incomplete_at : int or None
+        The row from which `component` stopped explaining the whole alarm: a sign of a second fault.
+    """
+
+    start: int
+    end: int | None
+    isolated_at: int | None
+    component: str | None
+    verdict: Verdict
+    candidates: Names = field(repr=False)
+    explained: tuple[float, ...] = field(repr=False)
+    suspects: Names
+    incomplete_at: int | None
+
+    @property
+    def summary(self) -> str:
+        """The verdict in words."""
+        if self.component is not None:
+            second = f"; a second fault is likely from row {self.incomplete_at}"
+            return f"{self.component} failed" + (second if self.incomplete_at is not None else "")
+        if self.verdict == "ambiguous":
+            return "cannot tell apart " + ", ".join(self.suspects)
+        if self.verdict == "unexplained":
+            return "no single component explains the alarm"
+        return "too little evidence to name a component"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `Monitor.run` found in a log.
+
+    Attributes
+    ----------
+    events : list of Event
+        In time order. They never overlap.
+    unchecked : list of (int, int)
+        Ranges of rows, the end excluded, on which the monitor has no opinion: while its window
+        filled, around missing data, and under commands unlike any in training.
+    energy : ndarray of shape (samples,)
+        The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
+    level : ndarray of shape (samples,)
+        The highest detector's level, from 0 to 1. An alarm starts at 1. NaN in unchecked rows.
+    """
+
+    events: list[Event]
+    unchecked: list[tuple[int, int]]
+    energy: Array = field(repr=False)
+    level: Array = field(repr=False)
+
+
+def read_event(record: _core.EventRecord, components: Names) -> Event:
+    """Put names to the kernel's record."""
+    excess = np.array(record.excess)
+    order = sorted(range(len(excess)), key=lambda index: (index != record.component, excess[index]))
+    shares = 1 - excess / record.total_excess if record.total_excess > 0 else np.zeros_like(excess)
+    verdict = get_args(Verdict)[record.verdict]
+    suspects = np.array(record.suspects) & (verdict != "unexplained")
+    if record.component >= 0:
+        suspects = np.arange(len(excess)) == record.component
+    return Event(
+        start=record.start,
+        end=record.end,
+        isolated_at=record.isolated_at,
+        component=components[record.component] if record.component >= 0 else None,
+        verdict=verdict,
+        candidates=tuple(components[index] for index in order),
+        explained=tuple(np.clip(shares[order], 0, 1).tolist()),
+        suspects=tuple(components[index] for index in order if suspects[index]),
+        incomplete_at=record.incomplete_at,
+    )

@@ -1,0 +1,99 @@
+"""Least-squares prediction from window moments, judged on folds that the fit did not see."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.linalg
+
+from fdikit import _core
+from fdikit._checks import Array
+from fdikit.monitor._training import FOLDS, TrainingData
+
+Indices: TypeAlias = np.typing.NDArray[np.intp]
+
+# Every channel is taken to carry noise of this variance, relative to its own. It keeps noise-free
+# and duplicated channels solvable, well above the rounding error of the moments.
+NOISE_FLOOR = 1e-10
+
+
+class FoldMoments:
+    """Each fold's window moments, with a last entry of 1 appended to the window for the offset."""
+
+    def __init__(self, data: TrainingData, lags: int) -> None:
+        self.lags = lags
+        self.channels = len(data.components)
+        self.size = (lags + 1) * self.channels
+        self.folds = np.zeros((FOLDS, self.size + 1, self.size + 1))
+        products, sums = np.zeros((FOLDS, self.size, self.size)), np.zeros((FOLDS, self.size))
+        for block in data.blocks(lags):
+            u, y = data.split(block.samples)
+            _core.add_window_moments(u, y, products[block.fold], sums[block.fold])
+            self.folds[block.fold, -1, -1] += len(y) - lags
+        self.folds[:, :-1, :-1] = products
+        self.folds[:, -1, :-1] = self.folds[:, :-1, -1] = sums
+        self.total: Array = self.folds.sum(axis=0)
+        self.count = float(self.total[-1, -1])
+
+    def regressors(self, current: Indices, past: Indices) -> Indices:
+        """Return the offset, these current channels, then these past ones, lag by lag."""
+        lagged = np.arange(1, self.lags + 1)[:, np.newaxis] * self.channels + past
+        return np.concatenate([[self.size], current, lagged.ravel()]).astype(np.intp)
+
+    def error_taps(
+        self,
+        moments: Array,
+        targets: Indices,
+        regressors: Indices,
+        floors: Array | float = NOISE_FLOOR,
+        lengths: Iterable[int] | None = None,
+    ) -> list[Array]:
+        """Return taps, of shape (targets, size + 1), that give the prediction errors.
+
+        There is one set for each of `lengths`, using that many of the first regressors. One
+        Cholesky factor serves them all. `floors` is the noise variance assumed on each regressor.
+        """
+        gram = moments[np.ix_(regressors, regressors)]
+        # A channel's variance can lie almost wholly in one fold, or in the logs' first rows.
+        gram[np.diag_indices_from(gram)] += floors * self.count
+        factor = scipy.linalg.cholesky(gram, overwrite_a=True, check_finite=False)
+        projected = scipy.linalg.solve_triangular(
+            factor, moments[np.ix_(regressors, targets)], trans="T", check_finite=False
+        )
+        sets = []
+        for length in [len(regressors)] if lengths is None else lengths:
+            kept = np.where(np.arange(len(regressors))[:, np.newaxis] < length, projected, 0.0)
+            taps = np.zeros((len(targets), self.size + 1))
+            taps[:, regressors] = -scipy.linalg.solve_triangular(factor, kept, check_finite=False).T
+            taps[np.arange(len(targets)), targets] = 1.0
+            sets.append(taps)
+        return sets
+
+    def held_out_covariances(
+        self, targets: Indices, regressors: Indices, lengths: list[int] | None = None
+    ) -> Array:
+        """Return the errors' covariance on held-out folds, for each of `lengths`."""
+        by_fold = [
+            [
+                self.error_products(taps, fold)
+                for taps in self.error_taps(self.total - fold, targets, regressors, lengths=lengths)
+            ]
+            for fold in self.folds
+        ]
+        return np.asarray(np.sum(by_fold, axis=0) / self.count)
+
+    @staticmethod
+    def error_products(taps: Array, moments: Array) -> Array:
+        """Return the summed outer products of the errors, the noise floor included."""
+        return np.asarray(taps @ moments @ taps.T + NOISE_FLOOR * moments[-1, -1] * taps @ taps.T)
+
+
+def log_volume(covariances: Array) -> Array:
+    """Return the mean log variance of the errors, which ranks predictors as likelihood does."""
+    return np.asarray(np.linalg.slogdet(covariances)[1] / covariances.shape[-1])
+
+
+def whitener(covariance: Array) -> Array:
+    """Return the matrix that gives errors of this covariance unit variance and no correlation."""
+    variances, directions = np.linalg.eigh(covariance)
+    return np.asarray(directions / np.sqrt(np.maximum(variances, NOISE_FLOOR / 2)) @ directions.T)

@@ -1,0 +1,61 @@
+"""Designs the two checks that work on raw channels: still sensors and unfamiliar commands."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._checks import Array
+from fdikit.monitor._folds import FoldMoments, whitener
+from fdikit.monitor._parameters import NoveltyParameters, StillnessParameters
+from fdikit.monitor._training import TrainingData
+
+# A sensor is too still when its squared steps fall below this share of what its noise gives.
+_STILL_SHARE = 0.15
+# The plant is at rest when its squared steps fall below this share of the usual.
+_RESTING_SHARE = 0.25
+
+
+def design_stillness(
+    data: TrainingData, error_variances: Array
+) -> tuple[StillnessParameters, Array]:
+    """Return the parameters, and their scores on the training data."""
+    steps = sum(np.sum(np.diff(stretch, axis=0) ** 2, axis=0) for stretch in data.stretches)
+    mean_steps = np.asarray(steps) / data.windows(1)
+    noise_steps = np.minimum(mean_steps[len(data.inputs) :], 2 * error_variances)
+    ungated = StillnessParameters(
+        _reciprocal(mean_steps), _reciprocal(_STILL_SHARE * noise_steps), 0.0
+    )
+    activity = np.median(_replay_stillness(ungated, data)[:, -1])
+    # The frozen sensor's own share of the activity will be gone.
+    others = 1 - 1 / np.count_nonzero(data.varies)
+    gated = replace(ungated, least_activity=float(_RESTING_SHARE * others * activity))
+    return gated, _replay_stillness(gated, data)[:, :-1]
+
+
+def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> NoveltyParameters:
+    """Return the filter that whitens the training commands, with noise of variance `floor`."""
+    count = len(data.inputs)
+    if count == 0:
+        return NoveltyParameters(np.zeros((0, 1, 0)), 0.0)
+    commands = np.arange(count)
+    regressors = moments.regressors(commands[:0], commands)[1:]
+    (errors,) = moments.error_taps(moments.total, commands, regressors, floor)
+    covariance = errors @ moments.total @ errors.T / moments.count + floor * errors @ errors.T
+    window = (whitener(covariance) @ errors)[:, :-1].reshape(count, moments.lags + 1, -1)
+    taps = np.ascontiguousarray(window[:, :, :count] / np.sqrt(moments.count))
+    # Nothing is known of an input that never moved, so any real change in it blinds the monitor.
+    unmoved = np.flatnonzero(~data.varies[:count])
+    taps[unmoved, 0, unmoved] = 1e3
+    unbounded = NoveltyParameters(taps, 0.0)
+    leverages = [_core.replay_novelty(unbounded, data.split(rows)[0]) for rows in data.stretches]
+    return NoveltyParameters(taps, 2 * float(np.concatenate(leverages).mean()))
+
+
+def _replay_stillness(parameters: StillnessParameters, data: TrainingData) -> Array:
+    return np.concatenate([_core.replay_stillness(parameters, rows) for rows in data.stretches])
+
+
+def _reciprocal(values: Array) -> Array:
+    """Return 1 / values, and 0 for a channel that is switched off by a value of 0."""
+    return np.divide(1, values, out=np.zeros_like(values), where=values > 0)

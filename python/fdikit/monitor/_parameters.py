@@ -1,0 +1,88 @@
+"""The numbers that define a monitor. The flight core's headers explain each of them.
+
+These classes are also the saved format: renaming a field needs a migration.
+"""
+
+from dataclasses import dataclass
+
+from fdikit._channels import Names
+from fdikit._checks import Array
+
+
+@dataclass(frozen=True)
+class SplitterParameters:
+    """See splitter.hpp."""
+
+    components: int
+    reflections: Array
+
+
+@dataclass(frozen=True)
+class StillnessParameters:
+    """See stillness.hpp."""
+
+    step_weights: Array
+    noise_weights: Array
+    least_activity: float
+
+
+@dataclass(frozen=True)
+class NoveltyParameters:
+    """See novelty.hpp."""
+
+    taps: Array
+    familiar: float
+
+
+@dataclass(frozen=True)
+class EvidenceParameters:
+    """See evidence.hpp."""
+
+    offsets: Array
+    gains: Array
+    taps: Array
+    biases: Array
+    splitter: SplitterParameters
+    stillness: StillnessParameters
+    novelty: NoveltyParameters
+
+
+@dataclass(frozen=True)
+class DecisionParameters:
+    """See detectors.hpp, isolation.hpp and decision.hpp."""
+
+    references: Array
+    ceilings: Array
+    thresholds: Array
+    healthy_total: float
+    healthy_unexplained: Array
+    unexplained_spreads: Array
+    explained_spreads: Array
+    leaks: Array
+    holds: Array
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What the loss of each component would do, per sample. It serves only to describe.
+
+    `energies[c]` is the residual energy that losing `c` adds, and `missed[c, d]` the part of it
+    that no fault in `d` could cause.
+    """
+
+    energies: Array
+    missed: Array
+
+
+@dataclass(frozen=True)
+class MonitorParameters:
+    """Everything that a monitor holds."""
+
+    inputs: Names
+    outputs: Names
+    dt: float | None
+    false_alarm_rate: float
+    evidence: EvidenceParameters
+    decision: DecisionParameters
+    coverage: Coverage
+    notes: tuple[str, ...]

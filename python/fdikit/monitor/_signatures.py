@@ -1,0 +1,93 @@
+"""What a fault in each component does to the residual, and the filters that look for it."""
+
+import numpy as np
+import scipy.linalg
+
+from fdikit import _core
+from fdikit._checks import Array
+from fdikit.monitor._parameters import Coverage, SplitterParameters
+
+# A slight preference for small faults makes the factorisation unique when a signature starts with
+# zeros or vanishes at some frequency. A component then misses about 1e-12 of its own fault.
+_REGULARISATION = 1e-6
+_MOST_DOUBLINGS = 40
+_CONVERGED = 1e-10
+
+
+def design_splitter(taps: Array) -> SplitterParameters:
+    """Design the splitter for white relations of shape (residuals, lags + 1, channels)."""
+    residuals, stages, channels = taps.shape
+    lanes = _core.SPLITTER_LANES
+    reflections = np.zeros((-(-channels // lanes) * lanes, stages, residuals + 1))
+    for channel in range(channels):
+        size = np.linalg.norm(taps[:, :, channel])
+        if size > 0:
+            reflections[channel] = _reflections(taps[:, ::-1, channel] / size)
+    grouped = reflections.reshape(-1, lanes, stages, residuals + 1).transpose(0, 2, 3, 1)
+    return SplitterParameters(channels, np.ascontiguousarray(grouped))
+
+
+def coverage(taps: Array, spectra: Array) -> Coverage:
+    """Work out the effect of losing each channel, given their spectra.
+
+    `spectra` has shape (frequencies, channels), from 0 to half the sampling rate, and each column
+    sums to the channel's variance.
+    """
+    _, stages, channels = taps.shape
+    energies, explained = np.zeros(channels), np.zeros((channels, channels))
+    for frequency, powers in zip(np.linspace(0, np.pi, len(spectra)), spectra, strict=True):
+        response = np.exp(-1j * frequency * np.arange(stages)) @ taps
+        gram = response.conj().T @ response
+        gains = gram.diagonal().real
+        energies += powers * gains
+        explained += powers[:, np.newaxis] * np.abs(gram) ** 2 / np.where(gains > 0, gains, 1)
+    return Coverage(energies, np.maximum(energies[:, np.newaxis] - explained, 0))
+
+
+def _reflections(signature: Array) -> Array:
+    """Return one steady step of the QR factorisation, for taps with the oldest lag first."""
+    residuals, stages = signature.shape
+    known = scipy.linalg.block_diag(_steady_information(signature), [_REGULARISATION])
+    remainder = signature.copy()
+    reflections = np.zeros((stages, residuals + 1))
+    for stage in range(stages):
+        rows = np.vstack([known[stage], remainder])
+        normal = rows[:, stage].copy()
+        normal[0] += np.linalg.norm(normal)
+        reflections[stage] = normal * np.sqrt(2 / (normal @ normal))
+        remainder -= np.outer(reflections[stage, 1:], reflections[stage] @ rows)
+    return reflections
+
+
+def _steady_information(signature: Array) -> Array:
+    """Return the triangular factor of what an endless past says about the fault's last values.
+
+    Stepping the factorisation until it settles takes as long as the plant rings. Doubling the
+    stretch instead takes the logarithm of that. `stretch` relates the fault's values just before a
+    stretch to its last ones, with those between eliminated.
+    """
+    lags = signature.shape[1] - 1
+    if lags == 0:
+        return np.zeros((0, 0))
+    newest = _REGULARISATION * np.eye(1, lags + 1, lags)
+    sample = _triangle(np.vstack([signature, newest]))
+    stretch = np.zeros((0, 2 * lags))
+    # In batches, so that a plant with many sensors needs no huge matrix.
+    for shifts in np.array_split(np.arange(lags), -(-lags // 8)):
+        rows = [np.pad(sample, ((0, 0), (shift, lags - 1 - shift))) for shift in shifts]
+        stretch = _triangle(np.vstack([stretch, *rows]))
+    stretch = np.pad(stretch, ((0, 2 * lags - len(stretch)), (0, 0)))
+    for _ in range(_MOST_DOUBLINGS):
+        before, after, nothing = stretch[:, :lags], stretch[:, lags:], np.zeros((2 * lags, lags))
+        joined = np.block([[after, before, nothing], [before, nothing, after]])
+        stretch = _triangle(joined)[lags:, lags:]
+        # Once the stretch's two ends no longer bear on each other, a longer one adds nothing.
+        if np.abs(stretch[:lags, lags:]).max() < _CONVERGED:
+            break
+    return stretch[lags:, lags:]
+
+
+def _triangle(rows: Array) -> Array:
+    """Return the R of a QR factorisation, with no negative entry on its diagonal."""
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+    return np.asarray(triangle * np.where(triangle.diagonal() < 0, -1.0, 1.0)[:, np.newaxis])

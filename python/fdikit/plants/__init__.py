@@ -1,0 +1,5 @@
+"""Models of published plants."""
+
+from fdikit.plants._minimast import minimast
+
+__all__ = ["minimast"]

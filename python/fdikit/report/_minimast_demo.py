@@ -1,0 +1,59 @@
+"""The first demo: learn the Mini-Mast, fail a sensor and later a wheel, and name both."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from fdikit._text import table
+from fdikit.faults import Fault
+from fdikit.log import Log
+from fdikit.monitor import Monitor, Result
+from fdikit.report._figures import BLUE, GREY, ORANGE, RED, new_figure
+from fdikit.scenarios import MiniMastScenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TRAINING_SAMPLES = 8000
+_SAMPLES = 1600
+_FAULTS = (
+    Fault("d2", "stuck", start=213, end=500),
+    Fault("wheel_y", "zero", start=900, end=1300),
+)
+
+
+def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
+    """Return the findings as text and as a figure."""
+    scenario = MiniMastScenario()
+    monitor = Monitor.fit(scenario.record(_TRAINING_SAMPLES, seed=2 * seed), progress=progress)
+    log = scenario.record(_SAMPLES, faults=_FAULTS, seed=2 * seed + 1)
+    result = monitor.run(log)
+    truth = [(fault.start, fault.end, f"{fault.component} {fault.kind}", "") for fault in _FAULTS]
+    found = [(event.start, event.end or "still on", "", event.summary) for event in result.events]
+    text = (
+        "The NASA Mini-Mast, simulated: three wheels, three displacement sensors, 1% noise.\n"
+        f"A monitor with {monitor.lags} lags was learnt from {_TRAINING_SAMPLES} healthy rows.\n\n"
+    ) + table(
+        [("start", "end", "truth", "found"), *sorted([*truth, *found], key=lambda row: row[0])]
+    )
+    return text, _plot(log, result)
+
+
+def _plot(log: Log, result: Result) -> "Figure":
+    figure, (readings, commands, energy) = new_figure(3, row_height=1.7, sharex=True)
+    readings.plot(log.y[:, 1], linewidth=1)
+    readings.set_ylabel("d2 reading")
+    commands.plot(log.u[:, 1], linewidth=0.7)
+    commands.set_ylabel("wheel_y command")
+    for panel, fault in zip((readings, commands), _FAULTS, strict=True):
+        panel.axvspan(fault.start, fault.end, color=ORANGE, alpha=0.2, linewidth=0)
+        label = f"truth: {fault.component} {fault.kind} from {fault.start}"
+        panel.text(fault.start, 1.02, label, transform=panel.get_xaxis_transform(), color=GREY)
+    energy.semilogy(result.energy, linewidth=0.7, color=BLUE)
+    energy.set(ylabel="residual energy", xlabel="sample", xlim=(0, len(log)), ylim=(0.05, None))
+    for event in result.events:
+        energy.axvspan(event.start, event.end or len(log), color=RED, alpha=0.15, linewidth=0)
+        label = f"found: {event.summary} at {event.start}"
+        energy.text(event.start, 1.02, label, transform=energy.get_xaxis_transform(), color=RED)
+    figure.align_ylabels()
+    figure.suptitle("Simulated Mini-Mast: a stuck sensor, then a dead wheel")
+    return figure

@@ -1,0 +1,69 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from fdikit import Fault
+from fdikit.cli.main import main
+from tests.support import write_csv
+
+FIT = ["--inputs", "wheel_x,wheel_y,wheel_z", "--outputs", "d1, d2, d3", "-o"]
+
+
+@pytest.fixture
+def folder(mast, mast_monitor, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_csv("healthy.csv", mast.record(2500))
+    write_csv("flight.csv", mast.record(800, faults=Fault("wheel_y", "zero", start=213), seed=5))
+    mast_monitor.save("mast.fdi")
+    return tmp_path
+
+
+def test_fit_then_run(folder, capsys):
+    assert main(["fit", "healthy.csv", *FIT, "new.fdi"]) == 0
+    assert "wheel_y    actuator" in capsys.readouterr().out
+    assert main(["run", "new.fdi", "flight.csv", "--json"]) == 0
+    (event,) = json.loads(capsys.readouterr().out)["events"]
+    assert (event["component"], event["end"]) == ("wheel_y", None)
+    assert 213 <= event["start"] <= 284
+    assert main(["run", "new.fdi", "flight.csv"]) == 0
+    assert "wheel_y failed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["run", "absent.fdi", "flight.csv"], "absent.fdi: No such file"),
+        (["run", "flight.csv", "mast.fdi"], "not saved by fdikit"),
+        (["run", "mast.fdi", "mast.fdi"], "mast.fdi"),
+        (["fit", "healthy.csv", "--outputs", "d11", "-o", "x"], "Did you mean 'd1'"),
+        (["fit", "healthy.csv", *FIT, "healthy.csv"], "would be lost"),
+        (["fit", "healthy.csv", *FIT, "absent/x"], "does not exist"),
+        (["fit", "healthy.csv", *FIT, "x", "--lags", "-1"], "lags must be"),
+        (["demo", "--plot", "plot.doc"], "no picture name"),
+    ],
+)
+def test_bad_input_gives_one_line_and_exit_code_2(folder, capsys, arguments, cause):
+    assert main(arguments) == 2
+    output, error = capsys.readouterr()
+    assert output == ""
+    assert cause in error
+    assert error.count("\n") == 1
+
+
+def test_the_demo_names_both_faults(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "fdikit", "demo"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout.count(" failed")) == (0, 2)
+    assert "d2 failed" in done.stdout
+    assert "wheel_y failed" in done.stdout
+    assert (tmp_path / "fdikit-minimast.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_importing_loads_no_optional_package():
+    code = (
+        "import sys, fdikit; print({'matplotlib', 'pyarrow', 'rich', 'joblib'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

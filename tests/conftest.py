@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import fdikit
+from fdikit.scenarios import MiniMastScenario
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("FDIKIT_DATA"):
+        pytest.skip("FDIKIT_DATA is not set to the folder of third-party recordings")
+    return Path(os.environ["FDIKIT_DATA"])
+
+
+@pytest.fixture(scope="session")
+def mast():
+    return MiniMastScenario()
+
+
+@pytest.fixture(scope="session")
+def mast_monitor(mast):
+    return fdikit.Monitor.fit(mast.record(8000, seed=1))
