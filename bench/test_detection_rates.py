@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdikit import Monitor
-from fdikit.scenarios import MiniMastScenario
-from tests.campaigns import MAST_KINDS, gain_trials, mast_trials, share_named
+from fdikit.scenarios import GridScenario, MiniMastScenario
+from tests.campaigns import MAST_KINDS, gain_trials, grid_trials, mast_trials, share_named
 from tests.support import steel_frame, steering_mirror, tennessee_eastman
 
 
@@ -64,5 +64,27 @@ def test_tennessee_eastman(row, data):
                 "events": "; ".join(
                     f"{one.start}: {one.component or one.verdict}" for one in events
                 ),
+            },
+        )
+
+
+def test_grid_designs(row):
+    grid = GridScenario()
+    for percent, rows in ((0, 0), (5, 0), (10, 0), (5, 1000), (10, 1000)):
+        trials, false_events = grid_trials(grid, percent, 20 if percent else 5, rows)
+        wheels = [trial for trial in trials if trial[0].component in grid.model.inputs]
+        wrong = sum(
+            bool(events) and events[0].component not in (None, fault.component)
+            for fault, events in trials
+        )
+        row(
+            "Designs on the grid",
+            {
+                "model error": f"{percent}%",
+                "rows to recalibrate on": rows,
+                "named": f"{share_named(trials, 100):.0%}",
+                "wheels named": f"{share_named(wheels, 100):.0%}",
+                "wrongly blamed": f"{wrong} of {len(trials)}",
+                "false events": false_events,
             },
         )

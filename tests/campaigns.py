@@ -37,5 +37,25 @@ def gain_trials(monitor, logs, starts, sensor_gains):
     ]
 
 
-def share_named(trials):
-    return sum(is_named(events, fault) for fault, events in trials) / len(trials)
+def grid_trials(grid, percent, designs, calibration_rows=0):
+    """Design around a model that is `percent` wrong. Return the trials and the false events."""
+    trials, false_events, seeds = [], 0, itertools.count(1000)
+    for _ in range(designs):
+        models = [grid.model]
+        if percent:
+            (wrong,) = fdikit.perturbed_models(grid.model, percent, count=1, seed=next(seeds))
+            models = fdikit.perturbed_models(wrong, percent, seed=next(seeds))
+        monitor = fdikit.Monitor.design(models, grid.noise_std, grid.signal_std[:6])
+        if calibration_rows:
+            monitor = monitor.recalibrate(grid.record(calibration_rows, seed=next(seeds)))
+        false_events += len(monitor.run(grid.record(10_000, seed=next(seeds))).events)
+        for component in 3 * monitor.components:
+            fault = Fault(component, "zero", start=200)
+            trials.append(
+                (fault, monitor.run(grid.record(300, faults=fault, seed=next(seeds))).events)
+            )
+    return trials, false_events
+
+
+def share_named(trials, within=71):
+    return sum(is_named(events, fault, within) for fault, events in trials) / len(trials)

@@ -8,6 +8,7 @@
 
 #include <cstddef>
 #include <initializer_list>
+#include <limits>
 #include <string>
 #include <vector>
 
@@ -21,6 +22,8 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 // For arrays that are written to. Bind it with noconvert(), or the results go to a copy.
 using Buffer = py::array_t<double, py::array::c_style>;
 using Shape = std::initializer_list<std::size_t>;
+
+constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 
 inline std::size_t extent(const py::array& array, py::ssize_t axis, const char* name) {
   if (array.ndim() <= axis) {
@@ -61,6 +64,11 @@ class Fields {
     return array.data();
   }
 
+  // Null for an array with no rows, which stands for one that is not in use.
+  const double* take_if_given(const py::handle& owner, const char* name, Shape shape) {
+    return extent_of(owner, name, 0) == 0 ? nullptr : take(owner, name, shape);
+  }
+
   static std::size_t extent_of(const py::handle& owner, const char* name, py::ssize_t axis) {
     return extent(owner.attr(name).cast<Array>(), axis, name);
   }
@@ -70,6 +78,7 @@ class Fields {
 };
 
 void bind_parity(py::module_& module);
+void bind_estimators(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);

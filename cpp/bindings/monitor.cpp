@@ -4,7 +4,6 @@
 #include <pybind11/stl.h>
 
 #include <cstddef>
-#include <limits>
 #include <mutex>
 #include <type_traits>
 #include <utility>
@@ -17,12 +16,10 @@
 namespace fdikit::bindings {
 namespace {
 
-constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
-
 host::Signals view_for(const EvidenceConfig<double>& config, const Array& u, const Array& y) {
   const std::size_t rows = extent(y, 0, "y");
-  require_shape(u, {rows, config.stillness.inputs}, "u");
-  require_shape(y, {rows, config.stillness.outputs}, "y");
+  require_shape(u, {rows, config.front_end.inputs}, "u");
+  require_shape(y, {rows, config.front_end.outputs}, "y");
   return view_signals(u, y);
 }
 
@@ -33,13 +30,13 @@ class RunningMonitor {
   RunningMonitor(const py::object& evidence, const py::object& decision)
       : config_(read_config(evidence, decision, fields_)),
         memory_(Monitor<double>::memory_size(config_)),
-        recorder_(config_.evidence.splitter.components) {
+        recorder_(config_.evidence.attribution.splitter.components) {
     monitor_.attach(config_, memory_.data());
   }
 
   py::tuple step(const Array& u, const Array& y) {
-    require_shape(u, {config_.evidence.stillness.inputs}, "u");
-    require_shape(y, {config_.evidence.stillness.outputs}, "y");
+    require_shape(u, {config_.evidence.front_end.inputs}, "u");
+    require_shape(y, {config_.evidence.front_end.outputs}, "y");
     const Status status = locked([&] { return advance(u.data(), y.data()); });
     return py::make_tuple(status.alarm, status.component, status.no_data);
   }
@@ -75,7 +72,7 @@ class RunningMonitor {
                                            Fields& fields) {
     const EvidenceConfig<double> first = read_evidence(evidence, fields);
     return {first, read_decision(decision, Evidence<double>::value_count(first),
-                                 first.splitter.components, fields)};
+                                 first.attribution.splitter.components, fields)};
   }
 
   template <typename Action>
@@ -104,6 +101,7 @@ void bind_monitor(py::module_& module) {
   using host::EventRecord;
   using py::arg;
   module.attr("SPLITTER_LANES") = kSplitterLanes;
+  module.attr("NOVELTY_SAFETY") = Novelty<double>::kSafety;
   module.attr("ISOLATION_DEVIATIONS") = Isolation<double>::kDeviations;
   module.attr("ISOLATION_MEMORY") = Isolation<double>::kMemorySamples;
   py::class_<EventRecord>(module, "EventRecord")

@@ -15,13 +15,39 @@ inline std::size_t positive_extent(const py::handle& source, const char* name, p
   return std::max<std::size_t>(Fields::extent_of(source, name, axis), 1);
 }
 
-inline SplitterConfig<double> read_splitter(const py::handle& source, std::size_t residuals,
-                                            Fields& fields) {
-  const auto components = source.attr("components").cast<std::size_t>();
+inline IirConfig<double> read_filter(const py::handle& source, std::size_t channels,
+                                     Fields& fields) {
+  const std::size_t sections = Fields::extent_of(source, "coefficients", 0);
+  return {channels, sections,
+          fields.take(source, "coefficients", {sections, IirFilter<double>::kCoefficients}),
+          source.attr("settling").cast<std::size_t>()};
+}
+
+inline FrontEndConfig<double> read_front_end(const py::handle& source, std::size_t inputs,
+                                             std::size_t outputs, Fields& fields) {
+  const auto decimation = source.attr("decimation").cast<std::size_t>();
+  if (decimation == 0) {
+    throw py::value_error("decimation must be at least 1");
+  }
+  return {inputs,
+          outputs,
+          fields.take(source, "offsets", {inputs + outputs}),
+          fields.take(source, "gains", {inputs + outputs}),
+          read_filter(source.attr("anti_alias"), inputs + outputs, fields),
+          decimation};
+}
+
+inline AttributionConfig<double> read_attribution(const py::handle& source, std::size_t components,
+                                                  std::size_t residuals, Fields& fields) {
+  const double* blind = fields.take_if_given(source, "blind", {components, residuals});
+  if (blind != nullptr) {
+    return {{components, residuals, 0, nullptr}, blind};
+  }
   const std::size_t stages = positive_extent(source, "reflections", 1);
-  return {components, residuals, stages,
-          fields.take(source, "reflections",
-                      {splitter_groups(components), stages, residuals + 1, kSplitterLanes})};
+  return {{components, residuals, stages,
+           fields.take(source, "reflections",
+                       {splitter_groups(components), stages, residuals + 1, kSplitterLanes})},
+          nullptr};
 }
 
 inline StillnessConfig<double> read_stillness(const py::handle& source, std::size_t channels,
@@ -42,19 +68,15 @@ inline NoveltyConfig<double> read_novelty(const py::handle& source, std::size_t 
 inline EvidenceConfig<double> read_evidence(const py::handle& source, Fields& fields) {
   const std::size_t residuals = Fields::extent_of(source, "taps", 0);
   const std::size_t length = positive_extent(source, "taps", 1);
-  const SplitterConfig<double> splitter = read_splitter(source.attr("splitter"), residuals, fields);
-  const std::size_t channels = splitter.components;
+  const std::size_t channels = positive_extent(source, "taps", 2);
   const StillnessConfig<double> stillness =
       read_stillness(source.attr("stillness"), channels, fields);
-  if (splitter.components == 0) {
-    throw py::value_error("a monitor needs a channel");
-  }
-  return {length - 1,
-          fields.take(source, "offsets", {channels}),
-          fields.take(source, "gains", {channels}),
+  return {read_front_end(source.attr("front_end"), stillness.inputs, stillness.outputs, fields),
+          length - 1,
           fields.take(source, "taps", {residuals, length, channels}),
           fields.take(source, "biases", {residuals}),
-          splitter,
+          read_filter(source.attr("postfilter"), residuals, fields),
+          read_attribution(source.attr("attribution"), channels, residuals, fields),
           stillness,
           read_novelty(source.attr("novelty"), stillness.inputs, fields)};
 }
@@ -68,7 +90,8 @@ inline DecisionConfig<double> read_decision(const py::handle& source, std::size_
            fields.take(source, "healthy_unexplained", {components}),
            fields.take(source, "unexplained_spreads", {components}),
            fields.take(source, "explained_spreads", {components}),
-           fields.take(source, "leaks", {components})},
+           fields.take(source, "leaks", {components}),
+           fields.take_if_given(source, "telltales", {components, components})},
           fields.take(source, "holds", {components})};
 }
 

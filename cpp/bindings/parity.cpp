@@ -1,4 +1,4 @@
-// Bindings for FIR residuals and window moments.
+// Bindings for FIR residuals, window moments and the inverse recursion.
 #include <pybind11/stl.h>
 
 #include <algorithm>
@@ -10,6 +10,7 @@
 #include "arrays.hpp"
 #include "batch.hpp"
 #include "fdikit/moments.hpp"
+#include "inverse_recursion.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -77,6 +78,29 @@ void add_outer_products(const Array& windows, Buffer& packed) {
   }
 }
 
+// Takes and returns transposed matrices: see inverse_recursion.hpp.
+py::tuple inverse_recursion(const Array& transition, const Array& gain, const Array& view,
+                            const Array& first, std::size_t count, const SetName& set) {
+  const std::size_t states = extent(transition, 0, "transition");
+  const std::size_t channels = extent(first, 0, "first");
+  require_shape(transition, {states, states}, "transition");
+  require_shape(gain, {channels, states}, "gain");
+  require_shape(view, {states, channels}, "view");
+  require_shape(first, {channels, channels}, "first");
+  const host::VectorKernels& kernels = find_kernels(set);
+  Buffer markov = empty({count, channels, channels});
+  Buffer observability = empty({count, states, channels});
+  double* markov_values = markov.mutable_data();
+  double* observability_values = observability.mutable_data();
+  if (channels > 0) {
+    const py::gil_scoped_release release;
+    host::inverse_recursion<double>(
+        {states, channels, transition.data(), gain.data(), view.data(), first.data()}, count,
+        markov_values, observability_values, kernels.add_product, host::kProductPadding);
+  }
+  return py::make_tuple(markov, observability);
+}
+
 }  // namespace
 
 void bind_parity(py::module_& module) {
@@ -87,6 +111,8 @@ void bind_parity(py::module_& module) {
   module.def("add_window_moments", add_window_moments, arg("u"), arg("y"),
              arg("products").noconvert(), arg("sums").noconvert(),
              arg("instruction_set") = py::none());
+  module.def("inverse_recursion", inverse_recursion, arg("transition"), arg("gain"), arg("view"),
+             arg("first"), arg("count"), arg("instruction_set") = py::none());
   module.def("add_outer_products", add_outer_products, arg("windows"), arg("packed").noconvert());
 }
 

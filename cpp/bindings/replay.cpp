@@ -1,4 +1,5 @@
 // Runs single parts of the flight core over an array, so that calibration sees what they will see.
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -28,13 +29,32 @@ Buffer replay(const Config& config, const Array& input, std::size_t width, Step 
   return output;
 }
 
-// Columns: each component's unexplained energy.
-Buffer replay_splitter(const py::object& source, const Array& residuals) {
+// Rows in which the filter is still settling become NaN.
+Buffer replay_filter(const py::object& source, const Array& signals) {
   Fields fields;
-  const auto config = read_splitter(source, extent(residuals, 1, "residuals"), fields);
-  return replay<Splitter<double>>(
-      config, residuals, config.components,
-      [](auto& part, const double* input, double* output) { part.step(input, output); });
+  const auto config = read_filter(source, extent(signals, 1, "signals"), fields);
+  return replay<IirFilter<double>>(config, signals, config.channels,
+                                   [&](auto& part, const double* input, double* output) {
+                                     std::copy_n(input, config.channels, output);
+                                     if (!part.step(output)) {
+                                       std::fill_n(output, config.channels, kNan);
+                                     }
+                                   });
+}
+
+// Columns: the total energy, then the part that each component explains, or NaN if not yet known.
+Buffer replay_attribution(const py::object& source, std::size_t components,
+                          const Array& residuals) {
+  Fields fields;
+  const auto config =
+      read_attribution(source, components, extent(residuals, 1, "residuals"), fields);
+  return replay<Attribution<double>>(config, residuals, 1 + components,
+                                     [&](auto& part, const double* input, double* output) {
+                                       part.step(input, 1, output);
+                                       if (part.unexplained() == nullptr) {
+                                         std::fill_n(output + 1, components, kNan);
+                                       }
+                                     });
 }
 
 // Columns: each sensor's score, then the plant's activity.
@@ -76,7 +96,9 @@ Buffer cumulative_sums(const Array& values, double reference, double ceiling) {
 
 void bind_replay(py::module_& module) {
   using py::arg;
-  module.def("replay_splitter", replay_splitter, arg("splitter"), arg("residuals"));
+  module.def("replay_filter", replay_filter, arg("filter"), arg("signals"));
+  module.def("replay_attribution", replay_attribution, arg("attribution"), arg("components"),
+             arg("residuals"));
   module.def("replay_stillness", replay_stillness, arg("stillness"), arg("samples"));
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
   module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));

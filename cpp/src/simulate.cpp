@@ -4,36 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "fdikit/fir.hpp"
-
 namespace fdikit::host {
-
-BandedMatrix::BandedMatrix(const double* values, std::size_t rows, std::size_t columns)
-    : values_(values), columns_(columns) {
-  for (std::size_t row = 0; row < rows; ++row) {
-    const double* entries = values + row * columns;
-    std::size_t first = 0;
-    std::size_t last = columns;
-    while (first < last && entries[first] == 0) {
-      ++first;
-    }
-    while (last > first && entries[last - 1] == 0) {
-      --last;
-    }
-    spans_.push_back({first, last - first});
-  }
-}
-
-void BandedMatrix::add_product(const double* vector, double* result) const {
-  for (std::size_t row = 0; row < spans_.size(); ++row) {
-    const Span span = spans_[row];
-    result[row] += dot(values_ + row * columns_ + span.first, vector + span.first, span.count);
-  }
-}
-
-bool BandedMatrix::is_zero() const {
-  return std::all_of(spans_.begin(), spans_.end(), [](Span span) { return span.count == 0; });
-}
 
 void simulate(Loop& loop, std::size_t rows, const double* initial_state, const double* disturbance,
               double* u, double* y) {

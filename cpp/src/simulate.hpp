@@ -5,31 +5,10 @@
 #include <cstddef>
 #include <vector>
 
+#include "banded_matrix.hpp"
 #include "faults.hpp"
 
 namespace fdikit::host {
-
-// A row-major matrix that skips each row's leading and trailing zeros, so that a modal model costs
-// time in proportion to its modes and not to their square.
-class BandedMatrix {
- public:
-  BandedMatrix(const double* values, std::size_t rows, std::size_t columns);
-
-  void add_product(const double* vector, double* result) const;
-  [[nodiscard]] bool is_zero() const;
-  [[nodiscard]] std::size_t rows() const { return spans_.size(); }
-  [[nodiscard]] std::size_t columns() const { return columns_; }
-
- private:
-  struct Span {
-    std::size_t first;
-    std::size_t count;
-  };
-
-  const double* values_;
-  std::size_t columns_;
-  std::vector<Span> spans_;
-};
 
 struct Loop {
   BandedMatrix a;

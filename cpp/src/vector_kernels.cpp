@@ -135,9 +135,45 @@ void correlate(const PlanarBlock& block, double* products) {
   }
 }
 
+template <std::size_t kRows>
+void product_tile(const MatrixProduct<double>& product, std::size_t first_row) {
+  constexpr std::size_t kParts = kWidth < kProductPadding ? 2 : 1;
+  const double* left = product.left + first_row * product.left_stride;
+  for (std::size_t column = 0; column < product.width; column += kParts * kWidth) {
+    Vector sums[kRows][kParts] = {};
+    for (std::size_t inner = 0; inner < product.depth; ++inner) {
+      FDIKIT_UNROLL
+      for (std::size_t part = 0; part < kParts; ++part) {
+        const Vector right = load(product.right + inner * product.width + column + part * kWidth);
+        FDIKIT_UNROLL
+        for (std::size_t row = 0; row < kRows; ++row) {
+          sums[row][part] += left[row * product.left_stride + inner] * right;
+        }
+      }
+    }
+    FDIKIT_UNROLL
+    for (std::size_t index = 0; index < kRows * kParts; ++index) {
+      const std::size_t row = index / kParts;
+      double* target =
+          product.result + (first_row + row) * product.width + column + index % kParts * kWidth;
+      store(load(target) + sums[row][index % kParts], target);
+    }
+  }
+}
+
+void add_product(const MatrixProduct<double>& product) {
+  using Tile = void (*)(const MatrixProduct<double>&, std::size_t);
+  constexpr Tile kTiles[kProductRows] = {product_tile<1>, product_tile<2>, product_tile<3>,
+                                         product_tile<4>};
+  for (std::size_t row = 0; row < product.rows; row += kProductRows) {
+    kTiles[(product.rows - row < kProductRows ? product.rows - row : kProductRows) - 1](product,
+                                                                                        row);
+  }
+}
+
 }  // namespace
 
 extern const VectorKernels kKernels;
-const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate};
+const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate, add_product};
 
 }  // namespace fdikit::host::FDIKIT_SET

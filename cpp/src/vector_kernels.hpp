@@ -22,6 +22,21 @@ struct PlanarBlock {
   std::size_t length;
 };
 
+// result += left × right, all row-major. `right` and `result` have rows of `width` numbers.
+template <typename Real>
+struct MatrixProduct {
+  const Real* left;
+  std::size_t left_stride;
+  const Real* right;
+  Real* result;
+  std::size_t rows;
+  std::size_t depth;
+  std::size_t width;
+};
+
+constexpr std::size_t kProductRows = 4;
+constexpr std::size_t kProductPadding = 8;
+
 struct VectorKernels {
   const char* name;
   // Filters with up to kRelationsPerTile relations. `taps` is [channel][lag][relation], and
@@ -31,6 +46,8 @@ struct VectorKernels {
   // Adds the sum over t of block[i][t] * block[j][t - lag] to products[i][lag][j]. The block must
   // hold zeros past its last real sample.
   void (*correlate)(const PlanarBlock& block, double* products);
+  // For small matrices whose width is a multiple of kProductPadding.
+  void (*add_product)(const MatrixProduct<double>& product);
 };
 
 // The kernels that this CPU can run, fastest first, ending with a null pointer.

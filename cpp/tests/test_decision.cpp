@@ -55,7 +55,9 @@ class Rig {
   static constexpr float kLeaks[] = {0, 0, 0.05F};
   static constexpr float kHolds[] = {0, 200, 0};
   static constexpr fdikit::DecisionConfig<float> kConfig{
-      {6, kReferences, kCeilings, kThresholds}, {3, 2, kOnes, kOnes, kOnes, kLeaks}, kHolds};
+      {6, kReferences, kCeilings, kThresholds},
+      {3, 2, kOnes, kOnes, kOnes, kLeaks, nullptr},
+      kHolds};
 
   std::vector<float> memory_;
   fdikit::Decision<float> decision_{};

@@ -1,11 +1,19 @@
 """Fault detection and isolation: which sensor or actuator failed, and when."""
 
-from fdikit import parity, plants
-from fdikit.errors import FdikitError, FdikitWarning, FileFormatError, FitError, InputError
+from fdikit import monitor, parity, plants, report, scenarios
+from fdikit.errors import (
+    FdikitError,
+    FdikitWarning,
+    FileFormatError,
+    FitError,
+    InputError,
+    NoRelationError,
+)
 from fdikit.faults import Fault, inject
-from fdikit.io import read_log
+from fdikit.io import read_log, read_model
 from fdikit.log import Log
-from fdikit.model import StateSpace, modal_model
+from fdikit.modal import modal_model, perturbed_models
+from fdikit.model import StateSpace, as_model
 from fdikit.monitor import Event, Monitor
 from fdikit.simulation import simulate
 
@@ -21,11 +29,18 @@ __all__ = [
     "InputError",
     "Log",
     "Monitor",
+    "NoRelationError",
     "StateSpace",
+    "as_model",
     "inject",
     "modal_model",
+    "monitor",
     "parity",
+    "perturbed_models",
     "plants",
     "read_log",
+    "read_model",
+    "report",
+    "scenarios",
     "simulate",
 ]

@@ -4,11 +4,12 @@ import difflib
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from fdikit.errors import InputError
 
 Channel: TypeAlias = str | int
+Channels: TypeAlias = Channel | Iterable[Channel]
 Names: TypeAlias = tuple[str, ...]
 
 _MOST_LISTED = 12
@@ -52,6 +53,17 @@ def find_channel(channel: Channel, names: Sequence[str], kind: str = "channel") 
     if not found:
         raise InputError(f"there is no {kind} named {channel!r}. {_suggestion(channel, names)}")
     return found[0]
+
+
+def find_channels(channels: Channels, names: Sequence[str], kind: str = "channel") -> list[int]:
+    """Return the indices of one channel or several, none of them twice."""
+    several = isinstance(channels, Iterable) and not isinstance(channels, str)
+    given = cast(Iterable[Channel], channels if several else [channels])
+    found = [find_channel(channel, names, kind) for channel in given]
+    repeated = [names[index] for index, count in Counter(found).items() if count > 1]
+    if repeated:
+        raise InputError(f"{listed(repeated)} is picked twice: pick each {kind} once")
+    return found
 
 
 def listed(names: Iterable[str]) -> str:

@@ -2,7 +2,8 @@
 
 import math
 import numbers
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from fdikit.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
 
 
 def real_array(value: ArrayLike, name: str) -> Array:
@@ -100,3 +104,30 @@ def positive_number(value: object, name: str) -> float:
     if number <= 0:
         raise InputError(f"{name} must be above zero, not {value!r}")
     return number
+
+
+def covariance_root(value: ArrayLike, size: int, name: str) -> Array:
+    """Return a square root F, with F Fᵀ the covariance. A scalar or a vector gives a diagonal."""
+    array = finite_array(value, name)
+    if array.ndim < 2:
+        return np.diag(np.sqrt(per_channel(array, size, name)))
+    matrix = shaped(array, (size, size), name)
+    # Unit diagonals keep a small variance from drowning in the rounding of a large one.
+    scales = np.sqrt(np.abs(matrix.diagonal()))
+    scales = np.where(scales > 0, scales, scales.max(initial=0.0) or 1.0)
+    scaled = matrix / scales / scales[:, np.newaxis]
+    if np.abs(scaled - scaled.T).max(initial=0) > 1e-7:
+        raise InputError(f"{name} is a covariance, and must be symmetric")
+    variances, directions = np.linalg.eigh(scaled)
+    if variances.min(initial=0) < -1e-7:
+        raise InputError(f"{name} is a covariance, and must have no negative eigenvalue")
+    rounding = 4 * np.finfo(float).eps * variances.max(initial=0)
+    root = directions * np.sqrt(np.where(variances > rounding, variances, 0))
+    return np.asarray((matrix.diagonal() > 0)[:, np.newaxis] * scales[:, np.newaxis] * root)
+
+
+def dense_array(value: object, name: str) -> Array:
+    """Like `finite_array`, and accept a sparse matrix."""
+    return finite_array(
+        cast(ArrayLike, value.toarray() if hasattr(value, "toarray") else value), name
+    )

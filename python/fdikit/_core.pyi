@@ -3,6 +3,7 @@ from collections.abc import Sequence
 from fdikit._checks import Array
 
 SPLITTER_LANES: int
+NOVELTY_SAFETY: float
 ISOLATION_DEVIATIONS: float
 ISOLATION_MEMORY: float
 
@@ -16,7 +17,39 @@ def apply_faults(signals: Array, operations: Sequence[object]) -> None: ...
 def simulate(
     loop: object, initial_state: Array, disturbance: Array | None, u: Array, y: Array
 ) -> None: ...
-def replay_splitter(splitter: object, residuals: Array) -> Array: ...
+def replay_filter(filter: object, signals: Array) -> Array: ...
+def replay_attribution(attribution: object, components: int, residuals: Array) -> Array: ...
+def inverse_recursion(
+    transition: Array,
+    gain: Array,
+    view: Array,
+    first: Array,
+    count: int,
+    instruction_set: str | None = None,
+) -> tuple[Array, Array]: ...
+def estimate_by_kalman(
+    samples: Array, lags: int, chosen: object, taps: Array, noise: Array, covariance: Array
+) -> Array: ...
+def estimate_by_distance(
+    samples: Array,
+    lags: int,
+    chosen: object,
+    taps: Array,
+    noise: Array,
+    inverse_weights: Array,
+    rate: float,
+) -> Array: ...
+def estimate_by_ratio(
+    samples: Array,
+    lags: int,
+    chosen: object,
+    taps: Array,
+    noise: Array,
+    inverse_weights: Array,
+    failing: Array,
+    rate: float,
+    powers: Array,
+) -> Array: ...
 def replay_stillness(stillness: object, samples: Array) -> Array: ...
 def replay_novelty(novelty: object, inputs: Array) -> Array: ...
 def cumulative_sums(values: Array, reference: float, ceiling: float) -> Array: ...

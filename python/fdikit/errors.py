@@ -1,6 +1,13 @@
 """The exceptions and warnings that fdikit raises."""
 
-__all__ = ["FdikitError", "FdikitWarning", "FileFormatError", "FitError", "InputError"]
+__all__ = [
+    "FdikitError",
+    "FdikitWarning",
+    "FileFormatError",
+    "FitError",
+    "InputError",
+    "NoRelationError",
+]
 
 
 class FdikitError(Exception):
@@ -13,6 +20,10 @@ class InputError(FdikitError, ValueError):
 
 class FitError(InputError):
     """The data cannot support what was asked of it."""
+
+
+class NoRelationError(InputError):
+    """The relation that was asked for does not exist for this model."""
 
 
 class FileFormatError(InputError):

@@ -8,14 +8,13 @@ import numpy as np
 
 from fdikit import _core
 from fdikit._channels import Channel, Names, find_channel
-from fdikit._checks import Array, finite_number, whole_number
+from fdikit._checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
 from fdikit.log import Log
 
 __all__ = ["Fault", "inject"]
 
 Kind: TypeAlias = Literal["zero", "gain", "bias", "drift", "stuck", "noise", "rectified"]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 _SIZE_MEANINGS = {
     "gain": "the factor on the signal",
@@ -162,3 +161,11 @@ def _undone(operation: Operation, inputs: Names) -> Operation:
             "fault into it, or use fdikit.simulate"
         )
     return replace(operation, gain=1 / operation.gain, added=-operation.added)
+
+
+def delayed(faults: Fault | Iterable[Fault], rows: int) -> list[Fault]:
+    """Return the faults, each `rows` later."""
+    return [
+        replace(fault, start=fault.start + rows, end=fault.end and fault.end + rows)
+        for fault in ([faults] if isinstance(faults, Fault) else faults)
+    ]

@@ -96,12 +96,14 @@ def aligned(log: Log, inputs: Names, outputs: Names, dt: float | None, owner: st
     return Log(u, y, log.dt, inputs, outputs)
 
 
-def check_period(dt: float | None, expected: float | None, owner: str) -> None:
+def check_period(
+    dt: float | None, expected: float | None, owner: str, subject: str = "the log"
+) -> None:
     """Refuse a log whose sampling period is known to differ from that of `owner`."""
     if dt is not None and expected is not None and abs(dt / expected - 1) > _PERIOD_TOLERANCE:
         raise InputError(
-            f"the log is sampled every {dt:g} s, but {owner} every {expected:g} s: resample the "
-            "log, or use one that was recorded at that rate"
+            f"{subject} is sampled every {dt:g} s, but {owner} every {expected:g} s: resample, or "
+            "use data that was recorded at that rate"
         )
 
 

@@ -1,25 +1,24 @@
 """Linear state-space models."""
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeAlias, cast
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
 from numpy.typing import ArrayLike
 
 from fdikit._channels import Names, channel_names
 from fdikit._checks import (
     Array,
-    finite_array,
+    dense_array,
     frozen,
-    per_channel,
     positive_number,
     shaped,
-    signal_table,
 )
 from fdikit.errors import InputError
 
-__all__ = ["StateSpace", "modal_model"]
+__all__ = ["StateSpace", "as_model"]
 
 
 class StateSpace:
@@ -58,18 +57,20 @@ class StateSpace:
         inputs: Iterable[str] | None = None,
         outputs: Iterable[str] | None = None,
     ) -> None:
-        transition = np.atleast_2d(_dense(A, "A"))
+        transition = np.atleast_2d(dense_array(A, "A"))
         states = len(transition)
         self.A: Array = frozen(shaped(transition, (states, states), "A"))
-        drive = np.empty((states, 0)) if B is None else _dense(B, "B")
+        drive = np.empty((states, 0)) if B is None else dense_array(B, "B")
         if drive.ndim < 2:
             drive = drive.reshape(-1, 1) if drive.size else np.empty((states, 0))
         self.B: Array = frozen(shaped(drive, (states, drive.shape[1]), "B"))
-        view = np.atleast_2d(_dense(C, "C"))
+        view = np.atleast_2d(dense_array(C, "C"))
         self.C: Array = frozen(shaped(view, (max(len(view), 1), states), "C"))
         self.D: Array = frozen(_feedthrough(D, (len(view), drive.shape[1])))
         self.dt: float | None = None if dt is None else positive_number(dt, "dt")
         self.inputs, self.outputs = channel_names(inputs, outputs, drive.shape[1], len(view))
+        # What this was sampled from. Sampling folds fast modes onto slow ones for good.
+        self._continuous: StateSpace | None = None
 
     @property
     def components(self) -> Names:
@@ -109,7 +110,7 @@ class StateSpace:
             sampled = scipy.linalg.expm(joint)[:states] * scales[:, np.newaxis]
         if not np.isfinite(sampled).all():
             raise InputError(f"the model's response overflows within {dt:g} s: use a shorter dt")
-        return StateSpace(
+        result = StateSpace(
             sampled[:, :states] / scales,
             sampled[:, states:] * sizes,
             self.C,
@@ -118,76 +119,94 @@ class StateSpace:
             inputs=self.inputs,
             outputs=self.outputs,
         )
+        result._continuous = self
+        return result
 
     def __repr__(self) -> str:
         timing = "continuous" if self.dt is None else f"dt={self.dt}"
         return f"<StateSpace: {len(self.A)} states, {timing}, {self.inputs} -> {self.outputs}>"
 
 
-def modal_model(
-    frequencies: ArrayLike,
-    damping_ratios: ArrayLike,
-    input_shapes: ArrayLike,
-    *,
-    position_shapes: ArrayLike | None = None,
-    rate_shapes: ArrayLike | None = None,
-    acceleration_shapes: ArrayLike | None = None,
-    inputs: Iterable[str] | None = None,
-    outputs: Iterable[str] | None = None,
-) -> StateSpace:
-    """Build a continuous model of a structure from its modes.
+# A StateSpace, or a python-control or scipy.signal system, neither of which is imported for this.
+ModelLike: TypeAlias = object
 
-    Mode ``i`` obeys ``q'' + 2 ζ ω q' + ω² q = input_shapes[i] @ u``. The states are
-    ``q1, q1', q2, q2', …``, and the outputs are the positions, then the rates, then the
-    accelerations.
+
+def as_model(model: ModelLike) -> StateSpace:
+    """Return a system from python-control or scipy.signal as a `StateSpace`.
+
+    Every function that takes a model does this for you.
 
     Parameters
     ----------
-    frequencies : array_like of shape (modes,)
-        In rad/s. Zero gives a rigid-body mode.
-    damping_ratios : float or array_like of shape (modes,)
-    input_shapes : array_like of shape (modes, inputs)
-    position_shapes, rate_shapes, acceleration_shapes : array_like of shape (sensors, modes)
-        What each sensor of that kind sees of each mode. Give at least one kind.
-    inputs, outputs : list of str, optional
-        The channels' names.
+    model : StateSpace, or a python-control or scipy.signal system
+        A discrete system with no stated period gets ``dt=1``.
 
     Returns
     -------
     StateSpace
     """
-    omega = np.atleast_1d(finite_array(frequencies, "frequencies"))
-    modes = len(omega)
-    omega = per_channel(omega, modes, "frequencies")
-    zeta = per_channel(damping_ratios, modes, "damping_ratios")
-    shapes = signal_table(finite_array(input_shapes, "input_shapes"), "input_shapes")
-    A = scipy.linalg.block_diag(
-        *(np.array([[0, 1], [-(w**2), -2 * z * w]]) for w, z in zip(omega, zeta, strict=True))
-    )
-    B = np.zeros((2 * modes, shapes.shape[1]))
-    B[1::2] = shaped(shapes, (modes, shapes.shape[1]), "input_shapes")
-    picks = np.eye(2 * modes, 2 * modes + B.shape[1])
-    views = []
-    for name, given, view in (
-        ("position_shapes", position_shapes, picks[::2]),
-        ("rate_shapes", rate_shapes, picks[1::2]),
-        ("acceleration_shapes", acceleration_shapes, np.hstack([A, B])[1::2]),
+    if isinstance(model, StateSpace):
+        return model
+    control, signal = sys.modules.get("control"), sys.modules.get("scipy.signal")
+    if signal is not None and isinstance(model, signal.lti | signal.dlti):
+        system, names = model.to_ss(), {}
+    elif (
+        control is not None
+        and hasattr(control, "LTI")
+        and isinstance(model, control.StateSpace | control.TransferFunction)
     ):
-        if given is not None:
-            rows = np.atleast_2d(finite_array(given, name))
-            views.append(shaped(rows, (len(rows), modes), name) @ view)
-    if not views:
-        raise InputError("give position_shapes, rate_shapes or acceleration_shapes")
-    C, D = np.hsplit(np.vstack(views), [2 * modes])
-    return StateSpace(A, B, C, D, inputs=inputs, outputs=outputs)
+        system = control.ss(model)
+        # Labels such as "u[0]" are python-control's defaults, and give way to ours.
+        names = {
+            role: labels
+            for role, labels in (("inputs", model.input_labels), ("outputs", model.output_labels))
+            if not all(label[1:] == f"[{index}]" for index, label in enumerate(labels))
+        }
+    else:
+        raise InputError(
+            "expected an fdikit.StateSpace, or a python-control or scipy.signal system, not "
+            f"{type(model).__name__}: wrap matrices as fdikit.StateSpace(A, B, C)"
+        )
+    dt = float(system.dt) if system.dt else None
+    return StateSpace(system.A, system.B, system.C, system.D, dt, **names)
 
 
-def _dense(matrix: ArrayLike, name: str) -> Array:
-    return finite_array(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix, name)
+def discrete_model(model: ModelLike, dt: float | None = None) -> StateSpace:
+    """Return a sampled model, and refuse a continuous one unless `dt` is given."""
+    converted = as_model(model)
+    if dt is not None:
+        return converted.discretize(dt)
+    if converted.dt is None:
+        raise InputError("the model is continuous: discretize it first, or give a sampling period")
+    return converted
+
+
+def discrete_models(models: ModelLike, dt: float | None = None) -> list[StateSpace]:
+    """Return one model or several as a list of sampled models with the same channels."""
+    several = isinstance(models, Sequence | Iterator) and not isinstance(models, str)
+    found = [
+        discrete_model(one, dt) for one in (cast(Iterable[object], models) if several else [models])
+    ]
+    if not found:
+        raise InputError("the list of models is empty: give at least one")
+    for other in found[1:]:
+        if other.D.shape != found[0].D.shape or not np.isclose(
+            other.dt or 0, found[0].dt or 0, atol=0
+        ):
+            raise InputError(
+                f"all models must share their channels and period: {found[0]}, {other}"
+            )
+        if other.components != found[0].components and set(other.components) == set(
+            found[0].components
+        ):
+            raise InputError(
+                f"all models must list their channels in one order: {found[0]}, {other}"
+            )
+    return found
 
 
 def _feedthrough(given: ArrayLike | None, shape: tuple[int, int]) -> Array:
-    values = np.zeros(shape) if given is None else _dense(given, "D")
+    values = np.zeros(shape) if given is None else dense_array(given, "D")
     if values.size == 0 or (values.size == 1 and values.item() == 0):
         return np.zeros(shape)
     if values.ndim < 2 and 1 in shape and values.size == max(shape):

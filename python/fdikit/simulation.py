@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._checks import Array, finite_array, per_channel, shaped, signal_table
+from fdikit._checks import Array, Seed, finite_array, per_channel, shaped, signal_table
 from fdikit.errors import InputError
-from fdikit.faults import Fault, Operation, Seed, fault_operations
+from fdikit.faults import Fault, Operation, fault_operations
 from fdikit.log import Log
-from fdikit.model import StateSpace
+from fdikit.model import ModelLike, discrete_model
 
 __all__ = ["simulate"]
 
@@ -29,7 +29,7 @@ class _Loop:
 
 
 def simulate(
-    model: StateSpace,
+    model: ModelLike,
     u: ArrayLike,
     *,
     faults: Fault | Iterable[Fault] = (),
@@ -48,8 +48,8 @@ def simulate(
 
     Parameters
     ----------
-    model : StateSpace
-        A discrete model.
+    model : StateSpace, or a python-control or scipy.signal system
+        In discrete time.
     u : array_like of shape (samples, inputs)
         The commands in open loop, or the excitation added to the feedback.
     faults : Fault or list of Fault, optional
@@ -72,8 +72,7 @@ def simulate(
     Log
         The commands and the readings, as a flight computer would record them.
     """
-    if model.dt is None:
-        raise InputError("the model is continuous: call model.discretize(dt) first")
+    model = discrete_model(model)
     (outputs, states), inputs = model.C.shape, len(model.inputs)
     excitation = signal_table(finite_array(u, "u"), "u")
     rows = len(excitation)

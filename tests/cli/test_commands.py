@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import fdikit
 from fdikit import Fault
 from fdikit.cli.main import main
 from tests.support import write_csv
@@ -67,3 +68,28 @@ def test_importing_loads_no_optional_package():
         "import sys, fdikit; print({'matplotlib', 'pyarrow', 'rich', 'joblib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_design_then_run(mast, folder, capsys):
+    model = fdikit.plants.minimast(dt=None)
+    matrices = {name: getattr(model, name).tolist() for name in "ABC"}
+    (folder / "mast.json").write_text(
+        json.dumps(matrices | {"inputs": model.inputs, "outputs": model.outputs})
+    )
+    assert main(["design", "mast.json", "-o", "new.fdi"]) == 2
+    assert "--dt" in capsys.readouterr().err
+    noise = ",".join(map(str, mast.noise_std))
+    design = ["design", "mast.json", "--dt", "0.015", "--noise-std", noise, "-o", "new.fdi"]
+    for more in ([], ["--uncertainty", "1", "--calibrate", "healthy.csv"]):
+        assert main(design + more) == main(["run", "new.fdi", "flight.csv"]) == 0
+        assert "wheel_y failed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("study", "phrase"), [("grid", "eigenvector"), ("minimast-study", "identified")]
+)
+def test_the_studies_run(study, phrase, tmp_path, capsys):
+    assert main(["demo", study, "--plot", str(tmp_path / "plot.png")]) == 0
+    output = capsys.readouterr().out
+    assert phrase in output
+    assert "nan" not in output

@@ -9,6 +9,14 @@ from fdikit.monitor._signatures import coverage, design_splitter
 from fdikit.monitor._thresholds import _gamma_threshold
 
 
+def unexplained(taps, residuals):
+    padded = np.pad(residuals, ((taps.shape[1], 0), (0, 0)))
+    energies = _core.replay_attribution(design_splitter(taps), taps.shape[2], padded)[
+        taps.shape[1] :
+    ]
+    return energies[:, :1] - energies[:, 1:]
+
+
 def response(signature, fault):
     return np.column_stack([np.convolve(fault, taps)[: len(fault)] for taps in signature])
 
@@ -24,7 +32,7 @@ def test_a_component_explains_any_fault_of_its_own(residuals, lags, channels, de
     taps = generator.normal(size=(residuals, lags + 1, channels))
     taps[:, 0, -1] *= not (delay and lags)
     faulty = response(taps[:, :, -1], generator.normal(size=300))
-    missed = _core.replay_splitter(design_splitter(taps), faulty).sum(axis=0) / np.sum(faulty**2)
+    missed = unexplained(taps, faulty).sum(axis=0) / np.sum(faulty**2)
     assert missed[-1] < 1e-10
     assert missed[:-1].min() > 1e-4
 
@@ -35,7 +43,7 @@ def test_the_unexplained_energy_is_that_of_a_dense_least_squares_fit():
     residuals = np.vstack([np.zeros((80, 3)), generator.normal(size=(40, 3))])
     effects = np.vstack([scipy.linalg.convolution_matrix(row, 120)[:120] for row in taps[:, :, 0]])
     _, expected, _, _ = np.linalg.lstsq(effects, residuals.T.ravel(), rcond=None)
-    found = _core.replay_splitter(design_splitter(taps), residuals).sum()
+    found = unexplained(taps, residuals).sum()
     assert found == pytest.approx(expected[0], rel=1e-8)
 
 
@@ -46,7 +54,7 @@ def test_coverage_predicts_what_the_splitter_finds():
     effects = coverage(taps, np.column_stack([weights, weights]))
     faulty = response(taps[:, :, 0], generator.normal(size=100_000))
     assert effects.energies[0] == pytest.approx(np.sum(taps[:, :, 0] ** 2))
-    missed = _core.replay_splitter(design_splitter(taps), faulty).mean(axis=0)
+    missed = unexplained(taps, faulty).mean(axis=0)
     np.testing.assert_allclose(effects.missed[0], missed, rtol=0.02, atol=1e-8)
 
 

@@ -1,17 +1,18 @@
 // Turns raw samples into the decision stage's evidence, by parity relations.
 //
-//     samples -> centre and scale -+-> FIR -> white residual -> splitter -> energies
-//                                  +-> novelty of the commands, which discounts the energies
-//                                  +-> stillness scores
+//     samples -> front end -+-> FIR -> postfilter -> attribution -> energies
+//                           +-> novelty of the commands, which discounts the energies
+//                           +-> stillness scores
 #ifndef FDIKIT_EVIDENCE_HPP
 #define FDIKIT_EVIDENCE_HPP
 
-#include <cmath>
 #include <cstddef>
 
+#include "fdikit/attribution.hpp"
 #include "fdikit/fir.hpp"
+#include "fdikit/front_end.hpp"
+#include "fdikit/iir.hpp"
 #include "fdikit/novelty.hpp"
-#include "fdikit/splitter.hpp"
 #include "fdikit/stillness.hpp"
 #include "fdikit/window.hpp"
 
@@ -19,12 +20,12 @@ namespace fdikit {
 
 template <typename Real>
 struct EvidenceConfig {
+  FrontEndConfig<Real> front_end;
   std::size_t lags;
-  const Real* offsets;  // per channel, inputs first: scaled = (raw - offset) * gain
-  const Real* gains;
   const Real* taps;    // [residual][lag][channel], on scaled channels
   const Real* biases;  // per residual, subtracted
-  SplitterConfig<Real> splitter;
+  IirConfig<Real> postfilter;
+  AttributionConfig<Real> attribution;
   StillnessConfig<Real> stillness;
   NoveltyConfig<Real> novelty;
 };
@@ -33,138 +34,91 @@ template <typename Real>
 class Evidence {
  public:
   static constexpr std::size_t value_count(const EvidenceConfig<Real>& config) {
-    return 1 + config.splitter.components + config.stillness.outputs;
+    return 1 + channels(config) + config.front_end.outputs;
   }
 
   static constexpr std::size_t memory_size(const EvidenceConfig<Real>& config) {
-    const std::size_t channels = config.splitter.components;
-    return SampleWindow<Real>::memory_size(channels, config.lags) +
-           Splitter<Real>::memory_size(config.splitter) +
+    return FrontEnd<Real>::memory_size(config.front_end) +
+           SampleWindow<Real>::memory_size(channels(config), config.lags) +
+           IirFilter<Real>::memory_size(config.postfilter) +
+           Attribution<Real>::memory_size(config.attribution) +
            Stillness<Real>::memory_size(config.stillness) +
-           Novelty<Real>::memory_size(config.novelty) + 2 * channels + config.splitter.residuals +
+           Novelty<Real>::memory_size(config.novelty) + config.postfilter.channels +
            value_count(config);
   }
 
   void attach(const EvidenceConfig<Real>& config, Real* memory) {
-    config_ = config;
-    window_.attach(memory, channels(), config.lags);
-    memory += SampleWindow<Real>::memory_size(channels(), config.lags);
-    splitter_.attach(config.splitter, memory);
-    memory += Splitter<Real>::memory_size(config.splitter);
-    novelty_.attach(config.novelty, memory);
-    memory += Novelty<Real>::memory_size(config.novelty);
-    stillness_.attach(config.stillness, memory);
-    scaled_ = memory + Stillness<Real>::memory_size(config.stillness);
-    unexplained_ = scaled_ + channels();
-    residual_ = unexplained_ + channels();
-    values_ = residual_ + config.splitter.residuals;
-    settled_ = 0;
-    ringing_ = 0;
+    taps_ = config.taps;
+    biases_ = config.biases;
+    residuals_ = config.postfilter.channels;
+    channels_ = channels(config);
+    window_.attach(memory, channels_, config.lags);
+    memory += SampleWindow<Real>::memory_size(channels_, config.lags);
+    memory = place(front_end_, config.front_end, memory);
+    memory = place(postfilter_, config.postfilter, memory);
+    memory = place(attribution_, config.attribution, memory);
+    memory = place(stillness_, config.stillness, memory);
+    residual_ = place(novelty_, config.novelty, memory);
+    values_ = residual_ + residuals_;
   }
 
-  // False when there is no evidence: a value is not finite, or the window is still filling.
-  bool step(const Real* inputs, const Real* outputs) {
-    const std::size_t input_count = config_.stillness.inputs;
-    if (!scale(inputs, 0, input_count) || !scale(outputs, input_count, config_.stillness.outputs)) {
-      restart();
-      return false;
+  Supply step(const Real* inputs, const Real* outputs) {
+    const Supply supply = front_end_.step(inputs, outputs);
+    if (supply == Supply::kMissing) {
+      window_.clear();
+      postfilter_.clear();
+      attribution_.clear();
+      stillness_.clear();
+      novelty_.clear();
     }
-    window_.push(scaled_);
-    stillness_.step(scaled_, values_ + 1 + channels());
-    novelty_.step(scaled_);
+    if (supply != Supply::kReady) {
+      return supply;
+    }
+    window_.push(front_end_.sample());
+    stillness_.step(front_end_.sample(), values_ + 1 + channels_);
+    novelty_.step(front_end_.sample());
     if (!window_.full()) {
-      return false;
+      return Supply::kMissing;
     }
-    const std::size_t residuals = config_.splitter.residuals;
-    fir_step(config_.taps, residuals, window_.values(), window_.size(), residual_);
-    for (std::size_t index = 0; index < residuals; ++index) {
-      residual_[index] -= config_.biases[index];
+    fir_step(taps_, residuals_, window_.values(), window_.size(), residual_);
+    for (std::size_t index = 0; index < residuals_; ++index) {
+      residual_[index] -= biases_[index];
     }
-    values_[0] = dot(residual_, residual_, residuals);
-    splitter_.step(residual_, unexplained_);
-    settled_ += settled_ < config_.splitter.stages ? 1 : 0;
-    stop_ringing();
-    finish(1 / novelty_.inflation());
-    return true;
+    if (!postfilter_.step(residual_)) {
+      return Supply::kMissing;
+    }
+    attribution_.step(residual_, 1 / novelty_.inflation(), values_);
+    return Supply::kReady;
   }
 
   [[nodiscard]] bool blinded() const { return novelty_.blinding(); }
   [[nodiscard]] const Real* values() const { return values_; }
-
-  // Null until the splitter has seen a whole signature, since a fault may have begun before it did.
-  [[nodiscard]] const Real* unexplained() const {
-    return settled_ == config_.splitter.stages ? unexplained_ : nullptr;
-  }
+  [[nodiscard]] const Real* unexplained() const { return attribution_.unexplained(); }
 
  private:
-  // Far beyond any fault that needs measuring, and low enough that no energy overflows a float.
-  static constexpr Real kLargestScaled = Real(1e8);
-  static constexpr Real kRingingRatio = 10;
-
-  [[nodiscard]] std::size_t channels() const { return config_.splitter.components; }
-
-  bool scale(const Real* raw, std::size_t first, std::size_t count) {
-    for (std::size_t index = 0; index < count; ++index) {
-      if (!std::isfinite(raw[index])) {
-        return false;
-      }
-      const std::size_t channel = first + index;
-      const Real value = (raw[index] - config_.offsets[channel]) * config_.gains[channel];
-      const Real capped = value < kLargestScaled ? value : kLargestScaled;
-      scaled_[channel] = capped > -kLargestScaled ? capped : -kLargestScaled;
-    }
-    return true;
+  static constexpr std::size_t channels(const EvidenceConfig<Real>& config) {
+    return config.front_end.inputs + config.front_end.outputs;
   }
 
-  void restart() {
-    window_.clear();
-    stillness_.clear();
-    novelty_.clear();
-    restart_splitter();
+  // Returns the memory that is left.
+  template <typename Part, typename Config>
+  static Real* place(Part& part, const Config& config, Real* memory) {
+    part.attach(config, memory);
+    return memory + Part::memory_size(config);
   }
 
-  void restart_splitter() {
-    ringing_ = 0;
-    if (settled_ > 0) {
-      splitter_.clear();
-      settled_ = 0;
-    }
-  }
-
-  // After a gross fault, the other components' filters give back its energy for a long time, and
-  // would miss the next fault meanwhile. That shows as far more coming out than going in.
-  void stop_ringing() {
-    const Real limit = kRingingRatio * (values_[0] + static_cast<Real>(config_.splitter.residuals));
-    bool rings = false;
-    for (std::size_t channel = 0; channel < channels(); ++channel) {
-      rings = rings || unexplained_[channel] > limit;
-    }
-    ringing_ = rings ? ringing_ + 1 : ringing_ - (ringing_ > 0 ? 1 : 0);
-    if (ringing_ > config_.splitter.stages) {
-      restart_splitter();
-    }
-  }
-
-  void finish(Real discount) {
-    values_[0] *= discount;
-    for (std::size_t channel = 0; channel < channels(); ++channel) {
-      unexplained_[channel] *= discount;
-      values_[1 + channel] =
-          unexplained() == nullptr ? Real(0) : values_[0] - unexplained_[channel];
-    }
-  }
-
-  EvidenceConfig<Real> config_;
+  FrontEnd<Real> front_end_;
   SampleWindow<Real> window_;
-  Splitter<Real> splitter_;
+  IirFilter<Real> postfilter_;
+  Attribution<Real> attribution_;
   Stillness<Real> stillness_;
   Novelty<Real> novelty_;
-  Real* scaled_;
-  Real* unexplained_;
+  const Real* taps_;
+  const Real* biases_;
   Real* residual_;
   Real* values_;
-  std::size_t settled_;
-  std::size_t ringing_;
+  std::size_t residuals_;
+  std::size_t channels_;
 };
 
 }  // namespace fdikit

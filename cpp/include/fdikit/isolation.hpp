@@ -36,6 +36,10 @@ struct IsolationConfig {
   const Real* unexplained_spreads;
   const Real* explained_spreads;
   const Real* leaks;  // the share of its own fault that a component may miss, through model error
+  // For structured banks, else null. [rival][leader]: the least share of a fault in the rival that
+  // must show in relations that are blind to the leader, where the leader's signature is the
+  // smaller.
+  const Real* telltales;
 };
 
 template <typename Real>
@@ -100,7 +104,10 @@ class Isolation {
   [[nodiscard]] std::size_t best() const {
     std::size_t leader = 0;
     for (std::size_t component = 1; component < config_.components; ++component) {
-      leader = excess_[component] < excess_[leader] ? component : leader;
+      if (lacks_telltale(leader, component) ||
+          (excess_[component] < excess_[leader] && !lacks_telltale(component, leader))) {
+        leader = component;
+      }
     }
     return leader;
   }
@@ -111,8 +118,8 @@ class Isolation {
 
   // Whether what the component leaves over is within chance and model error.
   [[nodiscard]] bool explains(std::size_t component) const {
-    const Real chance = kDeviations * std::sqrt(samples_) * config_.unexplained_spreads[component];
-    return excess_[component] <= chance + (kModelShare + config_.leaks[component]) * surplus();
+    return excess_[component] <=
+           chance_left_over(component) + (kModelShare + config_.leaks[component]) * surplus();
   }
 
   [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
@@ -127,7 +134,24 @@ class Isolation {
 
   [[nodiscard]] Real surplus() const { return total_excess_ > 0 ? total_excess_ : Real(0); }
 
+  [[nodiscard]] Real chance_left_over(std::size_t component) const {
+    return kDeviations * std::sqrt(samples_) * config_.unexplained_spreads[component];
+  }
+
+  // An actuator that upsets every relation can account for any alarm. But had it failed, the
+  // relations that stayed quiet would not have.
+  [[nodiscard]] bool lacks_telltale(std::size_t rival, std::size_t leader) const {
+    if (config_.telltales == nullptr) {
+      return false;
+    }
+    const Real expected = config_.telltales[rival * config_.components + leader] * surplus();
+    return expected > 0 && excess_[leader] + chance_left_over(leader) < expected;
+  }
+
   [[nodiscard]] bool is_beaten(std::size_t rival, std::size_t leader) const {
+    if (lacks_telltale(rival, leader)) {
+      return true;
+    }
     // Leaving less than a healthy plant does is no merit: it shows that another sensor went quiet.
     const Real left_over = excess_[leader] > 0 ? excess_[leader] : Real(0);
     // When even the leader leaves more than a healthy plant would, chance differences grow too.

@@ -34,15 +34,19 @@ class Monitor {
   void attach(const MonitorConfig<Real>& config, Real* memory) {
     evidence_.attach(config.evidence, memory);
     decision_.attach(config.decision, memory + Evidence<Real>::memory_size(config.evidence));
+    no_data_ = true;
   }
 
   Status step(const Real* inputs, const Real* outputs) {
-    if (!evidence_.step(inputs, outputs)) {
-      return decision_.skip();
+    const Supply supply = evidence_.step(inputs, outputs);
+    Status status = supply == Supply::kReady
+                        ? decision_.step(evidence_.values(), evidence_.unexplained())
+                        : decision_.skip();
+    if (supply != Supply::kBetween) {
+      // A gross fault still shows under unfamiliar commands, but silence is then no sign of health.
+      no_data_ = status.no_data || (evidence_.blinded() && !status.supported);
     }
-    Status status = decision_.step(evidence_.values(), evidence_.unexplained());
-    // A gross fault still shows under unfamiliar commands, but silence is then no sign of health.
-    status.no_data = evidence_.blinded() && !status.supported;
+    status.no_data = no_data_;
     return status;
   }
 
@@ -52,6 +56,7 @@ class Monitor {
  private:
   Evidence<Real> evidence_;
   Decision<Real> decision_;
+  bool no_data_;
 };
 
 }  // namespace fdikit

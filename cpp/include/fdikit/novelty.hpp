@@ -25,6 +25,9 @@ struct NoveltyConfig {
 template <typename Real>
 class Novelty {
  public:
+  // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
+  static constexpr Real kSafety = 4;
+
   static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
     return SampleWindow<Real>::memory_size(config.inputs, config.lags);
   }
@@ -65,8 +68,6 @@ class Novelty {
   [[nodiscard]] bool blinding() const { return leverage_ > config_.familiar + kBlinding; }
 
  private:
-  // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
-  static constexpr Real kSafety = 4;
   static constexpr Real kBlinding = 250;
   // Smooth training commands lead to a short window, which modes that they missed outlast.
   static constexpr std::size_t kLeastMemory = 32;

@@ -13,7 +13,10 @@ SUMMARY = "run a simulated study, print its findings and save a plot"
 EXAMPLE = "fdikit demo --plot mast.png"
 
 # Each module has run(seed, progress), and is imported only when asked for.
-_STUDIES = {"minimast": "fdikit.report._minimast_demo"}
+_STUDIES = {
+    name: "fdikit.demos._" + name.replace("-", "_")
+    for name in ("minimast", "grid", "minimast-study")
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,11 +1,11 @@
 """`fdikit fit`."""
 
 import argparse
-from dataclasses import asdict, replace
 from pathlib import Path
 
-from fdikit.cli._options import add_json_option, check_output, name_list, print_json
-from fdikit.cli._terminal import progress_bar, say
+from fdikit.cli._making import add_monitor_options, save_and_describe
+from fdikit.cli._options import check_output, name_list
+from fdikit.cli._terminal import progress_bar
 from fdikit.io import read_log
 from fdikit.monitor import Monitor
 
@@ -22,31 +22,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--outputs", metavar="C,D", type=name_list, required=True, help="the columns of the sensors"
     )
-    parser.add_argument(
-        "-o", "--output", metavar="MONITOR", type=Path, required=True, help="the file to write"
-    )
-    parser.add_argument("--dt", metavar="SECONDS", type=float, help="the sampling period")
-    parser.add_argument(
-        "--false-alarm-rate",
-        metavar="RATE",
-        type=float,
-        default=1e-6,
-        help="false events per sample (default: %(default)g)",
-    )
-    parser.add_argument(
-        "--tolerance",
-        metavar="SHARE",
-        type=float,
-        default=0.01,
-        help="the gain change that is drift and no fault (default: %(default)g)",
-    )
-    parser.add_argument("--lags", type=int, help="past samples per residual (default: chosen)")
+    add_monitor_options(parser)
     parser.add_argument(
         "--feedthrough",
         action=argparse.BooleanOptionalAction,
         help="whether a command can affect the readings of its own row (default: the data decide)",
     )
-    add_json_option(parser)
+    parser.add_argument(
+        "--decimation", metavar="N", type=int, default=1, help="use one sample in N"
+    )
+    parser.add_argument("--anti-alias", metavar="HZ", type=float, help="low-pass every channel")
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -62,11 +47,9 @@ def execute(arguments: argparse.Namespace) -> None:
             tolerance=arguments.tolerance,
             lags=arguments.lags,
             feedthrough=arguments.feedthrough,
+            anti_alias=arguments.anti_alias,
+            decimation=arguments.decimation,
+            postfilter=arguments.postfilter,
             progress=progress,
         )
-    monitor.save(arguments.output)
-    if arguments.json:
-        print_json(asdict(monitor.describe()))
-    else:
-        print(replace(monitor.describe(), notes=()))  # they were shown as warnings
-    say(f"saved {arguments.output}")
+    save_and_describe(monitor, arguments)

@@ -35,3 +35,12 @@ def check_output(path: Path, sources: Iterable[Path] = ()) -> None:
         raise InputError(f"the folder of {path} does not exist: create it first")
     if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
         raise InputError(f"{path} is also an input, and would be lost: choose another name")
+
+
+def number_list(text: str) -> float | list[float]:
+    """Read one number, or several between commas."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give numbers between commas, not {text!r}") from None
+    return numbers[0] if len(numbers) == 1 else numbers

@@ -1,8 +1,20 @@
 """Detection and isolation: from samples to events."""
 
+from fdikit.monitor._comparison import Comparison, Trial, compare_settings
 from fdikit.monitor._description import ComponentDescription, Description
 from fdikit.monitor._events import Event, Result
 from fdikit.monitor._monitor import Monitor
 from fdikit.monitor._stream import Status, Stream
 
-__all__ = ["ComponentDescription", "Description", "Event", "Monitor", "Result", "Status", "Stream"]
+__all__ = [
+    "Comparison",
+    "ComponentDescription",
+    "Description",
+    "Event",
+    "Monitor",
+    "Result",
+    "Status",
+    "Stream",
+    "Trial",
+    "compare_settings",
+]

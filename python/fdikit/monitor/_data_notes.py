@@ -39,7 +39,9 @@ def _constant_notes(data: TrainingData) -> list[str]:
 
 
 def _copy_notes(data: TrainingData, samples: Array) -> list[str]:
-    correlations = np.abs(samples.T @ samples) / len(samples)
+    products = np.abs(samples.T @ samples)
+    sizes = np.sqrt(np.where(products.diagonal() > 0, products.diagonal(), 1))
+    correlations = products / np.outer(sizes, sizes)
     notes = []
     for second, row in enumerate(correlations):
         copies = np.flatnonzero(row[:second] > _COPY_CORRELATION)

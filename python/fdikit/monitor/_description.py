@@ -49,6 +49,8 @@ class Description:
     ----------
     lags : int
         How many past samples a residual uses.
+    decimation : int
+        The relations use one sample in this many.
     dt : float or None
         The sampling period in seconds.
     false_alarm_rate : float
@@ -62,6 +64,7 @@ class Description:
     """
 
     lags: int
+    decimation: int
     dt: float | None
     false_alarm_rate: float
     threshold: float
@@ -69,7 +72,7 @@ class Description:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
-        period = "" if self.dt is None else f" of {self.dt:g} s"
+        period = "" if self.dt is None else f" of {self.dt * self.decimation:g} s"
         rows = [("component", "role", "detects", "threshold", "confused with")]
         rows += [
             (
@@ -96,6 +99,7 @@ def describe(parameters: MonitorParameters) -> Description:
     """Apply the decision stage's rules to the expected effect of losing each component."""
     return Description(
         lags=parameters.evidence.taps.shape[1] - 1,
+        decimation=parameters.evidence.front_end.decimation,
         dt=parameters.dt,
         false_alarm_rate=parameters.false_alarm_rate,
         threshold=float(parameters.decision.thresholds[0]),
@@ -120,6 +124,8 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         / np.sqrt(_core.ISOLATION_MEMORY)
     )
     rivals = parameters.coverage.missed[index] <= chance + decision.leaks * energy
+    if decision.telltales.size:
+        rivals &= decision.telltales[:, index] == 0
     rivals[index] = False
     seen = bool(energy > rise)
     return ComponentDescription(
@@ -129,7 +135,8 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         smallest_gain_error=float(np.sqrt(rise / energy)) if seen else None,
         confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
         threshold=float(decision.thresholds[1 + index]),
-        still_samples=int(np.ceil(decision.thresholds[1 + len(names) + output]))
+        still_samples=parameters.evidence.front_end.decimation
+        * int(np.ceil(decision.thresholds[1 + len(names) + output]))
         if watched
         else None,
     )

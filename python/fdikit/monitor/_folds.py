@@ -1,16 +1,13 @@
 """Least-squares prediction from window moments, judged on folds that the fit did not see."""
 
 from collections.abc import Iterable
-from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
 
 from fdikit import _core
-from fdikit._checks import Array
+from fdikit._checks import Array, Indices
 from fdikit.monitor._training import FOLDS, TrainingData
-
-Indices: TypeAlias = np.typing.NDArray[np.intp]
 
 # Every channel is taken to carry noise of this variance, relative to its own. It keeps noise-free
 # and duplicated channels solvable, well above the rounding error of the moments.
@@ -20,20 +17,31 @@ NOISE_FLOOR = 1e-10
 class FoldMoments:
     """Each fold's window moments, with a last entry of 1 appended to the window for the offset."""
 
-    def __init__(self, data: TrainingData, lags: int) -> None:
-        self.lags = lags
-        self.channels = len(data.components)
-        self.size = (lags + 1) * self.channels
-        self.folds = np.zeros((FOLDS, self.size + 1, self.size + 1))
-        products, sums = np.zeros((FOLDS, self.size, self.size)), np.zeros((FOLDS, self.size))
+    def __init__(self, folds: Array, channels: int) -> None:
+        self.folds = folds
+        self.channels = channels
+        self.size = folds.shape[1] - 1
+        self.lags = self.size // channels - 1
+        self.total: Array = folds[0] if len(folds) == 1 else folds.sum(axis=0)
+        self.count = float(self.total[-1, -1])
+
+    @classmethod
+    def of(cls, data: TrainingData, lags: int) -> "FoldMoments":
+        """Accumulate the moments of recorded data."""
+        size = (lags + 1) * len(data.components)
+        folds = np.zeros((FOLDS, size + 1, size + 1))
+        products, sums = np.zeros((FOLDS, size, size)), np.zeros((FOLDS, size))
         for block in data.blocks(lags):
             u, y = data.split(block.samples)
             _core.add_window_moments(u, y, products[block.fold], sums[block.fold])
-            self.folds[block.fold, -1, -1] += len(y) - lags
-        self.folds[:, :-1, :-1] = products
-        self.folds[:, -1, :-1] = self.folds[:, :-1, -1] = sums
-        self.total: Array = self.folds.sum(axis=0)
-        self.count = float(self.total[-1, -1])
+            folds[block.fold, -1, -1] += len(y) - lags
+        folds[:, :-1, :-1] = products
+        folds[:, -1, :-1] = folds[:, :-1, -1] = sums
+        return cls(folds, len(data.components))
+
+    def without(self, fold: Array) -> Array:
+        """Return the moments to fit on when `fold` is held out. A lone fold serves as both."""
+        return self.total if len(self.folds) == 1 else self.total - fold
 
     def regressors(self, current: Indices, past: Indices) -> Indices:
         """Return the offset, these current channels, then these past ones, lag by lag."""
@@ -54,7 +62,6 @@ class FoldMoments:
         Cholesky factor serves them all. `floors` is the noise variance assumed on each regressor.
         """
         gram = moments[np.ix_(regressors, regressors)]
-        # A channel's variance can lie almost wholly in one fold, or in the logs' first rows.
         gram[np.diag_indices_from(gram)] += floors * self.count
         factor = scipy.linalg.cholesky(gram, overwrite_a=True, check_finite=False)
         projected = scipy.linalg.solve_triangular(
@@ -76,7 +83,9 @@ class FoldMoments:
         by_fold = [
             [
                 self.error_products(taps, fold)
-                for taps in self.error_taps(self.total - fold, targets, regressors, lengths=lengths)
+                for taps in self.error_taps(
+                    self.without(fold), targets, regressors, lengths=lengths
+                )
             ]
             for fold in self.folds
         ]

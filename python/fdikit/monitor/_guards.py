@@ -14,6 +14,7 @@ from fdikit.monitor._training import TrainingData
 _STILL_SHARE = 0.15
 # The plant is at rest when its squared steps fall below this share of the usual.
 _RESTING_SHARE = 0.25
+_USUAL_POWER = 1.2
 
 
 def design_stillness(
@@ -37,7 +38,7 @@ def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> No
     """Return the filter that whitens the training commands, with noise of variance `floor`."""
     count = len(data.inputs)
     if count == 0:
-        return NoveltyParameters(np.zeros((0, 1, 0)), 0.0)
+        return no_novelty(0)
     commands = np.arange(count)
     regressors = moments.regressors(commands[:0], commands)[1:]
     (errors,) = moments.error_taps(moments.total, commands, regressors, floor)
@@ -50,6 +51,27 @@ def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> No
     unbounded = NoveltyParameters(taps, 0.0)
     leverages = [_core.replay_novelty(unbounded, data.split(rows)[0]) for rows in data.stretches]
     return NoveltyParameters(taps, 2 * float(np.concatenate(leverages).mean()))
+
+
+def power_novelty(data: TrainingData) -> NoveltyParameters:
+    """Return parameters that discount in proportion to the commands' power, once it is unusual.
+
+    That is how the residual grows when it comes from a wrong model.
+    """
+    commands = data.split(np.concatenate(data.stretches))[0]
+    count = commands.shape[1]
+    if count == 0:
+        return no_novelty(0)
+    taps = np.diag(1 / np.sqrt(np.mean(commands**2, axis=0)))[:, np.newaxis]
+    usual = _core.replay_novelty(NoveltyParameters(taps, 0.0), commands).mean()
+    # The core inflates by 1 + safety × (leverage − familiar), which this makes the power ratio.
+    familiar = 1 / _core.NOVELTY_SAFETY
+    return NoveltyParameters(taps * np.sqrt(familiar / (_USUAL_POWER * usual)), familiar)
+
+
+def no_novelty(inputs: int) -> NoveltyParameters:
+    """Return parameters under which every command is familiar."""
+    return NoveltyParameters(np.zeros((inputs, 1, inputs)), 0.0)
 
 
 def _replay_stillness(parameters: StillnessParameters, data: TrainingData) -> Array:

@@ -2,20 +2,28 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
 from fdikit._channels import Names, channel_names
-from fdikit._checks import finite_number, shaped, whole_number
+from fdikit._checks import shaped, whole_number
 from fdikit.errors import FdikitWarning, InputError
-from fdikit.log import Log, aligned, matching_logs
+from fdikit.log import Log, aligned, common_period, matching_logs
+from fdikit.model import ModelLike, discrete_models
+from fdikit.monitor._assembly import Settings
+from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe
+from fdikit.monitor._design import design_parameters
 from fdikit.monitor._events import Result
+from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._fitting import Progress, fit_parameters
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._stream import Stream
+from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
 # Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
 _CHUNK_WORK = 50_000_000
@@ -24,12 +32,13 @@ _CHUNK_WORK = 50_000_000
 class Monitor:
     """Watches a plant, and says which sensor or actuator failed and when.
 
-    Make one with `fit` or `load`. A monitor never changes, so threads may share it.
+    Make one with `fit`, `design`, `calibrate` or `load`. A monitor never changes, so threads may
+    share it.
     """
 
     def __init__(self, parameters: MonitorParameters) -> None:
         if not isinstance(parameters, MonitorParameters):
-            raise InputError("make a monitor with Monitor.fit or Monitor.load")
+            raise InputError("make a monitor with Monitor.fit, design, calibrate or load")
         self._parameters = parameters
 
     @classmethod
@@ -41,6 +50,9 @@ class Monitor:
         tolerance: float = 0.01,
         lags: int | None = None,
         feedthrough: bool | None = None,
+        anti_alias: FilterOption = None,
+        decimation: int = 1,
+        postfilter: FilterOption = None,
         progress: Progress | None = None,
     ) -> "Monitor":
         """Learn a monitor from healthy logs.
@@ -60,6 +72,14 @@ class Monitor:
         feedthrough : bool, optional
             Whether a command can affect the readings of its own row. Pass False if a controller
             computes it from them. By default the data decide.
+        anti_alias : float, array_like of shape (sections, 6), or False, optional
+            A filter on every channel: the cut-off in Hz of a fifth-order elliptic low-pass, or
+            second-order sections from `scipy.signal`. By default there is one only with decimation.
+        decimation : int, optional
+            Use one sample in this many. It suits a plant that is sampled much faster than it moves.
+            Events still count the rows of the log.
+        postfilter : float or array_like of shape (sections, 6), optional
+            A filter on the residuals, given likewise. A cut-off gives a sixth-order low-pass.
         progress : callable, optional
             Called now and then with the share of the work that is done, from 0 to 1.
 
@@ -77,24 +97,158 @@ class Monitor:
         FdikitWarning
             Of constant or duplicated channels and of poor excitation.
         """
-        if not 1e-30 <= finite_number(false_alarm_rate, "false_alarm_rate") <= 0.1:
-            raise InputError(
-                "false_alarm_rate counts false events per sample, and must lie between 1e-30 "
-                f"and 0.1, not {false_alarm_rate!r}"
+        given = matching_logs(logs)
+        filters = Filters.of(anti_alias, decimation, postfilter, common_period(given))
+        return cls._noting(
+            fit_parameters(
+                given,
+                Settings(false_alarm_rate, tolerance, filters),
+                None if lags is None else whole_number(lags, "lags"),
+                None if feedthrough is None else bool(feedthrough),
+                progress or _ignore,
             )
-        if not 0 <= finite_number(tolerance, "tolerance") < 1:
-            raise InputError(f"tolerance is a share, from 0 to below 1, not {tolerance!r}")
-        parameters = fit_parameters(
-            matching_logs(logs),
-            float(false_alarm_rate),
-            float(tolerance),
-            None if lags is None else whole_number(lags, "lags"),
-            None if feedthrough is None else bool(feedthrough),
-            progress or _ignore,
         )
+
+    @classmethod
+    def design(
+        cls,
+        models: ModelLike,
+        noise_std: ArrayLike | None = None,
+        input_std: ArrayLike = 1.0,
+        *,
+        dt: float | None = None,
+        false_alarm_rate: float = 1e-6,
+        tolerance: float = 0.01,
+        lags: int | None = None,
+        postfilter: FilterOption = None,
+        progress: Progress | None = None,
+    ) -> "Monitor":
+        """Design a monitor from a model, or from a set of plausible ones, with no data.
+
+        It holds under any controller, so the models may have rigid-body or unstable modes. Signals
+        must be in the models' terms, with their offsets taken off.
+
+        Parameters
+        ----------
+        models : model or list of models
+            `StateSpace`, python-control or scipy.signal systems. One model is taken as exact. Ten
+            or more are taken as draws from what is plausible: see `perturbed_models`.
+        noise_std : float or array_like of shape (outputs,), optional
+            White sensor noise. Without it, 1% of each signal is assumed, with a warning.
+        input_std : float or array_like of shape (inputs,), optional
+            The usual size of the commands, feedback included.
+        dt : float, optional
+            The sampling period in seconds, for continuous models.
+        false_alarm_rate, tolerance, lags, postfilter, progress : optional
+            As for `fit`.
+
+        Returns
+        -------
+        Monitor
+        """
+        plants = discrete_models(models, dt)
+        settings = Settings(
+            false_alarm_rate, tolerance, Filters.of(None, 1, postfilter, plants[0].dt)
+        )
+        lags = None if lags is None else whole_number(lags, "lags")
+        return cls._noting(
+            design_parameters(plants, noise_std, input_std, settings, lags, progress or _ignore)
+        )
+
+    @classmethod
+    def calibrate(
+        cls,
+        relations: Relations,
+        logs: Log | Iterable[Log],
+        false_alarm_rate: float = 1e-6,
+        *,
+        tolerance: float = 0.01,
+        anti_alias: FilterOption = None,
+        decimation: int = 1,
+        postfilter: FilterOption = None,
+    ) -> "Monitor":
+        """Make a monitor from any relations, with thresholds from healthy logs.
+
+        If some relations are blind to a component that others see, faults are isolated by the
+        bank's signature table. Otherwise they are isolated by its taps, as after `fit`.
+
+        Parameters
+        ----------
+        relations : Relations
+            With decimation, they must be for the longer sampling period.
+        logs : Log or list of Log
+            Healthy recordings, best other than those that the relations were identified from.
+        false_alarm_rate, tolerance, anti_alias, decimation, postfilter : optional
+            As for `fit`.
+
+        Returns
+        -------
+        Monitor
+        """
+        if not isinstance(relations, Relations):
+            raise InputError(
+                f"expected Relations, not {type(relations).__name__}: join a list with "
+                "Relations.stack"
+            )
+        dt = relations.dt and relations.dt / whole_number(decimation, "decimation", 1)
+        given = matching_logs(logs)
+        # Unnamed relations take the logs' names.
+        named = (
+            given[0]
+            if relations.components == Log(given[0].u[:0], given[0].y[:0]).components
+            else relations
+        )
+        given = [
+            aligned(log, named.inputs, named.outputs, dt, "the relations expect one")
+            for log in given
+        ]
+        dt = common_period(given) or dt
+        settings = Settings(
+            false_alarm_rate, tolerance, Filters.of(anti_alias, decimation, postfilter, dt)
+        )
+        return cls(
+            replace(calibrate_parameters(window_taps(relations), given, settings, None), dt=dt)
+        )
+
+    def recalibrate(self, logs: Log | Iterable[Log]) -> "Monitor":
+        """Return a monitor with the same relations, and with offsets and thresholds from logs.
+
+        It needs far less data than `fit`, which would learn the relations anew.
+
+        Parameters
+        ----------
+        logs : Log or list of Log
+            Healthy recordings.
+
+        Returns
+        -------
+        Monitor
+        """
+        old, evidence = self._parameters, self._parameters.evidence
+        given = [
+            aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
+            for log in matching_logs(logs)
+        ]
+        filters = Filters(
+            evidence.front_end.anti_alias, evidence.front_end.decimation, evidence.postfilter
+        )
+        settings = Settings(old.false_alarm_rate, old.tolerance, filters)
+        structured = bool(evidence.attribution.blind.size)
+        new = calibrate_parameters(window_taps(self.relations), given, settings, structured)
+        return Monitor(replace(new, dt=self.dt or new.dt))
+
+    @classmethod
+    def _noting(cls, parameters: MonitorParameters) -> "Monitor":
         for note in parameters.notes:
-            warnings.warn(note, FdikitWarning, stacklevel=2)
+            warnings.warn(note, FdikitWarning, stacklevel=3)
         return cls(parameters)
+
+    @property
+    def relations(self) -> Relations:
+        """The whitened relations, in the channels' own units and without their constant terms."""
+        front_end = self._parameters.evidence.front_end
+        timing = replace(self._parameters, dt=self.dt and self.dt * front_end.decimation)
+        return from_window_taps(self._parameters.evidence.taps * front_end.gains, timing, "monitor")
 
     @property
     def inputs(self) -> Names:
@@ -207,7 +361,7 @@ def _ignore(share: float) -> None:
 
 def _check_consistent(parameters: MonitorParameters) -> None:
     Stream(parameters)  # the bindings check the core's arrays against each other
-    channels = len(parameters.evidence.offsets)
+    channels = len(parameters.evidence.front_end.offsets)
     outputs = len(parameters.evidence.stillness.noise_weights)
     channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
     shaped(parameters.coverage.energies, (channels,), "energies")

@@ -10,11 +10,29 @@ from fdikit._checks import Array
 
 
 @dataclass(frozen=True)
-class SplitterParameters:
-    """See splitter.hpp."""
+class FilterParameters:
+    """See iir.hpp."""
 
-    components: int
+    coefficients: Array
+    settling: int
+
+
+@dataclass(frozen=True)
+class FrontEndParameters:
+    """See front_end.hpp."""
+
+    offsets: Array
+    gains: Array
+    anti_alias: FilterParameters
+    decimation: int
+
+
+@dataclass(frozen=True)
+class AttributionParameters:
+    """See attribution.hpp and splitter.hpp. One of the two arrays is empty."""
+
     reflections: Array
+    blind: Array
 
 
 @dataclass(frozen=True)
@@ -38,11 +56,11 @@ class NoveltyParameters:
 class EvidenceParameters:
     """See evidence.hpp."""
 
-    offsets: Array
-    gains: Array
+    front_end: FrontEndParameters
     taps: Array
     biases: Array
-    splitter: SplitterParameters
+    postfilter: FilterParameters
+    attribution: AttributionParameters
     stillness: StillnessParameters
     novelty: NoveltyParameters
 
@@ -59,6 +77,7 @@ class DecisionParameters:
     unexplained_spreads: Array
     explained_spreads: Array
     leaks: Array
+    telltales: Array
     holds: Array
 
 
@@ -82,6 +101,7 @@ class MonitorParameters:
     outputs: Names
     dt: float | None
     false_alarm_rate: float
+    tolerance: float
     evidence: EvidenceParameters
     decision: DecisionParameters
     coverage: Coverage

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.linalg
 
 from fdikit import _core
-from fdikit._checks import Array
+from fdikit._checks import Array, Indices, Mask
 from fdikit.errors import FitError
-from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments, Indices, log_volume, whitener
+from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments, log_volume, whitener
 from fdikit.monitor._training import TrainingData
 
-_LAG_CHOICES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
+LAG_CHOICES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
 # Past this many taps per relation the search takes long and seldom gains.
 _MOST_SEARCHED_TAPS = 1500
 _WINDOWS_PER_TAP = 3
@@ -30,8 +30,7 @@ _CLEAR_REACTION = 0.2
 class Predictor:
     """Whitened relations on scaled channels, and how they did on data that they had not seen."""
 
-    taps: Array  # (residuals, lags + 1, channels)
-    biases: Array
+    taps: Array  # (residuals, window size + 1), the constant term last
     held_out: Array  # (windows, residuals), in time order
     error_variances: Array  # per output, before whitening
     moments: FoldMoments
@@ -39,56 +38,87 @@ class Predictor:
     notes: list[str]
 
 
-def fit_predictor(data: TrainingData, lags: int | None, feedthrough: bool | None) -> Predictor:
-    """Choose the window and the regressors unless they are given, and fit."""
+@dataclass(frozen=True)
+class FoldFit:
+    """Whitened taps from all of the data, and from all but each fold."""
+
+    taps: Array
+    unseen: list[Array]
+    error_variances: Array
+
+
+def fit_predictor(
+    data: TrainingData,
+    lags: int | None,
+    feedthrough: bool | None,
+    output_floors: Array | float = 0.0,
+) -> Predictor:
+    """Choose the window and the regressors unless they are given, and fit.
+
+    `output_floors` is white noise to assume on each output, besides what the data holds.
+    """
     choices = _lag_choices(data, lags)
     varying = np.flatnonzero(data.varies)
     commands, sensors = varying[varying < len(data.inputs)], varying[varying >= len(data.inputs)]
     if not len(sensors):
         raise FitError("every output is constant: record the plant while it is moving")
-    search = FoldMoments(data, choices[-1])
+    search = FoldMoments.of(data, choices[-1])
     current = commands[:0] if feedthrough is False else commands
-    lags = _best_lags(search, choices, sensors, current, varying)
+    lags = best_lags(search, choices, sensors, current, varying)
     notes: list[str] = []
     undecided = feedthrough is None and len(commands) > 0
-    if undecided and not _keeps_current_commands(FoldMoments(data, lags), commands, sensors, notes):
+    if undecided and not _keeps_current_commands(
+        FoldMoments.of(data, lags), commands, sensors, notes
+    ):
         current = commands[:0]
-        lags = _best_lags(search, choices, sensors, current, varying)
-    moments = FoldMoments(data, lags)
+        lags = best_lags(search, choices, sensors, current, varying)
+    moments = FoldMoments.of(data, lags)
     regressors = moments.regressors(current, varying)
     is_command = np.isin(regressors % moments.channels, commands) & (regressors < moments.size)
     input_floor = _input_floor(moments, sensors, regressors, is_command)
-    floors = np.where(is_command, input_floor, NOISE_FLOOR)
+    by_channel = np.full(moments.channels, input_floor)
+    by_channel[len(data.inputs) :] = np.maximum(output_floors, NOISE_FLOOR)
+    floors = np.where(
+        regressors < moments.size, by_channel[regressors % moments.channels], NOISE_FLOOR
+    )
 
+    fitted = fit_folds(moments, sensors, regressors, floors)
+    held_out = [
+        window_residuals(fitted.unseen[block.fold], block.samples) for block in data.blocks(lags)
+    ]
+    error_variances = np.zeros(len(data.outputs))
+    error_variances[sensors - len(data.inputs)] = fitted.error_variances
+    return Predictor(
+        fitted.taps, np.concatenate(held_out), error_variances, moments, input_floor, notes
+    )
+
+
+def fit_folds(
+    moments: FoldMoments, sensors: Indices, regressors: Indices, floors: Array | float
+) -> FoldFit:
+    """Fit and whiten the relations on all of the data, and without each fold."""
     by_fold = [
-        moments.error_taps(moments.total - fold, sensors, regressors, floors)[0]
+        moments.error_taps(moments.without(fold), sensors, regressors, floors)[0]
         for fold in moments.folds
     ]
     products = np.array(list(map(moments.error_products, by_fold, moments.folds)))
     covariance = products.sum(axis=0) / moments.count
+    if len(by_fold) == 1:
+        taps = whitener(covariance) @ by_fold[0]
+        return FoldFit(taps, [taps], np.diag(covariance))
     # The whitening is a fit too, so each fold is whitened by the errors of the others.
     unseen = [
         whitener((products.sum(axis=0) - own) / (moments.count - fold[-1, -1])) @ fold_taps
         for own, fold, fold_taps in zip(products, moments.folds, by_fold, strict=True)
     ]
-    held_out = [_residuals(unseen[block.fold], data, block.samples) for block in data.blocks(lags)]
     taps = whitener(covariance) @ moments.error_taps(moments.total, sensors, regressors, floors)[0]
-    error_variances = np.zeros(len(data.outputs))
-    error_variances[sensors - len(data.inputs)] = np.diag(covariance)
-    return Predictor(
-        taps[:, :-1].reshape(len(sensors), lags + 1, -1),
-        -taps[:, -1],
-        np.concatenate(held_out),
-        error_variances,
-        moments,
-        input_floor,
-        notes,
-    )
+    return FoldFit(taps, unseen, np.diag(covariance))
 
 
-def _residuals(taps: Array, data: TrainingData, samples: Array) -> Array:
+def window_residuals(taps: Array, samples: Array) -> Array:
+    """Return the residuals of every full window, for taps that end with a constant term."""
     window = taps[:, :-1].reshape(len(taps), -1, samples.shape[1])
-    return _core.residuals(*data.split(samples), window)[window.shape[1] - 1 :] + taps[:, -1]
+    return _core.residuals(samples[:, :0], samples, window)[window.shape[1] - 1 :] + taps[:, -1]
 
 
 def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
@@ -97,7 +127,7 @@ def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
     def needed(choice: int) -> int:
         return max(_FEWEST_WINDOWS, _WINDOWS_PER_TAP * (choice + 1) * channels)
 
-    least = _LAG_CHOICES[0] if lags is None else lags
+    least = LAG_CHOICES[0] if lags is None else lags
     if data.windows(least) < needed(least):
         raise FitError(
             f"too little data: there are {data.windows(0)} complete samples, but {channels} "
@@ -110,12 +140,12 @@ def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
     # Short logs and gaps must not cost a long window most of the data.
     return [least] + [
         choice
-        for choice in _LAG_CHOICES[1:]
+        for choice in LAG_CHOICES[1:]
         if choice <= longest and data.windows(choice) >= max(needed(choice), data.windows(0) / 2)
     ]
 
 
-def _best_lags(
+def best_lags(
     moments: FoldMoments, choices: list[int], sensors: Indices, current: Indices, past: Indices
 ) -> int:
     lengths = [1 + len(current) + choice * len(past) for choice in choices]
@@ -164,7 +194,7 @@ def _input_floor(
     moments: FoldMoments,
     sensors: Indices,
     regressors: Indices,
-    is_command: np.typing.NDArray[np.bool_],
+    is_command: Mask,
 ) -> float:
     """Return the ridge on the commands' taps, by empirical Bayes.
 

@@ -5,16 +5,18 @@ import scipy.linalg
 
 from fdikit import _core
 from fdikit._checks import Array
-from fdikit.monitor._parameters import Coverage, SplitterParameters
+from fdikit.monitor._parameters import AttributionParameters, Coverage
 
 # A slight preference for small faults makes the factorisation unique when a signature starts with
 # zeros or vanishes at some frequency. A component then misses about 1e-12 of its own fault.
 _REGULARISATION = 1e-6
+# A fault's spectrum need not be its channel's, which shifts its energy among the relations.
+_TELLTALE_SAFETY = 0.02
 _MOST_DOUBLINGS = 40
 _CONVERGED = 1e-10
 
 
-def design_splitter(taps: Array) -> SplitterParameters:
+def design_splitter(taps: Array) -> AttributionParameters:
     """Design the splitter for white relations of shape (residuals, lags + 1, channels)."""
     residuals, stages, channels = taps.shape
     lanes = _core.SPLITTER_LANES
@@ -24,24 +26,36 @@ def design_splitter(taps: Array) -> SplitterParameters:
         if size > 0:
             reflections[channel] = _reflections(taps[:, ::-1, channel] / size)
     grouped = reflections.reshape(-1, lanes, stages, residuals + 1).transpose(0, 2, 3, 1)
-    return SplitterParameters(channels, np.ascontiguousarray(grouped))
+    return AttributionParameters(np.ascontiguousarray(grouped), np.empty(0))
 
 
-def coverage(taps: Array, spectra: Array) -> Coverage:
+def coverage(taps: Array, spectra: Array, blind: Array | None = None) -> Coverage:
     """Work out the effect of losing each channel, given their spectra.
 
     `spectra` has shape (frequencies, channels), from 0 to half the sampling rate, and each column
-    sums to the channel's variance.
+    sums to the channel's variance. `blind` is the signature table of a structured bank.
     """
     _, stages, channels = taps.shape
     energies, explained = np.zeros(channels), np.zeros((channels, channels))
     for frequency, powers in zip(np.linspace(0, np.pi, len(spectra)), spectra, strict=True):
         response = np.exp(-1j * frequency * np.arange(stages)) @ taps
-        gram = response.conj().T @ response
-        gains = gram.diagonal().real
+        gains = np.sum(np.abs(response) ** 2, axis=0)
+        if blind is None:
+            shared = np.abs(response.conj().T @ response) ** 2 / np.where(gains > 0, gains, 1)
+        else:
+            shared = np.abs(response.T) ** 2 @ (1 - blind.T)
         energies += powers * gains
-        explained += powers[:, np.newaxis] * np.abs(gram) ** 2 / np.where(gains > 0, gains, 1)
+        explained += powers[:, np.newaxis] * shared
     return Coverage(energies, np.maximum(energies[:, np.newaxis] - explained, 0))
+
+
+def telltales(blind: Array, effects: Coverage) -> Array:
+    """Return the table of that name in isolation.hpp."""
+    smaller = (blind[:, np.newaxis] <= blind).all(axis=2) & (blind[:, np.newaxis] < blind).any(
+        axis=2
+    )
+    shares = effects.missed / np.maximum(effects.energies, np.finfo(float).tiny)[:, np.newaxis]
+    return np.asarray(smaller * _TELLTALE_SAFETY * shares)
 
 
 def _reflections(signature: Array) -> Array:

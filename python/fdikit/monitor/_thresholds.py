@@ -1,6 +1,7 @@
 """Sets the decision stage's numbers from evidence that is known to be healthy."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.special
@@ -11,7 +12,8 @@ from fdikit.monitor._parameters import DecisionParameters
 
 # A real plant's residual energy wanders. A rise of less than this share is never a fault.
 _LEAST_RISE = 0.5
-_FEWEST_SAMPLES_TO_FIRE = 4
+# Not a whole number, so that rounding never decides which sample fires.
+_FEWEST_SAMPLES_TO_FIRE = 3.8
 _THRESHOLD_GROWTH = 1.5
 _BLOCK_SAMPLES = 32
 _SLOW_BLOCK_SAMPLES = 128
@@ -22,8 +24,9 @@ class HealthyEvidence:
     """Per-sample evidence on healthy data that the relations were not fitted on."""
 
     degrees: int  # of freedom of the total
+    explained_degrees: Array  # per component
     total: Array  # (samples,)
-    unexplained: Array  # (samples, components)
+    explained: Array  # (samples, components)
     stillness: Array  # (samples, sensors)
 
 
@@ -32,40 +35,44 @@ def calibrate(
     false_alarm_rate: float,
     allowances: Array,
     leaks: Array,
+    telltales: Array,
     holds: Array,
 ) -> DecisionParameters:
     """Share the false-alarm rate equally among the detectors, and measure the healthy levels.
 
-    `allowances` is the signature energy per component that counts as the plant's normal drift.
+    `allowances` is the energy per component that counts as the plant's normal drift.
     """
-    explained = evidence.total[:, np.newaxis] - evidence.unexplained
-    count = 1 + explained.shape[1] + evidence.stillness.shape[1]
-    rate = false_alarm_rate / count
+    rate = false_alarm_rate / (1 + evidence.explained.shape[1] + evidence.stillness.shape[1])
+    degrees = np.maximum(evidence.explained_degrees, 1)
     detectors = [
         _energy_detector(evidence.total, evidence.degrees, float(np.median(allowances)), rate),
-        *(
-            _energy_detector(values, 1, allowance, rate)
-            for values, allowance in zip(explained.T, allowances, strict=True)
-        ),
+        *map(partial(_energy_detector, rate=rate), evidence.explained.T, degrees, allowances),
         *(_stillness_detector(values, rate) for values in evidence.stillness.T),
     ]
     references, ceilings, thresholds = np.array(detectors).T
-    others = max(evidence.degrees - 1, 1)
+    unexplained = evidence.total[:, np.newaxis] - evidence.explained
     return DecisionParameters(
         references,
         ceilings,
         thresholds,
         float(evidence.total.mean()),
-        evidence.unexplained.mean(axis=0),
-        np.sqrt([max(_long_run_variance(values), 2 * others) for values in evidence.unexplained.T]),
-        np.sqrt([max(_long_run_variance(values), 2) for values in explained.T]),
+        unexplained.mean(axis=0),
+        _spreads(unexplained, np.maximum(evidence.degrees - degrees, 1)),
+        _spreads(evidence.explained, degrees),
         leaks,
+        telltales,
         holds,
     )
 
 
+def _spreads(energies: Array, degrees: Array) -> Array:
+    return np.asarray(
+        np.sqrt(np.maximum([_long_run_variance(one) for one in energies.T], 2 * degrees))
+    )
+
+
 def _energy_detector(
-    values: Array, degrees: int, allowance: float, rate: float
+    values: Array, degrees: float, allowance: float, rate: float
 ) -> tuple[float, float, float]:
     """Return the reference, ceiling and threshold for an energy.
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit._channels import Names, listed
-from fdikit._checks import Array
+from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
 from fdikit.log import Log, common_period, complete_stretches
+from fdikit.monitor._filters import Filters, filtered
+from fdikit.monitor._parameters import FrontEndParameters
 
 FOLDS = 5
 # Each fold takes blocks from all over the data. Holding out one long stretch would hide from the
@@ -28,12 +30,11 @@ class Block:
 
 @dataclass(frozen=True)
 class TrainingData:
-    """Gap-free stretches of shape (samples, inputs + outputs), each channel of unit variance."""
+    """Gap-free stretches of shape (samples, inputs + outputs), as the relations will see them."""
 
     stretches: list[Array]
-    offsets: Array
-    gains: Array
-    varies: np.typing.NDArray[np.bool_]
+    front_end: FrontEndParameters
+    varies: Mask
     inputs: Names
     outputs: Names
     dt: float | None
@@ -64,8 +65,8 @@ class TrainingData:
         return samples[:, : len(self.inputs)], samples[:, len(self.inputs) :]
 
 
-def training_data(logs: list[Log]) -> TrainingData:
-    """Centre and scale logs that share their channels."""
+def training_data(logs: list[Log], filters: Filters) -> TrainingData:
+    """Centre, scale, filter and decimate logs that share their channels."""
     first = logs[0]
     stretches = [
         np.hstack([log.u[rows], log.y[rows]]) for log in logs for rows in complete_stretches(log)
@@ -80,10 +81,12 @@ def training_data(logs: list[Log]) -> TrainingData:
     varies = np.ptp(samples, axis=0) > _CONSTANT_SHARE
     offsets = np.where(varies, samples.mean(axis=0) * sizes, stretches[0][0])
     gains = 1 / (sizes * np.where(varies, samples.std(axis=0), 1.0))
-    scaled = [(stretch - offsets) * gains * varies for stretch in stretches]
-    return TrainingData(
-        scaled, offsets, gains, varies, first.inputs, first.outputs, common_period(logs)
-    )
+    front_end = FrontEndParameters(offsets, gains, filters.anti_alias, filters.decimation)
+    ready = [
+        filtered(filters.anti_alias, (stretch - offsets) * gains * varies)[:: filters.decimation]
+        for stretch in stretches
+    ]
+    return TrainingData(ready, front_end, varies, first.inputs, first.outputs, common_period(logs))
 
 
 def _no_complete_rows(logs: list[Log]) -> str:

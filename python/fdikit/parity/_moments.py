@@ -14,10 +14,10 @@ from fdikit.log import Log, check_period, common_period, complete_stretches, mat
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WindowMoments:
-    """Sums over windows of samples. Made by `window_moments`; add two with ``+``.
+    """Sums over windows of samples. Made by `window_moments` or `model_moments`.
 
     A window is ``[u[t], y[t], u[t - 1], y[t - 1], …, u[t - lags], y[t - lags]]``, so its size is
-    ``(lags + 1) × (inputs + outputs)``.
+    ``(lags + 1) × (inputs + outputs)``. Moments add with ``+``.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class WindowMoments:
             return NotImplemented
         if (self.lags, self.inputs, self.outputs) != (other.lags, other.inputs, other.outputs):
             raise InputError(f"only moments of the same lags and channels add: {self} and {other}")
-        check_period(other.dt, self.dt, "the moments that it is added to")
+        check_period(other.dt, self.dt, "the other", "one set of moments")
         return replace(
             self,
             products=self.products + other.products,

@@ -1,5 +1,6 @@
 """Models of published plants."""
 
+from fdikit.plants._grid import grid, grid_feedback
 from fdikit.plants._minimast import minimast
 
-__all__ = ["minimast"]
+__all__ = ["grid", "grid_feedback", "minimast"]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fdikit.model import StateSpace, modal_model
+from fdikit.modal import modal_model
+from fdikit.model import StateSpace
 
 _STIFFNESS = (28.920733, 28.839048, 729.718377, 1477.941136, 1501.392005)
 _DAMPING = (0.347406, 0.228771, 3.873707, 1.829934, 0.774956)

@@ -1,1 +1,19 @@
-"""Plots and reports."""
+"""Plots and reports. Each plot is returned as a Matplotlib figure, and needs no screen."""
+
+from fdikit.report._relation_plots import (
+    plot_frequency_response,
+    plot_noise_gain,
+    plot_parts,
+    plot_signature_table,
+    plot_spectra,
+    plot_zeros,
+)
+
+__all__ = [
+    "plot_frequency_response",
+    "plot_noise_gain",
+    "plot_parts",
+    "plot_signature_table",
+    "plot_spectra",
+    "plot_zeros",
+]

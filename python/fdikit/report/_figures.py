@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdikit._atomic import replacing
+from fdikit._text import printable
 from fdikit.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,3 +38,13 @@ def save_figure(figure: "Figure", path: Path) -> None:
     """Write the picture whole or not at all."""
     with replacing(path) as stream:
         figure.savefig(stream, format=path.suffix[1:].lower())
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics, or hiding it from a legend."""
+    return printable(text).replace("$", r"\$").replace("_", "\u200b_", int(text.startswith("_")))
+
+
+def legend(panel: Any, **options: object) -> None:  # noqa: ANN401
+    """Add a quiet legend."""
+    panel.legend(**({"frameon": False, "fontsize": "small"} | options))

@@ -1,5 +1,6 @@
 """The published studies' experiments, ready to run."""
 
+from fdikit.scenarios._grid import GridScenario
 from fdikit.scenarios._minimast import MiniMastScenario
 
-__all__ = ["MiniMastScenario"]
+__all__ = ["GridScenario", "MiniMastScenario"]

@@ -1,14 +1,12 @@
 """The Mini-Mast under random commands."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
-import scipy.signal
 
 from fdikit._channels import Channel, find_channel
-from fdikit._checks import Array, finite_number, whole_number
-from fdikit.faults import Fault, Kind, Seed
+from fdikit._checks import Array, Seed, finite_number, whole_number
+from fdikit.faults import Fault, Kind, delayed
 from fdikit.log import Log
 from fdikit.plants import minimast
 from fdikit.simulation import simulate
@@ -36,6 +34,8 @@ class MiniMastScenario:
     """
 
     def __init__(self, *, noise_share: float = 0.01) -> None:
+        import scipy.signal  # slow to import, so not at the top
+
         self.model = minimast(dt=_DT)
         self._filter = scipy.signal.butter(3, _BANDWIDTH_HZ, fs=1 / _DT, output="sos")
         pulse = self._filtered(np.eye(4 * _SETTLING_SAMPLES, 1))
@@ -90,12 +90,6 @@ class MiniMastScenario:
         return Fault(self.model.components[index], kind, start=start, end=end, size=size)
 
     def _filtered(self, signals: Array) -> Array:
+        import scipy.signal
+
         return np.asarray(scipy.signal.sosfilt(self._filter, signals, axis=0), dtype=float)
-
-
-def delayed(faults: Fault | Iterable[Fault], rows: int) -> list[Fault]:
-    """Return the faults, each `rows` later."""
-    return [
-        replace(fault, start=fault.start + rows, end=fault.end and fault.end + rows)
-        for fault in ([faults] if isinstance(faults, Fault) else faults)
-    ]

@@ -1,0 +1,103 @@
+// Works out, from a vector of residuals, the energy in all and the part that each component cannot
+// account for.
+//
+// A structured bank has a signature table: a component cannot account for the relations that are
+// blind to it. Any other bank is whitened, and split by its taps: see splitter.hpp.
+#ifndef FDIKIT_ATTRIBUTION_HPP
+#define FDIKIT_ATTRIBUTION_HPP
+
+#include <cstddef>
+
+#include "fdikit/fir.hpp"
+#include "fdikit/splitter.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct AttributionConfig {
+  SplitterConfig<Real> splitter;  // has no stages when there is a table
+  const Real* blind;              // [component][residual], 1 or 0; null when there is a splitter
+};
+
+template <typename Real>
+class Attribution {
+ public:
+  static constexpr std::size_t memory_size(const AttributionConfig<Real>& config) {
+    return config.splitter.components + config.splitter.residuals +
+           Splitter<Real>::memory_size(config.splitter);
+  }
+
+  void attach(const AttributionConfig<Real>& config, Real* memory) {
+    config_ = config;
+    unexplained_ = memory;
+    squares_ = memory + components();
+    splitter_.attach(config.splitter, squares_ + config.splitter.residuals);
+    settled_ = 0;
+    ringing_ = 0;
+  }
+
+  void clear() {
+    if (settled_ > 0) {
+      splitter_.clear();
+    }
+    settled_ = 0;
+    ringing_ = 0;
+  }
+
+  // Writes the total energy, then the part that each component explains, all times `discount`.
+  void step(const Real* residual, Real discount, Real* values) {
+    const std::size_t residuals = config_.splitter.residuals;
+    const Real total = dot(residual, residual, residuals);
+    if (config_.blind != nullptr) {
+      for (std::size_t index = 0; index < residuals; ++index) {
+        squares_[index] = residual[index] * residual[index];
+      }
+      fir_step(config_.blind, components(), squares_, residuals, unexplained_);
+    } else {
+      splitter_.step(residual, unexplained_);
+      settled_ += settled_ < config_.splitter.stages ? 1 : 0;
+      stop_ringing(total);
+    }
+    values[0] = discount * total;
+    for (std::size_t component = 0; component < components(); ++component) {
+      unexplained_[component] *= discount;
+      values[1 + component] =
+          unexplained() == nullptr ? Real(0) : values[0] - unexplained_[component];
+    }
+  }
+
+  // Null until the splitter has seen a whole signature, since a fault may have begun before it did.
+  [[nodiscard]] const Real* unexplained() const {
+    return settled_ == config_.splitter.stages ? unexplained_ : nullptr;
+  }
+
+ private:
+  static constexpr Real kRingingRatio = 10;
+
+  [[nodiscard]] std::size_t components() const { return config_.splitter.components; }
+
+  // After a gross fault, the other components' filters give back its energy for a long time, and
+  // would miss the next fault meanwhile. That shows as far more coming out than going in.
+  void stop_ringing(Real total) {
+    const Real limit = kRingingRatio * (total + static_cast<Real>(config_.splitter.residuals));
+    bool rings = false;
+    for (std::size_t component = 0; component < components(); ++component) {
+      rings = rings || unexplained_[component] > limit;
+    }
+    ringing_ = rings ? ringing_ + 1 : ringing_ - (ringing_ > 0 ? 1 : 0);
+    if (ringing_ > config_.splitter.stages) {
+      clear();
+    }
+  }
+
+  AttributionConfig<Real> config_;
+  Splitter<Real> splitter_;
+  Real* unexplained_;
+  Real* squares_;
+  std::size_t settled_;
+  std::size_t ringing_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_ATTRIBUTION_HPP

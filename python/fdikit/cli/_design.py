@@ -1,0 +1,81 @@
+"""`fdikit design`."""
+
+import argparse
+from pathlib import Path
+
+from fdikit.cli._making import add_monitor_options, save_and_describe
+from fdikit.cli._options import check_output, number_list
+from fdikit.cli._terminal import progress_bar
+from fdikit.errors import InputError
+from fdikit.io import read_log, read_model
+from fdikit.modal import perturbed_models
+from fdikit.monitor import Monitor
+
+SUMMARY = "design a monitor from one model or several, with no data"
+EXAMPLE = "fdikit design grid.json --dt 0.1 --noise-std 1e-4 --uncertainty 5 -o grid.fdi"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.add_argument(
+        "models", metavar="MODEL", nargs="+", type=Path, help="a .json, .npz or .mat file"
+    )
+    parser.add_argument(
+        "--noise-std",
+        metavar="STD",
+        type=number_list,
+        help="sensor noise, one number or one per sensor (default: 1%% of each signal)",
+    )
+    parser.add_argument(
+        "--input-std",
+        metavar="STD",
+        type=number_list,
+        default=1.0,
+        help="the commands' usual size, likewise (default: 1)",
+    )
+    parser.add_argument(
+        "--uncertainty",
+        metavar="PERCENT",
+        type=float,
+        help="draw 30 plausible models around the one given",
+    )
+    parser.add_argument(
+        "--calibrate",
+        metavar="LOG",
+        type=Path,
+        action="append",
+        default=[],
+        help="set the thresholds on this healthy log",
+    )
+    add_monitor_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    """Design, save, and print what the monitor can do."""
+    check_output(arguments.output, arguments.models + arguments.calibrate)
+    models = [read_model(path) for path in arguments.models]
+    if arguments.dt is None and any(model.dt is None for model in models):
+        raise InputError("a model is continuous: give the sampling period with --dt")
+    if arguments.uncertainty is not None:
+        if len(models) > 1:
+            raise InputError(
+                "--uncertainty draws models around one: give one MODEL, or leave it out"
+            )
+        models = perturbed_models(models[0], arguments.uncertainty)
+    with progress_bar("Designing") as progress:
+        monitor = Monitor.design(
+            models,
+            arguments.noise_std,
+            arguments.input_std,
+            dt=arguments.dt,
+            false_alarm_rate=arguments.false_alarm_rate,
+            tolerance=arguments.tolerance,
+            lags=arguments.lags,
+            postfilter=arguments.postfilter,
+            progress=progress,
+        )
+        if arguments.calibrate:
+            monitor = monitor.recalibrate(
+                [read_log(path, monitor.inputs, monitor.outputs) for path in arguments.calibrate]
+            )
+    save_and_describe(monitor, arguments)

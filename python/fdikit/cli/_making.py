@@ -1,0 +1,44 @@
+"""What `fit` and `design` have in common."""
+
+import argparse
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from fdikit.cli._options import add_json_option, print_json
+from fdikit.cli._terminal import say
+from fdikit.monitor import Monitor
+
+
+def add_monitor_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments that any new monitor takes."""
+    parser.add_argument(
+        "-o", "--output", metavar="MONITOR", type=Path, required=True, help="the file to write"
+    )
+    parser.add_argument("--dt", metavar="SECONDS", type=float, help="the sampling period")
+    parser.add_argument(
+        "--false-alarm-rate",
+        metavar="RATE",
+        type=float,
+        default=1e-6,
+        help="false events per sample (default: %(default)g)",
+    )
+    parser.add_argument(
+        "--tolerance",
+        metavar="SHARE",
+        type=float,
+        default=0.01,
+        help="the gain change that is drift and no fault (default: %(default)g)",
+    )
+    parser.add_argument("--lags", type=int, help="past samples per residual (default: chosen)")
+    parser.add_argument("--postfilter", metavar="HZ", type=float, help="low-pass the residuals")
+    add_json_option(parser)
+
+
+def save_and_describe(monitor: Monitor, arguments: argparse.Namespace) -> None:
+    """Write the monitor, and print what it can do."""
+    monitor.save(arguments.output)
+    if arguments.json:
+        print_json(asdict(monitor.describe()))
+    else:
+        print(replace(monitor.describe(), notes=()))  # they were shown as warnings
+    say(f"saved {arguments.output}")

@@ -1,0 +1,1 @@
+"""The studies behind `fdikit demo`. Not a Python interface."""

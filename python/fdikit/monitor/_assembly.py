@@ -1,0 +1,152 @@
+"""From a bank of relations and its healthy residuals to a monitor's parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from fdikit import _core
+from fdikit._checks import Array, finite_number
+from fdikit.errors import FitError, InputError
+from fdikit.monitor._filters import Filters, filtered, power_response
+from fdikit.monitor._parameters import (
+    AttributionParameters,
+    EvidenceParameters,
+    FilterParameters,
+    MonitorParameters,
+    NoveltyParameters,
+    StillnessParameters,
+)
+from fdikit.monitor._signatures import coverage, design_splitter, telltales
+from fdikit.monitor._thresholds import HealthyEvidence, calibrate
+from fdikit.monitor._training import TrainingData
+
+_SPECTRUM_SAMPLES = 512
+_LONGEST_HOLD = 400
+_ACTUATOR_LEAKS = (1e-4, 0.05)
+_SENSOR_LEAK = 1e-8
+_FEWEST_RESIDUALS = 50
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What the user asks of any monitor."""
+
+    false_alarm_rate: float
+    tolerance: float
+    filters: Filters
+
+    def __post_init__(self) -> None:
+        if not 1e-30 <= finite_number(self.false_alarm_rate, "false_alarm_rate") <= 0.1:
+            raise InputError(
+                "false_alarm_rate counts false events per sample, and must lie between 1e-30 "
+                f"and 0.1, not {self.false_alarm_rate!r}"
+            )
+        if not 0 <= finite_number(self.tolerance, "tolerance") < 1:
+            raise InputError(f"tolerance is a share, from 0 to below 1, not {self.tolerance!r}")
+
+
+@dataclass(frozen=True)
+class Bank:
+    """Relations on scaled channels whose healthy residuals are white, with unit variance."""
+
+    taps: Array  # (residuals, window size + 1), the constant term last
+    healthy: Array  # (windows, residuals), on data that the taps were not fitted to
+    tap_error: float  # the residual energy by which an actuator's signature may be wrong
+    blind: Array | None = None  # (components, residuals), for a structured bank
+
+
+@dataclass(frozen=True)
+class Guards:
+    """The checks on raw channels, and the stillness scores of healthy data."""
+
+    stillness: StillnessParameters
+    scores: Array
+    novelty: NoveltyParameters
+
+
+def assemble(
+    data: TrainingData, bank: Bank, guards: Guards, settings: Settings, notes: list[str]
+) -> MonitorParameters:
+    """Design the attribution, and set the decision stage on the healthy residuals."""
+    channels = len(data.components)
+    taps = np.ascontiguousarray(bank.taps[:, :-1].reshape(len(bank.taps), -1, channels))
+    postfilter = _unit_gain(settings.filters.postfilter)
+    if bank.blind is None:
+        attribution, degrees = design_splitter(taps), np.ones(channels)
+    else:
+        attribution, degrees = (
+            AttributionParameters(np.empty(0), bank.blind),
+            (1 - bank.blind).sum(axis=1),
+        )
+    spectra = _spectra(data)
+    effects = coverage(
+        taps, spectra * power_response(postfilter, len(spectra))[:, np.newaxis], bank.blind
+    )
+    energies = _core.replay_attribution(attribution, channels, filtered(postfilter, bank.healthy))
+    energies = energies[~np.isnan(energies[:, -1])]
+    if len(energies) < _FEWEST_RESIDUALS:
+        raise FitError("too little data is left once the filters have settled: record a longer log")
+    # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
+    leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *_ACTUATOR_LEAKS)
+    leaks[len(data.inputs) if bank.blind is None else 0 :] = _SENSOR_LEAK
+    decision = calibrate(
+        HealthyEvidence(len(taps), degrees, energies[:, 0], energies[:, 1:], guards.scores),
+        min(settings.false_alarm_rate * settings.filters.decimation, 0.1),
+        settings.tolerance**2 * effects.energies,
+        leaks,
+        np.empty(0) if bank.blind is None else telltales(bank.blind, effects),
+        _holds(data),
+    )
+    evidence = EvidenceParameters(
+        data.front_end,
+        taps,
+        -bank.taps[:, -1],
+        postfilter,
+        attribution,
+        guards.stillness,
+        guards.novelty,
+    )
+    return MonitorParameters(
+        data.inputs,
+        data.outputs,
+        data.dt,
+        float(settings.false_alarm_rate),
+        float(settings.tolerance),
+        evidence,
+        decision,
+        effects,
+        tuple(notes),
+    )
+
+
+def _unit_gain(postfilter: FilterParameters) -> FilterParameters:
+    """Scale a filter so that white noise keeps its variance."""
+    coefficients = postfilter.coefficients.copy()
+    gain = np.sqrt(power_response(postfilter, 1 << 14).mean())
+    if gain == 0:
+        raise InputError("the postfilter passes nothing: check its sections")
+    coefficients[:1, :3] /= gain
+    return replace(postfilter, coefficients=coefficients)
+
+
+def _spectra(data: TrainingData) -> Array:
+    """Return each channel's variance by frequency, by Welch's method."""
+    length = min(_SPECTRUM_SAMPLES, max(map(len, data.stretches))) // 2 * 2
+    taper = np.hanning(length + 2)[1:-1, np.newaxis]
+    powers, count = np.zeros((length // 2 + 1, len(data.components))), 0
+    for stretch in data.stretches:
+        for start in range(0, len(stretch) - length + 1, length // 2):
+            powers += np.abs(scipy.fft.rfft(taper * stretch[start : start + length], axis=0)) ** 2
+            count += 1
+    powers[1:-1] *= 2
+    return np.asarray(powers / (count * length * np.sum(taper**2)))
+
+
+def _holds(data: TrainingData) -> Array:
+    """Return how long each channel may stay on one side of its mean, hiding a fault meanwhile."""
+    holds = []
+    for signal in np.concatenate(data.stretches).T:
+        spells = np.diff(np.flatnonzero(np.diff(signal > 0)), prepend=0, append=len(signal))
+        holds.append(min(np.quantile(spells, 0.99), _LONGEST_HOLD))
+    return np.asarray(np.ceil(holds))

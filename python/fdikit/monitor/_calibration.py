@@ -1,0 +1,93 @@
+"""Monitors from given relations and a healthy log."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdikit._checks import Array
+from fdikit.errors import FitError
+from fdikit.log import Log
+from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
+from fdikit.monitor._filters import Filters
+from fdikit.monitor._folds import NOISE_FLOOR
+from fdikit.monitor._guards import design_stillness, no_novelty
+from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._predictor import fit_predictor, window_residuals
+from fdikit.monitor._training import TrainingData, training_data
+
+# A channel whose taps are below this share of a relation's is not in it.
+_ABSENT = 1e-11
+
+
+def calibrate_parameters(
+    raw_taps: Array, logs: list[Log], settings: Settings, structured: bool | None
+) -> MonitorParameters:
+    """Whiten the relations' residuals, and set the decision stage on them.
+
+    `raw_taps` has shape (relations, lags + 1, channels), in the logs' units.
+    """
+    data = training_data(logs, settings.filters)
+    taps = raw_taps / data.front_end.gains
+    sizes = np.linalg.norm(taps, axis=1)
+    used = sizes > _ABSENT * sizes.max(axis=1, keepdims=True)
+    if not (used & data.varies).any(axis=1).all():
+        raise FitError(
+            "a relation uses only constant channels: record the plant while it is moving"
+        )
+    taps = taps * used[:, np.newaxis] / sizes.max(axis=1)[:, np.newaxis, np.newaxis]
+    # Exact relations on noise-free data leave only rounding, which no threshold should rest on.
+    generator = np.random.default_rng(0)
+    noisy = [
+        one + NOISE_FLOOR**0.5 * generator.standard_normal(one.shape) for one in data.stretches
+    ]
+    if structured is None:
+        structured = bool((used.any(axis=0) & ~used.all(axis=0)).any())
+    if structured:
+        # Each is whitened by its own past alone, which leaves its signature as it was.
+        rows, healthy = zip(*(_whitened(one[np.newaxis], noisy) for one in taps), strict=True)
+        width, count = max(row.shape[1] for row in rows), min(map(len, healthy))
+        padded = [np.insert(row[0], [-1] * (width - row.shape[1]), 0) for row in rows]
+        bank = Bank(np.array(padded), np.hstack([one[-count:] for one in healthy]), 0, 1.0 - used.T)
+    else:
+        bank = Bank(*_whitened(taps, noisy), tap_error=len(data.outputs))
+    guards = Guards(*design_stillness(data, _own_noise(data)), no_novelty(len(data.inputs)))
+    return assemble(data, bank, guards, settings, [])
+
+
+def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, Array]:
+    """Follow relations with a filter that whitens them. Return its taps and held-out residuals."""
+    count, length, channels = taps.shape
+    flat = np.column_stack([taps.reshape(count, -1), np.zeros(count)])
+    logs = [Log(None, window_residuals(flat, one)) for one in stretches if len(one) >= length]
+    if not logs:
+        raise FitError(f"the relations span {length} samples, and no log has so many: record more")
+    residuals = training_data(logs, Filters())
+    predictor = fit_predictor(residuals, None, False)
+    outer = predictor.taps[:, :-1].reshape(count, -1, count) * residuals.front_end.gains
+    joined = np.zeros((count, outer.shape[1] + length - 1, channels))
+    for lag in range(outer.shape[1]):
+        joined[:, lag : lag + length] += np.tensordot(outer[:, lag], taps, axes=1)
+    constant = predictor.taps[:, -1] - outer.sum(axis=1) @ residuals.front_end.offsets
+    # Relations that repeat one another, with or without delay, leave directions with nothing in
+    # them.
+    variances, directions = np.linalg.eigh(predictor.held_out.T @ predictor.held_out)
+    kept = directions[:, variances > 0.3 * len(predictor.held_out)]
+    return kept.T @ np.column_stack(
+        [joined.reshape(count, -1), constant]
+    ), predictor.held_out @ kept
+
+
+def _own_noise(data: TrainingData) -> Array:
+    """Return each sensor's variance about a prediction from its own last few readings."""
+    variances = np.zeros(len(data.outputs))
+    for output in np.flatnonzero(data.varies[len(data.inputs) :]):
+        column = len(data.inputs) + output
+        alone = replace(
+            data,
+            stretches=[stretch[:, [column]] for stretch in data.stretches],
+            varies=data.varies[[column]],
+            inputs=(),
+            outputs=(data.outputs[output],),
+        )
+        variances[output] = fit_predictor(alone, 8, False).error_variances[0]
+    return variances
