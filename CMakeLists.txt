@@ -19,7 +19,8 @@ endif()
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 if(NOT MSVC)
-  add_compile_options(-Wall -Wextra -Wshadow -Wdouble-promotion -Wconversion
+  add_compile_options(-Wall -Wextra -Wshadow -Wdouble-promotion -Wconversion -Wno-psabi
+                      -fno-math-errno -ffp-contract=off
                       $<$<BOOL:${FDIKIT_STRICT}>:-Werror>)
 endif()
 

@@ -4,6 +4,7 @@ find_package(pybind11 CONFIG REQUIRED)
 # NO_EXTRAS turns off link-time optimisation, which could mix code across instruction sets.
 pybind11_add_module(_core MODULE NO_EXTRAS
   estimators.cpp
+  health.cpp
   module.cpp
   monitor.cpp
   parity.cpp

@@ -79,6 +79,7 @@ class Fields {
 
 void bind_parity(py::module_& module);
 void bind_estimators(py::module_& module);
+void bind_health(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);

@@ -3,9 +3,12 @@ add_library(fdikit_host STATIC
   batch_residuals.cpp
   dispatch.cpp
   event_recorder.cpp
-  simulate.cpp)
+  fleet.cpp
+  simulate.cpp
+  threads.cpp)
 target_include_directories(fdikit_host PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
-target_link_libraries(fdikit_host PUBLIC fdikit::core)
+find_package(Threads REQUIRED)
+target_link_libraries(fdikit_host PUBLIC fdikit::core Threads::Threads)
 
 # Compiles the vector kernels into `target` for one instruction set. Further arguments are its flags.
 function(fdikit_add_vector_kernels target set width)

@@ -19,4 +19,4 @@ endforeach()
 # indexing of both.
 fdikit_add_test(test_batch fdikit_host)
 fdikit_add_vector_kernels(test_batch plain 1)
-fdikit_add_vector_kernels(test_batch wide 8 -Wno-psabi)
+fdikit_add_vector_kernels(test_batch wide 8)

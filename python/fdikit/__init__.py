@@ -1,6 +1,6 @@
 """Fault detection and isolation: which sensor or actuator failed, and when."""
 
-from fdikit import monitor, parity, plants, report, scenarios
+from fdikit import health, monitor, parity, plants, report, scenarios
 from fdikit.errors import (
     FdikitError,
     FdikitWarning,
@@ -16,6 +16,7 @@ from fdikit.modal import modal_model, perturbed_models
 from fdikit.model import StateSpace, as_model
 from fdikit.monitor import Event, Monitor
 from fdikit.simulation import simulate
+from fdikit.threads import limit_threads
 
 __version__ = "0.1.0"
 
@@ -32,7 +33,9 @@ __all__ = [
     "NoRelationError",
     "StateSpace",
     "as_model",
+    "health",
     "inject",
+    "limit_threads",
     "modal_model",
     "monitor",
     "parity",

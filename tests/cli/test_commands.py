@@ -93,3 +93,41 @@ def test_the_studies_run(study, phrase, tmp_path, capsys):
     output = capsys.readouterr().out
     assert phrase in output
     assert "nan" not in output
+
+
+def test_health_writes_estimates_and_resumes(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    setup = {
+        "A": 1,
+        "C": 1,
+        "dt": 1,
+        "Q": 0,
+        "R": 1,
+        "P0": 1,
+        "states": ["=wear"],
+        "lower": [0],
+        "upper": [None],
+    }
+    (tmp_path / "model.json").write_text(json.dumps(setup))
+    (tmp_path / "log.csv").write_text("y1\n0\n0\n0\n")
+    assert main(["health", "model.json", "log.csv", "--save", "filter.fdi"]) == 0
+    assert capsys.readouterr().out.startswith("row,'=wear,'=wear_std\n0,0.5641895835")
+    assert (
+        main(
+            [
+                "health",
+                "model.json",
+                "log.csv",
+                "--resume",
+                "filter.fdi",
+                "--every",
+                "3",
+                "-o",
+                "out.csv",
+            ]
+        )
+        == 0
+    )
+    row, mean, _ = map(float, (tmp_path / "out.csv").read_text().splitlines()[1].split(","))
+    assert (row, mean) == (2, pytest.approx((2 / 3.14159265 / 7) ** 0.5))
+    assert (tmp_path / "fdikit-health.png").exists()

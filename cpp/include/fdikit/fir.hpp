@@ -9,29 +9,9 @@
 
 #include <cstddef>
 
-namespace fdikit {
+#include "fdikit/vectors.hpp"
 
-// Separate partial sums let a compiler vectorise without reordering any addition, so the result
-// does not depend on the optimisation level.
-template <typename Real>
-Real dot(const Real* left, const Real* right, std::size_t size) {
-  constexpr std::size_t kSums = 8;
-  Real sums[kSums] = {};
-  const std::size_t whole = size - size % kSums;
-  for (std::size_t index = 0; index < whole; index += kSums) {
-    for (std::size_t lane = 0; lane < kSums; ++lane) {
-      sums[lane] += left[index + lane] * right[index + lane];
-    }
-  }
-  Real total = 0;
-  for (std::size_t index = whole; index < size; ++index) {
-    total += left[index] * right[index];
-  }
-  for (const Real sum : sums) {
-    total += sum;
-  }
-  return total;
-}
+namespace fdikit {
 
 template <typename Real>
 void fir_step(const Real* taps, std::size_t relations, const Real* window, std::size_t window_size,

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 import fdikit
-from fdikit.cli import _demo, _design, _fit, _run
+from fdikit.cli import _demo, _design, _fit, _health, _run
 from fdikit.cli._terminal import say
 
 _BAD_INPUT = 2
@@ -25,7 +25,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"fdikit {fdikit.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in {"demo": _demo, "fit": _fit, "design": _design, "run": _run}.items():
+    for name, module in {
+        "demo": _demo,
+        "fit": _fit,
+        "design": _design,
+        "run": _run,
+        "health": _health,
+    }.items():
         command = commands.add_parser(
             name,
             help=module.SUMMARY,

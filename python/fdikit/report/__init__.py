@@ -1,5 +1,6 @@
 """Plots and reports. Each plot is returned as a Matplotlib figure, and needs no screen."""
 
+from fdikit.report._health_plots import plot_health
 from fdikit.report._relation_plots import (
     plot_frequency_response,
     plot_noise_gain,
@@ -11,6 +12,7 @@ from fdikit.report._relation_plots import (
 
 __all__ = [
     "plot_frequency_response",
+    "plot_health",
     "plot_noise_gain",
     "plot_parts",
     "plot_signature_table",

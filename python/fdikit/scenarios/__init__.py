@@ -2,5 +2,6 @@
 
 from fdikit.scenarios._grid import GridScenario
 from fdikit.scenarios._minimast import MiniMastScenario
+from fdikit.scenarios._turbofan import TurbofanScenario
 
-__all__ = ["GridScenario", "MiniMastScenario"]
+__all__ = ["GridScenario", "MiniMastScenario", "TurbofanScenario"]

@@ -1,0 +1,72 @@
+// Small loops over arrays that the rest of the core is built from.
+#ifndef FDIKIT_VECTORS_HPP
+#define FDIKIT_VECTORS_HPP
+
+#include <cstddef>
+
+namespace fdikit {
+
+// Separate partial sums let a compiler vectorise without reordering any addition, so the result
+// does not depend on the optimisation level.
+template <typename Left, typename Real>
+inline Real dot(const Left* left, const Real* right, std::size_t size) {
+  constexpr std::size_t kSums = 4;
+  Real total = Real(0);
+  std::size_t index = 0;
+  if (size >= 2 * kSums) {
+    Real sums[kSums] = {};
+    Real others[kSums] = {};
+    for (; index + 2 * kSums <= size; index += 2 * kSums) {
+      for (std::size_t lane = 0; lane < kSums; ++lane) {
+        sums[lane] += left[index + lane] * right[index + lane];
+        others[lane] += left[index + kSums + lane] * right[index + kSums + lane];
+      }
+    }
+    for (std::size_t lane = 0; lane < kSums; ++lane) {
+      sums[lane] += others[lane];
+    }
+    total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+  }
+  for (; index < size; ++index) {
+    total += left[index] * right[index];
+  }
+  return total;
+}
+
+template <typename Real>
+inline void add_scaled(Real factor, const Real* __restrict source, std::size_t size,
+                       Real* __restrict target) {
+  for (std::size_t index = 0; index < size; ++index) {
+    target[index] += factor * source[index];
+  }
+}
+
+template <typename Real>
+void fill(Real* values, std::size_t size, Real value) {
+  for (std::size_t index = 0; index < size; ++index) {
+    values[index] = value;
+  }
+}
+
+template <typename Real>
+void copy(const Real* source, std::size_t size, Real* target) {
+  for (std::size_t index = 0; index < size; ++index) {
+    target[index] = source[index];
+  }
+}
+
+// 1 or 0. Types that hold several values side by side bring their own.
+template <typename Real>
+Real is_positive(Real value) {
+  return value > 0 ? Real(1) : Real(0);
+}
+
+template <typename Real>
+Real reciprocal_or_zero(Real value) {
+  const Real positive = is_positive(value);
+  return positive / (value + (Real(1) - positive));
+}
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_VECTORS_HPP

@@ -1,0 +1,59 @@
+// Runs the constrained Kalman filter over many units' logs.
+#ifndef FDIKIT_SRC_FLEET_HPP
+#define FDIKIT_SRC_FLEET_HPP
+
+#include <cstddef>
+#include <cstdint>
+
+#include "fdikit/constraints.hpp"
+#include "fdikit/kalman.hpp"
+
+namespace fdikit::host {
+
+// An array of [unit][sample][...] that may repeat along either of its first two axes.
+template <typename Value>
+struct Table {
+  Value* values;
+  std::size_t unit_stride;
+  std::size_t sample_stride;
+
+  [[nodiscard]] Value* at(std::size_t unit, std::size_t sample) const {
+    return values + unit * unit_stride + sample * sample_stride;
+  }
+};
+
+struct FleetJob {
+  LinearModel<double> model;
+  ConstraintOptions options;
+  bool feedback;
+  std::size_t units;
+  std::size_t first;  // the samples to filter in this call
+  std::size_t end;
+  std::size_t every;  // the last of each `every` samples is kept
+  bool started;       // whether the states are those after a sample, and not the prior
+  Table<const double> u;
+  Table<const double> y;
+  std::size_t constraints;
+  const double* rows;
+  Table<const double> lower;
+  Table<const double> upper;
+  // Each unit's state, updated in place.
+  Table<double> means;
+  Table<double> roots;
+  Table<double> last_inputs;
+  // Results. The last two may be null.
+  Table<double> mean_out;
+  Table<double> std_out;
+  Table<double> covariance_out;
+  Table<double> innovation_out;
+  std::int64_t* infeasible_at;  // per unit: the first sample whose bounds could not be met
+};
+
+// Units with no gaps and the same covariance share one recursion of it. Others go four at a time.
+void filter_fleet(const FleetJob& job);
+
+void write_covariance(const Gaussian<double>& gaussian, double* covariance);
+
+}  // namespace fdikit::host
+
+#endif  // FDIKIT_SRC_FLEET_HPP

@@ -1,0 +1,73 @@
+#include "threads.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
+#include <vector>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+namespace fdikit::host {
+namespace {
+
+std::atomic<std::size_t> user_limit{0};
+
+std::size_t usable_cpus() {
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
+    return static_cast<std::size_t>(CPU_COUNT(&allowed));
+  }
+#endif
+  return std::max(std::thread::hardware_concurrency(), 1U);
+}
+
+}  // namespace
+
+std::size_t thread_count() {
+  const std::size_t limit = user_limit;
+  return limit == 0 ? usable_cpus() : std::min(limit, usable_cpus());
+}
+
+void limit_threads(std::size_t limit) { user_limit = limit; }
+
+void run_tasks(std::size_t count, const std::function<void(std::size_t)>& task) {
+  std::atomic<std::size_t> next{0};
+  std::exception_ptr failure;
+  std::mutex failure_mutex;
+  const auto work = [&] {
+    try {
+      for (std::size_t index = next++; index < count; index = next++) {
+        task(index);
+      }
+    } catch (...) {
+      const std::scoped_lock lock(failure_mutex);
+      failure = failure ? failure : std::current_exception();
+      next = count;
+    }
+  };
+  const std::size_t wanted = count > 1 ? std::min(count, thread_count()) - 1 : 0;
+  std::vector<std::thread> helpers;
+  helpers.reserve(wanted);
+  while (helpers.size() < wanted) {
+    try {
+      helpers.emplace_back(work);
+    } catch (const std::system_error&) {
+      break;  // the threads that did start, and this one, share the work
+    }
+  }
+  work();
+  for (std::thread& helper : helpers) {
+    helper.join();
+  }
+  if (failure) {
+    std::rethrow_exception(failure);
+  }
+}
+
+}  // namespace fdikit::host
