@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 import fdikit
 from fdikit import Fault
 from tests.support import is_named
@@ -59,3 +61,34 @@ def grid_trials(grid, percent, designs, calibration_rows=0):
 
 def share_named(trials, within=71):
     return sum(is_named(events, fault, within) for fault, events in trials) / len(trials)
+
+
+def wheel_trials(scenario, monitor, runs, seed=1000):
+    """Fly to random attitudes with one or two faults on one axis.
+
+    Returns (kinds that had an effect, kinds injected, kinds named, delay, false events) per run.
+    """
+    generator, trials = np.random.default_rng(seed), []
+    for run in range(runs):
+        axis, start = int(generator.integers(3)), int(generator.integers(1000, 9000))
+        kinds = generator.permutation(["bus", "driver", "friction"])[: 1 + (run % 3 == 2)]
+        starts = [start, start + int(generator.choice([0, generator.integers(1000, 4000)]))]
+        faults = [
+            scenario.random_fault("xyz"[axis], str(kind), row, generator)
+            for kind, row in zip(kinds, starts, strict=False)
+        ]
+        attitude = np.radians(generator.uniform(-30, 30, 3))
+        flight = scenario.fly(15_000, attitude=attitude, faults=faults, seed=generator)
+        events = [monitor.run(log).events for log in scenario.telemetry(flight, seed=generator)]
+        limited = np.flatnonzero(flight.limited[:, axis])
+        onsets = {
+            one.kind: limited[0] if one.kind == "bus" else one.start
+            for one in faults
+            if one.kind != "bus" or len(limited)
+        }
+        first = min(onsets.values(), default=np.inf)
+        own = [event for event in events[axis] if event.start >= first]
+        named = {kind for event in own if event.component for kind in event.component.split("+")}
+        delay = own[0].start - first if own else None
+        trials.append((set(onsets), set(kinds), named, delay, sum(map(len, events)) - len(own)))
+    return trials

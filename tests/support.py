@@ -72,3 +72,9 @@ def write_csv(path, log):
         path, table, fmt="%.17g", delimiter=",", header=",".join(log.components), comments=""
     )
     return path
+
+
+def saturating_log(rows, seed):
+    generator = np.random.default_rng(seed)
+    u = generator.normal(size=rows)
+    return fdikit.Log(u, np.tanh(u + 0.5 * np.r_[0, u[:-1]]) + generator.normal(0, 0.01, rows))

@@ -7,6 +7,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   health.cpp
   module.cpp
   monitor.cpp
+  neural.cpp
   parity.cpp
   replay.cpp
   simulation.cpp)

@@ -9,7 +9,9 @@
 #include <cstddef>
 #include <initializer_list>
 #include <limits>
+#include <memory>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "signals.hpp"
@@ -69,17 +71,26 @@ class Fields {
     return extent_of(owner, name, 0) == 0 ? nullptr : take(owner, name, shape);
   }
 
+  template <typename Value>
+  const std::vector<Value>& keep(std::vector<Value> values) {
+    auto kept = std::make_shared<const std::vector<Value>>(std::move(values));
+    others_.push_back(kept);
+    return *kept;
+  }
+
   static std::size_t extent_of(const py::handle& owner, const char* name, py::ssize_t axis) {
     return extent(owner.attr(name).cast<Array>(), axis, name);
   }
 
  private:
   std::vector<Array> kept_;
+  std::vector<std::shared_ptr<const void>> others_;
 };
 
 void bind_parity(py::module_& module);
 void bind_estimators(py::module_& module);
 void bind_health(py::module_& module);
+void bind_neural(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);

@@ -3,6 +3,7 @@
 
 #include <pybind11/stl.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <mutex>
 #include <type_traits>
@@ -12,38 +13,53 @@
 #include "arrays.hpp"
 #include "event_recorder.hpp"
 #include "monitor_config.hpp"
+#include "observer_config.hpp"
 
 namespace fdikit::bindings {
 namespace {
 
-host::Signals view_for(const EvidenceConfig<double>& config, const Array& u, const Array& y) {
+host::Signals view_for(const FrontEndConfig<double>& config, const Array& u, const Array& y) {
   const std::size_t rows = extent(y, 0, "y");
-  require_shape(u, {rows, config.front_end.inputs}, "u");
-  require_shape(y, {rows, config.front_end.outputs}, "y");
+  require_shape(u, {rows, config.inputs}, "u");
+  require_shape(y, {rows, config.outputs}, "y");
   return view_signals(u, y);
+}
+
+MonitorConfig<double> read_parity_monitor(const py::handle& source, Fields& fields) {
+  const EvidenceConfig<double> evidence = read_evidence(source.attr("evidence"), fields);
+  return {evidence, read_decision(source.attr("decision"), Evidence<double>::value_count(evidence),
+                                  evidence.attribution.splitter.components, fields)};
+}
+
+const FrontEndConfig<double>& front_end_of(const MonitorConfig<double>& config) {
+  return config.evidence.front_end;
+}
+const FrontEndConfig<double>& front_end_of(const ObserverMonitorConfig<double>& config) {
+  return config.front_end;
 }
 
 // A monitor with its memory and its record. The lock is for calls made while `run` has released
 // the GIL; no holder of the lock ever waits for the GIL.
+template <typename Core, typename Config, Config (*read_config)(const py::handle&, Fields&)>
 class RunningMonitor {
  public:
-  RunningMonitor(const py::object& evidence, const py::object& decision)
-      : config_(read_config(evidence, decision, fields_)),
-        memory_(Monitor<double>::memory_size(config_)),
-        recorder_(config_.evidence.attribution.splitter.components) {
+  explicit RunningMonitor(const py::object& parameters)
+      : config_(read_config(parameters, fields_)),
+        memory_(Core::memory_size(config_)),
+        recorder_(config_.decision.isolation.components) {
     monitor_.attach(config_, memory_.data());
   }
 
   py::tuple step(const Array& u, const Array& y) {
-    require_shape(u, {config_.evidence.front_end.inputs}, "u");
-    require_shape(y, {config_.evidence.front_end.outputs}, "y");
+    require_shape(u, {front_end_of(config_).inputs}, "u");
+    require_shape(y, {front_end_of(config_).outputs}, "y");
     const Status status = locked([&] { return advance(u.data(), y.data()); });
     return py::make_tuple(status.alarm, status.component, status.no_data);
   }
 
   // Returns each row's residual energy and highest detector level.
   Buffer run(const Array& u, const Array& y) {
-    const host::Signals signals = view_for(config_.evidence, u, y);
+    const host::Signals signals = view_for(front_end_of(config_), u, y);
     Buffer traces = empty({2, signals.rows});
     double* energy = traces.mutable_data();
     double* level = energy + signals.rows;
@@ -52,7 +68,7 @@ class RunningMonitor {
       const std::scoped_lock lock(mutex_);
       for (std::size_t row = 0; row < signals.rows; ++row) {
         const bool no_data = advance(signals.u_row(row), signals.y_row(row)).no_data;
-        energy[row] = no_data ? kNan : monitor_.evidence().values()[0];
+        energy[row] = no_data ? kNan : monitor_.energy();
         level[row] = no_data ? kNan : monitor_.decision().detectors().highest_level();
       }
     }
@@ -68,13 +84,6 @@ class RunningMonitor {
   }
 
  private:
-  static MonitorConfig<double> read_config(const py::object& evidence, const py::object& decision,
-                                           Fields& fields) {
-    const EvidenceConfig<double> first = read_evidence(evidence, fields);
-    return {first, read_decision(decision, Evidence<double>::value_count(first),
-                                 first.attribution.splitter.components, fields)};
-  }
-
   template <typename Action>
   std::invoke_result_t<Action> locked(Action action) {
     const std::scoped_lock lock(mutex_);
@@ -88,12 +97,47 @@ class RunningMonitor {
   }
 
   Fields fields_;
-  MonitorConfig<double> config_;
+  Config config_;
   std::vector<double> memory_;
-  Monitor<double> monitor_{};
+  Core monitor_{};
   host::EventRecorder recorder_;
   std::mutex mutex_;
 };
+
+template <typename Running>
+void bind_running(py::module_& module, const char* name) {
+  using py::arg;
+  py::class_<Running>(module, name)
+      .def(py::init<const py::object&>(), arg("parameters"))
+      .def("step", &Running::step, arg("u"), arg("y"))
+      .def("run", &Running::run, arg("u"), arg("y"))
+      .def("events", &Running::events)
+      .def("no_data", &Running::no_data);
+}
+
+// For training. Columns: the residuals, NaN without data; then the features, NaN but at a block's
+// end.
+Buffer replay_observers(const py::object& parameters, const Array& u, const Array& y) {
+  Fields fields;
+  const auto config = read_observer_monitor(parameters, fields);
+  const host::Signals signals = view_for(config.front_end, u, y);
+  const std::size_t width = config.residuals + config.classifier.features;
+  Buffer table = empty({signals.rows, width});
+  double* target = table.mutable_data();
+  std::fill_n(target, signals.rows * width, kNan);
+  std::vector<double> memory(ObserverMonitor<double>::memory_size(config));
+  ObserverMonitor<double> monitor{};
+  monitor.attach(config, memory.data());
+  for (std::size_t row = 0; row < signals.rows; ++row, target += width) {
+    if (!monitor.step(signals.u_row(row), signals.y_row(row)).no_data) {
+      std::copy_n(monitor.residuals(), config.residuals, target);
+    }
+    if (monitor.features() != nullptr) {
+      std::copy_n(monitor.features(), config.classifier.features, target + config.residuals);
+    }
+  }
+  return table;
+}
 
 }  // namespace
 
@@ -115,12 +159,11 @@ void bind_monitor(py::module_& module) {
       .def_readonly("total_excess", &EventRecord::total_excess)
       .def_readonly("excess", &EventRecord::excess)
       .def_readonly("suspects", &EventRecord::suspects);
-  py::class_<RunningMonitor>(module, "RunningMonitor")
-      .def(py::init<const py::object&, const py::object&>(), arg("evidence"), arg("decision"))
-      .def("step", &RunningMonitor::step, arg("u"), arg("y"))
-      .def("run", &RunningMonitor::run, arg("u"), arg("y"))
-      .def("events", &RunningMonitor::events)
-      .def("no_data", &RunningMonitor::no_data);
+  bind_running<RunningMonitor<Monitor<double>, MonitorConfig<double>, read_parity_monitor>>(
+      module, "RunningMonitor");
+  bind_running<RunningMonitor<ObserverMonitor<double>, ObserverMonitorConfig<double>,
+                              read_observer_monitor>>(module, "RunningObserverMonitor");
+  module.def("replay_observers", replay_observers, arg("parameters"), arg("u"), arg("y"));
 }
 
 }  // namespace fdikit::bindings

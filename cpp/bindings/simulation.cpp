@@ -1,4 +1,4 @@
-// Bindings for fault injection and linear simulation.
+// Bindings for fault injection and simulation.
 #include <pybind11/stl.h>
 
 #include <cstddef>
@@ -8,6 +8,7 @@
 
 #include "arrays.hpp"
 #include "faults.hpp"
+#include "satellite.hpp"
 #include "simulate.hpp"
 
 namespace fdikit::bindings {
@@ -70,11 +71,36 @@ void simulate(const py::object& loop, const Array& initial_state,
                  disturbance ? disturbance->data() : nullptr, commands, measurements);
 }
 
+Buffer simulate_satellite(const py::object& source, const Array& drives, std::size_t substeps) {
+  const std::size_t rows = extent(drives, 0, "drives");
+  require_shape(drives, {rows, host::kSatelliteDrives}, "drives");
+  const auto triple = [&](const char* name) { return source.attr(name).cast<host::Triple>(); };
+  const auto number = [&](const char* name) { return source.attr(name).cast<double>(); };
+  const host::Satellite satellite{triple("inertia"),
+                                  triple("proportional_gains"),
+                                  triple("derivative_gains"),
+                                  triple("wheel_speeds"),
+                                  number("bus_voltage"),
+                                  number("temperature"),
+                                  source.attr("coupled").cast<bool>(),
+                                  number("dt"),
+                                  substeps};
+  Buffer results = empty({rows, host::kSatelliteResults});
+  double* target = results.mutable_data();
+  {
+    const py::gil_scoped_release release;
+    host::simulate_satellite(satellite, rows, drives.data(), target);
+  }
+  return results;
+}
+
 }  // namespace
 
 void bind_simulation(py::module_& module) {
   using py::arg;
   module.def("apply_faults", apply_faults, arg("signals").noconvert(), arg("operations"));
+  module.def("simulate_satellite", simulate_satellite, arg("satellite"), arg("drives"),
+             arg("substeps"));
   module.def("simulate", simulate, arg("loop"), arg("initial_state"), arg("disturbance"),
              arg("u").noconvert(), arg("y").noconvert());
 }

@@ -4,6 +4,8 @@ add_library(fdikit_host STATIC
   dispatch.cpp
   event_recorder.cpp
   fleet.cpp
+  network_training.cpp
+  satellite.cpp
   simulate.cpp
   threads.cpp)
 target_include_directories(fdikit_host PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")

@@ -1,6 +1,6 @@
 """Fault detection and isolation: which sensor or actuator failed, and when."""
 
-from fdikit import health, monitor, parity, plants, report, scenarios
+from fdikit import health, monitor, neural, parity, plants, report, scenarios
 from fdikit.errors import (
     FdikitError,
     FdikitWarning,
@@ -38,6 +38,7 @@ __all__ = [
     "limit_threads",
     "modal_model",
     "monitor",
+    "neural",
     "parity",
     "perturbed_models",
     "plants",

@@ -51,6 +51,15 @@ def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record
         raise invalid_content(path, error) from None
 
 
+def archive_kind(path: PathLike) -> str:
+    """Return what a saved file holds."""
+    header, _ = _verified_parts(path)
+    try:
+        return str(json.loads(header)["kind"])
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise invalid_content(path, error) from None
+
+
 def invalid_content(path: PathLike, cause: Exception) -> FileFormatError:
     """Return the error for a file whose checksum is right, but which fdikit did not write."""
     return FileFormatError(f"{path} has invalid content ({cause}): save it again with fdikit")

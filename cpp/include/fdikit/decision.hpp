@@ -75,6 +75,12 @@ class Decision {
     return status_;
   }
 
+  // Keeps old evidence, such as a large fault's, from drowning what comes next.
+  void forget_evidence() {
+    isolation_.clear();
+    streak_ = 0;
+  }
+
   [[nodiscard]] const Detectors<Real>& detectors() const { return detectors_; }
   [[nodiscard]] const Isolation<Real>& isolation() const { return isolation_; }
 
@@ -152,22 +158,16 @@ class Decision {
         name(finding.component);
       }
     } else if (status_.component == kNoComponent) {
-      status_.verdict = finding.verdict;
+      status_.verdict = finding.verdict == Verdict::kUndecided ? status_.verdict : finding.verdict;
     } else if (finding.verdict == Verdict::kUnexplained && streak_ >= kSamplesToDoubt) {
       status_.incomplete = true;
-      start_afresh();
+      forget_evidence();
     }
-  }
-
-  // Keeps a large fault's evidence from drowning that of the next one.
-  void start_afresh() {
-    isolation_.clear();
-    streak_ = 0;
   }
 
   void name(int component) {
     if (component == status_.component) {
-      start_afresh();
+      forget_evidence();
       return;
     }
     if (status_.component != kNoComponent) {

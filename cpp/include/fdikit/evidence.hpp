@@ -100,13 +100,6 @@ class Evidence {
     return config.front_end.inputs + config.front_end.outputs;
   }
 
-  // Returns the memory that is left.
-  template <typename Part, typename Config>
-  static Real* place(Part& part, const Config& config, Real* memory) {
-    part.attach(config, memory);
-    return memory + Part::memory_size(config);
-  }
-
   FrontEnd<Real> front_end_;
   SampleWindow<Real> window_;
   IirFilter<Real> postfilter_;

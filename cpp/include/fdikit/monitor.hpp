@@ -50,7 +50,7 @@ class Monitor {
     return status;
   }
 
-  [[nodiscard]] const Evidence<Real>& evidence() const { return evidence_; }
+  [[nodiscard]] Real energy() const { return evidence_.values()[0]; }
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
 
  private:

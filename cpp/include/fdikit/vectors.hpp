@@ -55,6 +55,13 @@ void copy(const Real* source, std::size_t size, Real* target) {
   }
 }
 
+// Attaches a part of the core to its share of the memory, and returns what is left.
+template <typename Part, typename Config, typename Real>
+Real* place(Part& part, const Config& config, Real* memory) {
+  part.attach(config, memory);
+  return memory + Part::memory_size(config);
+}
+
 // 1 or 0. Types that hold several values side by side bring their own.
 template <typename Real>
 Real is_positive(Real value) {

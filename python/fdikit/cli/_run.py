@@ -8,7 +8,7 @@ from fdikit._text import table
 from fdikit.cli._options import add_json_option, print_json
 from fdikit.cli._terminal import progress_bar
 from fdikit.io import read_log
-from fdikit.monitor import Monitor
+from fdikit.io._saved import load_monitor
 
 SUMMARY = "look for faults in a log"
 EXAMPLE = "fdikit run mast.fdi flight.csv --json"
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Run the monitor, and print its events."""
-    monitor = Monitor.load(arguments.monitor)
+    monitor = load_monitor(arguments.monitor)
     with progress_bar("Checking") as progress:
         log = read_log(arguments.log, monitor.inputs, monitor.outputs)
         result = monitor.run(log, progress=progress)

@@ -4,6 +4,7 @@ from fdikit.monitor._comparison import Comparison, Trial, compare_settings
 from fdikit.monitor._description import ComponentDescription, Description
 from fdikit.monitor._events import Event, Result
 from fdikit.monitor._monitor import Monitor
+from fdikit.monitor._observer_monitor import Observer, ObserverMonitor
 from fdikit.monitor._stream import Status, Stream
 
 __all__ = [
@@ -12,6 +13,8 @@ __all__ = [
     "Description",
     "Event",
     "Monitor",
+    "Observer",
+    "ObserverMonitor",
     "Result",
     "Status",
     "Stream",

@@ -11,10 +11,10 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from fdikit._checks import Array, per_channel
+from fdikit._progress import Progress
 from fdikit.errors import InputError
 from fdikit.model import StateSpace
 from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
-from fdikit.monitor._fitting import Progress
 from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments
 from fdikit.monitor._guards import design_stillness, no_novelty, power_novelty
 from fdikit.monitor._parameters import FrontEndParameters, MonitorParameters

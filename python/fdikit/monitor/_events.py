@@ -90,7 +90,9 @@ class Result:
 def read_event(record: _core.EventRecord, components: Names) -> Event:
     """Put names to the kernel's record."""
     excess = np.array(record.excess)
-    order = sorted(range(len(excess)), key=lambda index: (index != record.component, excess[index]))
+    order = sorted(
+        range(len(components)), key=lambda index: (index != record.component, excess[index])
+    )
     shares = 1 - excess / record.total_excess if record.total_excess > 0 else np.zeros_like(excess)
     verdict = get_args(Verdict)[record.verdict]
     suspects = np.array(record.suspects) & (verdict != "unexplained")

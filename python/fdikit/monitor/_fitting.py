@@ -1,10 +1,8 @@
 """Monitors from healthy logs alone."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 
+from fdikit._progress import Progress
 from fdikit.log import Log
 from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
 from fdikit.monitor._data_notes import data_notes
@@ -13,8 +11,6 @@ from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._predictor import fit_predictor
 from fdikit.monitor._training import training_data
-
-Progress: TypeAlias = Callable[[float], None]
 
 _TAP_ERROR_SAFETY = 10
 _STOP_BAND_SHARE = 0.1

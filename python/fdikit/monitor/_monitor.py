@@ -4,42 +4,35 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._archive import invalid_content, read_archive, write_archive
-from fdikit._atomic import PathLike
+from fdikit import _core
 from fdikit._channels import Names, channel_names
 from fdikit._checks import shaped, whole_number
+from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
 from fdikit.model import ModelLike, discrete_models
 from fdikit.monitor._assembly import Settings
+from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe
 from fdikit.monitor._design import design_parameters
-from fdikit.monitor._events import Result
 from fdikit.monitor._filters import FilterOption, Filters
-from fdikit.monitor._fitting import Progress, fit_parameters
+from fdikit.monitor._fitting import fit_parameters
 from fdikit.monitor._parameters import MonitorParameters
-from fdikit.monitor._stream import Stream
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
-# Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
-_CHUNK_WORK = 50_000_000
 
-
-class Monitor:
+class Monitor(BaseMonitor[MonitorParameters]):
     """Watches a plant, and says which sensor or actuator failed and when.
 
     Make one with `fit`, `design`, `calibrate` or `load`. A monitor never changes, so threads may
     share it.
     """
 
-    def __init__(self, parameters: MonitorParameters) -> None:
-        if not isinstance(parameters, MonitorParameters):
-            raise InputError("make a monitor with Monitor.fit, design, calibrate or load")
-        self._parameters = parameters
+    _KIND = "monitor"
+    _PARAMETERS = MonitorParameters
 
     @classmethod
     def fit(
@@ -105,7 +98,7 @@ class Monitor:
                 Settings(false_alarm_rate, tolerance, filters),
                 None if lags is None else whole_number(lags, "lags"),
                 None if feedthrough is None else bool(feedthrough),
-                progress or _ignore,
+                progress or ignore_progress,
             )
         )
 
@@ -152,7 +145,9 @@ class Monitor:
         )
         lags = None if lags is None else whole_number(lags, "lags")
         return cls._noting(
-            design_parameters(plants, noise_std, input_std, settings, lags, progress or _ignore)
+            design_parameters(
+                plants, noise_std, input_std, settings, lags, progress or ignore_progress
+            )
         )
 
     @classmethod
@@ -251,62 +246,14 @@ class Monitor:
         return from_window_taps(self._parameters.evidence.taps * front_end.gains, timing, "monitor")
 
     @property
-    def inputs(self) -> Names:
-        """The actuators' names, in the order that `Stream.step` takes them."""
-        return self._parameters.inputs
-
-    @property
-    def outputs(self) -> Names:
-        """The sensors' names, in the order that `Stream.step` takes them."""
-        return self._parameters.outputs
-
-    @property
     def components(self) -> Names:
         """The names of the inputs, then of the outputs."""
         return self.inputs + self.outputs
 
     @property
-    def dt(self) -> float | None:
-        """The sampling period in seconds, if it is known."""
-        return self._parameters.dt
-
-    @property
     def lags(self) -> int:
         """How many past samples a residual uses."""
         return int(self._parameters.evidence.taps.shape[1] - 1)
-
-    def run(self, log: Log, *, progress: Progress | None = None) -> Result:
-        """Look for faults in a log.
-
-        Parameters
-        ----------
-        log : Log
-            Its channels are matched by name, or by position if it or the monitor has no names.
-        progress : callable, optional
-            Called now and then with the share of the work that is done, from 0 to 1.
-
-        Returns
-        -------
-        Result
-        """
-        log = aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
-        stream, taps = self.stream(), self._parameters.evidence.taps
-        traces = np.empty((2, len(log)))
-        chunk = max(_CHUNK_WORK // (taps.size + 100), 1)
-        for start in range(0, len(log), chunk):
-            rows = slice(start, start + chunk)
-            traces[:, rows] = stream._run(log.u[rows], log.y[rows])
-            (progress or _ignore)(min(rows.stop / len(log), 1.0))
-        return Result(stream.events, stream.unchecked, traces[0] / len(taps), traces[1])
-
-    def stream(self) -> Stream:
-        """Start a run that takes one sample at a time.
-
-        Returns
-        -------
-        Stream
-        """
-        return Stream(self._parameters)
 
     def describe(self) -> Description:
         """Report the lags, the thresholds, and what can be detected and told apart.
@@ -318,53 +265,21 @@ class Monitor:
         """
         return describe(self._parameters)
 
-    def save(self, path: PathLike) -> None:
-        """Write the monitor to one file. A failed save leaves an existing file as it was.
-
-        Parameters
-        ----------
-        path : str or path
-        """
-        write_archive(path, "monitor", self._parameters)
-
-    @classmethod
-    def load(cls, path: PathLike) -> "Monitor":
-        """Read a saved monitor. The file holds only numbers and text, so no code is run.
-
-        Parameters
-        ----------
-        path : str or path
-
-        Returns
-        -------
-        Monitor
-
-        Raises
-        ------
-        FileFormatError
-            If the file is damaged, of another kind, or from a newer fdikit.
-        """
-        parameters = read_archive(path, "monitor", MonitorParameters)
-        try:
-            _check_consistent(parameters)
-        except (ValueError, RuntimeError, TypeError) as error:
-            raise invalid_content(path, error) from None
-        return cls(parameters)
-
     def __repr__(self) -> str:
         return f"<Monitor: {self.lags} lags, {self.inputs} -> {self.outputs}>"
 
+    def _start(self) -> _core.RunningMonitor:
+        return _core.RunningMonitor(self._parameters)
 
-def _ignore(share: float) -> None:
-    pass
+    def _size(self) -> tuple[int, int]:
+        return len(self._parameters.evidence.taps), self._parameters.evidence.taps.size
 
-
-def _check_consistent(parameters: MonitorParameters) -> None:
-    Stream(parameters)  # the bindings check the core's arrays against each other
-    channels = len(parameters.evidence.front_end.offsets)
-    outputs = len(parameters.evidence.stillness.noise_weights)
-    channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
-    shaped(parameters.coverage.energies, (channels,), "energies")
-    shaped(parameters.coverage.missed, (channels, channels), "missed")
-    if (parameters.decision.thresholds <= 0).any() or (parameters.decision.holds < 0).any():
-        raise ValueError("a threshold or a hold is out of range")
+    def _check_loaded(self) -> None:
+        parameters = self._parameters
+        channels = len(parameters.evidence.front_end.offsets)
+        outputs = len(parameters.evidence.stillness.noise_weights)
+        channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
+        shaped(parameters.coverage.energies, (channels,), "energies")
+        shaped(parameters.coverage.missed, (channels, channels), "missed")
+        if (parameters.decision.thresholds <= 0).any() or (parameters.decision.holds < 0).any():
+            raise ValueError("a threshold or a hold is out of range")

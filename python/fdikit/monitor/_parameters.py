@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from fdikit._channels import Names
 from fdikit._checks import Array
+from fdikit.neural._lvq import LvqParameters
 
 
 @dataclass(frozen=True)
@@ -106,3 +107,31 @@ class MonitorParameters:
     decision: DecisionParameters
     coverage: Coverage
     notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ObserverParameters:
+    """See observer_monitor.hpp and network.hpp."""
+
+    widths: tuple[int, ...]
+    parameters: Array
+    channels: tuple[int, ...]
+    scaling: Array
+
+
+@dataclass(frozen=True)
+class ObserverMonitorParameters:
+    """Everything that a neural monitor holds. See observer_monitor.hpp."""
+
+    inputs: Names
+    outputs: Names
+    dt: float | None
+    faults: Names
+    front_end: FrontEndParameters
+    observers: tuple[ObserverParameters, ...]
+    residual_gains: Array
+    origins: Array
+    settling: int
+    block: int
+    classifier: LvqParameters
+    decision: DecisionParameters

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from fdikit import _core
+from fdikit._channels import Names
 from fdikit._checks import Array, real_array
 from fdikit.errors import InputError
 from fdikit.monitor._events import Event, read_event
-from fdikit.monitor._parameters import MonitorParameters
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,10 +33,12 @@ class Status:
 class Stream:
     """One run of a monitor, a sample at a time. Made by `Monitor.stream`."""
 
-    def __init__(self, parameters: MonitorParameters) -> None:
-        self._parameters = parameters
-        self._components = parameters.inputs + parameters.outputs
-        self._running = _core.RunningMonitor(parameters.evidence, parameters.decision)
+    def __init__(
+        self, running: _core.RunningMonitor, inputs: Names, outputs: Names, components: Names
+    ) -> None:
+        self._running = running
+        self._counts = len(inputs), len(outputs)
+        self._components = components
 
     def step(self, u: ArrayLike | None, y: ArrayLike) -> Status:
         """Check one sample.
@@ -53,8 +55,8 @@ class Stream:
         Status
         """
         alarm, component, no_data = self._running.step(
-            _sample(() if u is None else u, len(self._parameters.inputs), "u"),
-            _sample(y, len(self._parameters.outputs), "y"),
+            _sample(() if u is None else u, self._counts[0], "u"),
+            _sample(y, self._counts[1], "y"),
         )
         return Status(alarm, self._components[component] if component >= 0 else None, no_data)
 

@@ -45,8 +45,8 @@ def calibrate(
     rate = false_alarm_rate / (1 + evidence.explained.shape[1] + evidence.stillness.shape[1])
     degrees = np.maximum(evidence.explained_degrees, 1)
     detectors = [
-        _energy_detector(evidence.total, evidence.degrees, float(np.median(allowances)), rate),
-        *map(partial(_energy_detector, rate=rate), evidence.explained.T, degrees, allowances),
+        energy_detector(evidence.total, evidence.degrees, float(np.median(allowances)), rate),
+        *map(partial(energy_detector, rate=rate), evidence.explained.T, degrees, allowances),
         *(_stillness_detector(values, rate) for values in evidence.stillness.T),
     ]
     references, ceilings, thresholds = np.array(detectors).T
@@ -71,7 +71,7 @@ def _spreads(energies: Array, degrees: Array) -> Array:
     )
 
 
-def _energy_detector(
+def energy_detector(
     values: Array, degrees: float, allowance: float, rate: float
 ) -> tuple[float, float, float]:
     """Return the reference, ceiling and threshold for an energy.

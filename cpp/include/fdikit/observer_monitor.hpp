@@ -1,0 +1,199 @@
+// A complete neural monitor: networks predict some channels from others, the decision stage watches
+// their residuals, and during an alarm a classifier says which fault each block of samples shows.
+//
+// It is used like `Monitor` in monitor.hpp. A status's component counts the classifier's classes.
+#ifndef FDIKIT_OBSERVER_MONITOR_HPP
+#define FDIKIT_OBSERVER_MONITOR_HPP
+
+#include <cstddef>
+
+#include "fdikit/decision.hpp"
+#include "fdikit/front_end.hpp"
+#include "fdikit/lvq.hpp"
+#include "fdikit/network.hpp"
+#include "fdikit/residual_features.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct ObserverConfig {
+  NetworkConfig<Real> network;
+  const std::size_t* channels;  // of the network's inputs, then of its outputs
+  // Per input, what it is multiplied by and what is then added, from the front end's scale. Then
+  // the same per output, towards that scale.
+  const Real* scaling;
+};
+
+template <typename Real>
+struct ObserverMonitorConfig {
+  FrontEndConfig<Real> front_end;
+  std::size_t observer_count;
+  const ObserverConfig<Real>* observers;
+  std::size_t residuals;
+  const Real* residual_gains;  // 1 / each residual's healthy RMS
+  const Real* origins;         // per residual, its channel's raw zero on the front end's scale
+  std::size_t settling;
+  std::size_t block;
+  LvqConfig<Real> classifier;
+  DecisionConfig<Real> decision;
+};
+
+// Votes weigh alike once the residual is this large, so that no one block outweighs the rest.
+constexpr double kLargestVote = 30;
+
+template <typename Real>
+class ObserverMonitor {
+ public:
+  static constexpr std::size_t kMostObservers = 16;
+
+  static constexpr std::size_t memory_size(const ObserverMonitorConfig<Real>& config) {
+    std::size_t size = FrontEnd<Real>::memory_size(config.front_end) +
+                       Decision<Real>::memory_size(config.decision) +
+                       config.residuals * (2 + kSumsPerResidual + kFeaturesPerResidual) +
+                       2 * config.decision.isolation.components + 1;
+    for (std::size_t index = 0; index < config.observer_count; ++index) {
+      size += Network<Real>::memory_size(config.observers[index].network);
+    }
+    return size;
+  }
+
+  void attach(const ObserverMonitorConfig<Real>& config, Real* memory) {
+    config_ = config;
+    fill(memory, memory_size(config), Real(0));
+    memory = place(front_end_, config.front_end, memory);
+    for (std::size_t index = 0; index < config.observer_count; ++index) {
+      memory = place(networks_[index], config.observers[index].network, memory);
+    }
+    predictions_ = place(decision_, config.decision, memory);
+    residuals_ = predictions_ + config.residuals;
+    sums_ = residuals_ + config.residuals;
+    features_ = sums_ + config.residuals * kSumsPerResidual;
+    values_ = features_ + config.residuals * kFeaturesPerResidual;
+    unexplained_ = values_ + 1 + classes();
+    settled_ = 0;
+    restart_blocks();
+  }
+
+  Status step(const Real* inputs, const Real* outputs) {
+    block_ended_ = false;
+    if (front_end_.step(inputs, outputs) != Supply::kReady) {
+      // The networks carry on from their old states, which are a better guess than rest.
+      settled_ = 0;
+      restart_blocks();
+      return decision_.skip();
+    }
+    predict();
+    if (settled_ < config_.settling) {
+      ++settled_;
+      return decision_.skip();
+    }
+    values_[0] = dot(residuals_, residuals_, config_.residuals);
+    // A vote for a class is evidence that it explains the residual and that no other does.
+    const Real healthy = config_.decision.isolation.healthy_total;
+    const Real largest =
+        healthy + static_cast<Real>(kLargestVote) * config_.decision.detectors.references[0];
+    energy_ = values_[0];
+    values_[0] = values_[0] < largest ? values_[0] : largest;
+    for (std::size_t index = 0; index < classes(); ++index) {
+      unexplained_[index] = static_cast<int>(index) == vote_ ? healthy : values_[0];
+    }
+    const bool heard = has_voted_ && (vote_ != kUnknownClass || !named_);
+    const Status status = decision_.step(values_, heard ? unexplained_ : nullptr);
+    named_ = status.component != kNoComponent;
+    if (status.alarm) {
+      extend_block();
+    } else {
+      restart_blocks();
+    }
+    return status;
+  }
+
+  [[nodiscard]] Real energy() const { return energy_; }
+  [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+
+  // For training. The features are null unless this step ended a block.
+  [[nodiscard]] const Real* residuals() const { return residuals_; }
+  [[nodiscard]] const Real* features() const { return block_ended_ ? features_ : nullptr; }
+
+ private:
+  [[nodiscard]] std::size_t classes() const { return config_.decision.isolation.components; }
+
+  void predict() {
+    const Real* sample = front_end_.sample();
+    std::size_t residual = 0;
+    for (std::size_t index = 0; index < config_.observer_count; ++index) {
+      const ObserverConfig<Real>& observer = config_.observers[index];
+      const std::size_t* channel = observer.channels;
+      const Real* scaling = observer.scaling;
+      for (std::size_t input = 0; input < observer.network.widths[0];
+           ++input, ++channel, scaling += 2) {
+        networks_[index].inputs()[input] = sample[*channel] * scaling[0] + scaling[1];
+      }
+      const Real* outputs = networks_[index].step();
+      for (std::size_t output = 0; output < observer.network.widths[observer.network.layers];
+           ++output, ++channel, scaling += 2, ++residual) {
+        const Real predicted = outputs[output] * scaling[0] + scaling[1];
+        predictions_[residual] =
+            (predicted - config_.origins[residual]) * config_.residual_gains[residual];
+        residuals_[residual] = (sample[*channel] - predicted) * config_.residual_gains[residual];
+      }
+    }
+  }
+
+  void restart_blocks() {
+    filled_ = 0;
+    has_voted_ = false;
+    last_class_ = kUnknownClass;
+    vote_ = kUnknownClass;
+    named_ = false;
+  }
+
+  // An alarm's first block counts alone: it holds the controller's reaction, which may be the last
+  // time that the commands vary. Later a block may straddle a second fault, so two must agree.
+  void extend_block() {
+    if (filled_++ == 0) {
+      fill(sums_, config_.residuals * kSumsPerResidual, Real(0));
+    }
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      add_to_block(predictions_[index], residuals_[index], filled_,
+                   sums_ + index * kSumsPerResidual);
+    }
+    if (filled_ < config_.block) {
+      return;
+    }
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      block_features(sums_ + index * kSumsPerResidual, filled_,
+                     features_ + index * kFeaturesPerResidual);
+    }
+    const int found = classify(config_.classifier, features_);
+    vote_ = found == last_class_ || !has_voted_ ? found : kUnknownClass;
+    last_class_ = found;
+    has_voted_ = true;
+    filled_ = 0;
+    block_ended_ = true;
+    decision_.forget_evidence();
+  }
+
+  ObserverMonitorConfig<Real> config_;
+  FrontEnd<Real> front_end_;
+  Network<Real> networks_[kMostObservers];
+  Decision<Real> decision_;
+  Real* predictions_;
+  Real* residuals_;
+  Real* sums_;
+  Real* features_;
+  Real* values_;
+  Real* unexplained_;
+  Real energy_;
+  std::size_t settled_;
+  std::size_t filled_;
+  int last_class_;
+  int vote_;
+  bool has_voted_;
+  bool named_;
+  bool block_ended_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_OBSERVER_MONITOR_HPP

@@ -1,0 +1,131 @@
+"""What every kind of monitor does alike: run, stream, save and load."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._archive import invalid_content, read_archive, write_archive
+from fdikit._atomic import PathLike
+from fdikit._channels import Names
+from fdikit._progress import Progress, ignore_progress
+from fdikit.errors import InputError
+from fdikit.log import Log, aligned
+from fdikit.monitor._events import Result
+from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
+from fdikit.monitor._stream import Stream
+
+Parameters = TypeVar("Parameters", MonitorParameters, ObserverMonitorParameters)
+
+# Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
+_CHUNK_WORK = 50_000_000
+
+
+class BaseMonitor(ABC, Generic[Parameters]):
+    """Holds parameters that never change, and runs the flight core on them."""
+
+    _KIND: str
+    _PARAMETERS: type[Parameters]
+
+    def __init__(self, parameters: Parameters) -> None:
+        if not isinstance(parameters, self._PARAMETERS):
+            raise InputError(f"make one with {type(self).__name__}.fit or another class method")
+        self._parameters: Parameters = parameters
+
+    @property
+    def inputs(self) -> Names:
+        """The actuators' names, in the order that `Stream.step` takes them."""
+        return self._parameters.inputs
+
+    @property
+    def outputs(self) -> Names:
+        """The sensors' names, in the order that `Stream.step` takes them."""
+        return self._parameters.outputs
+
+    @property
+    def dt(self) -> float | None:
+        """The sampling period in seconds, if it is known."""
+        return self._parameters.dt
+
+    @property
+    @abstractmethod
+    def components(self) -> Names:
+        """What an event can name."""
+
+    def run(self, log: Log, *, progress: Progress | None = None) -> Result:
+        """Look for faults in a log.
+
+        Parameters
+        ----------
+        log : Log
+            Its channels are matched by name, or by position if it or the monitor has no names.
+        progress : callable, optional
+            Called now and then with the share of the work that is done, from 0 to 1.
+
+        Returns
+        -------
+        Result
+        """
+        log = aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
+        stream, (residuals, work) = self.stream(), self._size()
+        traces = np.empty((2, len(log)))
+        chunk = max(_CHUNK_WORK // (work + 100), 1)
+        for start in range(0, len(log), chunk):
+            rows = slice(start, start + chunk)
+            traces[:, rows] = stream._run(log.u[rows], log.y[rows])
+            (progress or ignore_progress)(min(rows.stop / len(log), 1.0))
+        return Result(stream.events, stream.unchecked, traces[0] / residuals, traces[1])
+
+    def stream(self) -> Stream:
+        """Start a run that takes one sample at a time.
+
+        Returns
+        -------
+        Stream
+        """
+        return Stream(self._start(), self.inputs, self.outputs, self.components)
+
+    def save(self, path: PathLike) -> None:
+        """Write the monitor to one file. A failed save leaves an existing file as it was.
+
+        Parameters
+        ----------
+        path : str or path
+        """
+        write_archive(path, self._KIND, self._parameters)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a saved monitor. The file holds only numbers and text, so no code is run.
+
+        Parameters
+        ----------
+        path : str or path
+
+        Returns
+        -------
+        Monitor or ObserverMonitor
+
+        Raises
+        ------
+        FileFormatError
+            If the file is damaged, of another kind, or from a newer fdikit.
+        """
+        monitor = cls(read_archive(path, cls._KIND, cls._PARAMETERS))
+        try:
+            monitor._start()  # the bindings check the core's arrays against each other
+            monitor._check_loaded()
+        except (ValueError, RuntimeError, TypeError) as error:
+            raise invalid_content(path, error) from None
+        return monitor
+
+    @abstractmethod
+    def _start(self) -> _core.RunningMonitor: ...
+
+    @abstractmethod
+    def _size(self) -> tuple[int, int]:
+        """Return the number of residuals, and roughly the multiplications per sample."""
+
+    @abstractmethod
+    def _check_loaded(self) -> None: ...

@@ -1,0 +1,250 @@
+"""A monitor for nonlinear plants, made of neural observers and a classifier."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._channels import Channels, Names, find_channels
+from fdikit._checks import Array, whole_number
+from fdikit.errors import FitError, InputError
+from fdikit.log import Log, aligned, matching_logs
+from fdikit.monitor._assembly import Settings
+from fdikit.monitor._base import BaseMonitor
+from fdikit.monitor._filters import Filters
+from fdikit.monitor._parameters import (
+    DecisionParameters,
+    FrontEndParameters,
+    ObserverMonitorParameters,
+    ObserverParameters,
+)
+from fdikit.monitor._thresholds import energy_detector
+from fdikit.monitor._training import training_data
+from fdikit.neural import LVQ, DynamicNetwork
+from fdikit.neural._lvq import LvqParameters
+
+_MOST_OBSERVERS = 16
+_FEATURES_PER_RESIDUAL = 6
+_BLOCKS_PER_PROTOTYPE, _MOST_PROTOTYPES = 12, 300
+_FEWEST_ROWS = 200
+_LONGEST_SETTLING = 2000
+
+
+@dataclass(frozen=True)
+class Observer:
+    """A trained network, and the channels of a log that it reads and predicts.
+
+    Parameters
+    ----------
+    network : DynamicNetwork
+    inputs, outputs : list of str or int, optional
+        Any channels, by name or by an index that counts the log's inputs and then its outputs. By
+        default the log's own inputs and outputs.
+    """
+
+    network: DynamicNetwork
+    inputs: Channels | None = None
+    outputs: Channels | None = None
+
+
+class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
+    """Watches a nonlinear plant through neural observers, and names faults that it has been shown.
+
+    Make one with `fit` or `load`. It runs, streams, saves and exports as a `Monitor` does.
+    """
+
+    _KIND = "neural monitor"
+    _PARAMETERS = ObserverMonitorParameters
+
+    @classmethod
+    def fit(
+        cls,
+        observers: DynamicNetwork | Observer | Iterable[Observer],
+        logs: Log | Iterable[Log],
+        false_alarm_rate: float = 1e-6,
+        *,
+        faults: Mapping[str, Log | Iterable[Log]] | None = None,
+        tolerance: float = 0.01,
+        block: int = 200,
+        classifier: LVQ | None = None,
+    ) -> Self:
+        """Set thresholds on healthy logs, and learn to tell faults apart from examples.
+
+        Parameters
+        ----------
+        observers : DynamicNetwork, Observer or list of Observer
+        logs : Log or list of Log
+            Healthy recordings that the networks were not trained on.
+        false_alarm_rate, tolerance : float, optional
+            As for `Monitor.fit`.
+        faults : dict of str to Log or list of Log, optional
+            Recordings of each fault, of varied sizes. They may start healthy. Without them, events
+            name nothing.
+        block : int, optional
+            The samples that are classified together. The commands should vary within that many.
+        classifier : LVQ, optional
+            An untrained one with settings of your own.
+
+        Returns
+        -------
+        ObserverMonitor
+        """
+        settings = Settings(false_alarm_rate, tolerance, Filters())
+        given = matching_logs(logs)
+        data = training_data(given, settings.filters)
+        chosen = list(observers) if isinstance(observers, Iterable) else [observers]
+        if not 0 < len(chosen) <= _MOST_OBSERVERS:
+            raise InputError(f"give from 1 to {_MOST_OBSERVERS} observers")
+        parts = tuple(_observer_parameters(one, given[0], data.front_end) for one in chosen)
+        predicted = [channel for part in parts for channel in part.channels[part.widths[0] :]]
+        names, features = tuple(map(str, faults or ())), _FEATURES_PER_RESIDUAL * len(predicted)
+        parameters = ObserverMonitorParameters(
+            data.inputs,
+            data.outputs,
+            data.dt,
+            names,
+            data.front_end,
+            parts,
+            np.ones(len(predicted)),
+            -(data.front_end.offsets * data.front_end.gains)[predicted],
+            max(map(_settling, parts)),
+            whole_number(block, "block", 20),
+            LvqParameters(np.ones(features), np.empty((0, features)), np.empty(0), np.empty(0)),
+            _decision((1.0, 1.0, 1.0), 1.0, len(names), block),
+        )
+        parameters = _with_thresholds(parameters, given, settings)
+        return cls(_with_classifier(parameters, faults, classifier) if faults else parameters)
+
+    @property
+    def components(self) -> Names:
+        """The faults that an event can name."""
+        return self._parameters.faults
+
+    def __repr__(self) -> str:
+        return f"<ObserverMonitor: {self.inputs} -> {self.outputs}, names {self.components}>"
+
+    def _start(self) -> _core.RunningMonitor:
+        return _core.RunningObserverMonitor(self._parameters)
+
+    def _size(self) -> tuple[int, int]:
+        return len(self._parameters.origins), sum(
+            10 * len(one.parameters) for one in self._parameters.observers
+        )
+
+    def _check_loaded(self) -> None:
+        classes = self._parameters.classifier.classes
+        if ((classes < -1) | (classes >= len(self.components))).any() or (
+            self._parameters.decision.holds < 0
+        ).any():
+            raise ValueError("a class or a hold is out of range")
+
+
+def _observer_parameters(
+    given: DynamicNetwork | Observer, log: Log, front_end: FrontEndParameters
+) -> ObserverParameters:
+    observer = Observer(given) if isinstance(given, DynamicNetwork) else given
+    if not isinstance(observer, Observer) or not isinstance(observer.network, DynamicNetwork):
+        raise InputError(f"expected a DynamicNetwork or an Observer of one, not {given!r}")
+    fitted = observer.network._fitted
+    read = find_channels(log.inputs if observer.inputs is None else observer.inputs, log.components)
+    predicted = find_channels(
+        log.outputs if observer.outputs is None else observer.outputs, log.components
+    )
+    if (len(read), len(predicted)) != (fitted.widths[0], fitted.widths[-1]):
+        raise InputError(
+            f"a network has {fitted.widths[0]} inputs and {fitted.widths[-1]} outputs, but is "
+            f"given {len(read)} and {len(predicted)} channels: name the ones that it was trained on"
+        )
+    channels = read + predicted
+    # The front end's value is the network's times `factors`, plus `shifts`.
+    factors = fitted.scales * front_end.gains[channels]
+    shifts = (fitted.centres - front_end.offsets[channels]) * front_end.gains[channels]
+    scaling = np.column_stack([factors, shifts])
+    scaling[: len(read)] = np.column_stack([1 / factors, -shifts / factors])[: len(read)]
+    return ObserverParameters(fitted.widths, fitted.parameters, tuple(channels), scaling)
+
+
+def _settling(observer: ObserverParameters) -> int:
+    """Return the samples after which the network has forgotten that it started at rest."""
+    step = np.ones((2 * _LONGEST_SETTLING, observer.widths[0]))
+    response = _core.Network(observer.widths, observer.parameters).advance(step)[0]
+    unsettled = np.flatnonzero(np.abs(response - response[-1]).max(axis=1) > 1e-3)
+    return min(int(unsettled.max(initial=0)) + 10, _LONGEST_SETTLING)
+
+
+def _decision(
+    detector: tuple[float, float, float], healthy: float, faults: int, block: int
+) -> DecisionParameters:
+    """Return one live detector. The classifier's votes take the place of measured evidence."""
+    ones = np.ones(max(faults, 1))
+    references, ceilings, thresholds = (np.r_[value, ones] for value in detector)
+    return DecisionParameters(
+        references,
+        ceilings,
+        thresholds,
+        healthy,
+        healthy * ones,
+        0.1 * ones,
+        0.1 * ones,
+        0 * ones,
+        np.empty(0),
+        2 * block * ones,
+    )
+
+
+def _replay(
+    parameters: ObserverMonitorParameters, logs: Log | Iterable[Log]
+) -> tuple[Array, Array]:
+    """Return the residuals, and the features of each block of an alarm."""
+    fitting = [
+        aligned(log, parameters.inputs, parameters.outputs, parameters.dt, "the healthy logs")
+        for log in matching_logs(logs)
+    ]
+    table = np.concatenate([_core.replay_observers(parameters, log.u, log.y) for log in fitting])
+    residuals, features = np.hsplit(table, [len(parameters.origins)])
+    return residuals[~np.isnan(residuals[:, 0])], features[~np.isnan(features[:, 0])]
+
+
+def _with_thresholds(
+    parameters: ObserverMonitorParameters, logs: list[Log], settings: Settings
+) -> ObserverMonitorParameters:
+    residuals, _ = _replay(parameters, logs)
+    if len(residuals) < _FEWEST_ROWS:
+        raise FitError(
+            f"only {len(residuals)} rows are left once the networks have settled: record a "
+            "longer log"
+        )
+    gains = 1 / np.maximum(np.sqrt(np.mean(residuals**2, axis=0)), 1e-6)
+    energies = np.sum((residuals * gains) ** 2, axis=1)
+    # Channels have unit variance here, so this is the energy of a gain error of the tolerance.
+    allowance = float(np.median(settings.tolerance * gains) ** 2)
+    detector = energy_detector(energies, len(gains), allowance, settings.false_alarm_rate)
+    decision = _decision(detector, float(energies.mean()), len(parameters.faults), parameters.block)
+    return replace(parameters, residual_gains=gains, decision=decision)
+
+
+def _with_classifier(
+    parameters: ObserverMonitorParameters,
+    faults: Mapping[str, Log | Iterable[Log]],
+    classifier: LVQ | None,
+) -> ObserverMonitorParameters:
+    examples = [_replay(parameters, logs)[1] for logs in faults.values()]
+    for name, features in zip(parameters.faults, examples, strict=True):
+        if not len(features):
+            raise FitError(
+                f"the examples of {name!r} raise no alarm that lasts a block: give longer or "
+                "larger ones"
+            )
+    labels = np.repeat(np.arange(len(examples)), [len(one) for one in examples])
+    count = int(
+        np.clip(len(labels) // (len(examples) * _BLOCKS_PER_PROTOTYPE), 1, _MOST_PROTOTYPES)
+    )
+    learnt = (
+        copy.copy(classifier or LVQ(count, passes=8, purity=0.97))
+        .fit(np.vstack(examples), labels)
+        ._parameters
+    )
+    return replace(parameters, classifier=learnt or parameters.classifier)
