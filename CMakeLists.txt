@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(fdikit LANGUAGES CXX)
+project(fdikit VERSION 0.1.0 LANGUAGES CXX)
 
 option(FDIKIT_TESTS "Build the C++ tests" OFF)
 option(FDIKIT_STRICT "Treat warnings as errors" OFF)
@@ -9,10 +9,23 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 # The flight core: headers only.
 add_library(fdikit_core INTERFACE)
 add_library(fdikit::core ALIAS fdikit_core)
-target_include_directories(fdikit_core INTERFACE "${PROJECT_SOURCE_DIR}/cpp/include")
+target_include_directories(fdikit_core INTERFACE
+  "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>" "$<INSTALL_INTERFACE:include>")
 target_compile_features(fdikit_core INTERFACE cxx_std_17)
 
-if(NOT SKBUILD AND NOT FDIKIT_TESTS)
+if(NOT SKBUILD)
+  include(CMakePackageConfigHelpers)
+  set_target_properties(fdikit_core PROPERTIES EXPORT_NAME core)
+  write_basic_package_version_file(fdikitConfigVersion.cmake
+    COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
+  install(TARGETS fdikit_core EXPORT fdikit)
+  install(EXPORT fdikit NAMESPACE fdikit:: FILE fdikitConfig.cmake DESTINATION share/cmake/fdikit)
+  install(FILES "${PROJECT_BINARY_DIR}/fdikitConfigVersion.cmake" DESTINATION share/cmake/fdikit)
+  install(DIRECTORY cpp/include/fdikit DESTINATION include)
+endif()
+
+# A project that builds its own Python package may add this one as a subdirectory.
+if(NOT CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR OR NOT (SKBUILD OR FDIKIT_TESTS))
   return()
 endif()
 

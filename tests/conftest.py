@@ -6,7 +6,7 @@ from hypothesis import settings
 
 import fdikit
 from fdikit.scenarios import MiniMastScenario
-from tests.support import saturating_log
+from tests import support
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -31,16 +31,4 @@ def mast_monitor(mast):
 
 @pytest.fixture(scope="session")
 def valve_monitor():
-    network = fdikit.neural.DynamicNetwork(2, iterations=60).fit(saturating_log(2000, 0))
-    examples = {
-        kind: [
-            fdikit.inject(
-                saturating_log(2500, 2 + size), fdikit.Fault("y1", kind, start=100, size=size / 20)
-            )
-            for size in range(4, 17, 2)
-        ]
-        for kind in ("gain", "bias")
-    }
-    return fdikit.monitor.ObserverMonitor.fit(
-        network, saturating_log(3000, 1), faults=examples, block=100
-    )
+    return support.valve_monitor()

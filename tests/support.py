@@ -78,3 +78,19 @@ def saturating_log(rows, seed):
     generator = np.random.default_rng(seed)
     u = generator.normal(size=rows)
     return fdikit.Log(u, np.tanh(u + 0.5 * np.r_[0, u[:-1]]) + generator.normal(0, 0.01, rows))
+
+
+def valve_monitor():
+    network = fdikit.neural.DynamicNetwork(2, iterations=60).fit(saturating_log(2000, 0))
+    examples = {
+        kind: [
+            fdikit.inject(
+                saturating_log(2500, 2 + size), fdikit.Fault("y1", kind, start=100, size=size / 20)
+            )
+            for size in range(4, 17, 2)
+        ]
+        for kind in ("gain", "bias")
+    }
+    return fdikit.monitor.ObserverMonitor.fit(
+        network, saturating_log(3000, 1), faults=examples, block=100
+    )

@@ -4,6 +4,7 @@ find_package(pybind11 CONFIG REQUIRED)
 # NO_EXTRAS turns off link-time optimisation, which could mix code across instruction sets.
 pybind11_add_module(_core MODULE NO_EXTRAS
   estimators.cpp
+  export.cpp
   health.cpp
   module.cpp
   monitor.cpp
@@ -13,3 +14,4 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   simulation.cpp)
 target_link_libraries(_core PRIVATE fdikit_host)
 install(TARGETS _core DESTINATION fdikit)
+install(DIRECTORY "${PROJECT_SOURCE_DIR}/cpp/include" DESTINATION fdikit)

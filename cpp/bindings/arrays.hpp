@@ -57,17 +57,24 @@ inline host::Signals view_signals(const Array& u, const Array& y) {
   return signals;
 }
 
+inline std::size_t extent_of(const py::handle& owner, const char* name, py::ssize_t axis) {
+  return extent(owner.attr(name).cast<Array>(), axis, name);
+}
+
 // Takes named arrays from a Python object, checks their shapes, and keeps them alive.
+template <typename Real>
 class Fields {
  public:
-  const double* take(const py::handle& owner, const char* name, Shape shape) {
-    const Array& array = kept_.emplace_back(owner.attr(name).cast<Array>());
+  using Values = py::array_t<Real, py::array::c_style | py::array::forcecast>;
+
+  const Real* take(const py::handle& owner, const char* name, Shape shape) {
+    const Values& array = kept_.emplace_back(owner.attr(name).cast<Values>());
     require_shape(array, shape, name);
     return array.data();
   }
 
   // Null for an array with no rows, which stands for one that is not in use.
-  const double* take_if_given(const py::handle& owner, const char* name, Shape shape) {
+  const Real* take_if_given(const py::handle& owner, const char* name, Shape shape) {
     return extent_of(owner, name, 0) == 0 ? nullptr : take(owner, name, shape);
   }
 
@@ -78,12 +85,8 @@ class Fields {
     return *kept;
   }
 
-  static std::size_t extent_of(const py::handle& owner, const char* name, py::ssize_t axis) {
-    return extent(owner.attr(name).cast<Array>(), axis, name);
-  }
-
  private:
-  std::vector<Array> kept_;
+  std::vector<Values> kept_;
   std::vector<std::shared_ptr<const void>> others_;
 };
 
@@ -91,6 +94,7 @@ void bind_parity(py::module_& module);
 void bind_estimators(py::module_& module);
 void bind_health(py::module_& module);
 void bind_neural(py::module_& module);
+void bind_export(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);

@@ -7,39 +7,17 @@
 
 #include "arrays.hpp"
 #include "fleet.hpp"
+#include "health_config.hpp"
 
 namespace fdikit::bindings {
 namespace {
 
-ConstraintOptions read_options(const py::handle& source) {
-  const auto method = source.attr("code").cast<std::uint8_t>();
-  if (method > static_cast<std::uint8_t>(Method::kPropagation)) {
-    throw py::value_error("unknown method");
-  }
-  return {static_cast<Method>(method), source.attr("violated_only").cast<bool>()};
-}
-
-LinearModel<double> read_model(const py::handle& source, Fields& fields) {
-  const std::size_t states = Fields::extent_of(source, "A", 0);
-  const std::size_t inputs = Fields::extent_of(source, "B", 1);
-  const std::size_t outputs = Fields::extent_of(source, "C", 0);
-  return {states,
-          inputs,
-          outputs,
-          fields.take(source, "A", {states, states}),
-          fields.take(source, "B", {states, inputs}),
-          fields.take(source, "C", {outputs, states}),
-          fields.take(source, "D", {outputs, inputs}),
-          fields.take(source, "process_root", {states, states}),
-          fields.take(source, "R", {outputs, outputs}),
-          source.attr("correlated").cast<bool>()};
-}
-
 // Each of the first two axes has its full length, or length 1 to repeat.
 host::Table<const double> repeating(const py::handle& owner, const char* name, std::size_t units,
-                                    std::size_t samples, std::size_t width, Fields& fields) {
-  const std::size_t first = Fields::extent_of(owner, name, 0) == 1 ? 1 : units;
-  const std::size_t second = Fields::extent_of(owner, name, 1) == 1 ? 1 : samples;
+                                    std::size_t samples, std::size_t width,
+                                    Fields<double>& fields) {
+  const std::size_t first = extent_of(owner, name, 0) == 1 ? 1 : units;
+  const std::size_t second = extent_of(owner, name, 1) == 1 ? 1 : samples;
   return {fields.take(owner, name, {first, second, width}), first == 1 ? 0 : second * width,
           second == 1 ? 0 : width};
 }
@@ -66,12 +44,12 @@ std::vector<std::int64_t> filter_fleet(const py::object& model, const py::object
                                        const py::object& data, const py::object& state,
                                        const py::object& results, std::size_t first,
                                        std::size_t end, std::size_t every, bool started) {
-  Fields fields;
+  Fields<double> fields;
   const LinearModel<double> linear = read_model(model, fields);
   const std::size_t size = linear.states;
-  const std::size_t units = Fields::extent_of(data, "y", 0);
-  const std::size_t samples = Fields::extent_of(data, "y", 1);
-  const std::size_t count = Fields::extent_of(data, "rows", 0);
+  const std::size_t units = extent_of(data, "y", 0);
+  const std::size_t samples = extent_of(data, "y", 1);
+  const std::size_t count = extent_of(data, "rows", 0);
   if (first >= end || end > samples || every == 0 || size == 0) {
     throw py::value_error("the samples to filter do not fit the data");
   }

@@ -11,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("limit_threads", fdikit::host::limit_threads, pybind11::arg("limit"));
   fdikit::bindings::bind_health(module);
   fdikit::bindings::bind_neural(module);
+  fdikit::bindings::bind_export(module);
   fdikit::bindings::bind_simulation(module);
   fdikit::bindings::bind_monitor(module);
   fdikit::bindings::bind_replay(module);

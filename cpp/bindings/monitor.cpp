@@ -25,22 +25,9 @@ host::Signals view_for(const FrontEndConfig<double>& config, const Array& u, con
   return view_signals(u, y);
 }
 
-MonitorConfig<double> read_parity_monitor(const py::handle& source, Fields& fields) {
-  const EvidenceConfig<double> evidence = read_evidence(source.attr("evidence"), fields);
-  return {evidence, read_decision(source.attr("decision"), Evidence<double>::value_count(evidence),
-                                  evidence.attribution.splitter.components, fields)};
-}
-
-const FrontEndConfig<double>& front_end_of(const MonitorConfig<double>& config) {
-  return config.evidence.front_end;
-}
-const FrontEndConfig<double>& front_end_of(const ObserverMonitorConfig<double>& config) {
-  return config.front_end;
-}
-
 // A monitor with its memory and its record. The lock is for calls made while `run` has released
 // the GIL; no holder of the lock ever waits for the GIL.
-template <typename Core, typename Config, Config (*read_config)(const py::handle&, Fields&)>
+template <typename Core, typename Config, Config (*read_config)(const py::handle&, Fields<double>&)>
 class RunningMonitor {
  public:
   explicit RunningMonitor(const py::object& parameters)
@@ -96,7 +83,7 @@ class RunningMonitor {
     return status;
   }
 
-  Fields fields_;
+  Fields<double> fields_;
   Config config_;
   std::vector<double> memory_;
   Core monitor_{};
@@ -118,7 +105,7 @@ void bind_running(py::module_& module, const char* name) {
 // For training. Columns: the residuals, NaN without data; then the features, NaN but at a block's
 // end.
 Buffer replay_observers(const py::object& parameters, const Array& u, const Array& y) {
-  Fields fields;
+  Fields<double> fields;
   const auto config = read_observer_monitor(parameters, fields);
   const host::Signals signals = view_for(config.front_end, u, y);
   const std::size_t width = config.residuals + config.classifier.features;

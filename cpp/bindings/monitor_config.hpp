@@ -12,19 +12,20 @@ namespace fdikit::bindings {
 
 // A length that the core needs to be at least 1. An empty array then fails its shape check.
 inline std::size_t positive_extent(const py::handle& source, const char* name, py::ssize_t axis) {
-  return std::max<std::size_t>(Fields::extent_of(source, name, axis), 1);
+  return std::max<std::size_t>(extent_of(source, name, axis), 1);
 }
 
-inline IirConfig<double> read_filter(const py::handle& source, std::size_t channels,
-                                     Fields& fields) {
-  const std::size_t sections = Fields::extent_of(source, "coefficients", 0);
+template <typename Real>
+IirConfig<Real> read_filter(const py::handle& source, std::size_t channels, Fields<Real>& fields) {
+  const std::size_t sections = extent_of(source, "coefficients", 0);
   return {channels, sections,
-          fields.take(source, "coefficients", {sections, IirFilter<double>::kCoefficients}),
+          fields.take(source, "coefficients", {sections, IirFilter<Real>::kCoefficients}),
           source.attr("settling").cast<std::size_t>()};
 }
 
-inline FrontEndConfig<double> read_front_end(const py::handle& source, std::size_t inputs,
-                                             std::size_t outputs, Fields& fields) {
+template <typename Real>
+FrontEndConfig<Real> read_front_end(const py::handle& source, std::size_t inputs,
+                                    std::size_t outputs, Fields<Real>& fields) {
   const auto decimation = source.attr("decimation").cast<std::size_t>();
   if (decimation == 0) {
     throw py::value_error("decimation must be at least 1");
@@ -37,9 +38,10 @@ inline FrontEndConfig<double> read_front_end(const py::handle& source, std::size
           decimation};
 }
 
-inline AttributionConfig<double> read_attribution(const py::handle& source, std::size_t components,
-                                                  std::size_t residuals, Fields& fields) {
-  const double* blind = fields.take_if_given(source, "blind", {components, residuals});
+template <typename Real>
+AttributionConfig<Real> read_attribution(const py::handle& source, std::size_t components,
+                                         std::size_t residuals, Fields<Real>& fields) {
+  const Real* blind = fields.take_if_given(source, "blind", {components, residuals});
   if (blind != nullptr) {
     return {{components, residuals, 0, nullptr}, blind};
   }
@@ -50,26 +52,29 @@ inline AttributionConfig<double> read_attribution(const py::handle& source, std:
           nullptr};
 }
 
-inline StillnessConfig<double> read_stillness(const py::handle& source, std::size_t channels,
-                                              Fields& fields) {
-  const std::size_t outputs = std::min(Fields::extent_of(source, "noise_weights", 0), channels);
+template <typename Real>
+StillnessConfig<Real> read_stillness(const py::handle& source, std::size_t channels,
+                                     Fields<Real>& fields) {
+  const std::size_t outputs = std::min(extent_of(source, "noise_weights", 0), channels);
   return {channels - outputs, outputs, fields.take(source, "step_weights", {channels}),
           fields.take(source, "noise_weights", {outputs}),
-          source.attr("least_activity").cast<double>()};
+          source.attr("least_activity").cast<Real>()};
 }
 
-inline NoveltyConfig<double> read_novelty(const py::handle& source, std::size_t inputs,
-                                          Fields& fields) {
+template <typename Real>
+NoveltyConfig<Real> read_novelty(const py::handle& source, std::size_t inputs,
+                                 Fields<Real>& fields) {
   const std::size_t length = positive_extent(source, "taps", 1);
   return {inputs, length - 1, fields.take(source, "taps", {inputs, length, inputs}),
-          source.attr("familiar").cast<double>()};
+          source.attr("familiar").cast<Real>()};
 }
 
-inline EvidenceConfig<double> read_evidence(const py::handle& source, Fields& fields) {
-  const std::size_t residuals = Fields::extent_of(source, "taps", 0);
+template <typename Real>
+EvidenceConfig<Real> read_evidence(const py::handle& source, Fields<Real>& fields) {
+  const std::size_t residuals = extent_of(source, "taps", 0);
   const std::size_t length = positive_extent(source, "taps", 1);
   const std::size_t channels = positive_extent(source, "taps", 2);
-  const StillnessConfig<double> stillness =
+  const StillnessConfig<Real> stillness =
       read_stillness(source.attr("stillness"), channels, fields);
   return {read_front_end(source.attr("front_end"), stillness.inputs, stillness.outputs, fields),
           length - 1,
@@ -81,18 +86,31 @@ inline EvidenceConfig<double> read_evidence(const py::handle& source, Fields& fi
           read_novelty(source.attr("novelty"), stillness.inputs, fields)};
 }
 
-inline DecisionConfig<double> read_decision(const py::handle& source, std::size_t detectors,
-                                            std::size_t components, Fields& fields) {
+template <typename Real>
+DecisionConfig<Real> read_decision(const py::handle& source, std::size_t detectors,
+                                   std::size_t components, Fields<Real>& fields) {
   return {{detectors, fields.take(source, "references", {detectors}),
            fields.take(source, "ceilings", {detectors}),
            fields.take(source, "thresholds", {detectors})},
-          {components, source.attr("healthy_total").cast<double>(),
+          {components, source.attr("healthy_total").cast<Real>(),
            fields.take(source, "healthy_unexplained", {components}),
            fields.take(source, "unexplained_spreads", {components}),
            fields.take(source, "explained_spreads", {components}),
            fields.take(source, "leaks", {components}),
            fields.take_if_given(source, "telltales", {components, components})},
           fields.take(source, "holds", {components})};
+}
+
+template <typename Real>
+MonitorConfig<Real> read_parity_monitor(const py::handle& source, Fields<Real>& fields) {
+  const EvidenceConfig<Real> evidence = read_evidence(source.attr("evidence"), fields);
+  return {evidence, read_decision(source.attr("decision"), Evidence<Real>::value_count(evidence),
+                                  evidence.attribution.splitter.components, fields)};
+}
+
+template <typename Real>
+const FrontEndConfig<Real>& front_end_of(const MonitorConfig<Real>& config) {
+  return config.evidence.front_end;
 }
 
 }  // namespace fdikit::bindings

@@ -71,7 +71,7 @@ Buffer follow_published_rule(TrainableNetwork& network, const Array& u, const Ar
 
 Buffer train_lvq(const py::object& classifier, const Array& samples, const Array& classes,
                  const std::vector<std::size_t>& order, double rate) {
-  Fields fields;
+  Fields<double> fields;
   LvqConfig<double> config = read_classifier(classifier, fields);
   const std::size_t rows = extent(samples, 0, "samples");
   require_shape(samples, {rows, config.features}, "samples");
@@ -89,7 +89,7 @@ Buffer train_lvq(const py::object& classifier, const Array& samples, const Array
 
 // Columns: the class, the nearest prototype, and the squared distance to it.
 Buffer apply_lvq(const py::object& classifier, const Array& samples) {
-  Fields fields;
+  Fields<double> fields;
   const LvqConfig<double> config = read_classifier(classifier, fields);
   const std::size_t rows = extent(samples, 0, "samples");
   require_shape(samples, {rows, config.features}, "samples");

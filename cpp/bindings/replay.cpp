@@ -31,7 +31,7 @@ Buffer replay(const Config& config, const Array& input, std::size_t width, Step 
 
 // Rows in which the filter is still settling become NaN.
 Buffer replay_filter(const py::object& source, const Array& signals) {
-  Fields fields;
+  Fields<double> fields;
   const auto config = read_filter(source, extent(signals, 1, "signals"), fields);
   return replay<IirFilter<double>>(config, signals, config.channels,
                                    [&](auto& part, const double* input, double* output) {
@@ -45,7 +45,7 @@ Buffer replay_filter(const py::object& source, const Array& signals) {
 // Columns: the total energy, then the part that each component explains, or NaN if not yet known.
 Buffer replay_attribution(const py::object& source, std::size_t components,
                           const Array& residuals) {
-  Fields fields;
+  Fields<double> fields;
   const auto config =
       read_attribution(source, components, extent(residuals, 1, "residuals"), fields);
   return replay<Attribution<double>>(config, residuals, 1 + components,
@@ -59,7 +59,7 @@ Buffer replay_attribution(const py::object& source, std::size_t components,
 
 // Columns: each sensor's score, then the plant's activity.
 Buffer replay_stillness(const py::object& source, const Array& samples) {
-  Fields fields;
+  Fields<double> fields;
   const auto config = read_stillness(source, extent(samples, 1, "samples"), fields);
   return replay<Stillness<double>>(config, samples, config.outputs + 1,
                                    [&](auto& part, const double* input, double* output) {
@@ -70,7 +70,7 @@ Buffer replay_stillness(const py::object& source, const Array& samples) {
 
 // One column: the leverage.
 Buffer replay_novelty(const py::object& source, const Array& inputs) {
-  Fields fields;
+  Fields<double> fields;
   const auto config = read_novelty(source, extent(inputs, 1, "inputs"), fields);
   return replay<Novelty<double>>(config, inputs, 1,
                                  [](auto& part, const double* input, double* output) {

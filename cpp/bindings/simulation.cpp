@@ -52,7 +52,7 @@ void simulate(const py::object& loop, const Array& initial_state,
   if (disturbance) {
     require_shape(*disturbance, {signals.rows, states}, "disturbance");
   }
-  Fields fields;
+  Fields<double> fields;
   const auto matrix = [&](const char* name, std::size_t rows, std::size_t columns) {
     return host::BandedMatrix(fields.take(loop, name, {rows, columns}), rows, columns);
   };

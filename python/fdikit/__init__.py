@@ -9,6 +9,7 @@ from fdikit.errors import (
     InputError,
     NoRelationError,
 )
+from fdikit.export import export_cpp, get_include
 from fdikit.faults import Fault, inject
 from fdikit.io import read_log, read_model
 from fdikit.log import Log
@@ -33,6 +34,8 @@ __all__ = [
     "NoRelationError",
     "StateSpace",
     "as_model",
+    "export_cpp",
+    "get_include",
     "health",
     "inject",
     "limit_threads",

@@ -166,12 +166,16 @@ class ObserverMonitor {
                      features_ + index * kFeaturesPerResidual);
     }
     const int found = classify(config_.classifier, features_);
-    vote_ = found == last_class_ || !has_voted_ ? found : kUnknownClass;
+    const int vote = found == last_class_ || !has_voted_ ? found : kUnknownClass;
+    // Unknown blocks add up, or a quiet one at the end of an alarm would seem to fit every class.
+    if (!has_voted_ || vote != kUnknownClass || vote_ != kUnknownClass || named_) {
+      decision_.forget_evidence();
+    }
+    vote_ = vote;
     last_class_ = found;
     has_voted_ = true;
     filled_ = 0;
     block_ended_ = true;
-    decision_.forget_evidence();
   }
 
   ObserverMonitorConfig<Real> config_;

@@ -117,6 +117,7 @@ def assemble(
         decision,
         effects,
         tuple(notes),
+        data.example(2 * taps.shape[1] + postfilter.settling),
     )
 
 

@@ -9,6 +9,7 @@ from fdikit import _core
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
 from fdikit._channels import Names
+from fdikit._checks import shaped
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import InputError
 from fdikit.log import Log, aligned
@@ -116,6 +117,8 @@ class BaseMonitor(ABC, Generic[Parameters]):
         try:
             monitor._start()  # the bindings check the core's arrays against each other
             monitor._check_loaded()
+            example = monitor._parameters.example
+            shaped(example, (len(example), len(monitor.inputs + monitor.outputs)), "example")
         except (ValueError, RuntimeError, TypeError) as error:
             raise invalid_content(path, error) from None
         return monitor

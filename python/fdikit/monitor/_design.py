@@ -102,7 +102,13 @@ def design_parameters(
         np.zeros(len(sizes)), 1 / sizes, filters.anti_alias, filters.decimation
     )
     data = TrainingData(
-        stretches, front_end, np.ones(len(sizes), bool), first.inputs, first.outputs, first.dt
+        stretches,
+        front_end,
+        np.ones(len(sizes), bool),
+        first.inputs,
+        first.outputs,
+        first.dt,
+        stretches[0] * sizes,
     )
     bank = Bank(
         fitted.taps, np.concatenate(healthy), tap_error=0 if len(plants) == 1 else _SET_TAP_ERROR

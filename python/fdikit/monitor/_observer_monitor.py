@@ -114,6 +114,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
             whole_number(block, "block", 20),
             LvqParameters(np.ones(features), np.empty((0, features)), np.empty(0), np.empty(0)),
             _decision((1.0, 1.0, 1.0), 1.0, len(names), block),
+            data.example(max(map(_settling, parts)) + 3 * block),
         )
         parameters = _with_thresholds(parameters, given, settings)
         return cls(_with_classifier(parameters, faults, classifier) if faults else parameters)

@@ -107,6 +107,7 @@ class MonitorParameters:
     decision: DecisionParameters
     coverage: Coverage
     notes: tuple[str, ...]
+    example: Array  # some healthy rows, on which an export is checked
 
 
 @dataclass(frozen=True)
@@ -135,3 +136,4 @@ class ObserverMonitorParameters:
     block: int
     classifier: LvqParameters
     decision: DecisionParameters
+    example: Array

@@ -18,6 +18,7 @@ FOLDS = 5
 _BLOCKS = 4 * FOLDS
 # Variation below this share of a channel's size is rounding.
 _CONSTANT_SHARE = 1e-13
+_EXAMPLE_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class TrainingData:
     inputs: Names
     outputs: Names
     dt: float | None
+    longest: Array  # the longest stretch, raw
 
     @property
     def components(self) -> Names:
@@ -59,6 +61,13 @@ class TrainingData:
                 if first < last:
                     yield Block(number % FOLDS, stretch[first : last + lags])
             passed += count
+
+    def example(self, settling: int) -> Array:
+        """Return enough raw rows to outlast `settling` residuals, and then some."""
+        front_end = self.front_end
+        return self.longest[
+            : front_end.anti_alias.settling + front_end.decimation * (settling + _EXAMPLE_ROWS)
+        ].copy()
 
     def split(self, samples: Array) -> tuple[Array, Array]:
         """Return the inputs' columns and the outputs'."""
@@ -86,7 +95,15 @@ def training_data(logs: list[Log], filters: Filters) -> TrainingData:
         filtered(filters.anti_alias, (stretch - offsets) * gains * varies)[:: filters.decimation]
         for stretch in stretches
     ]
-    return TrainingData(ready, front_end, varies, first.inputs, first.outputs, common_period(logs))
+    return TrainingData(
+        ready,
+        front_end,
+        varies,
+        first.inputs,
+        first.outputs,
+        common_period(logs),
+        max(stretches, key=len),
+    )
 
 
 def _no_complete_rows(logs: list[Log]) -> str:
