@@ -3,9 +3,11 @@
 import timeit
 from collections import defaultdict
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+import fdikit
 from tests.conftest import data  # noqa: F401
 
 TABLES = defaultdict(list)
@@ -13,8 +15,18 @@ TABLES = defaultdict(list)
 
 @pytest.fixture(autouse=True)
 def one_core():
+    fdikit.limit_threads(1)
     with threadpool_limits(1):
         yield
+    fdikit.limit_threads(None)
+
+
+@pytest.fixture(scope="session")
+def peak():
+    """One core's flop rate on a large matrix product."""
+    square = np.ones((2000, 2000))
+    with threadpool_limits(1):
+        return 2 * 2000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=7))
 
 
 @pytest.fixture
@@ -42,6 +54,26 @@ def race(benchmark):
 def row():
     """Return a function that adds a row, given as column titles and cells, to a table."""
     return lambda table, cells: TABLES[table].append(cells)
+
+
+@pytest.fixture
+def versus(row):
+    """Return a function that adds a row to the table of peers."""
+
+    def duration(seconds):
+        scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+        return f"{scale * seconds:.3g} {unit}"
+
+    return lambda work, ours, peer, theirs, target: row(
+        "Against peers",
+        {
+            "work": work,
+            "ours": duration(ours),
+            "peer": f"{peer}, {duration(theirs)}",
+            "speed-up": f"{theirs / ours:.{1 if theirs > 3 * ours else 2}f}",
+            "target": target,
+        },
+    )
 
 
 def pytest_terminal_summary(terminalreporter):

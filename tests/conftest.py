@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import fdikit
+from fdikit import _core
 from fdikit.scenarios import MiniMastScenario
 from tests import support
 
@@ -17,6 +18,13 @@ def data():
     if not os.environ.get("FDIKIT_DATA"):
         pytest.skip("FDIKIT_DATA is not set to the folder of third-party recordings")
     return Path(os.environ["FDIKIT_DATA"])
+
+
+@pytest.fixture(params=[True, False], ids=["wide", "baseline"])
+def each_vector_width(request):
+    _core.allow_wide_vectors(request.param)
+    yield
+    _core.allow_wide_vectors(True)
 
 
 @pytest.fixture(scope="session")

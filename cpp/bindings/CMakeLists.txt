@@ -11,7 +11,8 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   neural.cpp
   parity.cpp
   replay.cpp
-  simulation.cpp)
+  simulation.cpp
+  text.cpp)
 target_link_libraries(_core PRIVATE fdikit_host)
 install(TARGETS _core DESTINATION fdikit)
 install(DIRECTORY "${PROJECT_SOURCE_DIR}/cpp/include" DESTINATION fdikit)

@@ -49,6 +49,11 @@ inline void require_shape(const py::array& array, Shape shape, const char* name)
 
 inline Buffer empty(Shape shape) { return Buffer(std::vector<std::size_t>(shape)); }
 
+template <typename Value>
+py::array_t<Value> copy_of(const std::vector<Value>& values) {
+  return py::array_t<Value>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
 inline host::Signals view_signals(const Array& u, const Array& y) {
   const host::Signals signals{u.data(), y.data(), extent(y, 0, "y"), extent(u, 1, "u"),
                               extent(y, 1, "y")};
@@ -98,6 +103,7 @@ void bind_export(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);
+void bind_text(py::module_& module);
 
 }  // namespace fdikit::bindings
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "interrupts.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -35,7 +36,9 @@ Buffer sweep(const Array& samples, std::size_t lags, const Indices& chosen, Buff
   {
     const py::gil_scoped_release release;
     std::vector<double> entries(size);
+    host::InterruptPoll poll;
     for (std::size_t row = 0; row < rows; ++row) {
+      poll.at_row(row);
       bool complete = row >= lags;
       for (std::size_t index = 0; complete && index < size; ++index) {
         const std::size_t pick = picks[index];

@@ -1,14 +1,24 @@
 #include <pybind11/pybind11.h>
 
 #include "arrays.hpp"
+#include "interrupts.hpp"
 #include "threads.hpp"
+#include "wide_vectors.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels of fdikit. Not a public interface.";
+  fdikit::host::interrupt_check = [] {
+    const pybind11::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) {
+      throw pybind11::error_already_set();
+    }
+  };
+  fdikit::bindings::bind_text(module);
   fdikit::bindings::bind_parity(module);
   fdikit::bindings::bind_estimators(module);
   module.def("thread_count", fdikit::host::thread_count);
   module.def("limit_threads", fdikit::host::limit_threads, pybind11::arg("limit"));
+  module.def("allow_wide_vectors", fdikit::host::allow_wide_vectors, pybind11::arg("allowed"));
   fdikit::bindings::bind_health(module);
   fdikit::bindings::bind_neural(module);
   fdikit::bindings::bind_export(module);

@@ -7,13 +7,13 @@
 #include <cstddef>
 #include <mutex>
 #include <type_traits>
-#include <utility>
 #include <vector>
 
 #include "arrays.hpp"
-#include "event_recorder.hpp"
 #include "monitor_config.hpp"
+#include "monitor_run.hpp"
 #include "observer_config.hpp"
+#include "snapshot.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -25,49 +25,64 @@ host::Signals view_for(const FrontEndConfig<double>& config, const Array& u, con
   return view_signals(u, y);
 }
 
-// A monitor with its memory and its record. The lock is for calls made while `run` has released
-// the GIL; no holder of the lock ever waits for the GIL.
+// The lock is for calls made while `run` has released the GIL. No holder of the lock ever waits
+// for the GIL.
 template <typename Core, typename Config, Config (*read_config)(const py::handle&, Fields<double>&)>
 class RunningMonitor {
  public:
   explicit RunningMonitor(const py::object& parameters)
       : config_(read_config(parameters, fields_)),
-        memory_(Core::memory_size(config_)),
-        recorder_(config_.decision.isolation.components) {
-    monitor_.attach(config_, memory_.data());
-  }
+        run_(config_, front_end_of(config_).inputs + front_end_of(config_).outputs) {}
 
   py::tuple step(const Array& u, const Array& y) {
     require_shape(u, {front_end_of(config_).inputs}, "u");
     require_shape(y, {front_end_of(config_).outputs}, "y");
-    const Status status = locked([&] { return advance(u.data(), y.data()); });
+    const Status status = locked([&] { return run_.step(u.data(), y.data()); });
     return py::make_tuple(status.alarm, status.component, status.no_data);
   }
 
-  // Returns each row's residual energy and highest detector level.
   Buffer run(const Array& u, const Array& y) {
     const host::Signals signals = view_for(front_end_of(config_), u, y);
     Buffer traces = empty({2, signals.rows});
     double* energy = traces.mutable_data();
-    double* level = energy + signals.rows;
     {
       const py::gil_scoped_release release;
-      const std::scoped_lock lock(mutex_);
-      for (std::size_t row = 0; row < signals.rows; ++row) {
-        const bool no_data = advance(signals.u_row(row), signals.y_row(row)).no_data;
-        energy[row] = no_data ? kNan : monitor_.energy();
-        level[row] = no_data ? kNan : monitor_.decision().detectors().highest_level();
-      }
+      locked([&] { run_.run(signals, energy, energy + signals.rows); });
     }
     return traces;
   }
 
-  std::vector<host::EventRecord> events() {
-    return locked([&] { return recorder_.events(); });
+  void mark_gap() {
+    locked([&] { run_.mark_gap(); });
   }
 
-  std::vector<std::pair<std::size_t, std::size_t>> no_data() {
-    return locked([&] { return recorder_.no_data(); });
+  std::vector<host::EventRecord> events(std::size_t first) {
+    return locked([&] {
+      const auto& all = run_.events().events();
+      return std::vector(all.data() + std::min(first, all.size()), all.data() + all.size());
+    });
+  }
+
+  std::vector<host::RowRange> no_data() {
+    return locked([&] { return run_.events().no_data(); });
+  }
+
+  py::tuple peaks() {
+    const host::PeakRecorder peaks = locked([&] { return run_.peaks(); });
+    return py::make_tuple(
+        copy_of(peaks.peaks()).reshape({peaks.peaks().size() / peaks.columns(), peaks.columns()}),
+        peaks.width());
+  }
+
+  py::bytes snapshot() {
+    host::Snapshot snapshot;
+    locked([&] { run_.each_state(snapshot); });
+    return snapshot.bytes();
+  }
+
+  void restore(const py::bytes& bytes) {
+    host::Snapshot snapshot(bytes);
+    locked([&] { run_.each_state(snapshot); });
   }
 
  private:
@@ -77,17 +92,9 @@ class RunningMonitor {
     return action();
   }
 
-  Status advance(const double* u, const double* y) {
-    const Status status = monitor_.step(u, y);
-    recorder_.record(status, monitor_.decision().isolation());
-    return status;
-  }
-
   Fields<double> fields_;
   Config config_;
-  std::vector<double> memory_;
-  Core monitor_{};
-  host::EventRecorder recorder_;
+  host::MonitorRun<Core> run_;
   std::mutex mutex_;
 };
 
@@ -98,8 +105,12 @@ void bind_running(py::module_& module, const char* name) {
       .def(py::init<const py::object&>(), arg("parameters"))
       .def("step", &Running::step, arg("u"), arg("y"))
       .def("run", &Running::run, arg("u"), arg("y"))
-      .def("events", &Running::events)
-      .def("no_data", &Running::no_data);
+      .def("mark_gap", &Running::mark_gap)
+      .def("events", &Running::events, arg("first"))
+      .def("no_data", &Running::no_data)
+      .def("peaks", &Running::peaks)
+      .def("snapshot", &Running::snapshot)
+      .def("restore", &Running::restore, arg("snapshot"));
 }
 
 // For training. Columns: the residuals, NaN without data; then the features, NaN but at a block's

@@ -34,7 +34,8 @@ const host::VectorKernels& find_kernels(const SetName& name) {
   throw py::value_error("this CPU lacks the instruction set " + name.value_or(""));
 }
 
-Buffer residuals(const Array& u, const Array& y, const Array& taps, const SetName& set) {
+Buffer residuals(const Array& u, const Array& y, const Array& taps, const SetName& set,
+                 std::optional<bool> fourier) {
   const host::Signals signals = view_signals(u, y);
   const std::size_t relations = extent(taps, 0, "taps");
   const std::size_t length = std::max<std::size_t>(extent(taps, 1, "taps"), 1);
@@ -44,7 +45,9 @@ Buffer residuals(const Array& u, const Array& y, const Array& taps, const SetNam
   double* target = result.mutable_data();
   {
     const py::gil_scoped_release release;
-    host::batch_residuals(kernels, signals, taps.data(), relations, length - 1, target);
+    const host::Route forced = fourier == true ? host::Route::kFourier : host::Route::kDirect;
+    host::batch_residuals(kernels, signals, {taps.data(), relations, length - 1},
+                          fourier ? forced : host::Route::kFastest, target);
   }
   return result;
 }
@@ -107,7 +110,7 @@ void bind_parity(py::module_& module) {
   using py::arg;
   module.def("instruction_sets", instruction_sets);
   module.def("residuals", residuals, arg("u"), arg("y"), arg("taps"),
-             arg("instruction_set") = py::none());
+             arg("instruction_set") = py::none(), arg("fourier") = py::none());
   module.def("add_window_moments", add_window_moments, arg("u"), arg("y"),
              arg("products").noconvert(), arg("sums").noconvert(),
              arg("instruction_set") = py::none());

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "interrupts.hpp"
 #include "monitor_config.hpp"
 
 namespace fdikit::bindings {
@@ -22,7 +23,9 @@ Buffer replay(const Config& config, const Array& input, std::size_t width, Step 
     std::vector<double> memory(Part::memory_size(config));
     Part part{};
     part.attach(config, memory.data());
+    host::InterruptPoll poll;
     for (std::size_t row = 0; row < rows; ++row) {
+      poll.at_row(row);
       step(part, input.data() + row * columns, target + row * width);
     }
   }

@@ -1,21 +1,30 @@
 add_library(fdikit_host STATIC
   batch_moments.cpp
   batch_residuals.cpp
+  direct_filter.cpp
   dispatch.cpp
   event_recorder.cpp
   fleet.cpp
+  monitor_run.cpp
+  fourier_filter.cpp
   network_training.cpp
   satellite.cpp
   simulate.cpp
+  state_order.cpp
+  text_cells.cpp
+  text_rows.cpp
   threads.cpp)
 target_include_directories(fdikit_host PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
 find_package(Threads REQUIRED)
 target_link_libraries(fdikit_host PUBLIC fdikit::core Threads::Threads)
 
 # Compiles the vector kernels into `target` for one instruction set. Further arguments are its flags.
+# Only here are products and sums fused, so a monitor and its export agree to the last bit.
 function(fdikit_add_vector_kernels target set width)
-  add_library(fdikit_${set} OBJECT "${PROJECT_SOURCE_DIR}/cpp/src/vector_kernels.cpp")
-  target_compile_features(fdikit_${set} PRIVATE cxx_std_17)
+  add_library(fdikit_${set} OBJECT
+    "${PROJECT_SOURCE_DIR}/cpp/src/fourier_kernels.cpp"
+    "${PROJECT_SOURCE_DIR}/cpp/src/vector_kernels.cpp")
+  target_link_libraries(fdikit_${set} PRIVATE fdikit::core)
   target_compile_definitions(fdikit_${set} PRIVATE FDIKIT_SET=${set} FDIKIT_WIDTH=${width})
   if(NOT MSVC)
     target_compile_options(fdikit_${set} PRIVATE -ffp-contract=fast ${ARGN})
@@ -24,6 +33,7 @@ function(fdikit_add_vector_kernels target set width)
 endfunction()
 
 fdikit_add_vector_kernels(fdikit_host baseline 2)
+target_sources(fdikit_baseline PRIVATE fleet_batch.cpp)
 
 # Asks the compiler and not CMake, which names the build machine's processor in some cross builds.
 include(CheckCXXSourceCompiles)
@@ -33,7 +43,8 @@ check_cxx_source_compiles("
   #endif
   int main() { return __builtin_cpu_supports(\"avx512f\"); }" FDIKIT_X86_SETS)
 if(FDIKIT_X86_SETS)
-  fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma)
+  fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma -mtune=haswell)
+  target_sources(fdikit_avx2 PRIVATE fleet_batch.cpp)
   fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mfma)
   target_compile_definitions(fdikit_host PRIVATE FDIKIT_X86_SETS)
 endif()

@@ -7,12 +7,17 @@
 #include <vector>
 
 #include "batch.hpp"
+#include "fdikit/vectors.hpp"
+#include "interrupts.hpp"
 #include "planar_buffer.hpp"
+#include "threads.hpp"
 
 namespace fdikit::host {
 namespace {
 
 constexpr std::size_t kBlockRows = 16 * kBlockMultiple;
+constexpr std::size_t kPartWork = 10000000;    // multiplications, at least
+constexpr std::size_t kHeldNumbers = 1 << 20;  // per thread
 
 // The rows from `newest` backwards, as one [lag][channel] vector of `count` lags.
 std::vector<double> rows_before(const Signals& signals, std::size_t newest, std::size_t count) {
@@ -26,6 +31,47 @@ std::vector<double> rows_before(const Signals& signals, std::size_t newest, std:
   return values;
 }
 
+// Adds one part of the log to the first block row, which each channel's sum follows.
+void add_part(const VectorKernels& kernels, const Signals& signals, std::size_t lags,
+              std::size_t first, std::size_t end, double* block_row) {
+  double* totals = block_row + signals.channels() * signals.channels() * (lags + 1);
+  PlanarBuffer buffer(signals.channels(), lags, kBlockRows);
+  for (std::size_t start = first; start < end; start += kBlockRows) {
+    const PlanarBlock block = buffer.load(signals, start, std::min(kBlockRows, end - start));
+    kernels.correlate(block, block_row);
+    for (std::size_t channel = 0; channel < block.channels; ++channel) {
+      const double* values = block.values + channel * block.stride;
+      totals[channel] += std::reduce(values, values + block.length);
+    }
+  }
+}
+
+// Parts are summed apart, some at a time, and then added in their order.
+std::vector<double> first_block_row(const VectorKernels& kernels, const Signals& signals,
+                                    std::size_t lags) {
+  const std::size_t size = signals.channels() * (signals.channels() * (lags + 1) + 1);
+  const std::size_t part_rows = kBlockRows * (4 + kPartWork / (size * kBlockRows));
+  const std::size_t parts = (signals.rows - lags + part_rows - 1) / part_rows;
+  const std::size_t threads = thread_count();
+  const std::size_t at_once = threads * std::clamp<std::size_t>(kHeldNumbers / size, 1, 64);
+  std::vector<double> total(size);
+  InterruptPoll poll;
+  for (std::size_t done = 0; done < parts; done += at_once) {
+    std::vector<std::vector<double>> sums(std::min(at_once, parts - done));
+    run_tasks(sums.size(), [&](std::size_t index) {
+      const std::size_t first = lags + (done + index) * part_rows;
+      sums[index].resize(size);
+      add_part(kernels, signals, lags, first, std::min(first + part_rows, signals.rows),
+               sums[index].data());
+    });
+    for (const std::vector<double>& sum : sums) {
+      add_scaled(1.0, sum.data(), size, total.data());
+    }
+    poll();
+  }
+  return total;
+}
+
 }  // namespace
 
 void add_window_moments(const VectorKernels& kernels, const Signals& signals, std::size_t lags,
@@ -35,18 +81,10 @@ void add_window_moments(const VectorKernels& kernels, const Signals& signals, st
   }
   const std::size_t channels = signals.channels();
   const std::size_t size = (lags + 1) * channels;
-  std::vector<double> block_row(channels * size);
-  std::vector<double> totals(size);
-  PlanarBuffer buffer(channels, lags, kBlockRows);
-  for (std::size_t start = lags; start < signals.rows; start += kBlockRows) {
-    const PlanarBlock block =
-        buffer.load(signals, start, std::min(kBlockRows, signals.rows - start));
-    kernels.correlate(block, block_row.data());
-    for (std::size_t channel = 0; channel < channels; ++channel) {
-      const double* values = block.values + channel * block.stride;
-      totals[channel] += std::reduce(values, values + block.length);
-    }
-  }
+  std::vector<double> block_row = first_block_row(kernels, signals, lags);
+  std::vector<double> totals(block_row.data() + channels * size,
+                             block_row.data() + block_row.size());
+  totals.resize(size);
 
   const std::vector<double> entering = rows_before(signals, lags - 1, lags);
   const std::vector<double> leaving = rows_before(signals, signals.rows - 1, lags);

@@ -1,8 +1,10 @@
 // Finds out, once, which instruction sets this CPU and its operating system support.
 #include <array>
+#include <atomic>
 #include <cstddef>
 
 #include "vector_kernels.hpp"
+#include "wide_vectors.hpp"
 
 namespace fdikit::host {
 
@@ -22,6 +24,8 @@ extern const VectorKernels kKernels;
 namespace {
 
 using KernelList = std::array<const VectorKernels*, 4>;
+
+std::atomic<bool> wide_allowed{true};
 
 KernelList detect() {
   KernelList found{};
@@ -45,5 +49,9 @@ const VectorKernels* const* available_kernels() {
   static const KernelList kFound = detect();
   return kFound.data();
 }
+
+bool has_wide_vectors() { return wide_allowed && available_kernels()[1] != nullptr; }
+
+void allow_wide_vectors(bool allowed) { wide_allowed = allowed; }
 
 }  // namespace fdikit::host

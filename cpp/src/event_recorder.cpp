@@ -6,10 +6,10 @@ namespace fdikit::host {
 
 void EventRecorder::record(const Status& status, const Isolation<double>& isolation) {
   if (status.no_data) {
-    if (no_data_.empty() || no_data_.back().second != row_) {
-      no_data_.emplace_back(row_, row_);
+    if (no_data_.empty() || no_data_.back()[1] != row_) {
+      no_data_.push_back({row_, row_});
     }
-    ++no_data_.back().second;
+    ++no_data_.back()[1];
   }
   if (!events_.empty() && !events_.back().end && (!status.alarm || status.new_event)) {
     events_.back().end = row_;
@@ -42,7 +42,7 @@ void EventRecorder::update(EventRecord& event, const Status& status,
   const std::size_t leader = isolation.best();
   for (std::size_t component = 0; component < components_; ++component) {
     event.excess[component] = isolation.excess(component);
-    event.suspects[component] = isolation.is_suspect(component, leader);
+    event.suspects[component] = isolation.is_suspect(component, leader) ? 1 : 0;
   }
 }
 

@@ -3,14 +3,17 @@
 #ifndef FDIKIT_SRC_EVENT_RECORDER_HPP
 #define FDIKIT_SRC_EVENT_RECORDER_HPP
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
-#include <utility>
 #include <vector>
 
 #include "fdikit/decision.hpp"
 
 namespace fdikit::host {
+
+using RowRange = std::array<std::size_t, 2>;
 
 struct EventRecord {
   std::size_t start = 0;
@@ -22,7 +25,13 @@ struct EventRecord {
   // The evidence when the component was named, or else when the alarm was last supported.
   double total_excess = 0;
   std::vector<double> excess;
-  std::vector<bool> suspects;
+  std::vector<std::uint8_t> suspects;
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(start, end, isolated_at, incomplete_at, verdict, component, total_excess, excess,
+          suspects);
+  }
 };
 
 class EventRecorder {
@@ -32,8 +41,11 @@ class EventRecorder {
   void record(const Status& status, const Isolation<double>& isolation);
 
   [[nodiscard]] const std::vector<EventRecord>& events() const { return events_; }
-  [[nodiscard]] const std::vector<std::pair<std::size_t, std::size_t>>& no_data() const {
-    return no_data_;
+  [[nodiscard]] const std::vector<RowRange>& no_data() const { return no_data_; }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(row_, events_, no_data_);
   }
 
  private:
@@ -42,7 +54,7 @@ class EventRecorder {
   std::size_t components_;
   std::size_t row_ = 0;
   std::vector<EventRecord> events_;
-  std::vector<std::pair<std::size_t, std::size_t>> no_data_;
+  std::vector<RowRange> no_data_;
 };
 
 }  // namespace fdikit::host

@@ -5,10 +5,11 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "fdikit/constraints.hpp"
-#include "fdikit/kalman.hpp"
+#include "fdikit/filter_settings.hpp"
 
 namespace fdikit::host {
+
+constexpr std::size_t kFleetLanes = 8;
 
 // An array of [unit][sample][...] that may repeat along either of its first two axes.
 template <typename Value>
@@ -46,13 +47,29 @@ struct FleetJob {
   Table<double> std_out;
   Table<double> covariance_out;
   Table<double> innovation_out;
-  std::int64_t* infeasible_at;  // per unit: the first sample whose bounds could not be met
+  std::int64_t* infeasible_at;          // per unit: the first sample whose bounds could not be met
+  const std::size_t* places = nullptr;  // of the states in the results: see state_order.hpp
 };
 
-// Units with no gaps and the same covariance share one recursion of it. Others go four at a time.
-void filter_fleet(const FleetJob& job);
+// Whether eight estimates at a time can be truncated. Only then may `places` reorder the states.
+bool truncates_in_lanes(const FleetJob& job);
 
-void write_covariance(const Gaussian<double>& gaussian, double* covariance);
+// Units with no gaps and the same covariance share one recursion of it. Others go eight at a time.
+void filter_fleet(const FleetJob& original);
+
+// Some units that advance together.
+struct Units {
+  const std::size_t* indices;
+  std::size_t count;
+  bool sharing;  // one covariance
+};
+
+namespace baseline {
+void filter_units(const FleetJob& job, const Units& units);
+}
+namespace avx2 {
+void filter_units(const FleetJob& job, const Units& units);
+}
 
 }  // namespace fdikit::host
 

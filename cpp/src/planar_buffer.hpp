@@ -4,9 +4,8 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <memory>
-#include <vector>
 
+#include "aligned_array.hpp"
 #include "signals.hpp"
 #include "vector_kernels.hpp"
 
@@ -20,11 +19,11 @@ class PlanarBuffer {
         margin_(round_up(lags, kLine)),
         // An odd number of cache lines per channel spreads the channels over the cache's sets.
         stride_(round_up(margin_ + longest, 2 * kLine) + kLine),
-        storage_(channels * stride_ + kLine) {}
+        storage_(channels * stride_) {}
 
   // Loads `count` rows from `first` on, and the `lags` rows before them. The padding is zero.
   PlanarBlock load(const Signals& signals, std::size_t first, std::size_t count) {
-    double* origin = aligned() + margin_;
+    double* origin = storage_.data() + margin_;
     const std::size_t length = round_up(count, kBlockMultiple);
     for (std::size_t channel = 0; channel < channels_; ++channel) {
       const Column column = signals.column(channel);
@@ -45,17 +44,11 @@ class PlanarBuffer {
     return (value + multiple - 1) / multiple * multiple;
   }
 
-  double* aligned() {
-    void* start = storage_.data();
-    std::size_t space = storage_.size() * sizeof(double);
-    return static_cast<double*>(std::align(kLine * sizeof(double), sizeof(double), start, space));
-  }
-
   std::size_t channels_;
   std::size_t lags_;
   std::size_t margin_;
   std::size_t stride_;
-  std::vector<double> storage_;
+  AlignedArray storage_;
 };
 
 }  // namespace fdikit::host

@@ -4,6 +4,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "interrupts.hpp"
+
 namespace fdikit::host {
 
 void simulate(Loop& loop, std::size_t rows, const double* initial_state, const double* disturbance,
@@ -14,7 +16,9 @@ void simulate(Loop& loop, std::size_t rows, const double* initial_state, const d
   std::vector<double> state(initial_state, initial_state + states);
   std::vector<double> next(states);
   std::vector<double> delivered(inputs);
+  InterruptPoll poll;
   for (std::size_t row = 0; row < rows; ++row, u += inputs, y += loop.c.rows()) {
+    poll.at_row(row);
     loop.c.add_product(state.data(), y);
     loop.state_feedback.add_product(state.data(), u);
     if (measures_first) {

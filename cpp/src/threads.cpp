@@ -8,6 +8,8 @@
 #include <thread>
 #include <vector>
 
+#include "interrupts.hpp"
+
 #ifdef __linux__
 #include <sched.h>
 #endif
@@ -36,14 +38,23 @@ std::size_t thread_count() {
 
 void limit_threads(std::size_t limit) { user_limit = limit; }
 
-void run_tasks(std::size_t count, const std::function<void(std::size_t)>& task) {
+void run_tasks(std::size_t count, const Task& task) {
+  run_own_tasks(count, [&] { return task; });
+}
+
+void run_own_tasks(std::size_t count, const std::function<Task()>& make_task) {
   std::atomic<std::size_t> next{0};
   std::exception_ptr failure;
   std::mutex failure_mutex;
-  const auto work = [&] {
+  InterruptPoll poll;
+  const auto work = [&](bool calling_thread) {
     try {
+      const Task task = make_task();
       for (std::size_t index = next++; index < count; index = next++) {
         task(index);
+        if (calling_thread) {
+          poll();
+        }
       }
     } catch (...) {
       const std::scoped_lock lock(failure_mutex);
@@ -56,12 +67,12 @@ void run_tasks(std::size_t count, const std::function<void(std::size_t)>& task) 
   helpers.reserve(wanted);
   while (helpers.size() < wanted) {
     try {
-      helpers.emplace_back(work);
+      helpers.emplace_back(work, false);
     } catch (const std::system_error&) {
       break;  // the threads that did start, and this one, share the work
     }
   }
-  work();
+  work(true);
   for (std::thread& helper : helpers) {
     helper.join();
   }

@@ -13,8 +13,13 @@ std::size_t thread_count();
 // Zero lifts the limit.
 void limit_threads(std::size_t limit);
 
+using Task = std::function<void(std::size_t)>;
+
 // Calls task(0) to task(count − 1) in any order, and rethrows the first exception.
-void run_tasks(std::size_t count, const std::function<void(std::size_t)>& task);
+void run_tasks(std::size_t count, const Task& task);
+
+// The same, but each thread makes its own task, which can then own scratch memory.
+void run_own_tasks(std::size_t count, const std::function<Task()>& make_task);
 
 }  // namespace fdikit::host
 

@@ -1,10 +1,9 @@
-// Compiled once per instruction set, with FDIKIT_SET naming it and FDIKIT_WIDTH giving the doubles
-// in a vector. Nothing here may call an inline function from a header: the linker keeps one copy of
-// those, and could hand this file's AVX code to a CPU that lacks it.
+// The direct kernels. See vector_type.hpp for how this file is compiled.
 #include "vector_kernels.hpp"
 
 #include <cstddef>
-#include <cstring>
+
+#include "vector_type.hpp"
 
 #define FDIKIT_QUOTE(text) #text
 #define FDIKIT_NAME(set) FDIKIT_QUOTE(set)
@@ -12,28 +11,7 @@
 namespace fdikit::host::FDIKIT_SET {
 namespace {
 
-#if defined(__GNUC__) && FDIKIT_WIDTH > 1
-using Vector = double __attribute__((vector_size(FDIKIT_WIDTH * sizeof(double))));
-constexpr std::size_t kWidth = FDIKIT_WIDTH;
-#define FDIKIT_UNROLL _Pragma("GCC unroll 8")
-#else
-using Vector = double;
-constexpr std::size_t kWidth = 1;
-#define FDIKIT_UNROLL
-#endif
-
-// Three vectors by four sums, with their operands, fill the 16 registers of SSE2 and AVX2.
-constexpr std::size_t kShortSide = 3;
-constexpr std::size_t kLongSide = kRelationsPerTile;
 static_assert(kBlockMultiple % (kShortSide * kWidth) == 0);
-
-Vector load(const double* source) {
-  Vector vector;
-  std::memcpy(&vector, source, sizeof vector);
-  return vector;
-}
-
-void store(Vector vector, double* target) { std::memcpy(target, &vector, sizeof vector); }
 
 double add_lanes(Vector vector) {
   double lanes[kWidth];
@@ -173,7 +151,9 @@ void add_product(const MatrixProduct<double>& product) {
 
 }  // namespace
 
+extern const FourierKernels kFourierKernels;
 extern const VectorKernels kKernels;
-const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate, add_product};
+const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate, add_product,
+                                &kFourierKernels};
 
 }  // namespace fdikit::host::FDIKIT_SET

@@ -37,6 +37,21 @@ struct MatrixProduct {
 constexpr std::size_t kProductRows = 4;
 constexpr std::size_t kProductPadding = 8;
 
+// Complex signals side by side, one per lane. Point t holds the lanes' real parts at
+// values[2 t lanes], and then their imaginary parts.
+struct FourierKernels {
+  std::size_t lanes;
+  // In place, unscaled, for a power of two points. The spectrum is in bit-reversed order.
+  // `twiddles` holds the real and imaginary part of exp(−2πik / points), for each k.
+  void (*forward)(double* values, std::size_t points, const double* twiddles);
+  void (*inverse)(double* values, std::size_t points, const double* twiddles);
+  // Replaces one point of `channels` spectra, `stride` apart, by that of `relations` spectra.
+  // `response` holds Re H, Im H − Re H and Im H + Re H, each as [tile][channel][relation in tile];
+  // `mirrored` conjugates it. `scratch` holds 3 × channels × lanes numbers.
+  void (*respond)(double* point, std::size_t stride, std::size_t channels, std::size_t relations,
+                  const double* response, bool mirrored, double* scratch);
+};
+
 struct VectorKernels {
   const char* name;
   // Filters with up to kRelationsPerTile relations. `taps` is [channel][lag][relation], and
@@ -48,6 +63,7 @@ struct VectorKernels {
   void (*correlate)(const PlanarBlock& block, double* products);
   // For small matrices whose width is a multiple of kProductPadding.
   void (*add_product)(const MatrixProduct<double>& product);
+  const FourierKernels* fourier;
 };
 
 // The kernels that this CPU can run, fastest first, ending with a null pointer.

@@ -18,6 +18,7 @@ extern const VectorKernels kKernels;
 
 namespace {
 
+using fdikit::host::Route;
 using fdikit::host::Signals;
 using fdikit::host::VectorKernels;
 
@@ -33,11 +34,13 @@ double window_entry(const Signals& signals, std::size_t row, std::size_t index) 
   return signals.at(row - index / signals.channels(), index % signals.channels());
 }
 
-void check_residuals(const VectorKernels& kernels, const Signals& signals, const Size& size) {
+void check_residuals(const VectorKernels& kernels, const Signals& signals, const Size& size,
+                     Route route) {
   const std::size_t window = (size.lags + 1) * signals.channels();
   const auto taps = check::noise(size.relations * window, 3);
   std::vector<double> residuals(size.rows * size.relations);
-  batch_residuals(kernels, signals, taps.data(), size.relations, size.lags, residuals.data());
+  batch_residuals(kernels, signals, {taps.data(), size.relations, size.lags}, route,
+                  residuals.data());
   for (std::size_t index = 0; index < residuals.size(); ++index) {
     const std::size_t row = index / size.relations;
     if (row < size.lags) {
@@ -79,15 +82,17 @@ void check::run_tests() {
   for (const auto* const* set = fdikit::host::available_kernels(); *set != nullptr; ++set) {
     sets.push_back(*set);
   }
-  const Size sizes[] = {{1, 0, 1, 0, 1},   {3, 1, 1, 5, 2},   {6, 1, 2, 5, 3},
-                        {197, 2, 3, 5, 4}, {389, 0, 4, 4, 5}, {800, 3, 4, 9, 11}};
+  const Size sizes[] = {{1, 0, 1, 0, 1},    {3, 1, 1, 5, 2},   {6, 1, 2, 5, 3},
+                        {197, 2, 3, 5, 4},  {389, 0, 4, 4, 5}, {800, 3, 4, 9, 11},
+                        {5000, 1, 1, 14, 1}};
   for (const VectorKernels* kernels : sets) {
     std::printf("%s\n", kernels->name);
     for (const Size& size : sizes) {
       const auto u = noise(size.rows * size.inputs, 1);
       const auto y = noise(size.rows * size.outputs, 2);
       const Signals signals{u.data(), y.data(), size.rows, size.inputs, size.outputs};
-      check_residuals(*kernels, signals, size);
+      check_residuals(*kernels, signals, size, Route::kDirect);
+      check_residuals(*kernels, signals, size, Route::kFourier);
       check_moments(*kernels, signals, size.lags);
     }
   }

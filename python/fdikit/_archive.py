@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import io
 import json
 import math
 import struct
@@ -14,7 +15,8 @@ import numpy as np
 
 from fdikit._atomic import PathLike, replacing
 from fdikit._checks import Array, frozen
-from fdikit.errors import FileFormatError
+from fdikit._limits import LARGEST_SAVED_FILE
+from fdikit.errors import FileFormatError, InputError
 
 FORMAT_VERSION = 1
 
@@ -30,6 +32,11 @@ def write_archive(path: PathLike, kind: str, record: object) -> None:
     """Save a dataclass of numbers, text, tuples, arrays and further dataclasses."""
     arrays = bytearray()
     header = json.dumps({"kind": kind, "content": _encode(record, arrays)}, allow_nan=False)
+    if len(header) + len(arrays) > LARGEST_SAVED_FILE:
+        raise InputError(
+            f"the {kind} is past the limit of {LARGEST_SAVED_FILE >> 30} GiB for a saved file: "
+            "split it into parts"
+        )
     prefix = _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), len(arrays))
     body = prefix + header.encode("ascii") + arrays
     with replacing(path) as stream:
@@ -44,7 +51,7 @@ def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record
         manifest = json.loads(header)
         if manifest["kind"] != kind:
             raise FileFormatError(f"{path} holds a saved {manifest['kind']}, not a {kind}")
-        return typing.cast(Record, _decode(manifest["content"], record_type, arrays))
+        return typing.cast(Record, _decode(manifest["content"], record_type, io.BytesIO(arrays)))
     except FileFormatError:
         raise
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
@@ -68,9 +75,19 @@ def invalid_content(path: PathLike, cause: Exception) -> FileFormatError:
 def _verified_parts(path: PathLike) -> tuple[bytes, bytes]:
     with Path(path).open("rb") as stream:
         prefix = stream.read(_PREFIX.size)
-        if not prefix or not _MAGIC.startswith(prefix[: len(_MAGIC)]):
-            raise FileFormatError(f"{path} was not saved by fdikit: check the path")
-        rest = stream.read()
+        header_size, array_size = _stated_sizes(prefix, path)
+        size = header_size + array_size
+        rest = stream.read(size + _DIGEST_SIZE + 1)
+    if len(rest) < size + _DIGEST_SIZE:
+        raise _damaged(path, "it is cut short")
+    if hashlib.sha256(prefix + rest[:size]).digest() != rest[size:]:
+        raise _damaged(path, "its checksum does not match")
+    return rest[:header_size], rest[header_size:size]
+
+
+def _stated_sizes(prefix: bytes, path: PathLike) -> tuple[int, int]:
+    if not prefix or not _MAGIC.startswith(prefix[: len(_MAGIC)]):
+        raise FileFormatError(f"{path} was not saved by fdikit: check the path")
     if len(prefix) < _PREFIX.size:
         raise _damaged(path, "it is cut short")
     _, version, header_size, array_size = _PREFIX.unpack(prefix)
@@ -79,12 +96,9 @@ def _verified_parts(path: PathLike) -> tuple[bytes, bytes]:
             f"{path} has format version {version}, which is newer than this fdikit reads "
             f"({FORMAT_VERSION}): upgrade fdikit"
         )
-    size = header_size + array_size
-    if len(rest) < size + _DIGEST_SIZE:
-        raise _damaged(path, "it is cut short")
-    if hashlib.sha256(prefix + rest[:size]).digest() != rest[size:]:
-        raise _damaged(path, "its checksum does not match")
-    return rest[:header_size], rest[header_size:size]
+    if header_size + array_size > LARGEST_SAVED_FILE:
+        raise _damaged(path, f"it claims more than the limit of {LARGEST_SAVED_FILE >> 30} GiB")
+    return header_size, array_size
 
 
 def _damaged(path: PathLike, cause: str) -> FileFormatError:
@@ -104,7 +118,7 @@ def _encode(value: object, arrays: bytearray) -> object:
     return value
 
 
-def _decode(value: Any, expected: Any, arrays: bytes) -> object:  # noqa: ANN401
+def _decode(value: Any, expected: Any, arrays: io.BytesIO) -> object:  # noqa: ANN401
     origin, arguments = typing.get_origin(expected), typing.get_args(expected)
     if expected == Array:
         return _decode_array(value["shape"], value["offset"], arrays)
@@ -122,10 +136,13 @@ def _decode(value: Any, expected: Any, arrays: bytes) -> object:  # noqa: ANN401
     raise TypeError(f"expected {expected}, found {str(value)[:40]}")
 
 
-def _decode_array(shape: list[int], offset: int, arrays: bytes) -> Array:
+def _decode_array(shape: list[int], offset: int, arrays: io.BytesIO) -> Array:
     if not all(type(number) is int and number >= 0 for number in [*shape, offset]):
         raise ValueError("an array has a bad shape")
-    array = np.frombuffer(arrays, "<f8", math.prod(shape), offset).reshape(shape)
+    # Arrays follow one another, so that a small file cannot unpack the same bytes many times over.
+    if offset != arrays.tell():
+        raise ValueError("an array is out of place")
+    array = np.frombuffer(arrays.read(8 * math.prod(shape)), "<f8").reshape(shape)
     if not np.isfinite(array).all():
         raise ValueError("an array is not finite")
     return frozen(array)

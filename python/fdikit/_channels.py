@@ -2,10 +2,12 @@
 
 import difflib
 import numbers
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias, cast
 
+from fdikit._limits import check_channels
 from fdikit.errors import InputError
 
 Channel: TypeAlias = str | int
@@ -24,6 +26,7 @@ def channel_names(
     inputs: Iterable[str] | None, outputs: Iterable[str] | None, input_count: int, output_count: int
 ) -> tuple[Names, Names]:
     """Return checked names for the inputs and the outputs, with defaults for those not given."""
+    check_channels(input_count + output_count)
     input_names = _names(inputs, "inputs", "u", input_count)
     output_names = _names(outputs, "outputs", "y", output_count)
     counts = Counter(name.strip() for name in input_names + output_names)
@@ -47,7 +50,7 @@ def find_channel(channel: Channel, names: Sequence[str], kind: str = "channel") 
     if not isinstance(channel, str):
         raise InputError(f"pick each {kind} by its name or its index, not by {channel!r}")
     found = [index for index, name in enumerate(names) if name.strip() == channel.strip()]
-    found = found or [index for index, name in enumerate(names) if _fold(name) == _fold(channel)]
+    found = found or [index for index, name in enumerate(names) if folded(name) == folded(channel)]
     if len(found) > 1:
         raise InputError(f"more than one {kind} is named {channel!r}: rename one of them")
     if not found:
@@ -86,13 +89,14 @@ def _names(given: Iterable[str] | None, role: str, prefix: str, count: int) -> N
     return tuple(str(name) for name in names)
 
 
-def _fold(name: str) -> str:
-    return name.strip().casefold()
+def folded(name: str) -> str:
+    """Return a name as it is compared: without case, surrounding spaces or variant letters."""
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _suggestion(wanted: str, names: Sequence[str]) -> str:
-    by_folded = {_fold(name): name for name in names}
-    nearest = difflib.get_close_matches(_fold(wanted), by_folded, n=3, cutoff=0.5)
+    by_folded = {folded(name): name for name in names}
+    nearest = difflib.get_close_matches(folded(wanted), by_folded, n=3, cutoff=0.5)
     if nearest:
         return f"Did you mean {' or '.join(repr(by_folded[name]) for name in nearest)}?"
     return f"Choose from {listed(names)}." if names else "There are none."

@@ -8,6 +8,7 @@ from typing import TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fdikit._limits import check_unpacked, check_window
 from fdikit.errors import InputError
 
 Array: TypeAlias = NDArray[np.float64]
@@ -91,6 +92,13 @@ def whole_number(value: object, name: str, least: int = 0) -> int:
     return int(value)
 
 
+def checked_lags(value: object, channels: int) -> int:
+    """Return a number of lags that is within the limits for this many channels."""
+    lags = whole_number(value, "lags")
+    check_window(lags, channels)
+    return lags
+
+
 def finite_number(value: object, name: str) -> float:
     """Return a finite float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
@@ -128,6 +136,8 @@ def covariance_root(value: ArrayLike, size: int, name: str) -> Array:
 
 def dense_array(value: object, name: str) -> Array:
     """Like `finite_array`, and accept a sparse matrix."""
+    if hasattr(value, "toarray"):
+        check_unpacked(8 * math.prod(np.shape(cast(ArrayLike, value))), name)
     return finite_array(
         cast(ArrayLike, value.toarray() if hasattr(value, "toarray") else value), name
     )

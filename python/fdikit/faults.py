@@ -100,7 +100,7 @@ def inject(log: Log, faults: Fault | Iterable[Fault], *, seed: Seed = 0) -> Log:
     u, y = log.u.copy(), log.y.copy()
     _core.apply_faults(u, [_undone(operation, log.inputs) for operation in reversed(actuators)])
     _core.apply_faults(y, sensors)
-    return Log(u, y, log.dt, log.inputs, log.outputs)
+    return Log(u, y, log.dt, log.inputs, log.outputs, gaps=log.gaps)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """A recording of a plant's commands and measurements."""
 
+import itertools
+from bisect import bisect_left
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit._channels import Names, channel_names, default_names, find_channel
-from fdikit._checks import Array, frozen, positive_number, signal_pair
+from fdikit._checks import Array, Mask, frozen, positive_number, signal_pair, whole_number
 from fdikit.errors import InputError
 
 __all__ = ["Log"]
@@ -28,6 +31,8 @@ class Log:
         The sampling period in seconds, if it is known.
     inputs, outputs : list of str, optional
         The channels' names. The defaults are ``u1, u2, …`` and ``y1, y2, …``.
+    gaps : list of int, optional
+        The rows that do not follow the one before, as after a pause. No window spans a gap.
 
     Attributes
     ----------
@@ -35,6 +40,7 @@ class Log:
         Read-only copies of the arguments.
     dt : float or None
     inputs, outputs : tuple of str
+    gaps : tuple of int
 
     Examples
     --------
@@ -50,16 +56,24 @@ class Log:
         dt: float | None = None,
         inputs: Iterable[str] | None = None,
         outputs: Iterable[str] | None = None,
+        *,
+        gaps: Iterable[int] = (),
     ) -> None:
         commands, readings = signal_pair(u, y)
         if readings.shape[1] == 0:
             raise InputError("y has no columns, but a log needs at least one output")
-        self.u: Array = frozen(commands)
-        self.y: Array = frozen(readings)
-        self.dt: float | None = None if dt is None else positive_number(dt, "dt")
         self.inputs, self.outputs = channel_names(
             inputs, outputs, commands.shape[1], readings.shape[1]
         )
+        self.u: Array = frozen(commands)
+        self.y: Array = frozen(readings)
+        self.dt: float | None = None if dt is None else positive_number(dt, "dt")
+        rows = gaps if isinstance(gaps, Iterable) else [gaps]
+        self.gaps: tuple[int, ...] = tuple(sorted({whole_number(row, "a gap") for row in rows}))
+        if self.gaps and self.gaps[-1] >= len(readings):
+            raise InputError(
+                f"a gap must be at one of the {len(readings)} rows, not {self.gaps[-1]}"
+            )
 
     @property
     def components(self) -> Names:
@@ -72,10 +86,13 @@ class Log:
     def __getitem__(self, rows: slice) -> "Log":
         if not isinstance(rows, slice) or rows.step not in (None, 1):
             raise InputError(f"take consecutive rows of a log, as in log[100:200], not {rows!r}")
-        return Log(self.u[rows], self.y[rows], self.dt, self.inputs, self.outputs)
+        start, stop, _ = rows.indices(len(self))
+        inside = self.gaps[bisect_left(self.gaps, start) : bisect_left(self.gaps, stop)]
+        gaps = [row - start for row in inside]
+        return Log(self.u[rows], self.y[rows], self.dt, self.inputs, self.outputs, gaps=gaps)
 
-    def __reduce__(self) -> tuple[type["Log"], tuple[object, ...]]:
-        return Log, (self.u, self.y, self.dt, self.inputs, self.outputs)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, u=frozen(state["u"]), y=frozen(state["y"]))
 
     def __repr__(self) -> str:
         return f"<Log: {len(self)} samples, dt={self.dt}, {self.inputs} -> {self.outputs}>"
@@ -93,14 +110,19 @@ def aligned(log: Log, inputs: Names, outputs: Names, dt: float | None, owner: st
         return log
     u = log.u[:, _columns(log.inputs, inputs, "input", "u", owner)]
     y = log.y[:, _columns(log.outputs, outputs, "output", "y", owner)]
-    return Log(u, y, log.dt, inputs, outputs)
+    return Log(u, y, log.dt, inputs, outputs, gaps=log.gaps)
+
+
+def periods_differ(dt: float | None, expected: float | None, doubt: float = 0.0) -> bool:
+    """Tell whether both are known and differ, by more than the share of `dt` that is in doubt."""
+    return bool(dt and expected and abs(dt / expected - 1) > _PERIOD_TOLERANCE + doubt)
 
 
 def check_period(
     dt: float | None, expected: float | None, owner: str, subject: str = "the log"
 ) -> None:
     """Refuse a log whose sampling period is known to differ from that of `owner`."""
-    if dt is not None and expected is not None and abs(dt / expected - 1) > _PERIOD_TOLERANCE:
+    if periods_differ(dt, expected):
         raise InputError(
             f"{subject} is sampled every {dt:g} s, but {owner} every {expected:g} s: resample, or "
             "use data that was recorded at that rate"
@@ -123,14 +145,46 @@ def common_period(logs: Iterable[Log]) -> float | None:
     return next((log.dt for log in logs if isinstance(log, Log) and log.dt is not None), None)
 
 
-def complete_stretches(log: Log) -> list[slice]:
-    """Return the runs of rows in which no value is missing."""
+def joined(blocks: list[Log]) -> Log:
+    """Return consecutive blocks of a log as one."""
+    if len(blocks) == 1:
+        return blocks[0]
+    starts = np.cumsum([0, *map(len, blocks)]).tolist()
+    return Log(
+        np.concatenate([block.u for block in blocks]),
+        np.concatenate([block.y for block in blocks]),
+        common_period(blocks),
+        blocks[0].inputs,
+        blocks[0].outputs,
+        gaps=[
+            start + row for start, block in zip(starts, blocks, strict=False) for row in block.gaps
+        ],
+    )
+
+
+def complete_rows(log: Log) -> Mask:
+    """Return whether each row has all of its values."""
     finite_u, finite_y = np.isfinite(log.u), np.isfinite(log.y)
-    if len(log) and finite_u.all() and finite_y.all():  # several times quicker than by rows
-        return [slice(0, len(log))]
-    complete = finite_u.all(axis=1) & finite_y.all(axis=1)
-    edges = np.flatnonzero(np.diff(complete, prepend=False, append=False)).tolist()
-    return [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
+    if finite_u.all() and finite_y.all():  # several times quicker than by rows
+        return np.ones(len(log), bool)
+    return np.asarray(finite_u.all(axis=1) & finite_y.all(axis=1))
+
+
+def row_ranges(chosen: Mask, offset: int = 0) -> list[tuple[int, int]]:
+    """Return the runs of chosen rows, each end excluded."""
+    edges = (offset + np.flatnonzero(np.diff(chosen, prepend=False, append=False))).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def between_gaps(log: Log, start: int, end: int) -> list[slice]:
+    """Split a range of rows at the log's gaps."""
+    inside = log.gaps[bisect_left(log.gaps, start + 1) : bisect_left(log.gaps, end)]
+    return [slice(*pair) for pair in itertools.pairwise([start, *inside, end])]
+
+
+def complete_stretches(log: Log) -> list[slice]:
+    """Return the runs of rows with no gap and no missing value."""
+    return [rows for run in row_ranges(complete_rows(log)) for rows in between_gaps(log, *run)]
 
 
 def _columns(have: Names, want: Names, kind: str, prefix: str, owner: str) -> list[int]:

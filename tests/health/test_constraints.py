@@ -8,8 +8,8 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fdikit import InputError
-from fdikit.health import project, truncate
+from fdikit import InputError, StateSpace
+from fdikit.health import ConstrainedKalman, project, truncate
 
 INF = np.inf
 
@@ -164,3 +164,45 @@ def test_a_nonlinear_bound_is_met_and_not_just_its_tangent():
 def test_bad_bounds_name_the_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+@pytest.mark.usefixtures("each_vector_width")
+def test_a_filter_truncates_as_accurately_eight_at_a_time():
+    generator = np.random.default_rng(0)
+    lower = generator.normal(size=1500) * generator.choice([1, 5, 20, 500], 1500)
+    upper = lower + 10 ** np.where(
+        generator.random(1500) < 0.2, INF, generator.uniform(-6, 2, 1500)
+    )
+    kalman = ConstrainedKalman(StateSpace(0, None, 0, dt=1), Q=1, R=1, x0=0, P0=1)
+    found = kalman.filter(np.zeros(1500), lower=lower[:, np.newaxis], upper=upper[:, np.newaxis])
+    expected = list(map(exact_moments, lower, upper))
+    np.testing.assert_allclose(
+        np.hstack([found.mean, found.std**2]), expected, rtol=1e-9, atol=1e-290
+    )
+
+
+@pytest.mark.usefixtures("each_vector_width")
+@pytest.mark.parametrize("seed", range(20))
+def test_a_filter_truncates_any_mix_of_rows_as_truncate_does(seed):
+    generator = np.random.default_rng(seed)
+    size, units = generator.integers(1, 11, 2)
+    A, root = generator.normal(size=(2, size, size)) * (generator.random((2, size, size)) < 0.5) / 4
+    model = StateSpace(A, generator.normal(size=size), generator.normal(size=(2, size)), dt=1)
+    rows = np.vstack(
+        [-2 * np.eye(size)[generator.integers(size, size=4)], generator.normal(size=size)]
+    )
+    bounds = generator.permutation(rows), -generator.random(5), generator.random(5)
+    y, u = generator.normal(size=(units, 11, 2)), generator.normal(size=11)
+    y[1::2, 3, 0] = np.nan
+    free, cut = (
+        ConstrainedKalman(
+            model, root @ root.T + 0.1 * np.eye(size), 1, np.arange(size), 1, method
+        ).filter(y, u, *bounds, covariance=True)
+        for method in ("none", "truncation")
+    )
+    for index in np.ndindex(units, 11):
+        mean, cov = truncate(free.mean[index], free.covariance[index], *bounds)
+        np.testing.assert_allclose(cut.mean[index], mean, atol=1e-9)
+        np.testing.assert_allclose(cut.covariance[index], cov, atol=1e-9)
+        np.testing.assert_allclose(cut.std[index] ** 2, cov.diagonal(), atol=1e-9)
+    np.testing.assert_allclose(cut.final.filter(y).mean, free.final.filter(y).mean, atol=1e-9)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import fdikit
 from fdikit import FitError, InputError, Log, _core
 from fdikit.parity import Relations, window_moments
 from tests.support import explicit_windows
@@ -22,13 +23,14 @@ def signals(inputs, outputs, lags, windows):
 
 
 @SETS
+@pytest.mark.parametrize("fourier", [False, True])
 @given(relations=st.integers(1, 9), **SIZES)
 def test_residuals_equal_taps_times_windows(
-    instruction_set, relations, inputs, outputs, lags, windows
+    instruction_set, fourier, relations, inputs, outputs, lags, windows
 ):
     u, y, explicit = signals(inputs, outputs, lags, windows)
     taps = np.random.default_rng(0).normal(size=(relations, lags + 1, inputs + outputs))
-    residuals = _core.residuals(u, y, taps, instruction_set)
+    residuals = _core.residuals(u, y, taps, instruction_set, fourier)
     assert np.isnan(residuals[:lags]).all()
     np.testing.assert_allclose(
         residuals[lags:], explicit @ taps.reshape(relations, -1).T, atol=1e-11
@@ -92,3 +94,34 @@ def test_mismatches_are_refused():
         Relations(np.ones((1, 2, 1)), np.ones((1, 3, 1)))
     with pytest.raises(InputError, match=r"y must have shape \(samples, 2\)"):
         Relations(np.ones((1, 2, 2))).residuals(None, np.ones((5, 3)))
+
+
+@pytest.mark.parametrize("spoiler", [np.nan, np.inf, 1e30, 1e305])
+def test_the_fourier_route_keeps_a_wild_value_to_its_own_windows(spoiler):
+    generator = np.random.default_rng(0)
+    y, taps = generator.normal(size=(60_000, 6)), generator.normal(size=(3, 41, 6))
+    y[30_000, 2] = spoiler
+    y[40_000:45_000] *= np.logspace(0, -200, 5000)[:, np.newaxis]
+    y[45_000:50_000] = 0
+    direct, fourier = (_core.residuals(y[:, :0], y, taps, None, route) for route in (False, True))
+    np.testing.assert_allclose(fourier, direct, rtol=1e-6, atol=0)
+    assert not np.array_equal(fourier[40:20_000], direct[40:20_000])
+
+
+@pytest.mark.parametrize(
+    ("rows", "channels", "lags", "relations"),
+    [(90_000, 12, 21, 12), (90_000, 3, 2, 2), (30_000, 70, 9, 90)],
+)
+def test_results_do_not_depend_on_the_threads(rows, channels, lags, relations):
+    generator = np.random.default_rng(0)
+    log = Log(None, generator.normal(size=(rows, channels)))
+    bank, results = Relations(generator.normal(size=(relations, lags + 1, channels))), []
+    for limit in (1, None):
+        fdikit.limit_threads(limit)
+        results.append((bank.residuals(None, log.y), window_moments(log, lags).products))
+    np.testing.assert_equal(*results)
+    windows = explicit_windows(log.y, lags)
+    np.testing.assert_allclose(
+        results[0][0][lags:], windows @ bank.output_taps.reshape(relations, -1).T, atol=1e-11
+    )
+    np.testing.assert_allclose(results[0][1], windows.T @ windows, atol=1e-7)

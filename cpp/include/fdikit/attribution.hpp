@@ -71,6 +71,11 @@ class Attribution {
     return settled_ == config_.splitter.stages ? unexplained_ : nullptr;
   }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(settled_, ringing_);
+  }
+
  private:
   static constexpr Real kRingingRatio = 10;
 

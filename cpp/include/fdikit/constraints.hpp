@@ -6,26 +6,12 @@
 
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 
+#include "fdikit/filter_settings.hpp"
 #include "fdikit/gaussian.hpp"
 #include "fdikit/projection.hpp"
 
 namespace fdikit {
-
-enum class Method : std::uint8_t {
-  kNone,
-  kProjection,          // the nearest feasible mean; the covariance is kept
-  kWeightedProjection,  // nearest in standard deviations
-  kTruncation,          // one pass over the bounds, in order
-  kDiagonalTruncation,  // the same, ignoring cross-covariances
-  kPropagation,         // expectation propagation: passes until the order no longer matters
-};
-
-struct ConstraintOptions {
-  Method method;
-  bool violated_only;  // truncate only at bounds that the mean violates
-};
 
 constexpr std::size_t constraint_memory_size(std::size_t size, std::size_t count) {
   return Projection<double>::memory_size(size) + 3 * count;

@@ -84,6 +84,12 @@ class Decision {
   [[nodiscard]] const Detectors<Real>& detectors() const { return detectors_; }
   [[nodiscard]] const Isolation<Real>& isolation() const { return isolation_; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    isolation_.each_state(visit);
+    visit(status_, pending_, hold_, quiet_, watched_, streak_);
+  }
+
  private:
   static constexpr Real kReleaseLevel = Real(0.5);
   static constexpr std::size_t kHoldPerGap = 4;

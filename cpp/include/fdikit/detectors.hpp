@@ -55,6 +55,8 @@ class Detectors {
     return first;
   }
 
+  [[nodiscard]] const Real* sums() const { return sums_; }
+
   // From 0 at rest to 1 at the threshold.
   [[nodiscard]] Real level(std::size_t index) const {
     return sums_[index] / config_.thresholds[index];

@@ -95,6 +95,16 @@ class Evidence {
   [[nodiscard]] const Real* values() const { return values_; }
   [[nodiscard]] const Real* unexplained() const { return attribution_.unexplained(); }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    front_end_.each_state(visit);
+    window_.each_state(visit);
+    postfilter_.each_state(visit);
+    attribution_.each_state(visit);
+    stillness_.each_state(visit);
+    novelty_.each_state(visit);
+  }
+
  private:
   static constexpr std::size_t channels(const EvidenceConfig<Real>& config) {
     return config.front_end.inputs + config.front_end.outputs;

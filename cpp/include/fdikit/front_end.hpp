@@ -60,6 +60,12 @@ class FrontEnd {
   // The inputs, then the outputs.
   [[nodiscard]] const Real* sample() const { return sample_; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    anti_alias_.each_state(visit);
+    visit(wait_);
+  }
+
  private:
   // Far beyond any fault that needs measuring, and low enough that no energy overflows a float.
   static constexpr Real kLargestScaled = Real(1e8);

@@ -12,7 +12,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "fdikit/fir.hpp"
+#include "fdikit/blocks.hpp"
 #include "fdikit/truncated_moments.hpp"
 #include "fdikit/vectors.hpp"
 
@@ -52,12 +52,10 @@ std::size_t only_state(const Real* row, std::size_t size) {
 
 template <typename Real>
 void marginal_variances(const Gaussian<Real>& gaussian, Real* __restrict variances) {
-  fill(variances, gaussian.size, Real(0));
-  for (std::size_t index = 0; index < gaussian.size; ++index) {
-    const Real* entries = gaussian.root + index * gaussian.size;
-    for (std::size_t state = 0; state < gaussian.size; ++state) {
-      variances[state] += entries[state] * entries[state];
-    }
+  for (std::size_t state = 0; state < gaussian.size; ++state) {
+    const Real* entries = gaussian.root + state;
+    variances[state] =
+        weighted_sum<1>(entries, gaussian.size, entries, gaussian.size, 0, gaussian.size).total();
   }
 }
 
@@ -71,44 +69,61 @@ void marginal_deviations(const Gaussian<Real>& gaussian, Real* deviations) {
 }
 
 template <typename Real>
+void write_covariance(const Gaussian<Real>& gaussian, Real* covariance) {
+  const std::size_t size = gaussian.size;
+  fill(covariance, size * size, Real(0));
+  for (std::size_t index = 0; index < size; ++index) {
+    const Real* entries = gaussian.root + index * size;
+    for (std::size_t state = 0; state < size; ++state) {
+      add_scaled(entries[state], entries, size, covariance + state * size);
+    }
+  }
+}
+
+template <typename Real>
 Moments<Real> scaled_moments(Real mean, Real deviation, Real lower, Real upper) {
   return truncated_moments((lower - mean) / deviation, (upper - mean) / deviation,
                            (upper - lower) / deviation);
 }
 
 // Moves the mean the shortest way into one row's bounds.
-template <typename Real>
-void clip(const Real* row, Real lower, Real upper, std::size_t size, Real* mean) {
-  const Real value = dot(row, mean, size);
-  if (value >= lower && value <= upper) {
+template <typename Scalar, typename Real>
+void clip(const Scalar* row, Real lower, Real upper, std::size_t size, Real* mean) {
+  const std::size_t state = only_state(row, size);
+  const Real value = state < size ? row[state] * mean[state] : dot(row, mean, size);
+  const auto outside = value < lower || value > upper;
+  if (!any_of(outside)) {
     return;
   }
-  const Real target = value < lower ? lower : upper;
-  const std::size_t state = only_state(row, size);
+  const Real target = choose(outside, choose(value < lower, lower, upper), value);
   if (state < size) {
-    mean[state] = target / row[state];
+    mean[state] = choose(outside, target / row[state], mean[state]);
   } else if (dot(row, row, size) > 0) {
     add_scaled((target - value) / dot(row, row, size), row, size, mean);
   }
 }
 
-// One combination of the states, seen in a Gaussian. It needs 2 × size numbers of scratch.
+// One combination of the states, seen in a Gaussian. It needs `size` numbers of scratch.
 template <typename Real>
 class Marginal {
  public:
-  Marginal(const Gaussian<Real>& gaussian, const Real* row, Real* scratch)
+  template <typename Scalar>
+  Marginal(const Gaussian<Real>& gaussian, const Scalar* row, Real* scratch)
       : gaussian_(gaussian), shares_(scratch), state_(only_state(row, gaussian.size)) {
     using std::sqrt;
     const std::size_t size = gaussian.size;
     Real terms = 0;
     if (state_ < size) {
       mean_ = row[state_] * gaussian.mean[state_];
+      weight_ = row[state_];
       for (std::size_t index = 0; index < size; ++index) {
         shares_[index] = row[state_] * gaussian.root[index * size + state_];
       }
     } else {
       mean_ = dot(row, gaussian.mean, size);
-      fir_step(gaussian.root, size, row, size, shares_);
+      for (std::size_t index = 0; index < size; ++index) {
+        shares_[index] = dot(row, gaussian.root + index * size, size);
+      }
       for (std::size_t index = 0; index < size * size; ++index) {
         const Real term = gaussian.root[index] * row[index % size];
         terms += term * term;
@@ -116,7 +131,8 @@ class Marginal {
     }
     // A variance that is only the rounding of its terms is none.
     const Real variance = dot(shares_, shares_, size);
-    deviation_ = variance > kRounding * kRounding * terms ? sqrt(variance) : Real(0);
+    deviation_ = choose(variance > static_cast<Real>(kRounding * kRounding) * terms, sqrt(variance),
+                        Real(0));
   }
 
   [[nodiscard]] Real mean() const { return mean_; }
@@ -130,47 +146,66 @@ class Marginal {
   void reshape(const Moments<Real>& moments) const {
     using std::sqrt;
     const std::size_t size = gaussian_.size;
-    const Real inverse = 1 / deviation_;
+    const Real inverse = reciprocal_or_zero(deviation_);
     const Real kept = sqrt(moments.variance);
-    Real* gain = shares_ + size;
-    fill(gain, size, Real(0));
-    for (std::size_t index = 0; index < size; ++index) {
-      if (shares_[index] != 0) {
-        add_scaled(shares_[index] * inverse, gaussian_.root + index * size, size, gain);
-      }
+    std::size_t first = 0;
+    while (first < size && !any_of(shares_[first] != 0)) {
+      ++first;
     }
-    add_scaled(moments.mean, gain, size, gaussian_.mean);
-    for (std::size_t index = 0; index < size; ++index) {
-      if (shares_[index] != 0) {
-        Real* entries = gaussian_.root + index * size;
-        const Real own = state_ < size ? entries[state_] : Real(0);
-        add_scaled((kept - 1) * inverse * shares_[index], gain, size, entries);
-        if (state_ < size) {
-          entries[state_] = kept * own;  // the same, with no cancellation
-        }
-      }
+    const Real shrink = (kept - 1) * inverse;
+    std::size_t state = 0;
+    for (; state + kTogether <= size; state += kTogether) {
+      reshape_states<kTogether>(state, first, inverse, moments.mean, shrink);
+    }
+    for (; state < size; ++state) {
+      reshape_states<1>(state, first, inverse, moments.mean, shrink);
+    }
+    const Real own = kept / weight_;
+    // The same as what the update left there, but with no cancellation.
+    for (std::size_t index = first; state_ < size && index < size; ++index) {
+      gaussian_.root[index * size + state_] = own * shares_[index];
     }
   }
 
  private:
-  static constexpr Real kRounding = sizeof(Real) < sizeof(double) ? Real(2e-6) : Real(4e-15);
+  // As many states as leave their sums in registers.
+  static constexpr std::size_t kTogether = sizeof(Real) > sizeof(double) ? 2 : 4;
+
+  template <std::size_t kCount>
+  void reshape_states(std::size_t state, std::size_t first, const Real& inverse, const Real& shift,
+                      const Real& shrink) const {
+    using States = Block<Real, kCount>;
+    const std::size_t size = gaussian_.size;
+    Real* root = gaussian_.root + state;
+    const States gain = weighted_sum<kCount>(shares_, 1, root, size, first, size) * inverse;
+    (States::load(gaussian_.mean + state) + gain * shift).store(gaussian_.mean + state);
+    const States change = gain * shrink;
+    for (std::size_t index = first; index < size; ++index) {
+      const Real share = shares_[index];
+      (States::load(root + index * size) + change * share).store(root + index * size);
+    }
+  }
+
+  static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 4e-15;
 
   Gaussian<Real> gaussian_;
   Real* shares_;
   std::size_t state_;
+  Real weight_ = 1;  // of that state in the row
   Real mean_;
   Real deviation_;
 };
 
 // Cuts the Gaussian at one row's bounds, and refits it. A direction with no variance cannot be cut,
 // so the mean is moved onto the bound that it violates, if any.
-template <typename Real>
-void truncate_row(const Gaussian<Real>& gaussian, const Real* row, Real lower, Real upper,
+template <typename Scalar, typename Real>
+void truncate_row(const Gaussian<Real>& gaussian, const Scalar* row, Real lower, Real upper,
                   Real* scratch) {
   const Marginal<Real> marginal(gaussian, row, scratch);
-  if (marginal.deviation() > 0) {
-    const Moments<Real> moments = marginal.within(lower, upper);
-    if (moments.mean != 0 || moments.variance != 1) {
+  const auto varies = marginal.deviation() > 0;
+  if (any_of(varies)) {
+    const Moments<Real> moments = choose_moments(varies, marginal.within(lower, upper), {0, 1});
+    if (any_of(moments.mean != 0 || moments.variance != 1)) {
       marginal.reshape(moments);
     }
   }

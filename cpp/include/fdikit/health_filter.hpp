@@ -46,7 +46,7 @@ class HealthFilter {
   void attach(const HealthConfig<Real>& config, Real* memory) {
     config_ = config;
     const std::size_t states = config.model.states;
-    covariance_.attach(states, config.model.outputs, memory);
+    covariance_.attach(config.model, memory);
     mean_ = memory + KalmanCovariance<Real>::memory_size(states, config.model.outputs);
     deviations_ = mean_ + states;
     estimate_ = {states, deviations_ + states, deviations_ + 2 * states};
@@ -65,7 +65,7 @@ class HealthFilter {
   HealthStatus step(const Real* inputs, const Real* outputs, const Real* lower, const Real* upper) {
     const LinearModel<Real>& model = config_.model;
     if (started_) {
-      covariance_.predict(model);
+      covariance_.predict();
       predict_mean(model, mean_, inputs_, estimate_.mean);
       copy(estimate_.mean, model.states, mean_);
     }
@@ -83,7 +83,8 @@ class HealthFilter {
       readings_[output] = usable ? outputs[output] : Real(0);
       measured = measured || usable;
     }
-    covariance_.correct(model, present);
+    covariance_.decorrelate(model, present);
+    covariance_.correct();
     correct_mean(model, covariance_, inputs_, readings_, mean_, present + model.outputs);
     publish();
     const bool bounded = lower != nullptr && upper != nullptr;

@@ -64,6 +64,11 @@ class IirFilter {
     return true;
   }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(steps_);
+  }
+
  private:
   IirConfig<Real> config_;
   Real* state_;

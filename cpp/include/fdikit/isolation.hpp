@@ -125,6 +125,11 @@ class Isolation {
   [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
   [[nodiscard]] Real total_excess() const { return total_excess_; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(total_excess_, samples_);
+  }
+
  private:
   static constexpr Real kPreludeSamples = 12;
   static constexpr Real kFewestSamples = 6;

@@ -4,100 +4,91 @@
 // symmetric and positive semidefinite by construction, even for a prior of 1e12 and noise of 1e-12.
 //
 // The covariance and the mean are updated apart, so that many units can share one covariance.
-// Nothing branches on data, so `Real` may also be several units side by side.
+// `Real` may also be several units side by side.
 #ifndef FDIKIT_KALMAN_HPP
 #define FDIKIT_KALMAN_HPP
 
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/blocks.hpp"
+#include "fdikit/filter_settings.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
-
-// x' = A x + B u + w, y = C x + D u + v. Matrices are row-major.
-template <typename Scalar>
-struct LinearModel {
-  std::size_t states;
-  std::size_t inputs;
-  std::size_t outputs;
-  const Scalar* a;
-  const Scalar* b;
-  const Scalar* c;
-  const Scalar* d;
-  const Scalar* process_root;  // G with G Gᵀ = cov(w); row i is zero from column states − i on
-  const Scalar* noise;         // cov(v)
-  bool correlated;             // whether `noise` has entries off its diagonal
-};
 
 template <typename Real>
 class KalmanCovariance {
  public:
   static constexpr std::size_t memory_size(std::size_t states, std::size_t outputs) {
-    return 3 * states * states + 2 * states + outputs * (2 * states + outputs + 2);
+    return padded(states) * (padded(states) + 4 * states + 2 * outputs + 3) +
+           outputs * (outputs + 2);
   }
 
-  void attach(std::size_t states, std::size_t outputs, Real* memory) {
-    states_ = states;
-    outputs_ = outputs;
+  template <typename Scalar>
+  void attach(const LinearModel<Scalar>& model, Real* memory) {
+    states_ = model.states;
+    stride_ = padded(states_);
+    outputs_ = model.outputs;
+    fill(memory, memory_size(states_, outputs_), Real(0));
     factors_ = memory;
-    work_ = factors_ + states * states;
-    column_ = work_ + 2 * states * states;
-    rows_ = column_ + 2 * states;
-    gains_ = rows_ + outputs * states;
-    mixing_ = gains_ + outputs * states;
-    noises_ = mixing_ + outputs * outputs;
-    precisions_ = noises_ + outputs;
+    work_ = factors_ + stride_ * stride_;
+    transition_ = work_ + 2 * states_ * stride_;
+    process_root_ = transition_ + states_ * stride_;
+    variances_ = process_root_ + states_ * stride_;
+    pulls_ = variances_ + stride_;
+    weighted_ = pulls_ + stride_;
+    rows_ = weighted_ + stride_;
+    gains_ = rows_ + outputs_ * stride_;
+    mixing_ = gains_ + outputs_ * stride_;
+    noises_ = mixing_ + outputs_ * outputs_;
+    precisions_ = noises_ + outputs_;
+    band_ = 0;
+    overhang_ = 0;
+    for (std::size_t index = 0; index < states_ * states_; ++index) {
+      const std::size_t row = index / states_;
+      const std::size_t column = index % states_;
+      band_ = model.a[index] != 0 && row > column + band_ ? row - column : band_;
+      if (model.process_root[index] != 0 && row + column + 1 > states_ + overhang_) {
+        overhang_ = row + column + 1 - states_;
+      }
+      const std::size_t transposed = column * stride_ + row;
+      transition_[transposed] = Real(model.a[index]);
+      process_root_[transposed] = Real(model.process_root[index]);
+    }
   }
 
   // Both take the layout of `Gaussian::root`.
   void assign(const Real* root) {
-    for (std::size_t state = 0; state < states_; ++state) {
-      Real* row = work_row(state);
-      for (std::size_t index = 0; index < states_; ++index) {
-        row[index] = root[index * states_ + state];
-      }
+    for (std::size_t index = 0; index < states_; ++index) {
+      copy(root + index * states_, states_, work_ + index * stride_);
     }
     orthogonalise(false);
   }
 
   void write_root(Real* root) const {
     using std::sqrt;
-    for (std::size_t column = 0; column < states_; ++column, root += states_) {
-      const Real* entries = factors_ + column * states_;
-      const Real scale = sqrt(entries[column]);
-      for (std::size_t row = 0; row < column; ++row) {
-        root[row] = scale * entries[row];
+    for (std::size_t column = 0; column < states_; ++column) {
+      const Real scale = sqrt(variances_[column]);
+      for (std::size_t row = 0; row < states_; ++row) {
+        root[column * states_ + row] = scale * factors_[column * stride_ + row];
       }
-      root[column] = scale;
-      fill(root + column + 1, states_ - column - 1, Real(0));
     }
   }
 
-  template <typename Scalar>
-  void predict(const LinearModel<Scalar>& model) {
+  void predict() {
     using std::sqrt;
-    fill(work_, 2 * states_ * states_, Real(0));
     for (std::size_t column = 0; column < states_; ++column) {
-      column_[column] = sqrt(factors_[column * states_ + column]);
-    }
-    for (std::size_t inner = 0; inner < states_; ++inner) {
-      // A row of U √D, which starts at the diagonal.
-      Real* source = column_ + states_;
-      source[0] = column_[inner];
-      for (std::size_t column = inner + 1; column < states_; ++column) {
-        source[column - inner] = column_[column] * factors_[column * states_ + inner];
-      }
-      for (std::size_t state = 0; state < states_; ++state) {
-        const Scalar weight = model.a[state * states_ + inner];
-        if (weight != 0) {
-          add_scaled(Real(weight), source, states_ - inner, work_row(state) + inner);
-        }
-      }
-    }
-    for (std::size_t state = 0; state < states_; ++state) {
-      for (std::size_t index = 0; index < states_ - state; ++index) {
-        work_row(state)[states_ + index] = Real(model.process_root[state * states_ + index]);
+      const Real scale = sqrt(variances_[column]);
+      for (std::size_t row = 0; row < stride_; row += kRows) {
+        const Rows moved =
+            first_entry(row) > column
+                ? Rows::zeros()
+                : weighted_sum<kRows>(factors_ + column * stride_, 1, transition_ + row, stride_,
+                                      first_entry(row), column + 1);
+        (moved * scale).store(work_ + column * stride_ + row);
+        Rows::load(process_root_ + column * stride_ + row)
+            .store(work_ + (states_ + column) * stride_ + row);
       }
     }
     orthogonalise(true);
@@ -105,43 +96,71 @@ class KalmanCovariance {
 
   // `present` is 1 for each output that was measured, and 0 for each that is missing.
   template <typename Scalar>
-  void correct(const LinearModel<Scalar>& model, const Real* present) {
+  void decorrelate(const LinearModel<Scalar>& model, const Real* present) {
     for (std::size_t output = 0; output < outputs_; ++output) {
-      decorrelate(model, present, output);
+      decorrelate_output(model, present, output);
+    }
+  }
+
+  // Takes in the outputs that were present at the last `decorrelate`.
+  void correct() {
+    for (std::size_t output = 0; output < outputs_; ++output) {
       absorb(output);
     }
   }
 
   // For the mean's update, per output. The gain is to be multiplied by the precision.
-  [[nodiscard]] const Real* row(std::size_t output) const { return rows_ + output * states_; }
-  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * states_; }
+  [[nodiscard]] const Real* row(std::size_t output) const { return rows_ + output * stride_; }
+  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * stride_; }
   [[nodiscard]] const Real* mixing(std::size_t output) const { return mixing_ + output * outputs_; }
   [[nodiscard]] Real precision(std::size_t output) const { return precisions_[output]; }
 
  private:
-  Real* work_row(std::size_t state) { return work_ + 2 * state * states_; }
+  static constexpr std::size_t kRows = side_by_side<Real>();
+  using Rows = Block<Real, kRows>;
 
-  // Gram-Schmidt on the rows of the work matrix, from the last one up.
+  static constexpr std::size_t padded(std::size_t states) {
+    return (states + kRows - 1) / kRows * kRows;
+  }
+
+  // In a row of A, and in all rows below it.
+  [[nodiscard]] std::size_t first_entry(std::size_t row) const {
+    return row > band_ ? row - band_ : 0;
+  }
+
+  // Gram-Schmidt on the columns of the work matrix, from the last one back. Each ends as exact
+  // zeros, so whole blocks can be worked on. Leading zeros, as a triangular A leaves, are skipped.
   void orthogonalise(bool with_noise) {
     for (std::size_t column = states_; column-- > 0;) {
-      const std::size_t width = with_noise ? 2 * states_ - column : states_;
-      const Real* pivot = work_row(column);
-      Real* entries = factors_ + column * states_;
-      entries[column] = dot(pivot, pivot, width);
-      const Real inverse = reciprocal_or_zero(entries[column]);
-      for (std::size_t row = 0; row < column; ++row) {
-        entries[row] = inverse * dot(work_row(row), pivot, width);
+      const std::size_t end =
+          with_noise ? 2 * states_ - (column > overhang_ ? column - overhang_ : 0) : states_;
+      const Real* pivot = work_ + column;
+      std::size_t first = with_noise ? first_entry(column) : 0;
+      while (first < column && !any_of(pivot[first * stride_] != 0)) {
+        ++first;
       }
-      for (std::size_t row = 0; row < column; ++row) {
-        add_scaled(-entries[row], pivot, width, work_row(row));
+      Real* entries = factors_ + column * stride_;
+      for (std::size_t row = 0; row <= column; row += kRows) {
+        weighted_sum<kRows>(pivot, stride_, work_ + row, stride_, first, end).store(entries + row);
+      }
+      variances_[column] = entries[column];
+      const Real divisor = choose(entries[column] > 0, entries[column], Real(1));
+      for (std::size_t row = 0; row <= column; row += kRows) {
+        const Rows shares = Rows::load(entries + row) / divisor;
+        shares.store(entries + row);
+        for (std::size_t index = first; index < end; ++index) {
+          Real* values = work_ + index * stride_ + row;
+          (Rows::load(values) - shares * pivot[index * stride_]).store(values);
+        }
       }
     }
   }
 
   // One row of the noise's L D Lᵀ factors, over the outputs that are present.
   template <typename Scalar>
-  void decorrelate(const LinearModel<Scalar>& model, const Real* present, std::size_t output) {
-    Real* row = rows_ + output * states_;
+  void decorrelate_output(const LinearModel<Scalar>& model, const Real* present,
+                          std::size_t output) {
+    Real* row = rows_ + output * stride_;
     for (std::size_t state = 0; state < states_; ++state) {
       row[state] = present[output] * Real(model.c[output * states_ + state]);
     }
@@ -155,42 +174,70 @@ class KalmanCovariance {
       }
       weights[earlier] = shared * reciprocal_or_zero(noises_[earlier]);
       noise -= weights[earlier] * shared;
-      add_scaled(-weights[earlier], rows_ + earlier * states_, states_, row);
+      add_scaled(-weights[earlier], rows_ + earlier * stride_, states_, row);
     }
     noises_[output] = noise * is_positive(noise);
   }
 
-  void absorb(std::size_t output) {
-    const Real* row = rows_ + output * states_;
-    Real* gain = gains_ + output * states_;
-    Real variance = noises_[output];
-    Real precision = reciprocal_or_zero(variance);
-    for (std::size_t column = 0; column < states_; ++column) {
-      column_[column] = row[column] + dot(factors_ + column * states_, row, column);
+  // A row times the block of U's columns from `first` on.
+  Rows seen_by(const Real* row, std::size_t first) const {
+    auto sums = Block<Rows, kRows>::of([](std::size_t) { return Rows::zeros(); });
+    for (std::size_t top = 0; top <= first; top += kRows) {
+      const Real* columns = factors_ + first * stride_ + top;
+      sums = Block<Rows, kRows>::of([&](std::size_t index) {
+        return sums.values[index] + Rows::load(row + top) * Rows::load(columns + index * stride_);
+      });
     }
-    for (std::size_t column = 0; column < states_; ++column) {
-      Real* __restrict entries = factors_ + column * states_;
-      const Real weighted = entries[column] * column_[column];
-      const Real pull = column_[column] * precision;
-      const Real before = variance;
-      variance += weighted * column_[column];
-      precision = reciprocal_or_zero(variance);
-      entries[column] *= before * precision + (Real(1) - is_positive(variance));
-      for (std::size_t index = 0; index < column; ++index) {
-        const Real entry = entries[index];
-        entries[index] = entry - pull * gain[index];
-        gain[index] += weighted * entry;
-      }
-      gain[column] = weighted;
-    }
-    precisions_[output] = precision;
+    return Rows::totals(sums.values);
   }
 
+  void absorb(std::size_t output) {
+    Real variance = noises_[output];
+    for (std::size_t first = 0; first < stride_; first += kRows) {
+      const Rows seen = seen_by(row(output), first);
+      const Rows weighted = seen * Rows::load(variances_ + first);
+      const Rows gained = weighted * seen;
+      Real sums[kRows + 1];
+      sums[0] = variance;
+      for (std::size_t index = 0; index < kRows; ++index) {
+        sums[index + 1] = variance += gained.values[index];
+      }
+      const Rows before = Rows::of([&](std::size_t index) { return sums[index]; });
+      const Rows after = Rows::of([&](std::size_t index) { return sums[index + 1]; });
+      // A variance of zero has seen nothing uncertain, and leaves the factors as they are.
+      const Rows idle = after.one_where_zero();
+      (Rows::load(variances_ + first) * ((before + idle) / (after + idle)))
+          .store(variances_ + first);
+      (seen / (before + before.one_where_zero())).store(pulls_ + first);
+      weighted.store(weighted_ + first);
+    }
+    precisions_[output] = reciprocal_or_zero(variance);
+    for (std::size_t first = 0; first < stride_; first += kRows) {
+      Rows gain = Rows::zeros();
+      for (std::size_t column = first; column < states_; ++column) {
+        Real* place = factors_ + column * stride_ + first;
+        const Rows entries = Rows::load(place);
+        const Rows corrected = entries - gain * pulls_[column];
+        gain = gain + entries * weighted_[column];
+        corrected.store(place);
+      }
+      gain.store(gains_ + output * stride_ + first);
+    }
+  }
+
+  // Square matrices are held by columns. All vectors are padded with zeros to whole blocks.
   std::size_t states_;
+  std::size_t stride_;
   std::size_t outputs_;
-  Real* factors_;  // row j holds column j of U above the diagonal, then entry j of D
-  Real* work_;
-  Real* column_;
+  std::size_t band_;      // how far A reaches below its diagonal
+  std::size_t overhang_;  // and G below its other diagonal
+  Real* factors_;         // U, but a column may be zero where D is
+  Real* variances_;       // D
+  Real* work_;            // a row for each column of [A U √D, G]
+  Real* transition_;
+  Real* process_root_;
+  Real* pulls_;
+  Real* weighted_;
   Real* rows_;
   Real* gains_;
   Real* mixing_;
@@ -219,11 +266,8 @@ void correct_mean(const LinearModel<Scalar>& model, const KalmanCovariance<Real>
       readings[output] -= dot(covariance.mixing(output), readings, output);
     }
     innovations[output] = readings[output] - dot(covariance.row(output), mean, model.states);
-    const Value step = covariance.precision(output) * innovations[output];
-    const Real* gain = covariance.gain(output);
-    for (std::size_t state = 0; state < model.states; ++state) {
-      mean[state] += gain[state] * step;
-    }
+    add_scaled(covariance.precision(output) * innovations[output], covariance.gain(output),
+               model.states, mean);
   }
 }
 

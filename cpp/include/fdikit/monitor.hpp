@@ -53,6 +53,14 @@ class Monitor {
   [[nodiscard]] Real energy() const { return evidence_.values()[0]; }
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
 
+  // Calls `visit` on all that changes besides the memory, for copying a run.
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    evidence_.each_state(visit);
+    decision_.each_state(visit);
+    visit(no_data_);
+  }
+
  private:
   Evidence<Real> evidence_;
   Decision<Real> decision_;

@@ -67,6 +67,12 @@ class Novelty {
   // So unfamiliar that only a gross fault would show, and silence would mean nothing.
   [[nodiscard]] bool blinding() const { return leverage_ > config_.familiar + kBlinding; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    window_.each_state(visit);
+    visit(leverage_, averaged_);
+  }
+
  private:
   static constexpr Real kBlinding = 250;
   // Smooth training commands lead to a short window, which modes that they missed outlast.

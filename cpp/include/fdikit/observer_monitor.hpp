@@ -115,6 +115,14 @@ class ObserverMonitor {
   [[nodiscard]] const Real* residuals() const { return residuals_; }
   [[nodiscard]] const Real* features() const { return block_ended_ ? features_ : nullptr; }
 
+  // Calls `visit` on all that changes besides the memory, for copying a run.
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    front_end_.each_state(visit);
+    decision_.each_state(visit);
+    visit(energy_, settled_, filled_, last_class_, vote_, has_voted_, named_, block_ended_);
+  }
+
  private:
   [[nodiscard]] std::size_t classes() const { return config_.decision.isolation.components; }
 

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/fir.hpp"
 #include "fdikit/gaussian.hpp"
 
 namespace fdikit {

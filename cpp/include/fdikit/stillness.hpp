@@ -62,6 +62,11 @@ class Stillness {
 
   [[nodiscard]] Real activity() const { return activity_; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(activity_, has_previous_);
+  }
+
  private:
   static constexpr Real kLargestShare = 4;
   static constexpr Real kSmoothingSamples = 8;

@@ -9,6 +9,8 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/vectors.hpp"
+
 namespace fdikit {
 
 template <typename Real>
@@ -16,6 +18,13 @@ struct Moments {
   Real mean;
   Real variance;
 };
+
+template <typename Condition, typename Real>
+Moments<Real> choose_moments(const Condition& condition, const Moments<Real>& chosen,
+                             const Moments<Real>& otherwise) {
+  return {choose(condition, chosen.mean, otherwise.mean),
+          choose(condition, chosen.variance, otherwise.variance)};
+}
 
 namespace detail {
 
@@ -56,39 +65,40 @@ void overshoot(Real bound, Real& first, Real& second) {
   second = first * tail;
 }
 
-template <typename Real>
-Moments<Real> tail_moments(Real near, Real width, bool two_sided) {
+template <typename Real, typename Condition>
+Moments<Real> tail_moments(Real near, Real width, Condition two_sided) {
   using std::exp;
   Real first = 0;
   Real second = 0;
   overshoot(near, first, second);
-  if (two_sided) {
+  if (any_of(two_sided)) {
     Real far_first = 0;
     Real far_second = 0;
     overshoot(near + width, far_first, far_second);
     const Real beyond =
         exp(-width * (near + width / 2)) * (near + first) / (near + width + far_first);
-    second = (second - beyond * (width * (width + 2 * far_first) + far_second)) / (1 - beyond);
-    first = (first - beyond * (width + far_first)) / (1 - beyond);
+    const Real far_square = width * (width + 2 * far_first) + far_second;
+    second = choose(two_sided, (second - beyond * far_square) / (1 - beyond), second);
+    first = choose(two_sided, (first - beyond * (width + far_first)) / (1 - beyond), first);
   }
   return {near + first, second - first * first};
 }
 
-template <typename Real>
-Moments<Real> central_moments(Real near, Real far, Real decay, bool two_sided) {
+template <typename Real, typename Condition>
+Moments<Real> central_moments(Real near, Real far, Real decay, Condition two_sided) {
   using std::erfc;
   using std::exp;
   using std::expm1;
   const Real root_half = static_cast<Real>(0.7071067811865476);
-  // Twice the density and twice the mass. Past 8.5 deviations, a tail's mass is below rounding.
+  // Twice the density and twice the mass.
   const Real density = static_cast<Real>(0.7978845608028654) * exp(-near * near / 2);
-  Real mass = near < Real(-8.5) ? Real(2) : erfc(near * root_half);
+  Real mass = erfc(near * root_half);
   Real fall = 1;
   Real edges = near;
-  if (two_sided) {
-    mass -= far > Real(8.5) && near < 0 ? Real(0) : erfc(far * root_half);
-    fall = -expm1(-decay);
-    edges -= far * (1 - fall);
+  if (any_of(two_sided)) {
+    mass -= choose(two_sided, erfc(far * root_half), Real(0));
+    fall = choose(two_sided, -expm1(-decay), fall);
+    edges -= choose(two_sided, far * (1 - fall), Real(0));
   }
   const Real mean = density * fall / mass;
   return {mean, 1 + density * edges / mass - mean * mean};
@@ -100,24 +110,31 @@ Moments<Real> central_moments(Real near, Real far, Real decay, bool two_sided) {
 // scaled, since that loses a narrow interval's digits.
 template <typename Real>
 Moments<Real> truncated_moments(Real lower, Real upper, Real width) {
-  const bool mirrored = -lower > upper;
-  const Real near = mirrored ? -upper : lower;
-  const Real far = mirrored ? -lower : upper;
-  if (near < -39) {
-    return {0, 1};
+  const auto mirrored = -lower > upper;
+  const Real near = choose(mirrored, -upper, lower);
+  const Real far = choose(mirrored, -lower, upper);
+  Moments<Real> moments{0, 1};
+  const auto cut = near > -39;
+  if (!any_of(cut)) {
+    return moments;
   }
   // The log of the density's fall from the near bound to the far one.
   const Real decay = width * (near + far) / 2;
-  const bool two_sided = decay < 45;
-  Moments<Real> moments{};
-  if (width <= 1 && decay <= 2) {
-    moments = detail::narrow_moments((near + far) / 2, width);
-  } else if (near > (sizeof(Real) < sizeof(double) ? Real(2.5) : Real(6))) {
-    moments = detail::tail_moments(near, width, two_sided);
-  } else {
-    moments = detail::central_moments(near, far, decay, two_sided);
+  const auto two_sided = decay < 45;
+  const auto narrow = cut && width <= 1 && decay <= 2;
+  const auto tail = !narrow && near > (sizeof(Real) < sizeof(double) ? Real(2.5) : Real(6));
+  const auto central = cut && !narrow && !tail;
+  if (any_of(narrow)) {
+    moments = choose_moments(narrow, detail::narrow_moments((near + far) / 2, width), moments);
   }
-  return {mirrored ? -moments.mean : moments.mean, moments.variance};
+  if (any_of(tail)) {
+    moments = choose_moments(tail, detail::tail_moments(near, width, two_sided), moments);
+  }
+  if (any_of(central)) {
+    moments =
+        choose_moments(central, detail::central_moments(near, far, decay, two_sided), moments);
+  }
+  return {choose(mirrored, -moments.mean, moments.mean), moments.variance};
 }
 
 }  // namespace fdikit

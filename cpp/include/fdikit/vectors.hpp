@@ -6,11 +6,17 @@
 
 namespace fdikit {
 
+// How many numbers to work on together. A type that holds several units fills a vector by itself.
+template <typename Real>
+constexpr std::size_t side_by_side() {
+  return sizeof(Real) > sizeof(double) ? 1 : 4;
+}
+
 // Separate partial sums let a compiler vectorise without reordering any addition, so the result
 // does not depend on the optimisation level.
 template <typename Left, typename Real>
 inline Real dot(const Left* left, const Real* right, std::size_t size) {
-  constexpr std::size_t kSums = 4;
+  constexpr std::size_t kSums = side_by_side<Real>();
   Real total = Real(0);
   std::size_t index = 0;
   if (size >= 2 * kSums) {
@@ -22,10 +28,19 @@ inline Real dot(const Left* left, const Real* right, std::size_t size) {
         others[lane] += left[index + kSums + lane] * right[index + kSums + lane];
       }
     }
+    if (index + kSums <= size) {
+      for (std::size_t lane = 0; lane < kSums; ++lane) {
+        others[lane] += left[index + lane] * right[index + lane];
+      }
+      index += kSums;
+    }
     for (std::size_t lane = 0; lane < kSums; ++lane) {
       sums[lane] += others[lane];
     }
-    total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    total = sums[0];
+    if constexpr (kSums == 4) {
+      total = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    }
   }
   for (; index < size; ++index) {
     total += left[index] * right[index];
@@ -33,8 +48,8 @@ inline Real dot(const Left* left, const Real* right, std::size_t size) {
   return total;
 }
 
-template <typename Real>
-inline void add_scaled(Real factor, const Real* __restrict source, std::size_t size,
+template <typename Source, typename Real>
+inline void add_scaled(Real factor, const Source* __restrict source, std::size_t size,
                        Real* __restrict target) {
   for (std::size_t index = 0; index < size; ++index) {
     target[index] += factor * source[index];
@@ -62,14 +77,23 @@ Real* place(Part& part, const Config& config, Real* memory) {
   return memory + Part::memory_size(config);
 }
 
-// 1 or 0. Types that hold several values side by side bring their own.
+// In place of `?:` and `if`, for code that also runs on types that hold several values side by
+// side. Those bring their own.
 template <typename Real>
-Real is_positive(Real value) {
-  return value > 0 ? Real(1) : Real(0);
+Real choose(bool condition, const Real& chosen, const Real& otherwise) {
+  return condition ? chosen : otherwise;
+}
+
+constexpr bool any_of(bool condition) { return condition; }
+
+// 1 or 0.
+template <typename Real>
+Real is_positive(const Real& value) {
+  return choose(value > 0, Real(1), Real(0));
 }
 
 template <typename Real>
-Real reciprocal_or_zero(Real value) {
+Real reciprocal_or_zero(const Real& value) {
   const Real positive = is_positive(value);
   return positive / (value + (Real(1) - positive));
 }

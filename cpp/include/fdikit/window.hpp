@@ -49,6 +49,11 @@ class SampleWindow {
   [[nodiscard]] std::size_t size() const { return length_ * channels_; }
   [[nodiscard]] const Real* values() const { return memory_ + newest_ * channels_; }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(newest_, filled_);
+  }
+
  private:
   Real* memory_;
   std::size_t channels_;

@@ -5,9 +5,11 @@ from pathlib import Path
 
 from fdikit.cli._making import add_monitor_options, save_and_describe
 from fdikit.cli._options import check_output, number_list
+from fdikit.cli._reading import add_reading_options, log_reader
 from fdikit.cli._terminal import progress_bar
 from fdikit.errors import InputError
-from fdikit.io import read_log, read_model
+from fdikit.io import read_model
+from fdikit.log import joined
 from fdikit.modal import perturbed_models
 from fdikit.monitor import Monitor
 
@@ -48,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="set the thresholds on this healthy log",
     )
     add_monitor_options(parser)
+    add_reading_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -75,7 +78,8 @@ def execute(arguments: argparse.Namespace) -> None:
             progress=progress,
         )
         if arguments.calibrate:
+            expected = monitor.inputs, monitor.outputs, arguments, monitor.dt, "the model has"
             monitor = monitor.recalibrate(
-                [read_log(path, monitor.inputs, monitor.outputs) for path in arguments.calibrate]
+                [joined(list(log_reader(path, *expected))) for path in arguments.calibrate]
             )
     save_and_describe(monitor, arguments)

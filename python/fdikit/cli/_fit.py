@@ -1,13 +1,19 @@
 """`fdikit fit`."""
 
 import argparse
+import shutil
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from fdikit.cli._making import add_monitor_options, save_and_describe
 from fdikit.cli._options import check_output, name_list
+from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
 from fdikit.cli._terminal import progress_bar
-from fdikit.io import read_log
 from fdikit.monitor import Monitor
+from fdikit.monitor._fitting import FitRequest
 
 SUMMARY = "learn a monitor from healthy logs"
 EXAMPLE = "fdikit fit healthy.csv --inputs wheel_x,wheel_y --outputs d1,d2,d3 -o mast.fdi"
@@ -17,10 +23,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("logs", metavar="LOG", nargs="+", type=Path, help="a healthy log")
     parser.add_argument(
-        "--inputs", metavar="A,B", type=name_list, default=[], help="the columns of the commands"
+        "--inputs",
+        metavar="A,B",
+        type=name_list,
+        default=[],
+        help="the commands' columns, by name or by number from 0",
     )
     parser.add_argument(
-        "--outputs", metavar="C,D", type=name_list, required=True, help="the columns of the sensors"
+        "--outputs",
+        metavar="C,D",
+        type=name_list,
+        required=True,
+        help="the sensors' columns, likewise",
     )
     add_monitor_options(parser)
     parser.add_argument(
@@ -32,24 +46,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--decimation", metavar="N", type=int, default=1, help="use one sample in N"
     )
     parser.add_argument("--anti-alias", metavar="HZ", type=float, help="low-pass every channel")
+    add_reading_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Fit, save, and print what the monitor can do."""
     check_output(arguments.output, arguments.logs)
-    with progress_bar("Fitting") as progress:
-        monitor = Monitor.fit(
-            [
-                read_log(path, arguments.inputs, arguments.outputs, dt=arguments.dt)
-                for path in arguments.logs
-            ],
-            arguments.false_alarm_rate,
-            tolerance=arguments.tolerance,
-            lags=arguments.lags,
-            feedthrough=arguments.feedthrough,
-            anti_alias=arguments.anti_alias,
-            decimation=arguments.decimation,
-            postfilter=arguments.postfilter,
-            progress=progress,
-        )
+    request = FitRequest(
+        arguments.false_alarm_rate,
+        arguments.tolerance,
+        arguments.lags,
+        arguments.feedthrough,
+        arguments.anti_alias,
+        arguments.decimation,
+        arguments.postfilter,
+    )
+    with progress_bar("Fitting") as progress, ExitStack() as cleanup:
+        paths = [_rereadable(path, cleanup) for path in arguments.logs]
+        columns = arguments.inputs, arguments.outputs
+        readers = [
+            log_reader(path, *columns, arguments, arguments.dt, "--dt is", progress)
+            for path in paths
+        ]
+        parameters = Monitor._fitted(readers, request, progress)
+    monitor = Monitor._noting(replace(parameters, columns=readers[0].unnamed_columns))
     save_and_describe(monitor, arguments)
+
+
+def _rereadable(path: Path, cleanup: ExitStack) -> Path:
+    """Copy a pipe to a file, since a long log is read twice."""
+    if path != STANDARD_INPUT and not path.is_fifo():
+        return path
+    copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory()), "piped log")
+    source = sys.stdin.buffer if path == STANDARD_INPUT else cleanup.enter_context(path.open("rb"))
+    with copy.open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return copy

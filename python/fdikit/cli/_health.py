@@ -12,12 +12,12 @@ import numpy as np
 from fdikit._atomic import replacing
 from fdikit._text import spreadsheet_safe
 from fdikit.cli._options import check_output
+from fdikit.cli._reading import add_reading_options, log_reader
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, innovation_test
-from fdikit.io import read_log
 from fdikit.io._filters import FilterSetup, read_filter_setup
-from fdikit.log import check_period
+from fdikit.log import joined
 from fdikit.report import plot_health
 from fdikit.report._figures import check_picture_name, save_figure
 
@@ -64,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", metavar="FILTER", type=Path, help="save the filter after the last row"
     )
+    add_reading_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -73,8 +74,12 @@ def execute(arguments: argparse.Namespace) -> None:
     check_picture_name(arguments.plot)
     setup = read_filter_setup(arguments.model, arguments.method, arguments.variant)
     kalman = ConstrainedKalman.load(arguments.resume) if arguments.resume else setup.kalman
-    log = read_log(arguments.log, kalman.inputs, kalman.outputs)
-    check_period(log.dt, setup.dt, "the model")
+    reader = log_reader(
+        arguments.log, kalman.inputs, kalman.outputs, arguments, setup.dt, "the model has"
+    )
+    log = joined(list(reader))
+    if log.gaps:
+        say("warning: the filter takes the rows as consecutive. Add blank rows for lost samples.")
     # A table of bounds covers the unit's whole life, of which a resumed filter has seen a part.
     seen = kalman._record.state.samples
     lower, upper = (

@@ -1,41 +1,149 @@
 """`fdikit run`."""
 
 import argparse
+import json
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from fdikit._text import table
-from fdikit.cli._options import add_json_option, print_json
-from fdikit.cli._terminal import progress_bar
-from fdikit.io import read_log
+from fdikit._text import printable, table
+from fdikit.cli._options import add_json_option, check_output, name_list
+from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
+from fdikit.cli._terminal import progress_bar, say
+from fdikit.errors import InputError
 from fdikit.io._saved import load_monitor
+from fdikit.log import Log
+from fdikit.monitor import Event, Monitor, ObserverMonitor, Stream
+from fdikit.monitor._events import Findings, event_rows
+from fdikit.report._page import write_page
+from fdikit.report._recording import Recording
 
 SUMMARY = "look for faults in a log"
-EXAMPLE = "fdikit run mast.fdi flight.csv --json"
+EXAMPLE = "fdikit run mast.fdi flight.csv --report flight.html"
+
+_MOST_RANGES_SHOWN = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("monitor", metavar="MONITOR", type=Path, help="a saved monitor")
-    parser.add_argument("log", metavar="LOG", type=Path, help="a log with the monitor's columns")
+    parser.add_argument(
+        "log", metavar="LOG", type=Path, help="a log, or - to follow standard input"
+    )
     add_json_option(parser)
+    parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a page")
+    for side in ("inputs", "outputs"):
+        parser.add_argument(
+            f"--{side}",
+            metavar="A,B",
+            type=name_list,
+            help=f"the columns of the monitor's {side}, in its order (default: by their names)",
+        )
+    add_reading_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Run the monitor, and print its events."""
-    monitor = load_monitor(arguments.monitor)
-    with progress_bar("Checking") as progress:
-        log = read_log(arguments.log, monitor.inputs, monitor.outputs)
-        result = monitor.run(log, progress=progress)
+    if arguments.report:
+        check_output(arguments.report, [arguments.monitor, arguments.log])
+    recording = Recording(load_monitor(arguments.monitor))
+    live = _LiveEvents(arguments.json) if arguments.log == STANDARD_INPUT else None
+    interruption = None
+    try:
+        for block in _blocks(recording.monitor, arguments):
+            recording.feed(block)
+            if live:
+                live.show(recording.scan.stream)
+    except KeyboardInterrupt as error:
+        if not live or not recording.scan.rows:
+            raise
+        interruption = error  # the usual end of following a logger, so the findings still count
+    findings = recording.scan.findings()
+    if arguments.report:
+        write_page(recording, arguments.report, f"fdikit: {arguments.log.name}")
+        say(f"the report is in {arguments.report}")
     if arguments.json:
-        events = [asdict(event) for event in result.events]
-        print_json({"events": events, "rows": len(log), "unchecked": result.unchecked})
-        return
-    unchecked = sum(end - start for start, end in result.unchecked)
-    print(f"Events: {len(result.events)}. Rows: {len(log)}, of which {unchecked} went unchecked.")
-    if result.events:
-        rows = [
-            (event.start, event.end or "still on", event.isolated_at or "-", event.summary)
-            for event in result.events
-        ]
-        print("\n" + table([("start", "end", "named at", "finding"), *rows]))
+        _print_json(findings, live is not None and live.count > 0)
+    else:
+        _print_table(findings)
+    if interruption:
+        raise interruption
+
+
+def _blocks(monitor: Monitor | ObserverMonitor, arguments: argparse.Namespace) -> Iterator[Log]:
+    inputs, outputs = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
+    picked = arguments.inputs or arguments.outputs
+    fallback = monitor._parameters.columns if isinstance(monitor, Monitor) and not picked else ()
+    with progress_bar("Checking", shown=arguments.log != STANDARD_INPUT) as progress:
+        for block in log_reader(
+            arguments.log,
+            inputs,
+            outputs,
+            arguments,
+            monitor.dt,
+            "the monitor has",
+            progress,
+            fallback,
+        ):
+            if (len(block.inputs), len(block.outputs)) != (
+                len(monitor.inputs),
+                len(monitor.outputs),
+            ):
+                raise InputError(
+                    f"the monitor has {len(monitor.inputs)} inputs and {len(monitor.outputs)} "
+                    "outputs: pick one column for each"
+                )
+            yield block
+
+
+class _LiveEvents:
+    """Prints each alarm, name and end as it comes. As JSON, they open the final object."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+        self._ended = 0
+        self._last_shown: tuple[int, int] = (-1, 0)
+        self.count = 0
+
+    def show(self, stream: Stream) -> None:
+        for event in stream._events_from(self._ended):
+            changes = [(event.start, "alarm"), (event.isolated_at, "named"), (event.end, "cleared")]
+            for stage, (row, change) in enumerate(changes):
+                if row is not None and (event.start, stage) > self._last_shown:
+                    self._print(row, change, event)
+                    self._last_shown = (event.start, stage)
+            self._ended += event.end is not None
+
+    def _print(self, row: int, change: str, event: Event) -> None:
+        if self._as_json:
+            component = None if change == "alarm" else event.component
+            update = {"row": row, "change": change, "start": event.start, "component": component}
+            line = (", " if self.count else '{"updates": [') + json.dumps(update)
+        else:
+            words = {
+                "alarm": "alarm",
+                "named": event.summary,
+                "cleared": f"cleared ({event.summary})",
+            }
+            line = printable(f"row {row}: {words[change]}")
+        print(line, flush=True)
+        self.count += 1
+
+
+def _print_json(findings: Findings, after_updates: bool) -> None:
+    text = json.dumps(
+        vars(findings) | {"events": [asdict(one) for one in findings.events]}, indent=2
+    )
+    print("]," + text[1:] if after_updates else text)
+
+
+def _print_table(findings: Findings) -> None:
+    print(printable(findings.summary))
+    if findings.events:
+        print("\n" + table(event_rows(findings.events)))
+    missing = [f"{start}" + f" to {end - 1}" * (end - start > 1) for start, end in findings.missing]
+    for title, items in (("Missing data in rows", missing), ("Gaps before rows", findings.gaps)):
+        if items:
+            more = len(items) - _MOST_RANGES_SHOWN
+            shown = ", ".join(map(str, items[:_MOST_RANGES_SHOWN]))
+            print(f"\n{title}: {shown}" + f" and {more} more (see --json)" * (more > 0))

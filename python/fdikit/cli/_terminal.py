@@ -13,9 +13,9 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the share done. Only a terminal gets a bar."""
-    if not sys.stderr.isatty():
+    if not shown or not sys.stderr.isatty():
         yield lambda share: None
         return
     from rich.console import Console

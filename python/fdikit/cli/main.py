@@ -1,6 +1,7 @@
 """Parses the command line, runs a command, and turns errors into one message."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -49,9 +50,13 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal lacks
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", fdikit.FdikitWarning)
+            warnings.simplefilter(
+                "default", fdikit.FdikitWarning
+            )  # once, though a log is read twice
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             arguments.execute(arguments)
         sys.stdout.flush()
@@ -64,6 +69,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         say(f"error: {place}{error.strerror or error}")
+        return _BAD_INPUT
+    except MemoryError:
+        say("error: there is not enough memory: use fewer lags, channels or rows")
         return _BAD_INPUT
     except KeyboardInterrupt:
         say("interrupted")

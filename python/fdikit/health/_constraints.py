@@ -187,7 +187,10 @@ def checked_bounds(
             raise InputError(f"{name} must have shape ({len(rows)},){over_time}, not {side.shape}")
         sides.append(full)
     low, high = sides
-    unreachable = ~rows.any(axis=1) & ((low > 0) | (high < 0))
+    empty = ~rows.any(axis=1)
+    if not empty.any() and (low < high).all():
+        return low, high
+    unreachable = empty & ((low > 0) | (high < 0))
     bad = ~((low <= high) & (low < np.inf) & (high > -np.inf)) | unreachable
     if bad.any():
         place = unit, sample, index = np.unravel_index(np.argmax(bad), bad.shape)

@@ -13,7 +13,7 @@ from fdikit.model import StateSpace
 
 @dataclass(frozen=True)
 class NoisyModel:
-    """See LinearModel in kalman.hpp."""
+    """See LinearModel in filter_settings.hpp."""
 
     A: Array
     B: Array

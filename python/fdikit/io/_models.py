@@ -9,8 +9,9 @@ import numpy as np
 from fdikit._atomic import PathLike
 from fdikit._channels import listed
 from fdikit._checks import dense_array, finite_array
+from fdikit._limits import check_unpacked
 from fdikit.errors import FileFormatError, InputError
-from fdikit.io._array_files import read_arrays
+from fdikit.io._array_files import names_from, read_arrays
 from fdikit.model import StateSpace
 
 
@@ -35,6 +36,7 @@ def read_variables(path: Path) -> dict[str, Any]:
     """Return a model file's entries by name."""
     if path.suffix.lower() in (".npz", ".mat"):
         return read_arrays(path)
+    check_unpacked(8 * path.stat().st_size, path)  # a number in a list takes about that much more
     try:
         content = json.loads(path.read_bytes(), object_pairs_hook=_unique)
     except (ValueError, RecursionError) as error:
@@ -74,13 +76,6 @@ def entry(variables: dict[str, Any], name: str) -> Any:  # noqa: ANN401
     """Return an entry, in either case, or None."""
     matches = [key for key in variables if key.strip().lower() == name.lower()]
     return variables[name if name in variables else matches[0]] if matches else None
-
-
-def names_from(value: Any) -> list[str] | None:  # noqa: ANN401
-    """Return names from a list, an array of text, or a MATLAB cell array."""
-    if not isinstance(value, np.ndarray):
-        return value  # type: ignore[no-any-return]
-    return ["".join(np.ravel(item).astype(str)).strip() for item in value.ravel()]
 
 
 def _period(variables: dict[str, Any]) -> float | None:

@@ -3,8 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Generic, Self, TypeVar
 
-import numpy as np
-
 from fdikit import _core
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
@@ -15,12 +13,10 @@ from fdikit.errors import InputError
 from fdikit.log import Log, aligned
 from fdikit.monitor._events import Result
 from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
+from fdikit.monitor._scan import Scan
 from fdikit.monitor._stream import Stream
 
 Parameters = TypeVar("Parameters", MonitorParameters, ObserverMonitorParameters)
-
-# Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
-_CHUNK_WORK = 50_000_000
 
 
 class BaseMonitor(ABC, Generic[Parameters]):
@@ -69,14 +65,9 @@ class BaseMonitor(ABC, Generic[Parameters]):
         Result
         """
         log = aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
-        stream, (residuals, work) = self.stream(), self._size()
-        traces = np.empty((2, len(log)))
-        chunk = max(_CHUNK_WORK // (work + 100), 1)
-        for start in range(0, len(log), chunk):
-            rows = slice(start, start + chunk)
-            traces[:, rows] = stream._run(log.u[rows], log.y[rows])
-            (progress or ignore_progress)(min(rows.stop / len(log), 1.0))
-        return Result(stream.events, stream.unchecked, traces[0] / residuals, traces[1])
+        scan = self._scan()
+        energy, level = scan.feed(log, progress or ignore_progress)
+        return Result(**vars(scan.findings()), energy=energy, level=level)
 
     def stream(self) -> Stream:
         """Start a run that takes one sample at a time.
@@ -85,7 +76,7 @@ class BaseMonitor(ABC, Generic[Parameters]):
         -------
         Stream
         """
-        return Stream(self._start(), self.inputs, self.outputs, self.components)
+        return Stream(self._start, (len(self.inputs), len(self.outputs)), self.components)
 
     def save(self, path: PathLike) -> None:
         """Write the monitor to one file. A failed save leaves an existing file as it was.
@@ -122,6 +113,9 @@ class BaseMonitor(ABC, Generic[Parameters]):
         except (ValueError, RuntimeError, TypeError) as error:
             raise invalid_content(path, error) from None
         return monitor
+
+    def _scan(self) -> Scan:
+        return Scan(self.stream(), *self._size())
 
     @abstractmethod
     def _start(self) -> _core.RunningMonitor: ...

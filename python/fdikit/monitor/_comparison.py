@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdikit._checks import whole_number
+from fdikit._checks import checked_lags
 from fdikit._text import table
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, matching_logs
@@ -90,7 +90,8 @@ def compare_settings(
     -------
     Comparison
     """
-    given, lengths = matching_logs(logs), [whole_number(one, "lags") for one in lags]
+    given = matching_logs(logs)
+    lengths = [checked_lags(one, len(given[0].components)) for one in lags]
     trials, refusal = [], InputError("give at least one number of lags and one decimation")
     for decimation in decimations:
         settings = Settings(1e-6, 0, Filters.of(anti_alias, decimation, None, given[0].dt))

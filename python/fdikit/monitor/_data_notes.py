@@ -1,9 +1,12 @@
 """Finds the limits of training data that a user should hear of, each with its remedy."""
 
+import itertools
+
 import numpy as np
 
 from fdikit._channels import listed
 from fdikit._checks import Array
+from fdikit.log import Log, complete_rows
 from fdikit.monitor._training import TrainingData
 
 _COPY_CORRELATION = 1 - 1e-9
@@ -18,6 +21,19 @@ def data_notes(data: TrainingData) -> list[str]:
     """Return a sentence or two on each weakness of the data."""
     samples = np.concatenate(data.stretches)
     return _constant_notes(data) + _copy_notes(data, samples) + _excitation_notes(data, samples)
+
+
+def missing_notes(logs: list[Log]) -> list[str]:
+    """Return a sentence on the rows that could not be learnt from, if there are any."""
+    lacking = [np.hstack([log.u, log.y])[~complete_rows(log)] for log in logs]
+    if not any(map(len, lacking)):
+        return []
+    rows = np.concatenate(lacking)
+    names = itertools.compress(logs[0].components, np.atleast_1d(~np.isfinite(rows).all(axis=0)))
+    return [
+        f"Missing values of {listed(names)} in {len(rows):,} of {sum(map(len, logs)):,} rows. "
+        "The windows that hold them were left out."
+    ]
 
 
 def _constant_notes(data: TrainingData) -> list[str]:

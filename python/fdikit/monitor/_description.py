@@ -6,6 +6,7 @@ import numpy as np
 
 from fdikit import _core
 from fdikit._channels import Names
+from fdikit._html import html_paragraph, html_table
 from fdikit._text import table
 from fdikit.monitor._parameters import MonitorParameters
 
@@ -72,9 +73,22 @@ class Description:
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
+        notes = (f"\nNote: {note}" for note in self.notes)
+        return "\n".join([self._headline(), "", table(self._rows()), *notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(map(html_paragraph, self.notes))
+        return html_paragraph(self._headline()) + html_table(self._rows()) + notes
+
+    def _headline(self) -> str:
         period = "" if self.dt is None else f" of {self.dt * self.decimation:g} s"
-        rows = [("component", "role", "detects", "threshold", "confused with")]
-        rows += [
+        return (
+            f"Monitor with {self.lags} lags{period}, set for {self.false_alarm_rate:g} false "
+            f"events per sample (total-energy threshold {self.threshold:.1f})."
+        )
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        rows = [
             (
                 part.name,
                 part.role,
@@ -84,15 +98,7 @@ class Description:
             )
             for part in self.components
         ]
-        return "\n".join(
-            [
-                f"Monitor with {self.lags} lags{period}, set for {self.false_alarm_rate:g} false "
-                f"events per sample (total-energy threshold {self.threshold:.1f}).",
-                "",
-                table(rows),
-                *(f"\nNote: {note}" for note in self.notes),
-            ]
-        )
+        return [("component", "role", "detects", "threshold", "confused with"), *rows]
 
 
 def describe(parameters: MonitorParameters) -> Description:

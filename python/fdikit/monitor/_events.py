@@ -1,13 +1,17 @@
 """What a monitor found."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from fdikit import _core
 from fdikit._channels import Names
 from fdikit._checks import Array
+from fdikit._frames import data_frame
+from fdikit._html import html_paragraph, html_table
+
+_MOST_SHOWN = 50
 
 # In the order of the flight core's enumeration.
 Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"]
@@ -65,26 +69,84 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
-    """What `Monitor.run` found in a log.
+class Findings:
+    """The part of a `Result` whose size does not grow with the log."""
+
+    events: list[Event]
+    rows: int
+    unchecked: list[tuple[int, int]]
+    missing: list[tuple[int, int]]
+    gaps: list[int]
+
+    @property
+    def checked(self) -> int:
+        """The number of rows on which the monitor had an opinion."""
+        return self.rows - sum(end - start for start, end in self.unchecked)
+
+    @property
+    def summary(self) -> str:
+        """The verdict in a sentence."""
+        if not self.events and not self.checked:
+            return f"None of the {self.rows:,} rows could be checked, so nothing is known."
+        coverage = f"{self.checked:,} of {self.rows:,} rows could be checked"
+        if not self.events:
+            return f"No fault was found; {coverage}."
+        first, later = self.events[0], len(self.events) - 1
+        finding = f"An alarm began at row {first.start:,} ({first.summary})"
+        if first.component is not None:
+            finding = f"{first.component} failed at row {first.start:,}"
+        more = f", and {later:,} more event{'s' * (later > 1)} followed" * (later > 0)
+        return f"{finding}{more}; {coverage}."
+
+    def to_frame(self) -> Any:  # noqa: ANN401
+        """Return the events as a pandas frame, one per row. It needs pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a column for each attribute of `Event`.
+        """
+        rows = dict.fromkeys(("start", "end", "isolated_at", "incomplete_at"), "Int64")
+        return data_frame(self.events, Event).astype(rows)
+
+    def _repr_html_(self) -> str:
+        table = html_table(event_rows(self.events[:_MOST_SHOWN])) if self.events else ""
+        return html_paragraph(self.summary) + table
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Findings):
+    """What `Monitor.run` found in a log. Ranges of rows exclude their ends.
 
     Attributes
     ----------
     events : list of Event
         In time order. They never overlap.
+    rows : int
+        The length of the log.
     unchecked : list of (int, int)
-        Ranges of rows, the end excluded, on which the monitor has no opinion: while its window
-        filled, around missing data, and under commands unlike any in training.
+        The rows on which the monitor has no opinion: while its window filled, around missing data
+        and gaps, and under commands unlike any in training.
+    missing : list of (int, int)
+        The rows that lack a value.
+    gaps : list of int
+        The rows that do not follow the one before.
     energy : ndarray of shape (samples,)
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
     level : ndarray of shape (samples,)
         The highest detector's level, from 0 to 1. An alarm starts at 1. NaN in unchecked rows.
     """
 
-    events: list[Event]
-    unchecked: list[tuple[int, int]]
     energy: Array = field(repr=False)
     level: Array = field(repr=False)
+
+
+def event_rows(events: list[Event]) -> list[tuple[object, ...]]:
+    """Return a table of events, with its titles."""
+    rows = [
+        (one.start, one.end or "still on", one.isolated_at or "-", one.summary) for one in events
+    ]
+    return [("start", "end", "named at", "finding"), *rows]
 
 
 def read_event(record: _core.EventRecord, components: Names) -> Event:
@@ -95,7 +157,7 @@ def read_event(record: _core.EventRecord, components: Names) -> Event:
     )
     shares = 1 - excess / record.total_excess if record.total_excess > 0 else np.zeros_like(excess)
     verdict = get_args(Verdict)[record.verdict]
-    suspects = np.array(record.suspects) & (verdict != "unexplained")
+    suspects = np.array(record.suspects, bool) & (verdict != "unexplained")
     if record.component >= 0:
         suspects = np.arange(len(excess)) == record.component
     return Event(

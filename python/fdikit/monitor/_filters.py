@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fdikit import _core
 from fdikit._checks import Array, finite_array, positive_number, whole_number
+from fdikit._limits import MOST_DECIMATION
 from fdikit.errors import InputError
 from fdikit.monitor._parameters import FilterParameters
 
@@ -40,6 +41,8 @@ class Filters:
     ) -> "Filters":
         """Design the filters from cut-off frequencies, or check the ones given."""
         step = whole_number(decimation, "decimation", 1)
+        if step > MOST_DECIMATION:
+            raise InputError(f"decimation is past the limit of {MOST_DECIMATION:,}: resample first")
         first = _sections(anti_alias, "anti_alias", _ANTI_ALIAS, dt)
         if anti_alias is None and step > 1:
             first = _sections(_DEFAULT_PASSBAND / (2 * step), "anti_alias", _ANTI_ALIAS, 1.0)

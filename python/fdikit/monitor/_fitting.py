@@ -1,12 +1,15 @@
 """Monitors from healthy logs alone."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from fdikit._checks import checked_lags
 from fdikit._progress import Progress
-from fdikit.log import Log
+from fdikit.log import Log, common_period, matching_logs
 from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
-from fdikit.monitor._data_notes import data_notes
-from fdikit.monitor._filters import Filters
+from fdikit.monitor._data_notes import data_notes, missing_notes
+from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._predictor import fit_predictor
@@ -14,6 +17,33 @@ from fdikit.monitor._training import training_data
 
 _TAP_ERROR_SAFETY = 10
 _STOP_BAND_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """The arguments of `Monitor.fit`, which can be checked only once the logs are known."""
+
+    false_alarm_rate: float
+    tolerance: float
+    lags: int | None
+    feedthrough: bool | None
+    anti_alias: FilterOption
+    decimation: int
+    postfilter: FilterOption
+
+    def fit(self, logs: list[Log], progress: Progress) -> MonitorParameters:
+        """Check the arguments, and fit."""
+        given = matching_logs(logs)
+        filters = Filters.of(
+            self.anti_alias, self.decimation, self.postfilter, common_period(given)
+        )
+        return fit_parameters(
+            given,
+            Settings(self.false_alarm_rate, self.tolerance, filters),
+            None if self.lags is None else checked_lags(self.lags, len(given[0].components)),
+            None if self.feedthrough is None else bool(self.feedthrough),
+            progress,
+        )
 
 
 def fit_parameters(
@@ -41,6 +71,8 @@ def fit_parameters(
         design_novelty(data, moments, predictor.input_floor),
     )
     bank = Bank(predictor.taps, predictor.held_out, tap_error)
-    parameters = assemble(data, bank, guards, settings, data_notes(data) + predictor.notes)
+    parameters = assemble(
+        data, bank, guards, settings, missing_notes(logs) + data_notes(data) + predictor.notes
+    )
     progress(1.0)
     return parameters

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fdikit import _core
 from fdikit._channels import Names, channel_names
-from fdikit._checks import shaped, whole_number
+from fdikit._checks import checked_lags, shaped, whole_number
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
@@ -19,7 +19,8 @@ from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe
 from fdikit.monitor._design import design_parameters
 from fdikit.monitor._filters import FilterOption, Filters
-from fdikit.monitor._fitting import fit_parameters
+from fdikit.monitor._fitting import FitRequest
+from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
@@ -54,6 +55,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         ----------
         logs : Log or list of Log
             Recordings of the healthy plant, under commands as varied and as large as in service.
+            Windows that hold missing data or a gap are left out.
         false_alarm_rate : float, optional
             The false events per sample that you can accept.
         tolerance : float, optional
@@ -90,17 +92,11 @@ class Monitor(BaseMonitor[MonitorParameters]):
         FdikitWarning
             Of constant or duplicated channels and of poor excitation.
         """
-        given = matching_logs(logs)
-        filters = Filters.of(anti_alias, decimation, postfilter, common_period(given))
-        return cls._noting(
-            fit_parameters(
-                given,
-                Settings(false_alarm_rate, tolerance, filters),
-                None if lags is None else whole_number(lags, "lags"),
-                None if feedthrough is None else bool(feedthrough),
-                progress or ignore_progress,
-            )
+        request = FitRequest(
+            false_alarm_rate, tolerance, lags, feedthrough, anti_alias, decimation, postfilter
         )
+        sources = [[log] for log in matching_logs(logs)]
+        return cls._noting(cls._fitted(sources, request, progress or ignore_progress))
 
     @classmethod
     def design(
@@ -143,7 +139,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         settings = Settings(
             false_alarm_rate, tolerance, Filters.of(None, 1, postfilter, plants[0].dt)
         )
-        lags = None if lags is None else whole_number(lags, "lags")
+        lags = None if lags is None else checked_lags(lags, len(plants[0].components))
         return cls._noting(
             design_parameters(
                 plants, noise_std, input_std, settings, lags, progress or ignore_progress
@@ -230,7 +226,18 @@ class Monitor(BaseMonitor[MonitorParameters]):
         settings = Settings(old.false_alarm_rate, old.tolerance, filters)
         structured = bool(evidence.attribution.blind.size)
         new = calibrate_parameters(window_taps(self.relations), given, settings, structured)
-        return Monitor(replace(new, dt=self.dt or new.dt))
+        return Monitor(replace(new, dt=self.dt or new.dt, columns=old.columns))
+
+    @classmethod
+    def _fitted(
+        cls, sources: Sources, request: FitRequest, progress: Progress
+    ) -> MonitorParameters:
+        return fit_in_bounded_memory(
+            sources,
+            whole_number(request.decimation, "decimation", 1),
+            lambda logs: request.fit(logs, progress),
+            lambda parameters, log: cls(parameters).run(log).level,
+        )
 
     @classmethod
     def _noting(cls, parameters: MonitorParameters) -> "Monitor":

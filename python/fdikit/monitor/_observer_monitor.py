@@ -11,7 +11,7 @@ from fdikit import _core
 from fdikit._channels import Channels, Names, find_channels
 from fdikit._checks import Array, whole_number
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, aligned, matching_logs
+from fdikit.log import Log, aligned, between_gaps, matching_logs
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._filters import Filters
@@ -204,7 +204,13 @@ def _replay(
         aligned(log, parameters.inputs, parameters.outputs, parameters.dt, "the healthy logs")
         for log in matching_logs(logs)
     ]
-    table = np.concatenate([_core.replay_observers(parameters, log.u, log.y) for log in fitting])
+    table = np.concatenate(
+        [
+            _core.replay_observers(parameters, log.u[rows], log.y[rows])
+            for log in fitting
+            for rows in between_gaps(log, 0, len(log))
+        ]
+    )
     residuals, features = np.hsplit(table, [len(parameters.origins)])
     return residuals[~np.isnan(residuals[:, 0])], features[~np.isnan(features[:, 0])]
 

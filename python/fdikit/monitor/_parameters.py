@@ -108,6 +108,7 @@ class MonitorParameters:
     coverage: Coverage
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked
+    columns: tuple[int, ...] = ()  # where the channels were, if the healthy log had no header
 
 
 @dataclass(frozen=True)

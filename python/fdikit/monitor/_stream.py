@@ -1,5 +1,6 @@
 """A monitor that is fed as the samples come."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -31,14 +32,16 @@ class Status:
 
 
 class Stream:
-    """One run of a monitor, a sample at a time. Made by `Monitor.stream`."""
+    """One run of a monitor, a sample at a time. Made by `Monitor.stream`.
+
+    A copy or a pickle continues from the same sample.
+    """
 
     def __init__(
-        self, running: _core.RunningMonitor, inputs: Names, outputs: Names, components: Names
+        self, start: Callable[[], _core.RunningMonitor], counts: tuple[int, int], components: Names
     ) -> None:
-        self._running = running
-        self._counts = len(inputs), len(outputs)
-        self._components = components
+        self._start, self._counts, self._components = start, counts, components
+        self._running = start()
 
     def step(self, u: ArrayLike | None, y: ArrayLike) -> Status:
         """Check one sample.
@@ -60,18 +63,28 @@ class Stream:
         )
         return Status(alarm, self._components[component] if component >= 0 else None, no_data)
 
+    def mark_gap(self) -> None:
+        """Say that samples were lost before the next one, so that no window spans the gap."""
+        self._running.mark_gap()
+
     @property
     def events(self) -> list[Event]:
         """The events so far, as `Monitor.run` would give them for the same samples."""
-        return [read_event(record, self._components) for record in self._running.events()]
+        return self._events_from(0)
 
     @property
     def unchecked(self) -> list[tuple[int, int]]:
         """The ranges of rows so far on which the monitor has no opinion."""
-        return self._running.no_data()
+        return [(start, end) for start, end in self._running.no_data()]
 
-    def _run(self, u: Array, y: Array) -> Array:
-        return self._running.run(u, y)
+    def __reduce__(self) -> tuple[object, ...]:
+        return Stream, (self._start, self._counts, self._components), self._running.snapshot()
+
+    def __setstate__(self, snapshot: bytes) -> None:
+        self._running.restore(snapshot)
+
+    def _events_from(self, first: int) -> list[Event]:
+        return [read_event(record, self._components) for record in self._running.events(first)]
 
 
 def _sample(value: ArrayLike, count: int, name: str) -> Array:

@@ -12,13 +12,13 @@ from fdikit import _core
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
 from fdikit._checks import Array, finite_array, positive_number, signal_table, whole_number
+from fdikit._limits import MOST_NETWORK_PARAMETERS
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, complete_stretches, matching_logs
 from fdikit.neural._training import Problem, train_exact, train_published
 
 _RULES = ("exact", "online", "offline")
-_MOST_PARAMETERS = 5000
 _CHUNK_ROWS = 1 << 16
 # Growth stops after this many sizes in a row that cut the held-out error by less than this share.
 _PATIENCE, _WORTHWHILE_GAIN = 2, 0.05
@@ -261,9 +261,9 @@ def _train(
     inputs, outputs = (one.shape[1] for one in stretches[0]) if stretches else (1, 1)
     widths = (inputs, *settings.hidden, outputs)
     size = sum(width * (below + 7) for below, width in itertools.pairwise(widths))
-    if size > _MOST_PARAMETERS:
+    if size > MOST_NETWORK_PARAMETERS:
         raise InputError(
-            f"the network has {size} parameters, past the limit of {_MOST_PARAMETERS}: use "
+            f"the network has {size} parameters, past the limit of {MOST_NETWORK_PARAMETERS}: use "
             "fewer neurons"
         )
     if rows * outputs < size:

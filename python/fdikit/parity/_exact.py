@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit._channels import Channel, Channels, find_channels, listed
-from fdikit._checks import whole_number
+from fdikit._checks import checked_lags
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import ModelLike, discrete_model
 from fdikit.parity._relations import Relations
@@ -42,7 +42,7 @@ def parity_space(model: ModelLike, lags: int, *, disturbances: Channels = ()) ->
         If the space is empty.
     """
     plant = discrete_model(model)
-    lags = whole_number(lags, "lags")
+    lags = checked_lags(lags, len(plant.components))
     sensors = list(range(len(plant.outputs)))
     unknown = find_channels(disturbances, plant.inputs, "input")
     system = Subsystem.of(plant, sensors, unknown)

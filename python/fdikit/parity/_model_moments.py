@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, per_channel, shaped, whole_number
+from fdikit._checks import Array, checked_lags, per_channel, shaped
 from fdikit.errors import InputError
 from fdikit.model import ModelLike, StateSpace, discrete_models
 from fdikit.parity._moments import WindowMoments
@@ -37,7 +37,8 @@ def model_moments(
     -------
     WindowMoments
     """
-    plants, lags = discrete_models(models), whole_number(lags, "lags")
+    plants = discrete_models(models)
+    lags = checked_lags(lags, len(plants[0].components))
     first = plants[0]
     noise = per_channel(noise_std, len(first.outputs), "noise_std")
     commands = per_channel(input_std, len(first.inputs), "input_std")

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdikit import _core
 from fdikit._channels import Names
-from fdikit._checks import Array, whole_number
+from fdikit._checks import Array, checked_lags
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, check_period, common_period, complete_stretches, matching_logs
 
@@ -89,8 +89,8 @@ def window_moments(logs: Log | Iterable[Log], lags: int = 20) -> WindowMoments:
     -------
     WindowMoments
     """
-    lags = whole_number(lags, "lags")
     given = matching_logs(logs)
+    lags = checked_lags(lags, len(given[0].components))
     stretches = [
         (log.u[rows], log.y[rows])
         for log in given

@@ -6,7 +6,15 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, covariance_root, finite_array, per_channel, shaped, whole_number
+from fdikit._checks import (
+    Array,
+    checked_lags,
+    covariance_root,
+    finite_array,
+    per_channel,
+    shaped,
+    whole_number,
+)
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import ModelLike, StateSpace, discrete_models
 from fdikit.parity._minimax import minimax_direction
@@ -58,7 +66,8 @@ def robust_relations(
         Orthonormal in their output taps, and best first. Each of `measures` is the weighted sum of
         the models' mean square residuals, less that of the failed models: lower is better.
     """
-    plants, lags = discrete_models(models), whole_number(lags, "lags")
+    plants = discrete_models(models)
+    lags = checked_lags(lags, len(plants[0].components))
     shares = per_channel(weights, len(plants), "weights")
     if not shares.any():
         raise InputError("weights must not all be zero")
@@ -125,7 +134,8 @@ def minimax_relations(
     Relations
         Orthonormal in their output taps. `measures` holds the worst mean squares.
     """
-    plants, lags = discrete_models(models), whole_number(lags, "lags")
+    plants = discrete_models(models)
+    lags = checked_lags(lags, len(plants[0].components))
     inputs = len(plants[0].inputs)
     steady = np.zeros(inputs) if u0 is None else shaped(np.atleast_1d(u0), (inputs,), "u0")
     commands = np.tile(steady, lags + 1)

@@ -8,7 +8,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from fdikit._channels import listed
-from fdikit._checks import Array, per_channel, whole_number
+from fdikit._checks import Array, checked_lags, per_channel
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import StateSpace
 from fdikit.parity._relations import Relations, from_window_taps
@@ -74,7 +74,9 @@ def best_relation(request: Request, lags: int | None) -> Relations:
     _check_exists(request)
     system = request.system
     found = None
-    for length in _windows(system) if lags is None else [whole_number(lags, "lags")]:
+    for length in (
+        _windows(system) if lags is None else [checked_lags(lags, len(request.model.components))]
+    ):
         found = _best_in_window(request, length) or found
         if found and _is_faint(request, found[0]):
             found = _best_in_window(request, length, to_rounding=True) or found

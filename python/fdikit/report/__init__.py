@@ -1,6 +1,7 @@
 """Plots and reports. Each plot is returned as a Matplotlib figure, and needs no screen."""
 
 from fdikit.report._health_plots import plot_health
+from fdikit.report._page import write_report
 from fdikit.report._relation_plots import (
     plot_frequency_response,
     plot_noise_gain,
@@ -18,4 +19,5 @@ __all__ = [
     "plot_signature_table",
     "plot_spectra",
     "plot_zeros",
+    "write_report",
 ]

@@ -1,0 +1,67 @@
+// One run of a monitor on the host: the flight core, its memory, and the record of what it said.
+#ifndef FDIKIT_SRC_MONITOR_RUN_HPP
+#define FDIKIT_SRC_MONITOR_RUN_HPP
+
+#include <cstddef>
+#include <limits>
+#include <vector>
+
+#include "event_recorder.hpp"
+#include "peak_recorder.hpp"
+#include "signals.hpp"
+
+namespace fdikit::host {
+
+template <typename Core>
+class MonitorRun {
+ public:
+  // The configuration's arrays must outlive the run.
+  template <typename Config>
+  MonitorRun(const Config& config, std::size_t channels)
+      : memory_(Core::memory_size(config)),
+        missing_(channels, std::numeric_limits<double>::quiet_NaN()),
+        events_(config.decision.isolation.components),
+        peaks_(config.decision.detectors.count) {
+    core_.attach(config, memory_.data());
+  }
+
+  Status step(const double* u, const double* y) {
+    const Status status = core_.step(u, y);
+    events_.record(status, core_.decision().isolation());
+    peaks_.advance();
+    if (!status.no_data) {
+      peaks_.add(core_.energy(), core_.decision().detectors().sums());
+    }
+    return status;
+  }
+
+  // Writes each row's residual energy and highest detector level, or NaN if it went unchecked.
+  void run(const Signals& signals, double* energy, double* level);
+
+  // To the core a gap is a missing sample. It is no row of the record.
+  void mark_gap() { core_.step(missing_.data(), missing_.data()); }
+
+  [[nodiscard]] const Core& core() const { return core_; }
+  [[nodiscard]] const EventRecorder& events() const { return events_; }
+  [[nodiscard]] const PeakRecorder& peaks() const { return peaks_; }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    for (double& value : memory_) {
+      visit(value);
+    }
+    core_.each_state(visit);
+    visit(events_, peaks_);
+  }
+
+ private:
+  std::vector<double> memory_;
+  std::vector<double> missing_;
+  Core core_{};
+  EventRecorder events_;
+  PeakRecorder peaks_;
+};
+
+}  // namespace fdikit::host
+
+#endif  // FDIKIT_SRC_MONITOR_RUN_HPP

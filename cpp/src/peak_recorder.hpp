@@ -1,0 +1,71 @@
+// Keeps the extremes of a monitor's statistics over a run of any length, in bounded memory.
+//
+// Rows fall into bins of equal width. When the bins run out, neighbours merge and the width
+// doubles. Each bin keeps maxima, so a spike of one sample is never lost.
+#ifndef FDIKIT_SRC_PEAK_RECORDER_HPP
+#define FDIKIT_SRC_PEAK_RECORDER_HPP
+
+#include <algorithm>
+#include <cstddef>
+#include <limits>
+#include <vector>
+
+namespace fdikit::host {
+
+class PeakRecorder {
+ public:
+  explicit PeakRecorder(std::size_t detectors) : columns_(2 + detectors) {}
+
+  // Call once per row, before `add`.
+  void advance() {
+    if (room_ == 0) {
+      open_bin();
+    }
+    --room_;
+  }
+
+  void add(double energy, const double* sums) {
+    double* bin = peaks_.data() + peaks_.size() - columns_;
+    bin[0] = std::max(bin[0], energy);
+    bin[1] = std::max(bin[1], -energy);
+    for (std::size_t column = 2; column < columns_; ++column) {
+      bin[column] = std::max(bin[column], sums[column - 2]);
+    }
+  }
+
+  // Per bin: the highest energy, minus the lowest, then each detector's highest sum. All are minus
+  // infinity if no row of the bin was checked.
+  [[nodiscard]] const std::vector<double>& peaks() const { return peaks_; }
+  [[nodiscard]] std::size_t columns() const { return columns_; }
+  [[nodiscard]] std::size_t width() const { return width_; }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(peaks_, width_, room_);
+  }
+
+ private:
+  static constexpr std::size_t kMostBins = 1024;
+
+  void open_bin() {
+    if (peaks_.size() >= kMostBins * columns_) {
+      for (std::size_t index = 0; index < kMostBins / 2 * columns_; ++index) {
+        const std::size_t first = index + index / columns_ * columns_;
+        peaks_[index] = std::max(peaks_[first], peaks_[first + columns_]);
+      }
+      peaks_.resize(kMostBins / 2 * columns_);
+      width_ *= 2;
+    }
+    peaks_.resize(peaks_.size() + columns_, -std::numeric_limits<double>::infinity());
+    room_ = width_;
+  }
+
+  std::size_t columns_;
+  std::size_t width_ = 1;
+  std::size_t room_ = 0;
+  std::vector<double> peaks_;
+};
+
+}  // namespace fdikit::host
+
+#endif  // FDIKIT_SRC_PEAK_RECORDER_HPP

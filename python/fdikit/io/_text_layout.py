@@ -1,0 +1,249 @@
+"""Works out from a text's first lines how it is separated, and where its header and data are.
+
+The last lines of the sample are the likeliest to be data, so they show which columns hold numbers.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+from fdikit import _core
+from fdikit._channels import folded
+from fdikit.io._decoding import CODE_PAGES, decoded
+from fdikit.io._table import SEPARATORS
+
+SAMPLE_RECORDS = 1000
+
+_TAIL_ROWS = 9
+_MOST_UNIT_ROWS = 3
+_ROWS_TO_CONFIRM = 5
+_NUMBER, _MISSING, _TEXT = "nmt"
+_COMMENT_MARK = re.compile(rb"^(#+|%+|//+)\s*")
+_UNIT = re.compile(
+    r"|[-1%]|[\[(].*[\])]|.*[/°µ^²].*|sec|deg[cf]?|rad|rpm|psi|bar|volts?|"
+    r"[kmunM]?(s|m|g|v|a|n|w|pa|hz|nm)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One line, or several if a quoted cell spans them."""
+
+    line: int  # from 0
+    start: int
+    comment: bool
+    cells: list[bytes]
+
+    @cached_property
+    def kinds(self) -> str:
+        """A letter per cell, for a number, a missing value or text."""
+        return "".join(map(_kind, self.cells))
+
+    @property
+    def filled(self) -> int:
+        """The number of cells, without blank ones at the end."""
+        return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
+
+    def kinds_at(self, columns: list[int]) -> str:
+        """Return the letters of these columns."""
+        return "".join(self.kinds[one] if one < len(self.cells) else _MISSING for one in columns)
+
+
+class Guess:
+    """The sample as one separator would split it."""
+
+    def __init__(self, sample: bytes, separator: str, complete: bool, wanted: list[str]) -> None:
+        self.separator = separator
+        self._sample = sample
+        split = _core.split_records(sample, separator, complete, SAMPLE_RECORDS)
+        self._records = [Record(*one) for one in split if any(one[3])]
+        self.code_page = CODE_PAGES[0]
+        matches = self._matches({folded(name) for name in wanted}) if wanted else []
+        rows = [one for one in self._records[matches[0] + 1 if matches else 0 :] if not one.comment]
+        self.tail = _last_with_numbers(rows)
+        self._covers = 2 * sum(_NUMBER in one.kinds for one in rows[-_TAIL_ROWS:]) >= len(self.tail)
+        self.usual = (
+            sorted(one.filled for one in self.tail)[len(self.tail) // 2] if self.tail else 0
+        )
+        # A row may add a remark to the usual cells. One that adds a number is damaged.
+        self.width = max(
+            (len(one.cells) for one in self.tail if one.kinds[self.usual :].count(_NUMBER) < 2),
+            default=0,
+        )
+        self.numeric = [
+            column
+            for column in range(self.width)
+            if self.count(column, _NUMBER) >= max(self.count(column, _TEXT), 1)
+        ]
+        self.named = bool(matches)
+        header, self.units, self.rows = (
+            self._below(next(filter(self._heads_data, matches), matches[0]))
+            if matches
+            else self._by_shape()
+        )
+        self.header = header and self._titles(header)
+        self.header_line = header.line if header else None
+
+    def count(self, column: int, kind: str) -> int:
+        """Count the last rows in which a column is of this kind."""
+        return sum(one.kinds_at([column]) == kind for one in self.tail)
+
+    def is_text(self, column: int) -> bool:
+        """Tell whether a column holds text and not numbers."""
+        return column not in self.numeric and self.count(column, _TEXT) > 0
+
+    @property
+    def fits(self) -> bool:
+        """Whether the header has a name for each column of the last rows, and no more."""
+        if not self.header or not self.tail:
+            return False
+        filled = self.usual
+        if self.separator == " " and filled > len(self.header):
+            return self.is_text(len(self.header) - 1)  # a remark, with spaces in it
+        return filled == len(self.header) or (self.separator != " " and filled < len(self.header))
+
+    @property
+    def merit(self) -> tuple[float, ...]:
+        """Higher for the likelier separator. Only commas and spaces also occur inside cells."""
+        kinds = "".join(one.kinds for one in self.tail)
+        plausible = bool(self.tail) and self._covers
+        return (
+            self.named and plausible and self.fits,
+            self.named,
+            plausible,
+            self.separator not in ", " and len(self.numeric) > 0 and self.width > 1,
+            (kinds.count(_NUMBER) - kinds.count(_TEXT)) / max(len(self.tail), 1),
+        )
+
+    def _titles(self, record: Record) -> list[bytes]:
+        cells = [_COMMENT_MARK.sub(b"", record.cells[0]), *record.cells[1:]]
+        if not record.comment:
+            cells = record.cells
+        if self.separator != " ":
+            # A mark that is alone in its cell is the column's title.
+            return [cells[0].strip(b'"') or record.cells[0], *cells[1:]]
+        # Spaces split a title from its unit, and the words of a title from each other.
+        titles = re.sub(rb"\n(?=[\[(])", b" ", b"\n".join(cells).strip()).split(b"\n")
+        line = _COMMENT_MARK.sub(
+            b"", re.split(rb"[\r\n]", self._sample[record.start :], maxsplit=1)[0].strip()
+        )
+        spaced = re.split(rb"\s{2,}|\t", line)
+        return spaced if 1 < len(spaced) < len(titles) and b'"' not in line else titles
+
+    def _matches(self, wanted: set[str]) -> list[int]:
+        """Return the records that hold every wanted name, in some code page."""
+        longest_word = max(
+            (word for name in wanted for word in re.findall("[a-z]+", name)), key=len, default=""
+        ).encode()
+        candidates = [
+            (index, self._titles(record))
+            for index, record in enumerate(self._records)
+            if longest_word in b"".join(record.cells).lower() and _TEXT in record.kinds
+        ]
+        for code_page in CODE_PAGES[: 1 if all(map(str.isascii, wanted)) else None]:
+            found = [
+                index
+                for index, titles in candidates
+                if wanted <= {folded(decoded(title, code_page)) for title in titles}
+            ]
+            if found:
+                self.code_page = code_page
+                return found
+        return []
+
+    def _heads_data(self, index: int) -> bool:
+        """Tell the header from a preamble's line that lists the channels."""
+        rows = [one for one in self._below(index)[2] if not one.comment][:_ROWS_TO_CONFIRM]
+        return all(_TEXT not in one.kinds_at(self.numeric) for one in rows)
+
+    def _below(self, index: int) -> tuple[Record | None, Record | None, list[Record]]:
+        """Return the header, its row of units and the data."""
+        rest = self._records[index + 1 :]
+        skipped = 0
+        while skipped < min(_MOST_UNIT_ROWS, len(rest)) and self._is_label_row(rest[skipped]):
+            skipped += 1
+        return self._records[index], rest[0] if skipped else None, rest[skipped:]
+
+    def _is_label_row(self, record: Record) -> bool:
+        kinds = record.kinds_at(self.numeric)
+        cells = [record.cells[one] for one in self.numeric if one < len(record.cells)]
+        numbers = {cell for cell, kind in zip(cells, kinds, strict=False) if kind == _NUMBER}
+        if _TEXT in kinds:
+            return numbers <= {b"1"}  # the unit of a ratio
+        return b"-" in cells and set(cells) <= {b"-", b""}
+
+    def _by_shape(self) -> tuple[Record | None, Record | None, list[Record]]:
+        """Find the data as the first row like the last ones, and the header above it."""
+        records = self._records
+        first = next((index for index, one in enumerate(records) if self._is_like_tail(one)), 0)
+        # Rows just above it that hold any number are data too, if damaged.
+        for index in range(first - 1, -1, -1):
+            if not records[index].comment:
+                if not self._may_be_data(records[index]):
+                    break
+                first = index
+        above = [one for one in records[max(first - 2, 0) : first] if self._may_be_header(one)]
+        if not above or above[-1] is not records[first - 1]:
+            return None, None, records[first:]
+        if len(above) == 2 and all(_UNIT.fullmatch(decoded(cell)) for cell in above[1].cells):
+            return above[0], above[1], records[first:]
+        return above[-1], None, records[first:]
+
+    def _is_like_tail(self, record: Record) -> bool:
+        if record.comment or not self.numeric or set(record.kinds_at(self.numeric)) != {_NUMBER}:
+            return False
+        blank = [
+            one for one in range(self.numeric[-1]) if self.count(one, _MISSING) == len(self.tail)
+        ]
+        return _TEXT not in record.kinds_at(blank)
+
+    def _may_be_data(self, record: Record) -> bool:
+        kinds = record.kinds_at(self.numeric)
+        if self._is_label_row(record):
+            return False
+        if _TEXT not in record.kinds or 2 * kinds.count(_NUMBER) >= len(kinds) > 1:
+            return True
+        texts = [column for column, kind in enumerate(record.kinds) if kind == _TEXT]
+        return len(record.cells) >= self.width and all(map(self.is_text, texts))
+
+    def _may_be_header(self, record: Record) -> bool:
+        titles = self._titles(record)
+        named = sum(one < len(titles) and titles[one] != b"" for one in self.numeric)
+        if record.comment and len(titles) != self.width:
+            return False
+        return (
+            bool(self.numeric) and len(titles) > self.numeric[-1] and 2 * named >= len(self.numeric)
+        )
+
+
+def best_guess(sample: bytes, complete: bool, wanted: list[str], separator: str | None) -> Guess:
+    """Return the likeliest reading of the sample, given the names that it should hold."""
+    choices = [one for one in SEPARATORS if one.encode() in sample or one.isspace()]
+    guesses = (
+        Guess(sample, one, complete, wanted) for one in ([separator] if separator else choices)
+    )
+    return max(guesses, key=lambda guess: guess.merit)
+
+
+def _kind(cell: bytes) -> str:
+    value = _core.read_number(cell, "," if b"," in cell else ".")
+    if value is None:
+        return _TEXT
+    return _NUMBER if math.isfinite(value) else _MISSING
+
+
+def _last_with_numbers(rows: list[Record]) -> list[Record]:
+    found: list[Record] = []
+    for record in reversed(rows):
+        if len(found) < _TAIL_ROWS and _NUMBER in record.kinds:
+            found.append(record)
+    # In a short file some of them belong to the preamble.
+    above = [
+        one.line
+        for one in rows[-3 * _TAIL_ROWS :]
+        if set(one.kinds) <= {_TEXT, _MISSING} and one.kinds.count(_TEXT) > 1
+    ]
+    below = [one for one in found if one.line > max(above, default=-1)]
+    return below or found

@@ -1,0 +1,248 @@
+"""Reads the rows of delimited text, from a file or as they arrive on a pipe."""
+
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from fdikit import _core
+from fdikit._limits import LONGEST_LINE
+from fdikit.errors import FdikitWarning, FileFormatError
+from fdikit.io._decoding import decoded
+from fdikit.io._table import Block, ReadOptions, Table
+from fdikit.io._text_layout import SAMPLE_RECORDS, Guess, best_guess
+
+# Enough to tell the layout and the sampling period. A pipe is not kept waiting for more.
+_FEWEST_ROWS = 32
+_LINES_TO_FIND_NAMES = 200
+_LARGEST_SAMPLE = 8 * LONGEST_LINE
+_ROWS_TO_COMPARE = 200
+_GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CONTROLS, _MOST_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]"), 8
+_END_PADDING = b"\x00\x1a \t"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """See TextLayout in text_rows.hpp."""
+
+    separator: str
+    decimal: str
+    fewest_cells: int
+    most_cells: int
+    starts_with_text: bool
+    columns: list[int]
+    text_column: int | None
+
+
+class TextTable(Table):
+    """Delimited text. Its rows can be read once."""
+
+    PLACE = "line"
+
+    def __init__(
+        self,
+        chunks: Iterator[bytes],
+        label: str,
+        wanted: list[str],
+        options: ReadOptions,
+        share_read: Callable[[], float],
+    ) -> None:
+        self.label = label
+        self._chunks, self._decimal, self._share_read = chunks, options.decimal, share_read
+        self._sample, guess = self._sampled(wanted, options.separator)
+        self._guess = guess
+        names = [decoded(title, guess.code_page) for title in guess.header or ()]
+        super().__init__(label, max(guess.width, len(names)), names or None)
+        if not guess.tail or not guess.rows:
+            raise FileFormatError(
+                f"{label} has no rows of numbers in its first {SAMPLE_RECORDS} lines: check that "
+                "it "
+                "is the right file"
+            )
+        if guess.separator == " " and names and not guess.fits:
+            if guess.named:
+                raise self.error(
+                    (guess.header_line or 0) + 1,
+                    f"the header has {len(names)} names for {guess.width} columns: put quotes "
+                    "around names with spaces in them, or pick the columns by number",
+                )
+            self.names, self.width = None, guess.width
+        self.guessed_names = {
+            decoded(title)
+            for title in guess.header or ()
+            if decoded(title) != decoded(title, "ascii")
+        }
+        for column, cell in enumerate(guess.units.cells[: self.width] if guess.units else ()):
+            self.units[column] = decoded(cell, guess.code_page)
+        self.dated = [
+            column
+            for column, cell in enumerate(guess.tail[0].cells)
+            if re.search(rb"\d:\d\d:\d\d", cell)
+        ]
+
+    def blocks(self, columns: list[int], time: int | None) -> Iterator[Block]:
+        """Read the rows."""
+        self._layout = self._layout_for(columns, time)
+        first = self._guess.rows[0]
+        self._line, self._count = first.line + 1, len(columns)
+        pending, recent, chunk = b"", b"", self._sample[first.start :]
+        while chunk:
+            text = pending + chunk
+            block, used = self._read(text, complete=False)
+            yield block
+            pending, recent = text[used:], (recent + text[max(used - 65536, 0) : used])[-65536:]
+            if len(pending) > LONGEST_LINE:
+                raise self._too_long(self._line)
+            chunk = next(self._chunks, b"")
+            if not pending and text.endswith(b"\r"):
+                chunk = chunk.removeprefix(b"\n") or next(self._chunks, b"")
+        end = max(pending.rfind(b"\n"), pending.rfind(b"\r")) + 1
+        yield self._read(pending[:end], complete=True)[0]
+        if last := pending[end:].rstrip(_END_PADDING.replace(self._layout.separator.encode(), b"")):
+            if self._is_cut(last, recent):
+                warnings.warn(
+                    f"{self.label}, line {self._line}: the last line looks cut short, and is left "
+                    "out. If it is whole, end it with a line break.",
+                    FdikitWarning,
+                    stacklevel=2,
+                )
+            else:
+                yield self._read(last, complete=True)[0]
+
+    def _sampled(self, wanted: list[str], separator: str | None) -> tuple[bytes, Guess]:
+        sample, tried = b"", 0
+        for chunk in self._chunks:
+            sample += chunk
+            if len(_CONTROLS.findall(sample[:1024].rstrip(b"\x00"))) > _MOST_CONTROLS:
+                raise FileFormatError(
+                    f"{self.label} is not text: give delimited text, or a .parquet, .npy, .npz, "
+                    ".mat or .xlsx file"
+                )
+            lines = max(sample.count(b"\n"), sample.count(b"\r"))
+            if len(sample) - max(sample.rfind(b"\n"), sample.rfind(b"\r")) > LONGEST_LINE:
+                raise self._too_long(lines + 1)
+            if lines >= max(_FEWEST_ROWS, tried + 4) or len(sample) > _LARGEST_SAMPLE:
+                guess, tried = best_guess(sample, False, wanted, separator), lines
+                settled = guess.named or not wanted or lines >= _LINES_TO_FIND_NAMES
+                full = lines >= SAMPLE_RECORDS or len(sample) > _LARGEST_SAMPLE
+                if full or (settled and guess.tail and len(guess.rows) >= _FEWEST_ROWS):
+                    return sample, guess
+        return sample, best_guess(sample, True, wanted, separator)
+
+    def _layout_for(self, columns: list[int], time: int | None) -> _Layout:
+        guess = self._guess
+        dated = time is not None and guess.is_text(time)
+        numbers = columns if time is None or dated else [*columns, time]
+        remarks = guess.separator == " " and guess.is_text(len(self.names or ()) - 1)
+        return _Layout(
+            guess.separator,
+            self._decimal or self._decimal_mark(numbers),
+            # Loggers leave out a remark at the end, and its separator with it.
+            max([*(one for one in guess.numeric if one < guess.usual), *columns]) + 1,
+            sys.maxsize if remarks else len(self.names) if self.names else guess.width,
+            guess.is_text(0) and 0 not in self.dated,
+            numbers,
+            time if dated else None,
+        )
+
+    def _decimal_mark(self, columns: list[int]) -> str:
+        cells = [
+            (row.line + 1, row.cells[column])
+            for row in self._guess.rows
+            for column in columns
+            if not row.comment and column < len(row.cells)
+        ]
+        points, commas = ([one for one in cells if mark in one[1]] for mark in (b".", b","))
+        mark, marked = (",", commas) if len(commas) > len(points) else (".", points)
+        self._decimal = mark if marked else None
+        # Semicolons go with decimal commas, and then a point may group thousands.
+        unexpected = (mark == ",") != (self._guess.separator == ";")
+        grouped = marked and all(_GROUPED.fullmatch(cell) for _, cell in marked)
+        if unexpected and grouped and (mark == "," or any(cell.isdigit() for _, cell in cells)):
+            raise self.error(
+                marked[0][0],
+                f"{decoded(marked[0][1])!r} may be a decimal or a number of thousands: say which "
+                f"with --decimal (decimal={mark!r}), or save it with no thousands separators",
+            )
+        return mark
+
+    def _read(self, text: bytes, complete: bool) -> tuple[Block, int]:
+        rows = _core.read_text_rows(text, self._layout, complete)
+        if rows.problem and self._decimal is None and b"," in rows.problem.text:
+            # The first rows held whole numbers only.
+            self._decimal, self._layout = ",", replace(self._layout, decimal=",")
+            return self._read(text, complete)
+        if rows.problem:
+            raise self.error(self._line + rows.consumed_lines, self._explained(rows.problem))
+        places = rows.lines + self._line
+        self._line += rows.consumed_lines
+        values = rows.values.reshape(len(places), len(self._layout.columns))
+        stamps = values[:, -1] if values.shape[1] > self._count else None
+        block = Block(
+            values[:, : self._count],
+            stamps if self._layout.text_column is None else _lines(rows.texts),
+            places,
+            self._share_read(),
+            tuple(rows.rows_after_empty),
+        )
+        return block, rows.consumed_bytes
+
+    def _explained(self, problem: _core.TextProblem) -> str:
+        layout = self._layout
+        if problem.column is None:
+            expected = (
+                layout.fewest_cells if problem.cells < layout.fewest_cells else layout.most_cells
+            )
+            return (
+                f"{expected} cells are expected and it has {problem.cells}, so its values cannot "
+                "be placed: mend or remove the line"
+            )
+        text = decoded(problem.text[:60])
+        remedy = "mend it, or leave it blank if the value is missing"
+        if re.fullmatch(r"[-+\d.,' ]+", text) and re.search(r"\d[.,' ]\d", text):
+            remedy = (
+                f"the decimal mark is taken to be {layout.decimal!r} (see --decimal), and "
+                "thousands may not be grouped"
+            )
+        return f"{text!r} in {self.title(problem.column)} is not a number: {remedy}"
+
+    def _is_cut(self, last: bytes, recent: bytes) -> bool:
+        """Judge a last line that has no line end. A cut number is shorter than those above it."""
+        layout = self._layout
+        rows = _core.read_text_rows(last, layout, True)
+        if rows.problem:
+            column, count = rows.problem.column, rows.problem.cells
+            return count < layout.fewest_cells if column is None else column == count - 1
+        ((*_, cells),) = _core.split_records(last, layout.separator, True, 1)
+        column = len(cells) - 1
+        if column not in (*layout.columns, layout.text_column) or not len(rows.lines):
+            return False
+        lines = b"\n".join(recent.splitlines()[1:][-_ROWS_TO_COMPARE:])
+        lengths = [
+            len(record[3][column].lstrip(b"+-"))
+            for record in _core.split_records(lines, layout.separator, True, _ROWS_TO_COMPARE)
+            if column < len(record[3]) and record[3][column] and not record[2]
+        ]
+        shorter = len(lengths) >= 8 and len(cells[column].lstrip(b"+-")) < min(lengths)
+        return shorter or (
+            bool(re.search(rb"\d[eEdD][-+]0$", cells[column]))
+            and not any(re.search(rb"[eEdD][-+]\d\b", line) for line in lines.splitlines())
+        )
+
+    def _too_long(self, line: int) -> FileFormatError:
+        return self.error(
+            line,
+            f"it is longer than the limit of {LONGEST_LINE >> 20} MiB: check that rows are "
+            "samples, "
+            "and that no quote is left open",
+        )
+
+
+def _lines(texts: bytes) -> object:
+    import pyarrow
+    import pyarrow.compute
+
+    whole = pyarrow.array([texts.decode("utf-8", "replace")])
+    return pyarrow.compute.split_pattern(whole, "\n").values[:-1]

@@ -1,0 +1,154 @@
+"""Reads a table's time column: its unit, its period and its gaps, with a word to the user."""
+
+import warnings
+
+import numpy as np
+
+from fdikit._checks import Array
+from fdikit.errors import FdikitWarning, FileFormatError
+from fdikit.io._clock import Clock, measure_rhythm
+from fdikit.io._table import SECONDS, Block, ReadOptions, Table
+from fdikit.io._time_column import stated_unit
+from fdikit.io._time_stamps import BadStampError, StampReader
+from fdikit.log import periods_differ
+
+# Unix time of this century, in each finer unit, is above these.
+_EPOCH_UNITS = ((9e17, 1e-9), (9e14, 1e-6), (9e11, 1e-3))
+# Excel and MATLAB count days, from 1900 and from the year 0.
+_SERIAL_DATES = ((3e4, 7e4), (7.2e5, 7.7e5))
+_ROWS_TO_RECHECK = 200
+
+
+class Timing:
+    """Follows one table's time column, which may be absent or turn out to be none."""
+
+    def __init__(
+        self, table: Table, column: int | None, sure: bool, options: ReadOptions, owner: str
+    ) -> None:
+        self._table, self._column, self._sure = table, column, sure
+        self._options, self._owner = options, owner
+        self._reader = StampReader()
+        self._clock: Clock | None = None
+        self._unit = 1.0
+        self._said: set[str] = set()
+        self._after_empty = False
+        self.dt = self._agreed(table.period, 0.0, "it states")
+
+    def gaps(self, block: Block) -> list[int]:
+        """Return the block's rows that do not follow the one before."""
+        if self._column is not None and self._clock is None and len(block.values):
+            self._start(block, self._column)
+        if self._clock is None:
+            return self._empty_rows(block)
+        breaks = self._clock.breaks(self._times(block, self._reader))
+        for one in reversed({one.kind: one for one in reversed(breaks)}.values()):
+            size = f" by {abs(one.step) * self._unit:.6g} s" if one.step else ""
+            self._warn_once(
+                one.kind,
+                f", {self._table.PLACE} {block.places[one.row]}: time {one.kind}{size}. No window "
+                "spans this gap, or any later one.",
+            )
+        if len(breaks) > _ROWS_TO_RECHECK and 2 * len(breaks) > len(block.values):
+            self._warn_once("rate", ": the sampling rate changes, so many rows go unchecked.")
+        return [one.row for one in breaks]
+
+    def _empty_rows(self, block: Block) -> list[int]:
+        """With no time column, nothing says whether an empty row stands for a lost sample."""
+        rows = sorted({*block.rows_after_empty, *([0] if self._after_empty else [])})
+        self._after_empty = len(block.values) in rows
+        rows = [row for row in rows if row < len(block.values)]
+        if rows:
+            self._warn_once(
+                "empty",
+                f", above line {block.places[rows[0]]}: an empty row may be a lost sample. Such "
+                "rows are not counted, and no window spans them.",
+            )
+        return rows
+
+    def _times(self, block: Block, reader: StampReader) -> Array:
+        if _is_numeric(block):
+            return np.asarray(block.stamps)
+        try:
+            return reader.seconds(block.stamps)
+        except BadStampError as error:
+            (row,) = error.args
+            raise self._table.error(
+                block.places[row],
+                f"{str(block.stamps[row])[:60]!r} is no date-time: mend it, or ignore the time "
+                "column with --time none (time=False)",
+            ) from None
+
+    def _start(self, block: Block, column: int) -> None:
+        self._column = None
+        try:
+            times = self._times(block, StampReader())
+        except FileFormatError:
+            if self._sure:
+                raise
+            return
+        with np.errstate(over="ignore", invalid="ignore"):
+            rhythm = measure_rhythm(np.where(np.abs(times) < 1e100, times, np.nan))
+        title = self._table.title(column)
+        if rhythm is None or (not self._sure and rhythm.hides_lost_samples and _is_numeric(block)):
+            if self._sure and np.count_nonzero(np.isfinite(times)) > 1:
+                self._warn_once("still", f": time does not advance in {title}, so it is ignored.")
+            return
+        if _is_numeric(block):
+            self._unit = self._unit_of(
+                column, float(np.nanmedian(times)), rhythm.period, rhythm.doubt
+            )
+        period = float(f"{rhythm.period * self._unit:.9g}")
+        self.dt = self._agreed(period, rhythm.doubt, f"{title} shows")
+        self._clock = Clock(rhythm)
+        if rhythm.hides_lost_samples:
+            self._warn_once("coarse", f": {title} is too coarse or uneven to show a lost sample.")
+
+    def _unit_of(self, column: int, size: float, period: float, doubt: float) -> float:
+        options = self._options
+        stated = (
+            SECONDS[options.time_unit] if options.time_unit else stated_unit(self._table, column)
+        )
+        stated = stated or next((unit for least, unit in _EPOCH_UNITS if size > least), None)
+        if stated:
+            return stated
+        if options.dt:
+            fitting = (
+                name
+                for name in ("ms", "us", "ns", "d")
+                if not periods_differ(period * SECONDS[name], options.dt, doubt)
+            )
+            guess = next(fitting, None)
+        else:
+            is_date = any(low < size < high for low, high in _SERIAL_DATES)
+            guess = (
+                "d"
+                if is_date and _is_round(period * SECONDS["d"]) and not _is_round(period)
+                else None
+            )
+        if guess:
+            title = self._table.title(column)
+            self._warn_once("unit", f": {title} states no unit, and is taken to be in {guess!r}.")
+        return SECONDS[guess or "s"]
+
+    def _agreed(self, period: float | None, doubt: float, source: str) -> float | None:
+        expected = self._options.dt
+        if periods_differ(period, expected, doubt):
+            raise FileFormatError(
+                f"{self._table.label}: {source} a sampling period of {period:g} s, but "
+                f"{self._owner} {expected:g} s. Resample the log, or correct the time column with "
+                "--time or --time-unit (time=, time_unit=)"
+            )
+        return expected or period
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            warnings.warn(self._table.label + message, FdikitWarning, stacklevel=2)
+
+
+def _is_numeric(block: Block) -> bool:
+    return isinstance(block.stamps, np.ndarray) and block.stamps.dtype.kind == "f"
+
+
+def _is_round(period: float) -> bool:
+    return abs(float(f"{period:.2g}") / period - 1) < 1e-4

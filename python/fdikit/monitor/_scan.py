@@ -1,0 +1,47 @@
+"""Runs a monitor over a log that may come in blocks, and keeps count of what it could not check."""
+
+import numpy as np
+
+from fdikit._checks import Array
+from fdikit._progress import Progress, ignore_progress
+from fdikit.log import Log, between_gaps, complete_rows, row_ranges
+from fdikit.monitor._events import Findings
+from fdikit.monitor._stream import Stream
+
+# Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
+_CHUNK_WORK = 50_000_000
+
+
+class Scan:
+    """One pass over a log. Its memory does not grow with the rows."""
+
+    def __init__(self, stream: Stream, residuals: int, work_per_row: int) -> None:
+        self.stream = stream
+        self.residuals = residuals
+        self.rows = 0
+        self._chunk = max(_CHUNK_WORK // (work_per_row + 100), 1)
+        self._missing: list[tuple[int, int]] = []
+        self._gaps: list[int] = []
+
+    def feed(self, block: Log, progress: Progress = ignore_progress) -> tuple[Array, Array]:
+        """Check the next rows, which have the monitor's channels. Return their energy and level."""
+        traces, gaps = np.empty((2, len(block))), set(block.gaps)
+        for start in range(0, len(block), self._chunk):
+            end = min(start + self._chunk, len(block))
+            for rows in between_gaps(block, start, end):
+                if rows.start in gaps:
+                    self.stream.mark_gap()
+                traces[:, rows] = self.stream._running.run(block.u[rows], block.y[rows])
+            progress(end / len(block))
+        missing = row_ranges(~complete_rows(block), self.rows)
+        if missing and self._missing and self._missing[-1][1] == missing[0][0]:
+            missing[0] = (self._missing.pop()[0], missing[0][1])
+        self._missing += missing
+        self._gaps += [self.rows + row for row in block.gaps]
+        self.rows += len(block)
+        return traces[0] / self.residuals, traces[1]
+
+    def findings(self) -> Findings:
+        """Return what has been found so far."""
+        stream = self.stream
+        return Findings(stream.events, self.rows, stream.unchecked, self._missing, self._gaps)

@@ -1,0 +1,93 @@
+"""Charts for the HTML report. The lines are SVG that stretches, and all text is HTML beside it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdikit._checks import Array
+from fdikit._html import escaped
+from fdikit.log import row_ranges
+
+_WIDTH, _HEIGHT = 2000, 100
+# So that a single row shows on a phone.
+_NARROWEST_BAND = 10
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The rows that a chart spans."""
+
+    first: int
+    end: int
+
+    def place(self, rows: Array | float) -> Array:
+        """Return horizontal positions."""
+        share = (np.asarray(rows) - self.first) / max(self.end - self.first, 1)
+        return np.asarray(_WIDTH * np.clip(share, 0, 1))
+
+    def labels(self) -> str:
+        """Return the row numbers under a chart."""
+        middle = (self.first + self.end) // 2
+        return (
+            f'<div class="rows"><span>row {self.first:,}</span><span>{middle:,}</span>'
+            f"<span>{self.end:,}</span></div>"
+        )
+
+
+def bands(axis: Axis, ranges: Iterable[tuple[int, int]], style: str) -> str:
+    """Shade ranges of rows. Those that would touch are drawn as one."""
+    edges = axis.place(np.array(list(ranges), float).reshape(-1, 2))
+    starts = np.minimum(edges[:, 0].astype(int), _WIDTH - _NARROWEST_BAND)
+    ends = np.maximum(np.ceil(edges[:, 1]).astype(int), starts + _NARROWEST_BAND)
+    depth = np.bincount(starts, minlength=_WIDTH + 1) - np.bincount(ends, minlength=_WIDTH + 1)
+    path = "".join(
+        f"M{start} 0H{end}V{_HEIGHT}H{start}z" for start, end in row_ranges(depth.cumsum() > 0)
+    )
+    return f'<path class="{style}" d="{path}"/>' if path else ""
+
+
+def envelope(axis: Axis, rows: Array, low: Array, high: Array, limits: tuple[float, float]) -> str:
+    """Draw the area between two curves, with a break wherever they are not finite."""
+    across = np.round(axis.place(rows))
+    low, high = (_height(values, limits) for values in (low, high))
+    path = "".join(
+        "M" + _points(across[start:end], high[start:end]) + " "
+        + _points(across[start:end][::-1], low[start:end][::-1]) + "z"
+        for start, end in row_ranges(np.isfinite(high))
+    )  # fmt: skip
+    return f'<path class="trace" d="{path}"/>'
+
+
+def level_line(value: float, limits: tuple[float, float]) -> str:
+    """Draw a dashed horizontal line."""
+    return f'<path class="limit" d="M0 {_height(np.array(value), limits):g}H{_WIDTH}"/>'
+
+
+def row_line(axis: Axis, row: int) -> str:
+    """Draw a dashed vertical line."""
+    return f'<path class="limit" d="M{axis.place(row):.0f} 0V{_HEIGHT}"/>'
+
+
+def chart(title: str, remark: str, drawing: str, style: str = "", scale: Iterable[str] = ()) -> str:
+    """Frame a drawing. `scale` labels its top and its bottom."""
+    labels = "".join(f"<span>{escaped(label)}</span>" for label in scale)
+    return (
+        f'<figure class="{style}"><figcaption><b>{escaped(title)}</b>'
+        f'<span>{escaped(remark)}</span></figcaption><div class="plot"><div '
+        f'class="scale">{labels}</div>'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '
+        f'aria-label="{escaped(title)}">{drawing}</svg></div></figure>'
+    )
+
+
+def _height(values: Array, limits: tuple[float, float]) -> Array:
+    # Halving first keeps the span of extreme values finite.
+    share = (values / 2 - limits[0] / 2) / (limits[1] / 2 - limits[0] / 2 or 1.0)
+    return np.where(np.isfinite(values), np.round(_HEIGHT * (1 - np.clip(share, 0, 1)), 1), np.nan)
+
+
+def _points(across: Array, heights: Array) -> str:
+    corners = np.ones(len(heights), bool)
+    corners[1:-1] = (heights[1:-1] != heights[:-2]) | (heights[1:-1] != heights[2:])
+    return " ".join(f"{x:g},{y:g}" for x, y in zip(across[corners], heights[corners], strict=True))

@@ -1,0 +1,149 @@
+"""The HTML report of a run: one page that needs no script, no network and no other file."""
+
+from importlib import resources
+
+import numpy as np
+
+from fdikit._atomic import PathLike, replacing
+from fdikit._checks import Array
+from fdikit._html import escaped, html_table
+from fdikit.errors import InputError
+from fdikit.log import Log, aligned
+from fdikit.monitor import Monitor, ObserverMonitor
+from fdikit.monitor._events import Findings, event_rows
+from fdikit.report._charts import Axis, bands, chart, envelope, level_line
+from fdikit.report._event_sections import event_section
+from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording
+
+_MOST_LISTED_EVENTS = 200
+_MOST_LANES = 12
+_MOST_CHARTS = 24
+_LEVEL_LIMITS = (0.0, 1.15)
+
+
+def write_report(
+    monitor: Monitor | ObserverMonitor, log: Log, path: PathLike, *, title: str = "Fault report"
+) -> None:
+    """Run a monitor over a log, and write what it found as one self-contained HTML page.
+
+    Parameters
+    ----------
+    monitor : Monitor or ObserverMonitor
+    log : Log
+    path : str or path
+        A failed write leaves an existing file as it was.
+    title : str, optional
+    """
+    if not isinstance(monitor, Monitor | ObserverMonitor):
+        raise InputError(f"expected a monitor, not {type(monitor).__name__}: make one with fit")
+    recording = Recording(monitor)
+    recording.feed(aligned(log, monitor.inputs, monitor.outputs, monitor.dt, "the monitor"))
+    write_page(recording, path, title)
+
+
+def write_page(recording: Recording, path: PathLike, title: str) -> None:
+    """Write the report of a finished run."""
+    findings, monitor = recording.scan.findings(), recording.monitor
+    axis = Axis(0, findings.rows)
+    detailed = zip(findings.events[:MOST_DETAILED_EVENTS], recording.excerpts, strict=False)
+    sections = [event_section(number, *pair, monitor) for number, pair in enumerate(detailed, 1)]
+    period = f", one every {monitor.dt:g} s" if monitor.dt else ""
+    state = (
+        "failed" if findings.events else "clear" if 2 * findings.checked > findings.rows else "open"
+    )
+    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    page = (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<meta http-equiv="Content-Security-Policy" '
+        "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
+        f"<title>{escaped(title)}</title><style>{style}</style></head><body><main>"
+        f'<h1>{escaped(title)}</h1><p class="verdict {state}">{escaped(findings.summary)}</p>'
+        f'<p class="quiet">{findings.rows:,} rows{period}. Rows count from 0.</p>'
+        f"<h2>Timeline</h2>{_timeline(findings, axis)}{_event_list(findings)}{''.join(sections)}"
+        f"<h2>Statistics</h2>{_statistics(recording.peaks(), axis)}</main></body></html>\n"
+    )
+    with replacing(path) as stream:
+        stream.write(page.encode())
+
+
+def _timeline(findings: Findings, axis: Axis) -> str:
+    lanes: dict[str, list[tuple[int, int]]] = {}
+    for event in findings.events:
+        label = "no component named" if event.component is None else f"{event.component} failed"
+        label = label if label in lanes or len(lanes) < _MOST_LANES else "other events"
+        lanes.setdefault(label, []).append((event.start, event.end or findings.rows))
+    charts = [
+        chart(label, _count(len(spans), "event"), bands(axis, spans, "event"), "lane")
+        for label, spans in (lanes or {"events": []}).items()
+    ]
+    for label, spans, style in (
+        ("missing data", findings.missing, "missing"),
+        ("unchecked", findings.unchecked, "unchecked"),
+    ):
+        rows = sum(end - start for start, end in spans)
+        charts.append(chart(label, _count(rows, "row"), bands(axis, spans, style), "lane"))
+    if findings.gaps:
+        marks = bands(axis, [(row, row) for row in findings.gaps], "missing")
+        charts.append(chart("gaps in time", _count(len(findings.gaps), "gap"), marks, "lane"))
+    return "".join(charts) + axis.labels()
+
+
+def _event_list(findings: Findings) -> str:
+    count = len(findings.events)
+    if count < 2:
+        return "<h2>Event</h2>" * count
+    cut = (
+        f'<p class="quiet">Of {count:,} events, the first {min(count, _MOST_LISTED_EVENTS)} are '
+        f"listed and the first {MOST_DETAILED_EVENTS} are shown in detail.</p>"
+    )
+    table = html_table(event_rows(findings.events[:_MOST_LISTED_EVENTS]))
+    return f"<h2>Events</h2>{cut * (count > MOST_DETAILED_EVENTS)}{table}"
+
+
+def _statistics(peaks: Peaks, axis: Axis) -> str:
+    if np.isnan(peaks.highest_energy).all():
+        return "<p>There are none, since no row was checked.</p>"
+    low, high = (
+        np.log10(np.maximum(one, 1e-2)) for one in (peaks.lowest_energy, peaks.highest_energy)
+    )
+    limits = float(np.floor(np.nanmin(low))), float(max(np.ceil(np.nanmax(high)), 1))
+    energy = chart(
+        "residual energy",
+        f"peak {np.nanmax(peaks.highest_energy):.3g}; dashed: 1, the healthy mean",
+        envelope(axis, peaks.rows, low, high, limits) + level_line(0, limits),
+        "tall",
+        [f"{10**limit:g}" for limit in reversed(limits)],
+    )
+    ranked = sorted(
+        peaks.levels.items(), key=lambda item: (-np.nanmax(item[1]), -np.nanmean(item[1]))
+    )
+    charts = "".join(_level_chart(*item, peaks, axis) for item in ranked[:_MOST_CHARTS])
+    rest = [(title, f"{np.nanmax(levels):.0%}") for title, levels in ranked[_MOST_CHARTS:]]
+    table = html_table([("detector", "peak, as a share of its threshold"), *rest])
+    binned = f" Each point is the extreme of {peaks.width:,} rows." * (peaks.width > 1)
+    return (
+        f"{energy}{axis.labels()}"
+        '<p class="quiet">Each detector adds up evidence, and raises an alarm at its threshold '
+        "(dashed). A fault in one component can fire the detectors of others: the name comes from "
+        f"what each leaves unexplained.{binned}</p>{charts}{axis.labels()}"
+        + f"<details><summary>{len(rest)} quieter detectors</summary>{table}</details>"
+        * bool(rest)
+    )
+
+
+def _level_chart(title: str, levels: Array, peaks: Peaks, axis: Axis) -> str:
+    peak = np.nanmax(levels)
+    return chart(
+        title,
+        "reached its threshold"
+        if peak >= 1
+        else f"peak {np.floor(100 * peak):.0f}% of its threshold",
+        envelope(axis, peaks.rows, 0 * levels, levels, _LEVEL_LIMITS)
+        + level_line(1, _LEVEL_LIMITS),
+        "short",
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1) if number else "none"

@@ -1,0 +1,36 @@
+"""Files that a release saved must open in every later one. Never make these again: add more."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fdikit import Fault, Monitor, inject
+from fdikit.health import ConstrainedKalman
+from fdikit.monitor import ObserverMonitor
+from fdikit.neural import DynamicNetwork
+from tests.support import blamed, random_plant, record, saturating_log
+
+FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+
+
+def test_a_monitor():
+    monitor = Monitor.load(FIXTURES / "monitor.fdi")
+    log = record(random_plant(0), 1500, seed=5, faults=Fault("u2", "zero", start=700))
+    assert (monitor.dt, monitor.describe().decimation, blamed(monitor, log)) == (0.01, 1, ["u2"])
+
+
+def test_a_neural_monitor():
+    log = inject(saturating_log(3000, 9), Fault("y1", "bias", start=500, size=0.45))
+    assert blamed(ObserverMonitor.load(FIXTURES / "neural-monitor.fdi"), log) == ["bias"]
+
+
+def test_a_network():
+    log = saturating_log(500, 3)
+    assert np.std(DynamicNetwork.load(FIXTURES / "network.fdi").predict(log.u) - log.y) < 0.02
+
+
+def test_a_filter_resumes():
+    plant, y = random_plant(0), np.sin(np.arange(60.0)).reshape(20, 3)
+    expected = ConstrainedKalman(plant, 0.01, 0.1, 0, 1).filter(y, lower=-1).mean[10:]
+    found = ConstrainedKalman.load(FIXTURES / "filter.fdi").filter(y[10:], lower=-1).mean
+    np.testing.assert_allclose(found, expected, atol=1e-10)
