@@ -3,6 +3,7 @@ find_package(pybind11 CONFIG REQUIRED)
 
 # NO_EXTRAS turns off link-time optimisation, which could mix code across instruction sets.
 pybind11_add_module(_core MODULE NO_EXTRAS
+  counts.cpp
   estimators.cpp
   export.cpp
   health.cpp

@@ -13,6 +13,7 @@ PYBIND11_MODULE(_core, module) {
       throw pybind11::error_already_set();
     }
   };
+  fdikit::bindings::bind_counts(module);
   fdikit::bindings::bind_text(module);
   fdikit::bindings::bind_parity(module);
   fdikit::bindings::bind_estimators(module);

@@ -99,7 +99,7 @@ py::tuple inverse_recursion(const Array& transition, const Array& gain, const Ar
     const py::gil_scoped_release release;
     host::inverse_recursion<double>(
         {states, channels, transition.data(), gain.data(), view.data(), first.data()}, count,
-        markov_values, observability_values, kernels.add_product, host::kProductPadding);
+        markov_values, observability_values, kernels.multiply, host::kProductPadding);
   }
   return py::make_tuple(markov, observability);
 }

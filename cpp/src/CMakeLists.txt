@@ -8,6 +8,7 @@ add_library(fdikit_host STATIC
   monitor_run.cpp
   fourier_filter.cpp
   network_training.cpp
+  operation_counts.cpp
   satellite.cpp
   simulate.cpp
   state_order.cpp

@@ -11,6 +11,8 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <memory>
+#include <utility>
 #include <vector>
 
 #include "banded_matrix.hpp"
@@ -29,35 +31,39 @@ struct InverseProblem {
   const Real* first;
 };
 
-// Writes `count` blocks Xₙᵀ and Zₙᵀ. `add_product` does what a MatrixProduct describes, on rows
+// Writes `count` blocks Xₙᵀ and Zₙᵀ. `multiply` does what a MatrixProduct describes, on rows
 // that are padded to a multiple of `padding`.
-template <typename Real, typename AddProduct>
+template <typename Real, typename Multiply>
 void inverse_recursion(const InverseProblem<Real>& problem, std::size_t count, Real* markov,
-                       Real* observability, AddProduct add_product, std::size_t padding) {
+                       Real* observability, Multiply multiply, std::size_t padding) {
   const std::size_t states = problem.states;
   const std::size_t channels = problem.channels;
   const std::size_t width = (channels + padding - 1) / padding * padding;
   const std::vector<Span> spans = row_spans(problem.transition, states, states, kProductRows);
-  std::vector<Real> x(channels * width);
-  std::vector<Real> z(states * width);
-  std::vector<Real> previous(states * width);
+  // Vectors load faster from the start of a cache line.
+  constexpr std::size_t kLine = 64;
+  const std::size_t size = (channels + 2 * states) * width;
+  std::vector<Real> memory(size + kLine);
+  void* start = memory.data();
+  std::size_t space = memory.size() * sizeof(Real);
+  Real* x = static_cast<Real*>(std::align(kLine, size * sizeof(Real), start, space));
+  Real* z = x + channels * width;
+  Real* previous = z + states * width;
   for (std::size_t row = 0; row < channels; ++row) {
     std::copy_n(problem.first + row * channels, channels, &x[row * width]);
   }
   for (std::size_t step = 0; step < count; ++step) {
-    previous.swap(z);
-    std::fill(z.begin(), z.end(), Real(0));
+    std::swap(previous, z);
     if (step > 0) {
-      std::fill(x.begin(), x.end(), Real(0));
-      add_product({problem.gain, states, previous.data(), x.data(), channels, states, width});
+      multiply({problem.gain, states, previous, x, channels, states, width, false});
       for (std::size_t row = 0; row < states; row += kProductRows) {
         const Span span = spans[row / kProductRows];
-        add_product({problem.transition + row * states + span.first, states,
-                     previous.data() + span.first * width, &z[row * width],
-                     std::min(kProductRows, states - row), span.count, width});
+        multiply({problem.transition + row * states + span.first, states,
+                  previous + span.first * width, &z[row * width],
+                  std::min(kProductRows, states - row), span.count, width, false});
       }
     }
-    add_product({problem.view, channels, x.data(), z.data(), states, channels, width});
+    multiply({problem.view, channels, x, z, states, channels, width, step > 0});
     for (std::size_t row = 0; row < channels; ++row) {
       markov = std::copy_n(&x[row * width], channels, markov);
     }

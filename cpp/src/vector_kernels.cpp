@@ -114,35 +114,51 @@ void correlate(const PlanarBlock& block, double* products) {
 }
 
 template <std::size_t kRows>
-void product_tile(const MatrixProduct<double>& product, std::size_t first_row) {
+void product_tile(const MatrixProduct<double>& given, std::size_t first_row) {
   constexpr std::size_t kParts = kWidth < kProductPadding ? 2 : 1;
+  const MatrixProduct<double> product = given;  // a copy, which no store can change
+  const std::size_t width = product.width;
+  double* result = product.result + first_row * width;
   const double* left = product.left + first_row * product.left_stride;
   for (std::size_t column = 0; column < product.width; column += kParts * kWidth) {
-    Vector sums[kRows][kParts] = {};
-    for (std::size_t inner = 0; inner < product.depth; ++inner) {
+    Vector sums[kRows][kParts];
+    FDIKIT_UNROLL
+    for (std::size_t row = 0; row < kRows; ++row) {
       FDIKIT_UNROLL
       for (std::size_t part = 0; part < kParts; ++part) {
-        const Vector right = load(product.right + inner * product.width + column + part * kWidth);
+        sums[row][part] =
+            product.adds ? load(result + row * width + column + part * kWidth) : Vector{};
+      }
+    }
+    for (std::size_t inner = 0; inner < product.depth; ++inner) {
+      Vector right[kParts];
+      FDIKIT_UNROLL
+      for (std::size_t part = 0; part < kParts; ++part) {
+        right[part] = load(product.right + inner * width + column + part * kWidth);
+      }
+      FDIKIT_UNROLL
+      for (std::size_t row = 0; row < kRows; ++row) {
+        const double weight = left[row * product.left_stride + inner];
         FDIKIT_UNROLL
-        for (std::size_t row = 0; row < kRows; ++row) {
-          sums[row][part] += left[row * product.left_stride + inner] * right;
+        for (std::size_t part = 0; part < kParts; ++part) {
+          sums[row][part] += weight * right[part];
         }
       }
     }
     FDIKIT_UNROLL
-    for (std::size_t index = 0; index < kRows * kParts; ++index) {
-      const std::size_t row = index / kParts;
-      double* target =
-          product.result + (first_row + row) * product.width + column + index % kParts * kWidth;
-      store(load(target) + sums[row][index % kParts], target);
+    for (std::size_t row = 0; row < kRows; ++row) {
+      FDIKIT_UNROLL
+      for (std::size_t part = 0; part < kParts; ++part) {
+        store(sums[row][part], result + row * width + column + part * kWidth);
+      }
     }
   }
 }
 
-void add_product(const MatrixProduct<double>& product) {
+void multiply(const MatrixProduct<double>& product) {
   using Tile = void (*)(const MatrixProduct<double>&, std::size_t);
   constexpr Tile kTiles[kProductRows] = {product_tile<1>, product_tile<2>, product_tile<3>,
-                                         product_tile<4>};
+                                         product_tile<4>, product_tile<5>, product_tile<6>};
   for (std::size_t row = 0; row < product.rows; row += kProductRows) {
     kTiles[(product.rows - row < kProductRows ? product.rows - row : kProductRows) - 1](product,
                                                                                         row);
@@ -153,7 +169,7 @@ void add_product(const MatrixProduct<double>& product) {
 
 extern const FourierKernels kFourierKernels;
 extern const VectorKernels kKernels;
-const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate, add_product,
+const VectorKernels kKernels = {FDIKIT_NAME(FDIKIT_SET), filter, correlate, multiply,
                                 &kFourierKernels};
 
 }  // namespace fdikit::host::FDIKIT_SET

@@ -22,7 +22,8 @@ struct PlanarBlock {
   std::size_t length;
 };
 
-// result += left × right, all row-major. `right` and `result` have rows of `width` numbers.
+// result = left × right, or += if it `adds`, all row-major. `right` and `result` have rows of
+// `width` numbers.
 template <typename Real>
 struct MatrixProduct {
   const Real* left;
@@ -32,9 +33,10 @@ struct MatrixProduct {
   std::size_t rows;
   std::size_t depth;
   std::size_t width;
+  bool adds;
 };
 
-constexpr std::size_t kProductRows = 4;
+constexpr std::size_t kProductRows = 6;
 constexpr std::size_t kProductPadding = 8;
 
 // Complex signals side by side, one per lane. Point t holds the lanes' real parts at
@@ -62,7 +64,7 @@ struct VectorKernels {
   // hold zeros past its last real sample.
   void (*correlate)(const PlanarBlock& block, double* products);
   // For small matrices whose width is a multiple of kProductPadding.
-  void (*add_product)(const MatrixProduct<double>& product);
+  void (*multiply)(const MatrixProduct<double>& product);
   const FourierKernels* fourier;
 };
 

@@ -16,6 +16,7 @@ from fdikit.log import Log
 from fdikit.modal import modal_model, perturbed_models
 from fdikit.model import StateSpace, as_model
 from fdikit.monitor import Event, Monitor
+from fdikit.scenarios import evaluate
 from fdikit.simulation import simulate
 from fdikit.threads import limit_threads
 
@@ -34,6 +35,7 @@ __all__ = [
     "NoRelationError",
     "StateSpace",
     "as_model",
+    "evaluate",
     "export_cpp",
     "get_include",
     "health",

@@ -44,6 +44,12 @@ def write_archive(path: PathLike, kind: str, record: object) -> None:
         stream.write(hashlib.sha256(body).digest())
 
 
+def digest_of(record: object) -> str:
+    """Return a checksum of anything that could be saved."""
+    arrays = bytearray()
+    return hashlib.sha256(json.dumps(_encode(record, arrays)).encode() + arrays).hexdigest()
+
+
 def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record:
     """Load what `write_archive` saved, checking every value against `record_type`'s fields."""
     header, arrays = _verified_parts(path)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from fdikit.log import Log
 __all__ = ["Fault", "inject"]
 
 Kind: TypeAlias = Literal["zero", "gain", "bias", "drift", "stuck", "noise", "rectified"]
+
+WRITABLE_ON_ACTUATORS = ("gain", "bias", "drift", "noise")
 
 _SIZE_MEANINGS = {
     "gain": "the factor on the signal",
@@ -60,8 +62,7 @@ class Fault:
     size: float | None = None
 
     def __post_init__(self) -> None:
-        if self.kind not in get_args(Kind):
-            raise InputError(f"kind must be one of {', '.join(get_args(Kind))}, not {self.kind!r}")
+        checked_kind(self.kind)
         whole_number(self.start, "start")
         if self.end is not None:
             whole_number(self.end, "end", least=self.start + 1)
@@ -169,3 +170,16 @@ def delayed(faults: Fault | Iterable[Fault], rows: int) -> list[Fault]:
         replace(fault, start=fault.start + rows, end=fault.end and fault.end + rows)
         for fault in ([faults] if isinstance(faults, Fault) else faults)
     ]
+
+
+def checked_kind(kind: str) -> Kind:
+    """Refuse an unknown kind of fault."""
+    if kind not in get_args(Kind):
+        raise InputError(f"kind must be one of {', '.join(get_args(Kind))}, not {kind!r}")
+    return cast(Kind, kind)
+
+
+def standard_size(kind: Kind, signal_std: float, is_actuator: bool) -> float | None:
+    """Return the size that the studies give a fault, in a channel of this standard deviation."""
+    bias, noise = (signal_std, signal_std) if is_actuator else (0.2 * signal_std, 0.05 * signal_std)
+    return {"gain": 0.5, "bias": bias, "drift": bias / 100, "noise": noise}.get(kind)

@@ -108,9 +108,16 @@ def aligned(log: Log, inputs: Names, outputs: Names, dt: float | None, owner: st
     check_period(log.dt, dt, owner)
     if (log.inputs, log.outputs) == (inputs, outputs):
         return log
-    u = log.u[:, _columns(log.inputs, inputs, "input", "u", owner)]
-    y = log.y[:, _columns(log.outputs, outputs, "output", "y", owner)]
+    values = np.hstack([log.u, log.y])[:, positions(log, inputs, outputs, owner)]
+    u, y = np.hsplit(values, [len(inputs)])
     return Log(u, y, log.dt, inputs, outputs, gaps=log.gaps)
+
+
+def positions(log: Log, inputs: Names, outputs: Names, owner: str) -> list[int]:
+    """Return where each channel that `owner` expects is, among the log's inputs and outputs."""
+    readings = _columns(log.outputs, outputs, "output", "y", owner)
+    commands = _columns(log.inputs, inputs, "input", "u", owner)
+    return commands + [len(log.inputs) + index for index in readings]
 
 
 def periods_differ(dt: float | None, expected: float | None, doubt: float = 0.0) -> bool:

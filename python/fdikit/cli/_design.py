@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from fdikit.cli._making import add_monitor_options, save_and_describe
-from fdikit.cli._options import check_output, number_list
-from fdikit.cli._reading import add_reading_options, log_reader
+from fdikit.cli._options import add_noise_options, check_output
+from fdikit.cli._reading import add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar
 from fdikit.errors import InputError
 from fdikit.io import read_model
@@ -22,19 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "models", metavar="MODEL", nargs="+", type=Path, help="a .json, .npz or .mat file"
     )
-    parser.add_argument(
-        "--noise-std",
-        metavar="STD",
-        type=number_list,
-        help="sensor noise, one number or one per sensor (default: 1%% of each signal)",
-    )
-    parser.add_argument(
-        "--input-std",
-        metavar="STD",
-        type=number_list,
-        default=1.0,
-        help="the commands' usual size, likewise (default: 1)",
-    )
+    add_noise_options(parser)
     parser.add_argument(
         "--uncertainty",
         metavar="PERCENT",
@@ -50,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="set the thresholds on this healthy log",
     )
     add_monitor_options(parser)
-    add_reading_options(parser)
+    add_reading_options(parser, columns=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -78,8 +66,10 @@ def execute(arguments: argparse.Namespace) -> None:
             progress=progress,
         )
         if arguments.calibrate:
-            expected = monitor.inputs, monitor.outputs, arguments, monitor.dt, "the model has"
             monitor = monitor.recalibrate(
-                [joined(list(log_reader(path, *expected))) for path in arguments.calibrate]
+                [
+                    joined(list(monitor_blocks(monitor, path, arguments)))
+                    for path in arguments.calibrate
+                ]
             )
     save_and_describe(monitor, arguments)

@@ -44,3 +44,20 @@ def number_list(text: str) -> float | list[float]:
     except ValueError:
         raise argparse.ArgumentTypeError(f"give numbers between commas, not {text!r}") from None
     return numbers[0] if len(numbers) == 1 else numbers
+
+
+def add_noise_options(parser: argparse.ArgumentParser) -> None:
+    """Add the sizes of a model's noise and commands."""
+    parser.add_argument(
+        "--noise-std",
+        metavar="STD",
+        type=number_list,
+        help="sensor noise, one number or one per sensor (default: 1%% of each signal)",
+    )
+    parser.add_argument(
+        "--input-std",
+        metavar="STD",
+        type=number_list,
+        default=1.0,
+        help="the commands' usual size, likewise (default: 1)",
+    )

@@ -2,18 +2,15 @@
 
 import argparse
 import json
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 from fdikit._text import printable, table
-from fdikit.cli._options import add_json_option, check_output, name_list
-from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
+from fdikit.cli._options import add_json_option, check_output
+from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
-from fdikit.errors import InputError
 from fdikit.io._saved import load_monitor
-from fdikit.log import Log
-from fdikit.monitor import Event, Monitor, ObserverMonitor, Stream
+from fdikit.monitor import Event, Stream
 from fdikit.monitor._events import Findings, event_rows
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
@@ -32,14 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_json_option(parser)
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a page")
-    for side in ("inputs", "outputs"):
-        parser.add_argument(
-            f"--{side}",
-            metavar="A,B",
-            type=name_list,
-            help=f"the columns of the monitor's {side}, in its order (default: by their names)",
-        )
-    add_reading_options(parser)
+    add_reading_options(parser, columns=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -50,10 +40,11 @@ def execute(arguments: argparse.Namespace) -> None:
     live = _LiveEvents(arguments.json) if arguments.log == STANDARD_INPUT else None
     interruption = None
     try:
-        for block in _blocks(recording.monitor, arguments):
-            recording.feed(block)
-            if live:
-                live.show(recording.scan.stream)
+        with progress_bar("Checking", shown=not live) as progress:
+            for block in monitor_blocks(recording.monitor, arguments.log, arguments, progress):
+                recording.feed(block)
+                if live:
+                    live.show(recording.scan.stream)
     except KeyboardInterrupt as error:
         if not live or not recording.scan.rows:
             raise
@@ -68,32 +59,6 @@ def execute(arguments: argparse.Namespace) -> None:
         _print_table(findings)
     if interruption:
         raise interruption
-
-
-def _blocks(monitor: Monitor | ObserverMonitor, arguments: argparse.Namespace) -> Iterator[Log]:
-    inputs, outputs = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
-    picked = arguments.inputs or arguments.outputs
-    fallback = monitor._parameters.columns if isinstance(monitor, Monitor) and not picked else ()
-    with progress_bar("Checking", shown=arguments.log != STANDARD_INPUT) as progress:
-        for block in log_reader(
-            arguments.log,
-            inputs,
-            outputs,
-            arguments,
-            monitor.dt,
-            "the monitor has",
-            progress,
-            fallback,
-        ):
-            if (len(block.inputs), len(block.outputs)) != (
-                len(monitor.inputs),
-                len(monitor.outputs),
-            ):
-                raise InputError(
-                    f"the monitor has {len(monitor.inputs)} inputs and {len(monitor.outputs)} "
-                    "outputs: pick one column for each"
-                )
-            yield block
 
 
 class _LiveEvents:

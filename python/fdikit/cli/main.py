@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 import fdikit
-from fdikit.cli import _demo, _design, _export, _fit, _health, _run
+from fdikit.cli import _demo, _design, _evaluate, _export, _fit, _health, _run
 from fdikit.cli._terminal import say
 
 _BAD_INPUT = 2
@@ -31,6 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
         "fit": _fit,
         "design": _design,
         "run": _run,
+        "evaluate": _evaluate,
         "export": _export,
         "health": _health,
     }.items():

@@ -22,7 +22,7 @@ def check_matlab_file(path: Path) -> None:
     content = memoryview(path.read_bytes())
     if 0 in content[:4]:
         return  # version 4, whose reader is plain Python
-    order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    order = "<" if bytes(content[_HEADER_BYTES - 2 : _HEADER_BYTES]) == b"IM" else ">"
     variables = list(_elements(content[_HEADER_BYTES:], order))
     size = 0
     for kind, body in variables:

@@ -63,7 +63,8 @@ class FoldMoments:
         """
         gram = moments[np.ix_(regressors, regressors)]
         gram[np.diag_indices_from(gram)] += floors * self.count
-        factor = scipy.linalg.cholesky(gram, overwrite_a=True, check_finite=False)
+        # The transpose is the same matrix in the order that LAPACK needs, which spares a copy.
+        factor = scipy.linalg.cholesky(gram.T, overwrite_a=True, check_finite=False)
         projected = scipy.linalg.solve_triangular(
             factor, moments[np.ix_(regressors, targets)], trans="T", check_finite=False
         )

@@ -65,6 +65,12 @@ class EvidenceParameters:
     stillness: StillnessParameters
     novelty: NoveltyParameters
 
+    @property
+    def settling(self) -> int:
+        """The rows after a start or a gap until a fault can be named."""
+        steps = 2 * int(self.taps.shape[1]) + self.postfilter.settling
+        return self.front_end.anti_alias.settling + self.front_end.decimation * steps
+
 
 @dataclass(frozen=True)
 class DecisionParameters:

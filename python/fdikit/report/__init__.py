@@ -1,5 +1,6 @@
 """Plots and reports. Each plot is returned as a Matplotlib figure, and needs no screen."""
 
+from fdikit.report._evaluation_plot import plot_evaluation
 from fdikit.report._health_plots import plot_health
 from fdikit.report._page import write_report
 from fdikit.report._relation_plots import (
@@ -12,6 +13,7 @@ from fdikit.report._relation_plots import (
 )
 
 __all__ = [
+    "plot_evaluation",
     "plot_frequency_response",
     "plot_health",
     "plot_noise_gain",

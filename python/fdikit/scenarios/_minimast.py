@@ -6,7 +6,7 @@ import numpy as np
 
 from fdikit._channels import Channel, find_channel
 from fdikit._checks import Array, Seed, finite_number, whole_number
-from fdikit.faults import Fault, Kind, delayed
+from fdikit.faults import Fault, Kind, delayed, standard_size
 from fdikit.log import Log
 from fdikit.plants import minimast
 from fdikit.simulation import simulate
@@ -85,8 +85,7 @@ class MiniMastScenario:
         Fault
         """
         index = find_channel(component, self.model.components, "component")
-        bias, noise = self.signal_std[index] * np.array([1, 1] if index < 3 else [0.2, 0.05])
-        size = {"gain": 0.5, "bias": bias, "drift": bias / 100, "noise": noise}.get(kind)
+        size = standard_size(kind, self.signal_std[index], index < len(self.model.inputs))
         return Fault(self.model.components[index], kind, start=start, end=end, size=size)
 
     def _filtered(self, signals: Array) -> Array:

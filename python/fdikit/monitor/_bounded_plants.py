@@ -1,0 +1,101 @@
+"""Gives any model a steady motion, by a controller if it has none of its own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from fdikit._checks import Array, per_channel
+from fdikit.errors import InputError
+from fdikit.faults import Fault
+from fdikit.log import Log
+from fdikit.model import StateSpace
+from fdikit.monitor._predictor import LAG_CHOICES
+from fdikit.parity._model_moments import state_covariance
+from fdikit.parity._stacks import observability_blocks, spectral_radius
+from fdikit.simulation import simulate
+
+_DEFAULT_NOISE_SHARE = 0.01
+_MARGINAL = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A model, a controller that keeps it bounded, and the covariance of its state under that."""
+
+    model: StateSpace
+    feedback: Array
+    covariance: Array
+    input_std: Array
+
+    @property
+    def output_variances(self) -> Array:
+        """Of the noise-free outputs."""
+        C, D = self.model.C, self.model.D
+        return np.asarray(
+            np.abs(np.sum(C @ self.covariance * C, axis=1) + D**2 @ self.input_std**2)
+        )
+
+    @cached_property
+    def _root(self) -> Array:
+        variances, directions = np.linalg.eigh(self.covariance)
+        return np.asarray(directions * np.sqrt(np.maximum(variances, 0)))
+
+    def record(
+        self,
+        rows: int,
+        generator: np.random.Generator,
+        faults: Fault | Iterable[Fault] = (),
+        noise_std: Array | float = 0.0,
+    ) -> Log:
+        """Simulate steady motion under white commands."""
+        return simulate(
+            self.model,
+            self.input_std * generator.standard_normal((rows, len(self.input_std))),
+            x0=self._root @ generator.standard_normal(len(self.covariance)),
+            state_feedback=self.feedback,
+            faults=faults,
+            noise_std=noise_std,
+            seed=generator,
+        )
+
+
+def sensor_noise(noise_std: ArrayLike | None, signal_std: Array) -> Array:
+    """Return the noise that was stated, or else a share of each signal."""
+    if noise_std is None:
+        return _DEFAULT_NOISE_SHARE * signal_std
+    return per_channel(noise_std, len(signal_std), "noise_std")
+
+
+def bounded_plant(model: StateSpace, commands: Array) -> Plant:
+    """Stabilise a model, if it needs it, with as little control as keeps its outputs modest."""
+    feedback, radius = np.zeros_like(model.B.T), spectral_radius(model.A)
+    if radius < _MARGINAL:
+        return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
+    # Weighs each output against what the commands do to it within a typical window.
+    responses = (
+        observability_blocks(model.A / radius, model.C, LAG_CHOICES[-1]) @ model.B * commands
+    )
+    reach = np.linalg.norm(responses, axis=(0, 2))
+    view = model.C / np.where(reach > 0, reach, np.inf)[:, np.newaxis]
+    try:
+        drive = model.B * commands
+        cost = scipy.linalg.solve_discrete_are(
+            model.A, drive, 1e-2 * view.T @ view, np.eye(len(commands))
+        )
+        gain = np.linalg.solve(
+            np.eye(len(commands)) + drive.T @ cost @ drive, drive.T @ cost @ model.A
+        )
+        feedback = -commands[:, np.newaxis] * gain
+        return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
+    except (np.linalg.LinAlgError, ValueError):
+        if radius > 1 + 1e-4:
+            raise InputError(
+                "the model has an unstable mode that no command can move or no sensor sees: check "
+                "B and C, or remove that mode"
+            ) from None
+    damped = StateSpace(model.A * (1 - 1e-3), model.B, model.C, model.D, model.dt)
+    return Plant(model, 0 * feedback, state_covariance(damped, 0 * feedback, commands), commands)
