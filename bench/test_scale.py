@@ -81,8 +81,7 @@ def test_ten_thousand_minimast_failures(row):
                     "none" if gains[name] is None else f"{gains[name]:.0%}"
                     for name in ("wheel_x", "d1")
                 ),
-                "false events per sample, for 1e-6": f"{false.count} in {false.total:,}: under "
-                "{false.interval[1]:.1e}",
+                "false events": f"{false.count} in {false.total:,}",
+                "their rate, for 1e-6": f"under {false.interval[1]:.1e}",
             },
         )
-        print(found)

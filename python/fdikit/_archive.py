@@ -56,7 +56,9 @@ def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record
     try:
         manifest = json.loads(header)
         if manifest["kind"] != kind:
-            raise FileFormatError(f"{path} holds a saved {manifest['kind']}, not a {kind}")
+            raise FileFormatError(
+                f"{path} holds a saved {manifest['kind']}, not a {kind}: check the path"
+            )
         return typing.cast(Record, _decode(manifest["content"], record_type, io.BytesIO(arrays)))
     except FileFormatError:
         raise

@@ -128,7 +128,10 @@ def fault_operations(
         if not isinstance(fault, Fault):
             raise InputError(f"faults must be Fault objects, not {fault!r}")
         if fault.start >= rows:
-            raise InputError(f"a fault starts at row {fault.start}, but there are only {rows} rows")
+            raise InputError(
+                f"a fault starts at row {fault.start}, but there are only {rows} rows: start it "
+                "earlier"
+            )
         index = find_channel(fault.component, inputs + outputs, "component")
         if index < len(inputs):
             actuators.append(_operation(fault, index, rows, generator))

@@ -61,7 +61,7 @@ class Log:
     ) -> None:
         commands, readings = signal_pair(u, y)
         if readings.shape[1] == 0:
-            raise InputError("y has no columns, but a log needs at least one output")
+            raise InputError("y has no columns: give a log at least one output")
         self.inputs, self.outputs = channel_names(
             inputs, outputs, commands.shape[1], readings.shape[1]
         )

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fdikit._checks import (
     Array,
@@ -158,7 +158,7 @@ def _is_second_order(A: Array) -> bool:
     return bool(not A[pairs == 0].any() and np.array_equal(A[::2], np.eye(len(A))[1::2]))
 
 
-def _modes(A: Array) -> tuple[np.typing.NDArray[np.complex128], np.typing.NDArray[np.complex128]]:
+def _modes(A: Array) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """Return the poles and their shapes; or, with chains of equal poles, zeros and the states."""
     balanced, scales = scipy.linalg.matrix_balance(A, permute=False)
     poles, shapes = np.linalg.eig(balanced)

@@ -7,7 +7,8 @@ from fdikit._text import table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.monitor import Monitor, Result
-from fdikit.report._figures import BLUE, GREY, ORANGE, RED, new_figure
+from fdikit.report import plot_result
+from fdikit.report._figures import GREY, ORANGE
 from fdikit.scenarios import MiniMastScenario
 
 if TYPE_CHECKING:
@@ -39,21 +40,10 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
 
 
 def _plot(log: Log, result: Result) -> "Figure":
-    figure, (readings, commands, energy) = new_figure(3, row_height=1.7, sharex=True)
-    readings.plot(log.y[:, 1], linewidth=1)
-    readings.set_ylabel("d2 reading")
-    commands.plot(log.u[:, 1], linewidth=0.7)
-    commands.set_ylabel("wheel_y command")
-    for panel, fault in zip((readings, commands), _FAULTS, strict=True):
-        panel.axvspan(fault.start, fault.end, color=ORANGE, alpha=0.2, linewidth=0)
+    figure = plot_result(result, log)
+    for panel, fault in zip(figure.axes[:-1], _FAULTS, strict=False):
+        panel.axvspan(fault.start, fault.end or len(log), color=ORANGE, alpha=0.2, linewidth=0)
         label = f"truth: {fault.component} {fault.kind} from {fault.start}"
         panel.text(fault.start, 1.02, label, transform=panel.get_xaxis_transform(), color=GREY)
-    energy.semilogy(result.energy, linewidth=0.7, color=BLUE)
-    energy.set(ylabel="residual energy", xlabel="sample", xlim=(0, len(log)), ylim=(0.05, None))
-    for event in result.events:
-        energy.axvspan(event.start, event.end or len(log), color=RED, alpha=0.15, linewidth=0)
-        label = f"found: {event.summary} at {event.start}"
-        energy.text(event.start, 1.02, label, transform=energy.get_xaxis_transform(), color=RED)
-    figure.align_ylabels()
     figure.suptitle("Simulated Mini-Mast: a stuck sensor, then a dead wheel")
     return figure

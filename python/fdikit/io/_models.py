@@ -56,7 +56,8 @@ def model_from(variables: dict[str, Any], path: Path) -> StateSpace:
         A, B, C, D = (entry(variables, name) for name in "ABCD")
         if A is None or C is None:
             raise InputError(
-                f"a model needs A and C, but the file holds {listed(variables) or 'nothing'}"
+                f"a model needs A and C, but the file holds {listed(variables) or 'nothing'}: "
+                "save them under those names"
             )
         _refuse_descriptor(entry(variables, "E"))
         return StateSpace(

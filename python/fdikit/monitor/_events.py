@@ -79,16 +79,16 @@ class Findings:
     gaps: list[int]
 
     @property
-    def checked(self) -> int:
+    def checked_rows(self) -> int:
         """The number of rows on which the monitor had an opinion."""
         return self.rows - sum(end - start for start, end in self.unchecked)
 
     @property
     def summary(self) -> str:
         """The verdict in a sentence."""
-        if not self.events and not self.checked:
+        if not self.events and not self.checked_rows:
             return f"None of the {self.rows:,} rows could be checked, so nothing is known."
-        coverage = f"{self.checked:,} of {self.rows:,} rows could be checked"
+        coverage = f"{self.checked_rows:,} of {self.rows:,} rows could be checked"
         if not self.events:
             return f"No fault was found; {coverage}."
         first, later = self.events[0], len(self.events) - 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fdikit import _core
 from fdikit._checks import (
@@ -116,7 +116,7 @@ class LVQ:
         self._labels, self._parameters = names.tolist(), self._with_doubt(learnt, samples, classes)
         return self
 
-    def predict(self, features: ArrayLike) -> np.typing.NDArray[np.object_]:
+    def predict(self, features: ArrayLike) -> NDArray[np.object_]:
         """Classify each row.
 
         Parameters

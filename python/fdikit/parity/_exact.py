@@ -53,7 +53,8 @@ def parity_space(model: ModelLike, lags: int, *, disturbances: Channels = ()) ->
         )
     if system.dimension(lags) == 0:
         raise NoRelationError(
-            f"no relation fits in lags={lags}: the shortest has lags={len(system.shortest[0]) - 1}"
+            f"no relation fits in lags={lags}: give at least the shortest, "
+            f"lags={len(system.shortest[0]) - 1}"
         )
     gains = np.tile(system.output_gains, lags + 1)
     basis = orthonormal(by_elimination(system, lags), gains)

@@ -57,7 +57,9 @@ class WindowMoments:
         if not isinstance(other, WindowMoments):
             return NotImplemented
         if (self.lags, self.inputs, self.outputs) != (other.lags, other.inputs, other.outputs):
-            raise InputError(f"only moments of the same lags and channels add: {self} and {other}")
+            raise InputError(
+                f"moments must have the same lags and channels to add: {self} and {other}"
+            )
         check_period(other.dt, self.dt, "the other", "one set of moments")
         return replace(
             self,

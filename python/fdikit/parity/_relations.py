@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fdikit import _core
 from fdikit._channels import Channel, Names, channel_names, default_names, find_channel
@@ -141,7 +141,7 @@ class Relations:
             self.residuals(np.zeros_like(commands), readings),
         )
 
-    def frequency_response(self, frequencies: ArrayLike) -> np.typing.NDArray[np.complex128]:
+    def frequency_response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
         """Evaluate the transfer function from each channel to each residual.
 
         Parameters
@@ -158,7 +158,7 @@ class Relations:
         delays = np.exp(-2j * np.pi * np.outer(cycles, np.arange(self.lags + 1)))
         return np.asarray(np.tensordot(delays, window_taps(self), axes=(1, 1)), dtype=complex)
 
-    def zeros(self, component: Channel) -> list[np.typing.NDArray[np.complex128]]:
+    def zeros(self, component: Channel) -> list[NDArray[np.complex128]]:
         """Find the zeros of the transfer function from one channel, which has no poles.
 
         Parameters
@@ -240,7 +240,9 @@ class Relations:
             raise InputError("stack takes a list of one or more Relations")
         for bank in given:
             if (bank.inputs, bank.outputs) != (given[0].inputs, given[0].outputs):
-                raise InputError(f"only banks on the same channels stack: {given[0]} and {bank}")
+                raise InputError(
+                    f"banks must have the same channels to stack: {given[0]} and {bank}"
+                )
             check_period(bank.dt, given[0].dt, "the first bank", "a bank")
         lags = max(bank.lags for bank in given)
         taps = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fdikit._channels import listed
 from fdikit._checks import Array, checked_lags, per_channel
@@ -215,9 +215,7 @@ def _check_exists(request: Request) -> None:
             )
 
 
-def _is_in_span(
-    vector: np.typing.NDArray[np.complex128], columns: np.typing.NDArray[np.complex128]
-) -> bool:
+def _is_in_span(vector: NDArray[np.complex128], columns: NDArray[np.complex128]) -> bool:
     basis = scipy.linalg.orth(columns, rcond=1e-13) if columns.size else columns
     left = vector - basis @ (basis.conj().T @ vector)
     return bool(np.linalg.norm(left) <= _ABSENT * np.linalg.norm(vector))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from fdikit import _core
 from fdikit._checks import Array
@@ -65,7 +66,7 @@ class Subsystem:
         """Count the independent relations of a window."""
         return sum(max(lags + 2 - len(taps), 0) for taps in self.shortest)
 
-    def responses(self) -> list[np.typing.NDArray[np.complex128]]:
+    def responses(self) -> list[NDArray[np.complex128]]:
         """Return the transfer matrix at a few points that are neither poles nor zeros."""
         centre = np.trace(self.A) / max(len(self.A), 1)
         reach = np.linalg.norm(self.A - centre * np.eye(len(self.A)), 2) or 1.0

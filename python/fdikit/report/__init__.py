@@ -11,6 +11,7 @@ from fdikit.report._relation_plots import (
     plot_spectra,
     plot_zeros,
 )
+from fdikit.report._result_plot import plot_result
 
 __all__ = [
     "plot_evaluation",
@@ -18,6 +19,7 @@ __all__ = [
     "plot_health",
     "plot_noise_gain",
     "plot_parts",
+    "plot_result",
     "plot_signature_table",
     "plot_spectra",
     "plot_zeros",

@@ -26,7 +26,7 @@ def plot_evaluation(evaluation: Evaluation) -> "Figure":
     matplotlib.figure.Figure
     """
     if not isinstance(evaluation, Evaluation):
-        raise InputError(f"expected what evaluate returns, not {type(evaluation).__name__}")
+        raise InputError(f"give what evaluate returns, not {type(evaluation).__name__}")
     figure, (rates, confusion, delays, sizes) = new_figure(2, 2, width=11, row_height=3.8)
     names = list(evaluation.smallest_gain_errors)
     for shift, rate_of, label in (

@@ -49,7 +49,11 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
     sections = [event_section(number, *pair, monitor) for number, pair in enumerate(detailed, 1)]
     period = f", one every {monitor.dt:g} s" if monitor.dt else ""
     state = (
-        "failed" if findings.events else "clear" if 2 * findings.checked > findings.rows else "open"
+        "failed"
+        if findings.events
+        else "clear"
+        if 2 * findings.checked_rows > findings.rows
+        else "open"
     )
     style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
     page = (

@@ -42,7 +42,7 @@ class Rate:
         )
 
     def __str__(self) -> str:
-        return "{:.1%} ({:.1%} to {:.1%})".format(self.value, *self.interval)
+        return "{} ({} to {})".format(*map(_percent, (self.value, *self.interval)))
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ class Evaluation:
             spread = (
                 "{:.0f}, {:.0f}".format(*np.percentile(delays, [50, 90])) if len(delays) else "-"
             )
-            return named.total, f"{self.detected(component, kind).value:.1%}", named, spread
+            return named.total, _percent(self.detected(component, kind).value), named, spread
 
         def smallest(name: str) -> tuple[str, str]:
             gain, bias = self.smallest_gain_errors[name], self.smallest_biases[name]
@@ -206,3 +206,8 @@ class Evaluation:
             [("component", *titles, "least gain error", "least bias"), *by_component],
             [("kind", *titles), *((kind, *cells(None, kind)) for kind in kinds)],
         ]
+
+
+def _percent(share: float) -> str:
+    """Never round a miss up to 100%."""
+    return f"{min(share, 0.9999):.2%}" if 0.999 < share < 1 else f"{share:.1%}"

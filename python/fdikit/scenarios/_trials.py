@@ -100,7 +100,7 @@ class Trials:
                 HEALTHY_ROWS_PER_RUN + self.settling, seed=[self.seed, Task.HEALTHY, index]
             )
         result = self.monitor.run(log)
-        return len(result.events), result.checked
+        return len(result.events), result.checked_rows
 
     def _search(self, index: int) -> tuple[float, float]:
         component, kind = self.searches[index % len(self.searches)]
