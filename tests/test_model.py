@@ -48,7 +48,7 @@ def test_the_minimast_has_the_published_modes():
     ("make", "cause"),
     [
         (lambda: StateSpace([[1, 2]], [1], [1]), "A must have shape"),
-        (lambda: StateSpace(np.eye(2), [1, 2, 3], [1, 0]), r"B must have shape \(2, 1\)"),
+        (lambda: StateSpace(np.eye(2), [1, 2, 3], [1, 0]), r"B must have shape \(2, inputs\)"),
         (lambda: StateSpace(np.eye(2), [1, 2], [1]), "C must have shape"),
         (lambda: StateSpace(np.eye(2), np.eye(2), np.eye(2), 1), "D must have shape"),
         (lambda: StateSpace([[np.nan]], [1], [1]), "finite"),

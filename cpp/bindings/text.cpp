@@ -21,7 +21,7 @@ py::list split_records(const py::bytes& text, char separator, bool complete, std
     for (const std::string_view cell : splitter.cells()) {
       cells.append(py::bytes(host::bare(cell)));
     }
-    records.append(py::make_tuple(line, start, host::is_comment(splitter.cells()[0]), cells));
+    records.append(py::make_tuple(line, start, host::is_comment(splitter.cells()), cells));
     line = splitter.lines();
     start = splitter.consumed();
   }

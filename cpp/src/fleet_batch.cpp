@@ -11,6 +11,9 @@ namespace fdikit::host::FDIKIT_SET {
 
 namespace {
 
+template <typename Number>
+constexpr std::size_t kLanesIn = std::is_same_v<Number, Lanes> ? kFleetLanes : 1;
+
 // `Value` is the type of the units' means: Lanes, or double for a lone unit.
 // `Spread` is that of their covariance: double if they share it.
 template <typename Spread, typename Value>
@@ -59,7 +62,7 @@ class Batch {
 
  private:
   static constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
-  static constexpr std::size_t kUnits = sizeof(Value) / sizeof(double);
+  static constexpr std::size_t kUnits = kLanesIn<Value>;
   static constexpr bool kShared = !std::is_same_v<Spread, Value>;
 
   Value* mean_of(std::size_t index) { return means_.data() + index / kUnits * size_; }
@@ -68,7 +71,7 @@ class Batch {
   template <typename Number, typename Entry>
   void gather(std::size_t group, const Table<Entry>& table, std::size_t sample, std::size_t count,
               Number* target) const {
-    for (std::size_t lane = 0; lane < sizeof(Number) / sizeof(double); ++lane) {
+    for (std::size_t lane = 0; lane < kLanesIn<Number>; ++lane) {
       const double* source =
           entry_of(table, units_.indices[least(group * kUnits + lane, units_.count - 1)], sample);
       for (std::size_t index = 0; index < count; ++index) {

@@ -45,7 +45,9 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
 
     friend bool any_of(const Mask& mask) {
       auto joined = mask.parts[0];
-      FDIKIT_EACH_PART { joined |= mask.parts[part]; }
+      for (const auto& part : mask.parts) {
+        joined |= part;
+      }
       std::uint64_t words[kWidth] = {};
       std::memcpy(words, &joined, sizeof joined);
       for (std::size_t word = 1; word < kWidth; ++word) {
@@ -59,7 +61,9 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
 
   Lanes() = default;
   Lanes(double value) {  // implicit, as a scalar broadcasts
-    FDIKIT_EACH_PART { parts[part] = value - Vector{}; }
+    for (Vector& part : parts) {
+      part = value - Vector{};
+    }
   }
 
   FDIKIT_LANE_OPERATOR(Lanes, Lanes, +)

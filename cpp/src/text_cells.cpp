@@ -58,6 +58,9 @@ bool is_missing(std::string_view word) {
   if (std::find(kMissingWords.begin(), kMissingWords.end(), word) != kMissingWords.end()) {
     return true;
   }
+  if (word.size() > 2 && word.find_first_not_of('#') == std::string_view::npos) {
+    return true;  // a spreadsheet's column was too narrow
+  }
   word.remove_prefix(word[0] == '-' || word[0] == '+' ? 1 : 0);
   // The last are what Microsoft's C library prints, such as 1.#QNAN0 and -nan(ind).
   return word == "nan" || word == "inf" || word == "infinity" || starts_with(word, "nan(") ||
@@ -117,15 +120,23 @@ std::string_view bare(std::string_view cell) {
   return quoted ? trimmed(cell.substr(1, cell.size() - 2)) : cell;
 }
 
-bool is_comment(std::string_view first_cell) {
-  const std::string_view text = trimmed(first_cell);
-  return !text.empty() && (text[0] == '#' || text[0] == '%' || starts_with(text, "//")) &&
-         !read_unusual_number(text, '.');
+bool is_comment(const std::vector<std::string_view>& cells) {
+  const std::string_view text = trimmed(cells[0]);
+  const bool is_rule = cells.size() == 1 && starts_with(text, "##");
+  return is_rule ||
+         (!text.empty() && (text[0] == '#' || text[0] == '%' || starts_with(text, "//")) &&
+          !read_unusual_number(text, '.'));
 }
 
-bool is_total(std::string_view first_cell) {
+bool is_summary(std::string_view first_cell, bool may_be_text) {
+  constexpr std::array<std::string_view, 11> kWords{
+      "total", "sum", "average", "mean", "median", "min", "max", "std", "gain", "offset", "scale"};
   const std::string_view text = bare(first_cell);
-  return text == "Total" || text == "TOTAL" || text == "Sum" || text == "Average";
+  if (text.empty() || text[0] < 'A') {
+    return false;
+  }
+  const auto* end = may_be_text ? kWords.data() + 3 : kWords.data() + kWords.size();
+  return std::find(kWords.data(), end, plain_spelling(text)) != end;
 }
 
 std::optional<double> read_number(std::string_view cell, char decimal) {

@@ -55,10 +55,10 @@ class RecordSplitter {
 std::string_view bare(std::string_view cell);
 
 // Whether it starts with #, % or //, and is no spreadsheet's error value.
-bool is_comment(std::string_view first_cell);
+bool is_comment(const std::vector<std::string_view>& cells);
 
-// Whether it heads the row of sums under a spreadsheet's table.
-bool is_total(std::string_view first_cell);
+// Whether it heads a row of sums or of calibration. Fewer words count if the column holds text.
+bool is_summary(std::string_view first_cell, bool may_be_text);
 
 }  // namespace fdikit::host
 

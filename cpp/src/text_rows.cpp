@@ -50,8 +50,9 @@ TextRows read_text_rows(std::string_view text, const TextLayout& layout, bool co
       if (cells.size() > 1 || layout.most_cells == 1) {
         rows.rows_after_empty.push_back(rows.lines.size());
       }
-    } else if (const bool comment = is_comment(cells[0]);
-               !is_total(cells[0]) && (!comment || layout.starts_with_text)) {
+    } else if (const bool comment = is_comment(cells);
+               !is_summary(cells[0], layout.starts_with_text) &&
+               (!comment || layout.starts_with_text)) {
       const std::optional<TextProblem> problem = add_row(cells, layout, rows);
       if (!problem) {
         rows.lines.push_back(static_cast<std::int64_t>(rows.consumed_lines));

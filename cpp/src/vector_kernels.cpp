@@ -113,52 +113,56 @@ void correlate(const PlanarBlock& block, double* products) {
   }
 }
 
+constexpr std::size_t kProductParts = kWidth < kProductPadding ? 2 : 1;
+
 template <std::size_t kRows>
-void product_tile(const MatrixProduct<double>& given, std::size_t first_row) {
-  constexpr std::size_t kParts = kWidth < kProductPadding ? 2 : 1;
-  const MatrixProduct<double> product = given;  // a copy, which no store can change
+void product_tile(const MatrixProduct<double>& product, std::size_t first_row, std::size_t column) {
   const std::size_t width = product.width;
-  double* result = product.result + first_row * width;
   const double* left = product.left + first_row * product.left_stride;
-  for (std::size_t column = 0; column < product.width; column += kParts * kWidth) {
-    Vector sums[kRows][kParts];
+  double* result = product.result + first_row * width + column;
+  Vector sums[kRows][kProductParts];
+  FDIKIT_UNROLL
+  for (std::size_t row = 0; row < kRows; ++row) {
     FDIKIT_UNROLL
-    for (std::size_t row = 0; row < kRows; ++row) {
-      FDIKIT_UNROLL
-      for (std::size_t part = 0; part < kParts; ++part) {
-        sums[row][part] =
-            product.adds ? load(result + row * width + column + part * kWidth) : Vector{};
-      }
+    for (std::size_t part = 0; part < kProductParts; ++part) {
+      sums[row][part] = product.adds ? load(result + row * width + part * kWidth) : Vector{};
     }
-    for (std::size_t inner = 0; inner < product.depth; ++inner) {
-      Vector right[kParts];
-      FDIKIT_UNROLL
-      for (std::size_t part = 0; part < kParts; ++part) {
-        right[part] = load(product.right + inner * width + column + part * kWidth);
-      }
-      FDIKIT_UNROLL
-      for (std::size_t row = 0; row < kRows; ++row) {
-        const double weight = left[row * product.left_stride + inner];
-        FDIKIT_UNROLL
-        for (std::size_t part = 0; part < kParts; ++part) {
-          sums[row][part] += weight * right[part];
-        }
-      }
+  }
+  for (std::size_t inner = 0; inner < product.depth; ++inner) {
+    Vector right[kProductParts];
+    FDIKIT_UNROLL
+    for (std::size_t part = 0; part < kProductParts; ++part) {
+      right[part] = load(product.right + inner * width + column + part * kWidth);
     }
     FDIKIT_UNROLL
     for (std::size_t row = 0; row < kRows; ++row) {
+      const double weight = left[row * product.left_stride + inner];
       FDIKIT_UNROLL
-      for (std::size_t part = 0; part < kParts; ++part) {
-        store(sums[row][part], result + row * width + column + part * kWidth);
+      for (std::size_t part = 0; part < kProductParts; ++part) {
+        sums[row][part] += weight * right[part];
       }
     }
+  }
+  FDIKIT_UNROLL
+  for (std::size_t row = 0; row < kRows; ++row) {
+    FDIKIT_UNROLL
+    for (std::size_t part = 0; part < kProductParts; ++part) {
+      store(sums[row][part], result + row * width + part * kWidth);
+    }
+  }
+}
+
+template <std::size_t kRows>
+void product_rows(const MatrixProduct<double>& product, std::size_t first_row) {
+  for (std::size_t column = 0; column < product.width; column += kProductParts * kWidth) {
+    product_tile<kRows>(product, first_row, column);
   }
 }
 
 void multiply(const MatrixProduct<double>& product) {
   using Tile = void (*)(const MatrixProduct<double>&, std::size_t);
-  constexpr Tile kTiles[kProductRows] = {product_tile<1>, product_tile<2>, product_tile<3>,
-                                         product_tile<4>, product_tile<5>, product_tile<6>};
+  constexpr Tile kTiles[kProductRows] = {product_rows<1>, product_rows<2>, product_rows<3>,
+                                         product_rows<4>, product_rows<5>, product_rows<6>};
   for (std::size_t row = 0; row < product.rows; row += kProductRows) {
     kTiles[(product.rows - row < kProductRows ? product.rows - row : kProductRows) - 1](product,
                                                                                         row);

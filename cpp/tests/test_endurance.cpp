@@ -84,16 +84,20 @@ void the_filter_does_not_drift() {
   std::vector<float> memory(fdikit::HealthFilter<float>::memory_size(kFilter));
   fdikit::HealthFilter<float> filter{};
   filter.attach(kFilter, memory.data());
+  std::vector<float> readings(kFilter.model.outputs);
+  const auto step = [&](float value, const float* lower, const float* upper) {
+    readings[0] = value;
+    return filter.step(kZeros, readings.data(), lower, upper);
+  };
   const float reading = 3;
-  for (std::size_t step = 0; step < kPeriod * kPeriods; ++step) {
-    filter.step(nullptr, &reading, nullptr, nullptr);
+  for (std::size_t count = 0; count < kPeriod * kPeriods; ++count) {
+    step(reading, nullptr, nullptr);
   }
   // The root of P² + QP − QR = 0.
   EXPECT(check::near(static_cast<double>(filter.deviations()[0]), 0.3084233, 1e-5));
-  EXPECT(filter.step(nullptr, &kInfinity, kOnes, kZeros).no_data);
-  EXPECT(filter.step(nullptr, &reading, kOnes, kZeros).bad_bounds);
-  EXPECT(!filter.step(nullptr, &reading, &reading, &kInfinity).bad_bounds &&
-         filter.mean()[0] > 3.2F);
+  EXPECT(step(kInfinity, kOnes, kZeros).no_data);
+  EXPECT(step(reading, kOnes, kZeros).bad_bounds);
+  EXPECT(!step(reading, &reading, &kInfinity).bad_bounds && filter.mean()[0] > 3.2F);
 }
 
 }  // namespace

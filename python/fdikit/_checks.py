@@ -22,6 +22,8 @@ def real_array(value: ArrayLike, name: str) -> Array:
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, real_array(value.data, name))
     try:
+        if hasattr(value, "gaps") and hasattr(value, "y") and not hasattr(value, "__array__"):
+            raise TypeError("it is a Log: pass its .y or .u")
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")

@@ -3,6 +3,7 @@
 import itertools
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,15 @@ class Log:
 
     def __repr__(self) -> str:
         return f"<Log: {len(self)} samples, dt={self.dt}, {self.inputs} -> {self.outputs}>"
+
+
+@dataclass(frozen=True)
+class LogLayout:
+    """Where a file held a log. A monitor saves it, so that a like file needs no options."""
+
+    columns: tuple[int, ...] = ()  # of the channels, if there was no header
+    time: str = ""  # the time column's name or number, if there was one
+    time_unit: str = ""  # if the user stated it
 
 
 def aligned(log: Log, inputs: Names, outputs: Names, dt: float | None, owner: str) -> Log:

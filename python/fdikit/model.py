@@ -63,6 +63,10 @@ class StateSpace:
         drive = np.empty((states, 0)) if B is None else dense_array(B, "B")
         if drive.ndim < 2:
             drive = drive.reshape(-1, 1) if drive.size else np.empty((states, 0))
+        if len(drive) != states:
+            raise InputError(
+                f"B must have shape ({states}, inputs), not {drive.shape}: it may need transposing"
+            )
         self.B: Array = frozen(shaped(drive, (states, drive.shape[1]), "B"))
         view = np.atleast_2d(dense_array(C, "C"))
         self.C: Array = frozen(shaped(view, (max(len(view), 1), states), "C"))

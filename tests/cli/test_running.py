@@ -40,7 +40,7 @@ def test_missing_data_and_gaps_are_listed_apart(flight, capsys):
     assert "timed.csv, line 302: time jumps" in error
     assert "gaps in time" in Path("page.html").read_text("utf-8")
     assert main(["run", "mast.fdi", "timed.csv"]) == 0
-    assert "Missing data in rows: 100\n\nGaps before rows: 300" in capsys.readouterr().out
+    assert "Missing data (d3) in rows: 100\n\nGaps before rows: 300" in capsys.readouterr().out
 
 
 def test_another_period_is_refused_and_an_old_report_kept(flight, capsys):
@@ -90,3 +90,23 @@ def test_events_are_printed_while_the_input_is_still_open(flight, as_json):
         whole = alarm + named + child.stdout.read()
     assert child.returncode == 130
     assert json.loads(whole)["events"][0]["end"] is None if as_json else "still on" in whole
+
+
+def test_the_time_column_is_remembered(mast, flight, capsys):
+    log = mast.record(3000)
+    table = np.column_stack([15 * np.arange(3000), log.u, log.y])
+    np.savetxt("healthy.txt", table)
+    np.savetxt("gap.txt", np.delete(table, np.s_[1000:1100], axis=0))
+    options = "--inputs 1 --inputs 2,3 --outputs 4,5,6 --time 0 --time-unit ms -o bare"
+    assert main(["fit", "healthy.txt", *options.split()]) == main(["run", "bare", "gap.txt"]) == 0
+    output = capsys.readouterr().out
+    assert ("No fault was found" in output, "Gaps before rows: 1000" in output) == (True, True)
+    assert main(["fit", "healthy.txt", *options.split()[:-1], "gap.txt"]) == 2
+
+
+def test_a_damaged_line_on_a_pipe_keeps_the_findings_so_far(flight, capsys, monkeypatch):
+    content = Path("flight.csv").read_bytes() + b"1,2\n"
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
+    assert main(["run", "mast.fdi", "-", "--json"]) == 2
+    output, error = capsys.readouterr()
+    assert (json.loads(output)["events"][0]["component"], "line 1202" in error) == ("wheel_y", True)

@@ -253,3 +253,34 @@ def test_a_labview_file(data):
     for columns in (["excitation (trigger)", "Response (Trigger)"], [1, 2]):
         log = read_log(path, *columns)
         assert (len(log), log.u[0, 0], log.y[-1, 0]) == (10, 0.914018, 1.212775)
+
+
+@pytest.mark.parametrize(("separator", "cell"), [(",", '"1,250"'), ("\t", "1,250"), (";", "1.000")])
+def test_thousands_that_come_late_are_not_guessed_either(read, separator, cell):
+    with pytest.raises(FileFormatError, match=r"line 1102: .* may be a decimal"):
+        read(("a|b\n" + "1|900\n" * 1100 + f"1|{cell}\n").replace("|", separator), "a", "b")
+
+
+@pytest.mark.parametrize(
+    ("content", "outputs", "names", "values"),
+    [
+        ("y\n1,5\n2,5\n", [0], ("y",), [1.5, 2.5]),
+        ("Run 4\n1,5\n2,6\n", [1], ("y1",), [5, 6]),
+        ("time,101,102\n0,5,6\n1,7,8\n", ["101"], ("101",), [5, 7]),
+        ("time,u,y\nms,kN,mbar\n0,1,2\n20,3,4\n", [2], ("y",), [2, 4]),
+        ("u,y\n1,2\n#####,3\n##########\n4,5\n", ["u"], ("u",), [1, np.nan, 4]),
+        ("n,y\nGain,10\n" + "1,2\n" * 9 + "Mean,2\nMax,2\n", ["y"], ("y",), [2] * 9),
+    ],
+)
+def test_small_odd_files(read, content, outputs, names, values):
+    log = read(content, (), outputs)
+    np.testing.assert_equal((log.outputs, log.y.ravel().tolist()), (names, values))
+
+
+def test_doubtful_lines_are_pointed_out(read):
+    with pytest.warns(FdikitWarning, match="line 62: the text from here on"):
+        assert_clean(read(CLEAN + "End of log\n"))
+    with pytest.warns(FdikitWarning, match="line 1: it is read as data"):
+        read("0,1,2\n" + "\n".join(ROWS), [0], [1])
+    with pytest.raises(FileFormatError, match="line 12: 4 cells are expected"):
+        read("a b c status\n" + "1 2 3 OK\n" * 10 + "1   3 OK\n" + "1 2 3 OK\n" * 10, "a", "b")

@@ -29,6 +29,11 @@ def read(tmp_path):
         ("Time [ms]", TIMES * 1e3),
         ("timeMs", TIMES * 1e3),
         ("time_us", TIMES * 1e6),
+        ("tout", TIMES),
+        ("time_boot_ms", TIMES * 1e3),
+        ("timems", TIMES * 1e3),
+        ("Time", [f"{time:g} sec" for time in TIMES]),
+        ("time;x;y\nfloat;float;float\nms;V", [f"{1e3 * time};1" for time in TIMES]),
         ("millis", TIMES * 1e3),
         ("timestamp", TIMES * 1e3 + 1.7e12),
         ("time;x;y\nms;V", [f"{1e3 * time};1" for time in TIMES]),
@@ -110,3 +115,13 @@ def test_an_unstated_unit_is_never_guessed_silently(read):
 def test_a_temperature_is_not_time(read):
     assert read("T", np.random.default_rng(0).normal(20, 1, 400)).dt is None
     assert read("T", 20 + np.random.default_rng(0).exponential(size=400).cumsum()).dt is None
+
+
+def test_a_log_with_the_newest_row_first_is_refused(read):
+    with pytest.raises(FileFormatError, match="runs backwards"):
+        read("t", TIMES[::-1])
+
+
+def test_many_lost_samples_are_gaps_when_the_period_is_known(read):
+    with pytest.warns(FdikitWarning, match="time jumps"):
+        assert len(read("time", TIMES[np.arange(400) % 8 > 0], dt=0.015).gaps) == 49

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import fdikit
 from fdikit import Fault, FdikitWarning, FitError, InputError, Log, Monitor, inject, simulate
 from tests.support import blamed, is_named, random_plant, record
 
@@ -128,6 +129,7 @@ def test_poor_excitation_is_reported_and_never_blames_a_healthy_plant(commands, 
     assert np.isnan(rich.energy).mean() > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:Missing values")
 def test_several_logs_with_gaps_are_pooled():
     logs = [record(PLANT, 600, seed, x0=np.full(8, 30)) for seed in range(6)]
     y = logs[0].y.copy()
@@ -162,3 +164,32 @@ def test_progress_rises_to_one():
 def test_what_cannot_be_fitted_is_refused(log, options, error, cause):
     with pytest.raises(error, match=cause):
         Monitor.fit(log, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_angle_may_leave_the_range_of_the_log(seed):
+    motor = fdikit.StateSpace([[0.9, 0], [0.09, 1]], [0.1, 0.01], np.eye(2), dt=0.1)
+    generator = np.random.default_rng(seed)
+    monitor = Monitor.fit(simulate(motor, generator.normal(size=5000), noise_std=0.01))
+    fault = Fault("y1", "gain", start=49_000, size=0.5)
+    turning = simulate(
+        motor, 1 + generator.normal(size=50_000), noise_std=0.01, faults=fault, seed=9
+    )
+    assert [(event.start // 100, event.component) for event in monitor.run(turning).events] == [
+        (490, "y1")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("fault", "finding"),
+    [
+        (
+            Fault("d2", "bias", start=2000, end=2001, size=-9999),
+            "jumps to -9999 for one sample at row 2,000",
+        ),
+        (Fault("d2", "stuck", start=2500), "stays at .* for 500 samples at row 2,500"),
+    ],
+)
+def test_a_fault_in_the_healthy_log_is_pointed_out(mast, fault, finding):
+    with pytest.warns(FdikitWarning, match=f"'d2' {finding}"):
+        Monitor.fit(inject(mast.record(3000), fault))

@@ -168,7 +168,7 @@ def test_a_longer_window_gives_a_far_better_ratio():
     [
         (lambda: parity.single_actuator(random_plant(0, inputs=4), 0), "uses up all 3 sensors"),
         (lambda: parity.single_actuator(GRID, 0, lags=3), "the shortest has lags=13"),
-        (lambda: parity.parity_space(GRID, 1), "the shortest has lags=3"),
+        (lambda: parity.parity_space(GRID, 1), "the shortest, lags=3"),
         (lambda: parity.single_sensor(GRID, 0, disturbances=[0]), "uses up"),
         (
             lambda: parity.single_actuator(StateSpace([[0.5]], [[1, 2]], [[1], [3]], dt=1), 0),

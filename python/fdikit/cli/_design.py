@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from fdikit.cli._making import add_monitor_options, save_and_describe
-from fdikit.cli._options import add_noise_options, check_output
+from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
+from fdikit.cli._options import add_noise_options
 from fdikit.cli._reading import add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar
 from fdikit.errors import InputError
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Design, save, and print what the monitor can do."""
-    check_output(arguments.output, arguments.models + arguments.calibrate)
+    check_monitor_path(arguments.output, arguments.models + arguments.calibrate)
     models = [read_model(path) for path in arguments.models]
     if arguments.dt is None and any(model.dt is None for model in models):
         raise InputError("a model is continuous: give the sampling period with --dt")

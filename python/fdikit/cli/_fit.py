@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from fdikit.cli._making import add_monitor_options, save_and_describe
-from fdikit.cli._options import check_output, name_list
+from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
+from fdikit.cli._options import name_list
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
 from fdikit.cli._terminal import progress_bar
 from fdikit.monitor import Monitor
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--inputs",
         metavar="A,B",
         type=name_list,
+        action="extend",
         default=[],
         help="the commands' columns, by name or by number from 0",
     )
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--outputs",
         metavar="C,D",
         type=name_list,
+        action="extend",
         required=True,
         help="the sensors' columns, likewise",
     )
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Fit, save, and print what the monitor can do."""
-    check_output(arguments.output, arguments.logs)
+    check_monitor_path(arguments.output, arguments.logs)
     request = FitRequest(
         arguments.false_alarm_rate,
         arguments.tolerance,
@@ -69,7 +71,7 @@ def execute(arguments: argparse.Namespace) -> None:
             for path in paths
         ]
         parameters = Monitor._fitted(readers, request, progress)
-    monitor = Monitor._noting(replace(parameters, columns=readers[0].unnamed_columns))
+    monitor = Monitor._noting(replace(parameters, layout=readers[0].layout))
     save_and_describe(monitor, arguments)
 
 

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fdikit._archive import digest_of
 from fdikit._atomic import replacing
 from fdikit._text import spreadsheet_safe
 from fdikit.cli._options import check_output
-from fdikit.cli._reading import add_reading_options, log_reader
+from fdikit.cli._reading import add_reading_options, model_log
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, innovation_test
 from fdikit.io._filters import FilterSetup, read_filter_setup
-from fdikit.log import joined
 from fdikit.report import plot_health
 from fdikit.report._figures import check_picture_name, save_figure
 
@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", metavar="FILTER", type=Path, help="save the filter after the last row"
     )
-    add_reading_options(parser)
+    add_reading_options(parser, columns=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -74,12 +74,17 @@ def execute(arguments: argparse.Namespace) -> None:
     check_picture_name(arguments.plot)
     setup = read_filter_setup(arguments.model, arguments.method, arguments.variant)
     kalman = ConstrainedKalman.load(arguments.resume) if arguments.resume else setup.kalman
-    reader = log_reader(
-        arguments.log, kalman.inputs, kalman.outputs, arguments, setup.dt, "the model has"
-    )
-    log = joined(list(reader))
+    if any(
+        digest_of(getattr(kalman._record, part)) != digest_of(getattr(setup.kalman._record, part))
+        for part in ("model", "options")
+    ):
+        say(f"warning: {arguments.resume} keeps its own model, noise and method, which differ.")
+    log = model_log(kalman, setup.dt, arguments)
     if log.gaps:
-        say("warning: the filter takes the rows as consecutive. Add blank rows for lost samples.")
+        say(
+            "warning: the filter takes the rows as consecutive. For each lost sample, add a row "
+            "with its time and commands, and blank readings."
+        )
     # A table of bounds covers the unit's whole life, of which a resumed filter has seen a part.
     seen = kalman._record.state.samples
     lower, upper = (

@@ -4,9 +4,12 @@ import argparse
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from fdikit.cli._options import add_json_option, print_json
+from fdikit.cli._options import add_json_option, check_output, print_json
 from fdikit.cli._terminal import say
+from fdikit.errors import InputError
 from fdikit.monitor import Monitor
+
+_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".parquet", ".xlsx", ".mat")
 
 
 def add_monitor_options(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +35,15 @@ def add_monitor_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lags", type=int, help="past samples per residual (default: chosen)")
     parser.add_argument("--postfilter", metavar="HZ", type=float, help="low-pass the residuals")
     add_json_option(parser)
+
+
+def check_monitor_path(path: Path, sources: list[Path]) -> None:
+    """Refuse a place for a monitor where it would destroy data."""
+    check_output(path, sources)
+    if path.is_file() and path.suffix.lower() in _DATA_ENDINGS:
+        raise InputError(
+            f"{path} looks like a log or a model, and would be lost: choose another name"
+        )
 
 
 def save_and_describe(monitor: Monitor, arguments: argparse.Namespace) -> None:

@@ -3,15 +3,18 @@
 import argparse
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from fdikit._channels import Channels
+from fdikit._channels import Channels, Names
 from fdikit._progress import Progress, ignore_progress
 from fdikit.cli._options import name_list
+from fdikit.cli._terminal import say
 from fdikit.errors import InputError
+from fdikit.health import ConstrainedKalman
 from fdikit.io._logs import LogReader
 from fdikit.io._table import SECONDS, ReadOptions
-from fdikit.log import Log
+from fdikit.log import Log, LogLayout, joined
 from fdikit.monitor import Monitor, ObserverMonitor
 
 STANDARD_INPUT = Path("-")
@@ -27,7 +30,8 @@ def add_reading_options(parser: argparse.ArgumentParser, columns: bool = False) 
             f"--{side}",
             metavar="A,B",
             type=name_list,
-            help=f"the columns of the monitor's {side}, in its order (default: by their names)",
+            action="extend",
+            help=f"the columns of the {side}, in their order (default: by their names)",
         )
     group.add_argument("--time", metavar="COLUMN", help="the time column, or 'none' to ignore it")
     group.add_argument("--time-unit", choices=list(SECONDS), help="of a time column of numbers")
@@ -45,7 +49,7 @@ def log_reader(
     dt: float | None,
     owner: str,
     progress: Progress = ignore_progress,
-    fallback: tuple[int, ...] = (),
+    earlier: LogLayout | None = None,
 ) -> LogReader:
     """Return a reader that refuses any sampling period but `dt`, which is that of `owner`."""
     options = ReadOptions(
@@ -59,7 +63,7 @@ def log_reader(
     )
     source = sys.stdin.buffer if path == STANDARD_INPUT else path
     return LogReader(
-        source, inputs, outputs, options, owner=owner, fallback=fallback, progress=progress
+        source, inputs, outputs, options, owner=owner, earlier=earlier, progress=progress
     )
 
 
@@ -71,15 +75,27 @@ def monitor_blocks(
 ) -> Iterator[Log]:
     """Yield a log's blocks with a monitor's channels."""
     columns = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
-    picked = arguments.inputs or arguments.outputs
-    fallback = monitor._parameters.columns if isinstance(monitor, Monitor) and not picked else ()
-    for block in log_reader(
-        path, *columns, arguments, monitor.dt, "the monitor has", progress, fallback
-    ):
-        if (len(block.inputs), len(block.outputs)) != (len(monitor.inputs), len(monitor.outputs)):
-            raise InputError(
-                f"the monitor has {len(monitor.inputs)} inputs and {len(monitor.outputs)} "
-                "outputs: pick one column for each"
-            )
-        block.inputs, block.outputs = monitor.inputs, monitor.outputs
-        yield block
+    earlier = monitor._parameters.layout if isinstance(monitor, Monitor) else LogLayout()
+    if arguments.inputs or arguments.outputs:
+        earlier = replace(earlier, columns=())
+    reader = log_reader(path, *columns, arguments, monitor.dt, "the monitor has", progress, earlier)
+    for block in reader:
+        yield _renamed(block, monitor.inputs, monitor.outputs)
+    if earlier.time and not reader.layout.time and arguments.time is None:
+        say(f"warning: {path} has no time column, so gaps would go unnoticed. See --time.")
+
+
+def model_log(kalman: ConstrainedKalman, dt: float | None, arguments: argparse.Namespace) -> Log:
+    """Return the whole log, with a filter's channels."""
+    columns = arguments.inputs or kalman.inputs, arguments.outputs or kalman.outputs
+    log = joined(list(log_reader(arguments.log, *columns, arguments, dt, "the model has")))
+    return _renamed(log, kalman.inputs, kalman.outputs)
+
+
+def _renamed(log: Log, inputs: Names, outputs: Names) -> Log:
+    if (len(log.inputs), len(log.outputs)) != (len(inputs), len(outputs)):
+        raise InputError(
+            f"there are {len(inputs)} inputs and {len(outputs)} outputs: pick one column for each"
+        )
+    log.inputs, log.outputs = inputs, outputs
+    return log

@@ -9,6 +9,7 @@ from fdikit._text import printable, table
 from fdikit.cli._options import add_json_option, check_output
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
+from fdikit.errors import FileFormatError
 from fdikit.io._saved import load_monitor
 from fdikit.monitor import Event, Stream
 from fdikit.monitor._events import Findings, event_rows
@@ -38,17 +39,17 @@ def execute(arguments: argparse.Namespace) -> None:
         check_output(arguments.report, [arguments.monitor, arguments.log])
     recording = Recording(load_monitor(arguments.monitor))
     live = _LiveEvents(arguments.json) if arguments.log == STANDARD_INPUT else None
-    interruption = None
+    interruption: BaseException | None = None
     try:
         with progress_bar("Checking", shown=not live) as progress:
             for block in monitor_blocks(recording.monitor, arguments.log, arguments, progress):
                 recording.feed(block)
                 if live:
                     live.show(recording.scan.stream)
-    except KeyboardInterrupt as error:
+    except (KeyboardInterrupt, FileFormatError) as error:
         if not live or not recording.scan.rows:
             raise
-        interruption = error  # the usual end of following a logger, so the findings still count
+        interruption = error  # a pipe cannot be read again, so the findings so far still count
     findings = recording.scan.findings()
     if arguments.report:
         write_page(recording, arguments.report, f"fdikit: {arguments.log.name}")
@@ -107,7 +108,10 @@ def _print_table(findings: Findings) -> None:
     if findings.events:
         print("\n" + table(event_rows(findings.events)))
     missing = [f"{start}" + f" to {end - 1}" * (end - start > 1) for start, end in findings.missing]
-    for title, items in (("Missing data in rows", missing), ("Gaps before rows", findings.gaps)):
+    for title, items in (
+        (f"Missing data ({printable(', '.join(findings.missing_channels))}) in rows", missing),
+        ("Gaps before rows", findings.gaps),
+    ):
         if items:
             more = len(items) - _MOST_RANGES_SHOWN
             shown = ", ".join(map(str, items[:_MOST_RANGES_SHOWN]))

@@ -39,8 +39,11 @@ class Break:
         return "repeats" if self.step == 0 else "jumps" if self.step > 0 else "goes back"
 
 
-def measure_rhythm(times: Array) -> Rhythm | None:
-    """Return the rhythm of a log's first rows, or None if time does not mostly advance."""
+def measure_rhythm(times: Array, rounded: bool = True) -> Rhythm | None:
+    """Return the rhythm of a log's first rows, or None if time does not mostly advance.
+
+    Many doubled steps are rounded stamps if `rounded`, and else lost samples.
+    """
     known = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[known]) / np.diff(known)
     forward = steps[steps > 0]
@@ -58,7 +61,7 @@ def measure_rhythm(times: Array) -> Rhythm | None:
     jitter = usual - float(np.quantile(forward, 0.02))
     late = max(usual / 2, 2 * jitter)
     doubled = np.count_nonzero(np.abs(forward / usual - 2) < 0.01)
-    if doubled > max(_ROUNDED_SHARE * len(forward), 8):
+    if rounded and doubled > max(_ROUNDED_SHARE * len(forward), 8):
         late = 1.5 * usual
     steady = forward[np.abs(forward - usual) <= late]
     period = float(steady.mean())

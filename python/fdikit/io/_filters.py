@@ -33,6 +33,8 @@ def read_filter_setup(path: Path, method: str, variant: str) -> FilterSetup:
     model = model_from(variables, path)
     size = len(model.A)
     try:
+        if model.dt is None:
+            raise InputError("a filter needs a sampled model: save its discrete matrices, with dt")
         missing = [name for name in ("Q", "R", "P0") if entry(variables, name) is None]
         if missing:
             raise InputError(f"a filter also needs {', '.join(missing)}: add them to the file")

@@ -5,8 +5,9 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -24,12 +25,12 @@ from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._array_table import ArrayTable
 from fdikit.io._arrow_table import frame_table, parquet_table
 from fdikit.io._decoding import text_chunks
-from fdikit.io._table import ReadOptions, Table, TimeUnit, column_number
+from fdikit.io._table import ReadOptions, Table, TimeUnit, Wanted, column_number
 from fdikit.io._text_table import TextTable
 from fdikit.io._time_column import find_time_column
 from fdikit.io._timing import Timing
 from fdikit.io._workbooks import workbook_table
-from fdikit.log import Log, joined
+from fdikit.log import Log, LogLayout, joined
 
 
 def read_log(
@@ -93,7 +94,8 @@ def read_log(
 class LogReader:
     """Yields a log as consecutive blocks, each time that it is iterated.
 
-    `fallback` gives the inputs' and then the outputs' indices, for a table with no header.
+    `earlier` is how a like file was read, which serves where this one has no names. `layout` is how
+    this one was.
     """
 
     def __init__(
@@ -104,13 +106,13 @@ class LogReader:
         options: ReadOptions,
         *,
         owner: str = "dt is",
-        fallback: tuple[int, ...] = (),
+        earlier: LogLayout | None = None,
         progress: Progress = ignore_progress,
     ) -> None:
         self._source, self._options, self._owner = source, options, owner
         self._sides = [_as_list(inputs), _as_list(outputs)]
-        self._fallback, self.progress = fallback, progress
-        self.unnamed_columns: tuple[int, ...] = ()  # those read, if the table has no header
+        self._earlier, self._progress = earlier or LogLayout(), progress
+        self.layout = LogLayout()
         if not self._sides[1]:
             raise InputError("a log needs at least one output: name its column in outputs")
 
@@ -118,7 +120,11 @@ class LogReader:
         with ExitStack() as cleanup:
             table = self._opened(cleanup)
             columns, inputs, outputs, time, sure = self._picked(table)
-            timing, rows = Timing(table, time, sure, self._options, self._owner), 0
+            options, rows = self._options, 0
+            if time is not None and _label(table, time) == self._earlier.time:
+                unit = cast(TimeUnit | None, self._earlier.time_unit or None)
+                options = replace(options, time_unit=options.time_unit or unit)
+            timing = Timing(table, time, sure, options, self._owner)
             for block in table.blocks(columns, time):
                 gaps = timing.gaps(block)
                 u, y = np.hsplit(block.values, [len(inputs)])
@@ -127,14 +133,18 @@ class LogReader:
                         u, y, timing.dt, inputs, outputs, gaps=[row for row in gaps if rows + row]
                     )
                 rows += len(y)
-                self.progress(block.share_read)
+                self._progress(block.share_read)
             if not rows:
                 raise FileFormatError(f"{table.label} has no rows: check that it is the right one")
+            self.layout = LogLayout(
+                () if table.names else tuple(columns),
+                "" if timing.column is None else _label(table, timing.column),
+                options.time_unit or "",
+            )
 
     def _opened(self, cleanup: ExitStack) -> Table:
         source, options = self._source, self._options
-        picks = [*self._sides[0], *self._sides[1], options.time]
-        wanted = [one for one in picks if isinstance(one, str) and column_number(one) is None]
+        wanted = Wanted.of([*self._sides[0], *self._sides[1], *filter(None, [options.time])])
         if isinstance(source, io.BufferedIOBase):
             label = "standard input" if getattr(source, "name", "") == "<stdin>" else "the stream"
             chunks = text_chunks(source, label, options.encoding)
@@ -162,13 +172,16 @@ class LogReader:
     def _picked(self, table: Table) -> tuple[list[int], Names, Names, int | None, bool]:
         """Return the channels' columns and names, the time column, and whether that is sure."""
         sides, count = self._sides, len(self._sides[0])
-        if table.names is None and self._fallback:
-            sides = [list(self._fallback[:count]), list(self._fallback[count:])]
+        earlier, asked = self._earlier, self._options.time
+        if table.names is None and earlier.columns:
+            sides = [list(earlier.columns[:count]), list(earlier.columns[count:])]
+        if asked is None and earlier.time and _holds(table, earlier.time):
+            asked = earlier.time
         try:
             found = [[pair for one in side for pair in _columns(table, one)] for side in sides]
             columns = [column for side in found for column, _ in side]
             time, sure = find_time_column(table, columns)
-            if (asked := self._options.time) is not None:
+            if asked is not None:
                 time, sure = None if asked is False else _columns(table, asked)[0][0], True
         except InputError as error:
             raise FileFormatError(f"{table.label}: {error}") from None
@@ -177,7 +190,6 @@ class LogReader:
             raise InputError(
                 f"{table.label}: {table.title(repeated[0])} is picked twice: pick it once"
             )
-        self.unnamed_columns = () if table.names else tuple(columns)
         inputs, outputs = (
             tuple(
                 name or default
@@ -186,6 +198,14 @@ class LogReader:
             for side, prefix in zip(found, "uy", strict=True)
         )
         return columns, inputs, outputs, time, sure
+
+
+def _label(table: Table, column: int) -> str:
+    return table.names[column] if table.names and column < len(table.names) else str(column)
+
+
+def _holds(table: Table, label: str) -> bool:
+    return folded(label) in (folded(_label(table, column)) for column in range(table.width))
 
 
 def _as_list(columns: Channels | None) -> list[Channel]:

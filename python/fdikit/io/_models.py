@@ -1,6 +1,8 @@
 """Reads models from JSON, NumPy and MATLAB files."""
 
+import difflib
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,11 @@ from fdikit._atomic import PathLike
 from fdikit._channels import listed
 from fdikit._checks import dense_array, finite_array
 from fdikit._limits import check_unpacked
-from fdikit.errors import FileFormatError, InputError
+from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._array_files import names_from, read_arrays
 from fdikit.model import StateSpace
+
+_LONG_ENTRIES = ("inputs", "outputs", "states", "rows", "lower", "upper")
 
 
 def read_model(path: PathLike) -> StateSpace:
@@ -47,6 +51,14 @@ def read_variables(path: Path) -> dict[str, Any]:
         raise FileFormatError(
             f'{path} must hold an object such as {{"A": ..., "B": ..., "C": ...}}'
         )
+    for name in content:
+        meant = difflib.get_close_matches(name.lower(), _LONG_ENTRIES, 1, 0.8)
+        if meant and meant != [name.strip().lower()]:
+            warnings.warn(
+                f"{path}: {name!r} is ignored. Did you mean {meant[0]!r}?",
+                FdikitWarning,
+                stacklevel=3,
+            )
     return content
 
 
@@ -83,8 +95,10 @@ def _period(variables: dict[str, Any]) -> float | None:
     for name in ("dt", "Ts"):
         if (value := entry(variables, name)) is not None:
             period = finite_array(value, name)
-            if period.size > 1:
-                raise InputError(f"{name} must be one number")
+            if period.size > 1 or period.sum() < 0:
+                raise InputError(
+                    f"{name} must be the sampling period in seconds, or 0 if there is none"
+                )
             return float(period.sum()) or None
     return None
 

@@ -47,6 +47,21 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
+class Wanted:
+    """What the picks say of a table: names that it holds, and its least number of columns."""
+
+    names: list[str]
+    width: int
+
+    @classmethod
+    def of(cls, picks: list[object]) -> "Wanted":
+        """Sort columns that are picked by name from those picked by number."""
+        numbers = [column_number(one) for one in picks]
+        names = [one for one in picks if isinstance(one, str) and column_number(one) is None]
+        return cls(names, max((one + 1 for one in numbers if one is not None), default=0))
+
+
+@dataclass(frozen=True)
 class Block:
     """Consecutive rows of the chosen columns."""
 

@@ -11,7 +11,8 @@ from functools import cached_property
 from fdikit import _core
 from fdikit._channels import folded
 from fdikit.io._decoding import CODE_PAGES, decoded
-from fdikit.io._table import SEPARATORS
+from fdikit.io._table import SEPARATORS, Wanted
+from fdikit.io._time_column import is_time_name
 
 SAMPLE_RECORDS = 1000
 
@@ -22,7 +23,7 @@ _NUMBER, _MISSING, _TEXT = "nmt"
 _COMMENT_MARK = re.compile(rb"^(#+|%+|//+)\s*")
 _UNIT = re.compile(
     r"|[-1%]|[\[(].*[\])]|.*[/°µ^²].*|sec|deg[cf]?|rad|rpm|psi|bar|volts?|"
-    r"[kmunM]?(s|m|g|v|a|n|w|pa|hz|nm)",
+    r"[kmunM]?(s|m|g|v|a|n|w|pa|hz|nm|bar|rad|ohm)|[ck]",
     re.IGNORECASE,
 )
 
@@ -45,6 +46,11 @@ class Record:
     def filled(self) -> int:
         """The number of cells, without blank ones at the end."""
         return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
+
+    @property
+    def unit_cells(self) -> int:
+        """The number of cells that could be units."""
+        return sum(bool(_UNIT.fullmatch(decoded(cell))) for cell in self.cells)
 
     def kinds_at(self, columns: list[int]) -> str:
         """Return the letters of these columns."""
@@ -104,8 +110,7 @@ class Guess:
             return self.is_text(len(self.header) - 1)  # a remark, with spaces in it
         return filled == len(self.header) or (self.separator != " " and filled < len(self.header))
 
-    @property
-    def merit(self) -> tuple[float, ...]:
+    def merit(self, least_width: int) -> tuple[float, ...]:
         """Higher for the likelier separator. Only commas and spaces also occur inside cells."""
         kinds = "".join(one.kinds for one in self.tail)
         plausible = bool(self.tail) and self._covers
@@ -113,6 +118,8 @@ class Guess:
             self.named and plausible and self.fits,
             self.named,
             plausible,
+            self.width >= least_width,
+            self.fits,
             self.separator not in ", " and len(self.numeric) > 0 and self.width > 1,
             (kinds.count(_NUMBER) - kinds.count(_TEXT)) / max(len(self.tail), 1),
         )
@@ -164,7 +171,8 @@ class Guess:
         skipped = 0
         while skipped < min(_MOST_UNIT_ROWS, len(rest)) and self._is_label_row(rest[skipped]):
             skipped += 1
-        return self._records[index], rest[0] if skipped else None, rest[skipped:]
+        units = max(rest[:skipped], key=lambda record: record.unit_cells, default=None)
+        return self._records[index], units, rest[skipped:]
 
     def _is_label_row(self, record: Record) -> bool:
         kinds = record.kinds_at(self.numeric)
@@ -187,7 +195,7 @@ class Guess:
         above = [one for one in records[max(first - 2, 0) : first] if self._may_be_header(one)]
         if not above or above[-1] is not records[first - 1]:
             return None, None, records[first:]
-        if len(above) == 2 and all(_UNIT.fullmatch(decoded(cell)) for cell in above[1].cells):
+        if len(above) == 2 and 3 * above[1].unit_cells > 2 * len(above[1].cells):
             return above[0], above[1], records[first:]
         return above[-1], None, records[first:]
 
@@ -201,7 +209,7 @@ class Guess:
 
     def _may_be_data(self, record: Record) -> bool:
         kinds = record.kinds_at(self.numeric)
-        if self._is_label_row(record):
+        if self._is_label_row(record) or is_time_name(decoded(record.cells[0])):
             return False
         if _TEXT not in record.kinds or 2 * kinds.count(_NUMBER) >= len(kinds) > 1:
             return True
@@ -218,13 +226,14 @@ class Guess:
         )
 
 
-def best_guess(sample: bytes, complete: bool, wanted: list[str], separator: str | None) -> Guess:
+def best_guess(sample: bytes, complete: bool, wanted: Wanted, separator: str | None) -> Guess:
     """Return the likeliest reading of the sample, given the names that it should hold."""
     choices = [one for one in SEPARATORS if one.encode() in sample or one.isspace()]
     guesses = (
-        Guess(sample, one, complete, wanted) for one in ([separator] if separator else choices)
+        Guess(sample, one, complete, wanted.names)
+        for one in ([separator] if separator else choices)
     )
-    return max(guesses, key=lambda guess: guess.merit)
+    return max(guesses, key=lambda guess: guess.merit(wanted.width))
 
 
 def _kind(cell: bytes) -> str:

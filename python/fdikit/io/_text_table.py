@@ -10,16 +10,18 @@ from fdikit import _core
 from fdikit._limits import LONGEST_LINE
 from fdikit.errors import FdikitWarning, FileFormatError
 from fdikit.io._decoding import decoded
-from fdikit.io._table import Block, ReadOptions, Table
-from fdikit.io._text_layout import SAMPLE_RECORDS, Guess, best_guess
+from fdikit.io._table import Block, ReadOptions, Table, Wanted
+from fdikit.io._text_layout import SAMPLE_RECORDS, Guess, Record, best_guess
 
 # Enough to tell the layout and the sampling period. A pipe is not kept waiting for more.
 _FEWEST_ROWS = 32
 _LINES_TO_FIND_NAMES = 200
 _LARGEST_SAMPLE = 8 * LONGEST_LINE
-_ROWS_TO_COMPARE = 200
+_ROWS_TO_COMPARE, _RECENT_BYTES = 200, 1 << 16
 _GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CONTROLS, _MOST_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]"), 8
+# Stands for the decimal mark while there have been only whole numbers.
+_NO_MARK = "\x7f"
 _END_PADDING = b"\x00\x1a \t"
 
 
@@ -45,7 +47,7 @@ class TextTable(Table):
         self,
         chunks: Iterator[bytes],
         label: str,
-        wanted: list[str],
+        wanted: Wanted,
         options: ReadOptions,
         share_read: Callable[[], float],
     ) -> None:
@@ -66,7 +68,7 @@ class TextTable(Table):
                 raise self.error(
                     (guess.header_line or 0) + 1,
                     f"the header has {len(names)} names for {guess.width} columns: put quotes "
-                    "around names with spaces in them, or pick the columns by number",
+                    "around names with spaces in them, name every column, or pick them by number",
                 )
             self.names, self.width = None, guess.width
         self.guessed_names = {
@@ -87,31 +89,58 @@ class TextTable(Table):
         self._layout = self._layout_for(columns, time)
         first = self._guess.rows[0]
         self._line, self._count = first.line + 1, len(columns)
+        counting = [str(one).encode() for one in range(self.width)]
+        if self.names is None and self.width > 1 and first.cells == counting:
+            self._warn(self._line, "it is read as data. If it numbers the columns, remove it.")
         pending, recent, chunk = b"", b"", self._sample[first.start :]
         while chunk:
             text = pending + chunk
             block, used = self._read(text, complete=False)
             yield block
-            pending, recent = text[used:], (recent + text[max(used - 65536, 0) : used])[-65536:]
+            pending, recent = (
+                text[used:],
+                (recent + text[max(used - _RECENT_BYTES, 0) : used])[-_RECENT_BYTES:],
+            )
+            if self._ends_here(pending):
+                return
             if len(pending) > LONGEST_LINE:
                 raise self._too_long(self._line)
             chunk = next(self._chunks, b"")
             if not pending and text.endswith(b"\r"):
                 chunk = chunk.removeprefix(b"\n") or next(self._chunks, b"")
         end = max(pending.rfind(b"\n"), pending.rfind(b"\r")) + 1
-        yield self._read(pending[:end], complete=True)[0]
-        if last := pending[end:].rstrip(_END_PADDING.replace(self._layout.separator.encode(), b"")):
-            if self._is_cut(last, recent):
-                warnings.warn(
-                    f"{self.label}, line {self._line}: the last line looks cut short, and is left "
-                    "out. If it is whole, end it with a line break.",
-                    FdikitWarning,
-                    stacklevel=2,
+        last = pending[end:].rstrip(_END_PADDING.replace(self._layout.separator.encode(), b""))
+        for text, unfinished in ((pending[:end], False), (last, bool(last))):
+            if unfinished and self._is_cut(last, recent):
+                self._warn(
+                    self._line,
+                    "the last line looks cut short, and is left out. If it is whole, end it with "
+                    "a line break.",
                 )
-            else:
-                yield self._read(last, complete=True)[0]
+                return
+            block, used = self._read(text, complete=True)
+            yield block
+            if self._ends_here(text[used:]):
+                return
 
-    def _sampled(self, wanted: list[str], separator: str | None) -> tuple[bytes, Guess]:
+    def _ends_here(self, rest: bytes) -> bool:
+        """Raise the problem that stopped the last read, unless it is a closing remark."""
+        if self._problem is None:
+            return False
+        is_remark = (
+            self._problem.column is None
+            and self._problem.cells == 1
+            and not re.search(rb"\d", rest)
+        )
+        if not is_remark or next(self._chunks, b""):
+            raise self.error(self._line, self._explained(self._problem))
+        self._warn(self._line, "the text from here on is no data, and is left out.")
+        return True
+
+    def _warn(self, line: int, message: str) -> None:
+        warnings.warn(f"{self.label}, line {line}: {message}", FdikitWarning, stacklevel=2)
+
+    def _sampled(self, wanted: Wanted, separator: str | None) -> tuple[bytes, Guess]:
         sample, tried = b"", 0
         for chunk in self._chunks:
             sample += chunk
@@ -125,7 +154,7 @@ class TextTable(Table):
                 raise self._too_long(lines + 1)
             if lines >= max(_FEWEST_ROWS, tried + 4) or len(sample) > _LARGEST_SAMPLE:
                 guess, tried = best_guess(sample, False, wanted, separator), lines
-                settled = guess.named or not wanted or lines >= _LINES_TO_FIND_NAMES
+                settled = guess.named or not wanted.names or lines >= _LINES_TO_FIND_NAMES
                 full = lines >= SAMPLE_RECORDS or len(sample) > _LARGEST_SAMPLE
                 if full or (settled and guess.tail and len(guess.rows) >= _FEWEST_ROWS):
                     return sample, guess
@@ -136,21 +165,23 @@ class TextTable(Table):
         dated = time is not None and guess.is_text(time)
         numbers = columns if time is None or dated else [*columns, time]
         remarks = guess.separator == " " and guess.is_text(len(self.names or ()) - 1)
+        # Between spaces a blank cell leaves no trace, except in the count.
+        least = min(len(self.names or ()), *(len(row.cells) for row in guess.tail)) * remarks
         return _Layout(
             guess.separator,
-            self._decimal or self._decimal_mark(numbers),
+            self._decimal or self._decimal_mark(numbers, guess.rows, 1),
             # Loggers leave out a remark at the end, and its separator with it.
-            max([*(one for one in guess.numeric if one < guess.usual), *columns]) + 1,
+            max([*(one for one in guess.numeric if one < guess.usual), *columns, least - 1]) + 1,
             sys.maxsize if remarks else len(self.names) if self.names else guess.width,
             guess.is_text(0) and 0 not in self.dated,
             numbers,
             time if dated else None,
         )
 
-    def _decimal_mark(self, columns: list[int]) -> str:
+    def _decimal_mark(self, columns: list[int], rows: list[Record], first_line: int) -> str:
         cells = [
-            (row.line + 1, row.cells[column])
-            for row in self._guess.rows
+            (row.line + first_line, row.cells[column])
+            for row in rows
             for column in columns
             if not row.comment and column < len(row.cells)
         ]
@@ -160,22 +191,33 @@ class TextTable(Table):
         # Semicolons go with decimal commas, and then a point may group thousands.
         unexpected = (mark == ",") != (self._guess.separator == ";")
         grouped = marked and all(_GROUPED.fullmatch(cell) for _, cell in marked)
-        if unexpected and grouped and (mark == "," or any(cell.isdigit() for _, cell in cells)):
+        if (
+            unexpected
+            and grouped
+            and (mark == "," or first_line > 1 or any(cell.isdigit() for _, cell in cells))
+        ):
             raise self.error(
                 marked[0][0],
                 f"{decoded(marked[0][1])!r} may be a decimal or a number of thousands: say which "
                 f"with --decimal (decimal={mark!r}), or save it with no thousands separators",
             )
-        return mark
+        return mark if marked else _NO_MARK
 
     def _read(self, text: bytes, complete: bool) -> tuple[Block, int]:
         rows = _core.read_text_rows(text, self._layout, complete)
-        if rows.problem and self._decimal is None and b"," in rows.problem.text:
-            # The first rows held whole numbers only.
-            self._decimal, self._layout = ",", replace(self._layout, decimal=",")
-            return self._read(text, complete)
-        if rows.problem:
-            raise self.error(self._line + rows.consumed_lines, self._explained(rows.problem))
+        if rows.problem and self._decimal is None and re.search(rb"[.,]", rows.problem.text):
+            split = _core.split_records(
+                text[rows.consumed_bytes :], self._layout.separator, complete, SAMPLE_RECORDS
+            )
+            mark = self._decimal_mark(
+                self._layout.columns,
+                [Record(*one) for one in split],
+                self._line + rows.consumed_lines,
+            )
+            if mark != _NO_MARK:
+                self._layout = replace(self._layout, decimal=mark)
+                return self._read(text, complete)
+        self._problem = rows.problem
         places = rows.lines + self._line
         self._line += rows.consumed_lines
         values = rows.values.reshape(len(places), len(self._layout.columns))
@@ -201,6 +243,8 @@ class TextTable(Table):
             )
         text = decoded(problem.text[:60])
         remedy = "mend it, or leave it blank if the value is missing"
+        if text in (self.names or ()):
+            remedy = "this is a second header, so split the file here, or remove the line"
         if re.fullmatch(r"[-+\d.,' ]+", text) and re.search(r"\d[.,' ]\d", text):
             remedy = (
                 f"the decimal mark is taken to be {layout.decimal!r} (see --decimal), and "
@@ -210,7 +254,7 @@ class TextTable(Table):
 
     def _is_cut(self, last: bytes, recent: bytes) -> bool:
         """Judge a last line that has no line end. A cut number is shorter than those above it."""
-        layout = self._layout
+        layout = replace(self._layout, decimal=self._decimal or ".")
         rows = _core.read_text_rows(last, layout, True)
         if rows.problem:
             column, count = rows.problem.column, rows.problem.cells

@@ -15,10 +15,12 @@ _UNITS = {
 }
 _SURE = re.compile(
     r"((elapsed|unix|epoch|relative|rel|sim|system|utc|date) ?)?(time|time ?stamp|zeit|temps)"
-    r"( utc)?|elapsed|x value"
+    r"( utc)?|elapsed|x value|tout|uhrzeit"
 )
 # These may also be a temperature, or a date beside a clock.
-_POSSIBLE = re.compile(r"t|ts|date|epoch|secs?|seconds|ms|millis|milliseconds|micros")
+_POSSIBLE = re.compile(
+    r"t|ts|date|epoch|secs?|seconds|ms|millis|milliseconds|micros|(.* )?(up)?time( .*)?"
+)
 
 
 def find_time_column(table: Table, taken: list[int]) -> tuple[int | None, bool]:
@@ -33,6 +35,11 @@ def find_time_column(table: Table, taken: list[int]) -> tuple[int | None, bool]:
         if found:
             return found[0], sure
     return None, False
+
+
+def is_time_name(name: str) -> bool:
+    """Tell whether a title can only be a time column's."""
+    return bool(_SURE.fullmatch(_split(name)[0]))
 
 
 def stated_unit(table: Table, column: int) -> float | None:
@@ -53,6 +60,6 @@ def _unit(word: str) -> str | None:
 
 def _split(name: str) -> tuple[str, str | None]:
     """Split "Time [ms]", "time_ms" or "timeMs" into its stem and its unit."""
-    words = _words(name)
+    words = _words(re.sub(r"(?i)(?<=time)(?=[mun]?s$)", " ", name))
     unit = _unit(words[-1]) if len(words) > 1 else None
     return " ".join(words[:-1] if unit else words).removesuffix(" in"), unit

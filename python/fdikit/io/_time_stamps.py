@@ -14,6 +14,7 @@ _STAMP = (
     r"(?:[.,:](?P<fraction>\d{1,18}))? ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?"
     r"(?:(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
 )
+_DURATION_WORDS = {"sec": 1.0, "min": 60.0, "hr": 3600.0}  # as MATLAB writes them
 _DATE_ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d")
 _WORDED_ORDERS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 
@@ -63,6 +64,15 @@ class StampReader:
         import pyarrow
         import pyarrow.compute
 
+        for word, seconds in _DURATION_WORDS.items():
+            if (
+                pyarrow.compute.match_substring_regex(
+                    stamps, rf"^-?\d+(\.\d+)?(e[-+]\d+)? {word}$"
+                ).false_count
+                == 0
+            ):
+                numbers = pyarrow.compute.utf8_slice_codeunits(stamps, 0, -len(word) - 1)
+                return np.asarray(seconds * numbers.cast(pyarrow.float64()).to_numpy())
         parts = pyarrow.compute.extract_regex(stamps, _STAMP)
         if parts.null_count:
             raise BadStampError(int(parts.is_null().to_numpy(zero_copy_only=False).argmax()))

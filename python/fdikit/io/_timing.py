@@ -32,6 +32,7 @@ class Timing:
         self._unit = 1.0
         self._said: set[str] = set()
         self._after_empty = False
+        self.column: int | None = None  # once it has proved to be time
         self.dt = self._agreed(table.period, 0.0, "it states")
 
     def gaps(self, block: Block) -> list[int]:
@@ -45,8 +46,8 @@ class Timing:
             size = f" by {abs(one.step) * self._unit:.6g} s" if one.step else ""
             self._warn_once(
                 one.kind,
-                f", {self._table.PLACE} {block.places[one.row]}: time {one.kind}{size}. No window "
-                "spans this gap, or any later one.",
+                f", {self._table.PLACE} {block.places[one.row]}: time {one.kind}{size}. This is a "
+                "gap, as is any later such row.",
             )
         if len(breaks) > _ROWS_TO_RECHECK and 2 * len(breaks) > len(block.values):
             self._warn_once("rate", ": the sampling rate changes, so many rows go unchecked.")
@@ -86,17 +87,26 @@ class Timing:
             if self._sure:
                 raise
             return
-        with np.errstate(over="ignore", invalid="ignore"):
-            rhythm = measure_rhythm(np.where(np.abs(times) < 1e100, times, np.nan))
-        title = self._table.title(column)
-        if rhythm is None or (not self._sure and rhythm.hides_lost_samples and _is_numeric(block)):
+        times = np.where(np.abs(times) < 1e100, times, np.nan)
+        rhythm, title = measure_rhythm(times), self._table.title(column)
+        found = rhythm or measure_rhythm(-times)
+        if found is None or (not self._sure and found.hides_lost_samples and _is_numeric(block)):
             if self._sure and np.count_nonzero(np.isfinite(times)) > 1:
                 self._warn_once("still", f": time does not advance in {title}, so it is ignored.")
             return
+        if rhythm is None:
+            raise FileFormatError(
+                f"{self._table.label}: time runs backwards in {title}: put the oldest row first, "
+                "or "
+                "ignore that column with --time none (time=False)"
+            )
         if _is_numeric(block):
             self._unit = self._unit_of(
                 column, float(np.nanmedian(times)), rhythm.period, rhythm.doubt
             )
+        if periods_differ(rhythm.period * self._unit, self._options.dt, rhythm.doubt):
+            rhythm = measure_rhythm(times, rounded=False) or rhythm
+        self.column = column
         period = float(f"{rhythm.period * self._unit:.9g}")
         self.dt = self._agreed(period, rhythm.doubt, f"{title} shows")
         self._clock = Clock(rhythm)

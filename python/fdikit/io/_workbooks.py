@@ -13,7 +13,7 @@ from typing import Any
 from fdikit._channels import find_channel, folded, listed
 from fdikit._limits import check_unpacked
 from fdikit.errors import FileFormatError, InputError
-from fdikit.io._table import ReadOptions
+from fdikit.io._table import ReadOptions, Wanted
 from fdikit.io._text_table import TextTable
 
 _BLOCK_ROWS = 2000
@@ -24,7 +24,7 @@ class _Sheet(TextTable):
 
 
 def workbook_table(
-    path: Path, wanted: list[str], options: ReadOptions, cleanup: ExitStack
+    path: Path, wanted: Wanted, options: ReadOptions, cleanup: ExitStack
 ) -> TextTable:
     """Open the sheet that was asked for, or else the only one that holds the log."""
     book = _opened(path, cleanup)
@@ -43,7 +43,7 @@ def workbook_table(
     holding = {
         title: table
         for title, table in tables.items()
-        if set(map(folded, wanted)) <= set(map(folded, table.names or ()))
+        if set(map(folded, wanted.names)) <= set(map(folded, table.names or ()))
     }
     if len(holding) > 1:
         raise FileFormatError(

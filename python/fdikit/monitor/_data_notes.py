@@ -6,9 +6,11 @@ import numpy as np
 
 from fdikit._channels import listed
 from fdikit._checks import Array
-from fdikit.log import Log, complete_rows
+from fdikit.log import Log, complete_rows, row_ranges
 from fdikit.monitor._training import TrainingData
 
+_WILD_STEPS = 8  # times the step that one sample in a hundred exceeds
+_FEWEST_STILL_ROWS = 100
 _COPY_CORRELATION = 1 - 1e-9
 _FEWEST_CHANGES = 10
 # A sum of a few sines spans two dimensions of a window for each, however long it runs.
@@ -34,6 +36,36 @@ def missing_notes(logs: list[Log]) -> list[str]:
         f"Missing values of {listed(names)} in {len(rows):,} of {sum(map(len, logs)):,} rows. "
         "The windows that hold them were left out."
     ]
+
+
+def glitch_notes(logs: list[Log]) -> list[str]:
+    """Return a sentence on each sensor whose healthy data looks faulty."""
+    notes = []
+    for output, name in enumerate(logs[0].outputs):
+        signal = np.concatenate([np.append(log.y[:, output], np.nan) for log in logs])
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.diff(signal, prepend=np.nan)
+        sizes = np.abs(steps[np.isfinite(steps)])
+        if len(sizes) < _FEWEST_STILL_ROWS or not sizes.any():
+            continue
+        turns = np.sign(steps[:-1]) * np.sign(steps[1:]) < 0
+        spikes = np.where(turns, np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])), 0)
+        row = int(np.argmax(np.where(np.isfinite(spikes), spikes, 0)))
+        start, end = max(row_ranges(steps == 0), key=lambda run: run[1] - run[0], default=(0, 0))
+        if spikes[row] > _WILD_STEPS * np.quantile(sizes, 0.99) > 0:
+            finding = f"jumps to {signal[row]:.6g} for one sample"
+        elif end - start > max(
+            _FEWEST_STILL_ROWS, 10 * (int(np.count_nonzero(sizes == 0)) - (end - start))
+        ):
+            finding, row = f"stays at {signal[start]:.6g} for {end - start:,} samples", start
+        else:
+            continue
+        notes.append(
+            f"{listed([name])} {finding}{f' at row {row:,}' * (len(logs) == 1)}. That was learnt "
+            "as "
+            "healthy, and can blind the monitor. If it is a fault, make it blank and fit again."
+        )
+    return notes
 
 
 def _constant_notes(data: TrainingData) -> list[str]:

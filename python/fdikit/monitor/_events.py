@@ -76,6 +76,7 @@ class Findings:
     rows: int
     unchecked: list[tuple[int, int]]
     missing: list[tuple[int, int]]
+    missing_channels: Names
     gaps: list[int]
 
     @property
@@ -89,6 +90,11 @@ class Findings:
         if not self.events and not self.checked_rows:
             return f"None of the {self.rows:,} rows could be checked, so nothing is known."
         coverage = f"{self.checked_rows:,} of {self.rows:,} rows could be checked"
+        if len(self.unchecked) > 1 and 2 * self.checked_rows < self.rows:
+            incomplete = self.missing or self.gaps
+            coverage += ", because of " + (
+                "missing data or gaps" if incomplete else "commands unlike those in training"
+            )
         if not self.events:
             return f"No fault was found; {coverage}."
         first, later = self.events[0], len(self.events) - 1
@@ -129,6 +135,8 @@ class Result(Findings):
         and gaps, and under commands unlike any in training.
     missing : list of (int, int)
         The rows that lack a value.
+    missing_channels : tuple of str
+        The channels that lack any.
     gaps : list of int
         The rows that do not follow the one before.
     energy : ndarray of shape (samples,)

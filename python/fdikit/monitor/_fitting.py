@@ -8,7 +8,7 @@ from fdikit._checks import checked_lags
 from fdikit._progress import Progress
 from fdikit.log import Log, common_period, matching_logs
 from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
-from fdikit.monitor._data_notes import data_notes, missing_notes
+from fdikit.monitor._data_notes import data_notes, glitch_notes, missing_notes
 from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._parameters import MonitorParameters
@@ -72,7 +72,11 @@ def fit_parameters(
     )
     bank = Bank(predictor.taps, predictor.held_out, tap_error)
     parameters = assemble(
-        data, bank, guards, settings, missing_notes(logs) + data_notes(data) + predictor.notes
+        data,
+        bank,
+        guards,
+        settings,
+        missing_notes(logs) + glitch_notes(logs) + data_notes(data) + predictor.notes,
     )
     progress(1.0)
     return parameters

@@ -226,7 +226,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         settings = Settings(old.false_alarm_rate, old.tolerance, filters)
         structured = bool(evidence.attribution.blind.size)
         new = calibrate_parameters(window_taps(self.relations), given, settings, structured)
-        return Monitor(replace(new, dt=self.dt or new.dt, columns=old.columns))
+        return Monitor(replace(new, dt=self.dt or new.dt, layout=old.layout))
 
     @classmethod
     def _fitted(

@@ -3,10 +3,11 @@
 These classes are also the saved format: renaming a field needs a migration.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fdikit._channels import Names
 from fdikit._checks import Array
+from fdikit.log import LogLayout
 from fdikit.neural._lvq import LvqParameters
 
 
@@ -114,7 +115,7 @@ class MonitorParameters:
     coverage: Coverage
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked
-    columns: tuple[int, ...] = ()  # where the channels were, if the healthy log had no header
+    layout: LogLayout = field(default_factory=LogLayout)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,9 @@ _LARGEST_INPUT_FLOOR = 1e-3
 _FEEDTHROUGH_GAIN = 100.0
 _EXACT_VARIANCE = 1e4 * NOISE_FLOOR
 _CLEAR_REACTION = 0.2
+# A signal wanders if it moves less than its spread in this part of the log. Its level has no real
+# weight if that is within a few times what chance gives each residual.
+_WANDER_SPANS, _CHANCE_WEIGHT = 40, 4.0
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ def fit_predictor(
     )
 
     fitted = fit_folds(moments, sensors, regressors, floors)
+    for channel in sensors:
+        _free_the_level(fitted, data, moments, channel)
     held_out = [
         window_residuals(fitted.unseen[block.fold], block.samples) for block in data.blocks(lags)
     ]
@@ -115,6 +120,23 @@ def fit_folds(
     return FoldFit(taps, unseen, np.diag(covariance))
 
 
+def _free_the_level(
+    fitted: FoldFit, data: TrainingData, moments: FoldMoments, channel: int
+) -> None:
+    """Make the relations blind to the level of a channel that integrates, such as an angle.
+
+    No log covers its range, and the slightest weight on its level raises an alarm far enough out.
+    """
+    own = slice(channel, moments.size, moments.channels)
+    weight = moments.count * np.sum(fitted.taps[:, own].sum(axis=1) ** 2)
+    signal = max(data.stretches, key=len)[:, channel]
+    span = len(signal) // _WANDER_SPANS + 1
+    wanders = len(signal) > span and np.var(signal[span:] - signal[:-span]) < np.var(signal)
+    if wanders and weight < _CHANCE_WEIGHT * (len(fitted.taps) + 8):
+        for taps in (fitted.taps, *fitted.unseen):
+            taps[:, own] -= taps[:, own].mean(axis=1, keepdims=True)
+
+
 def window_residuals(taps: Array, samples: Array) -> Array:
     """Return the residuals of every full window, for taps that end with a constant term."""
     window = taps[:, :-1].reshape(len(taps), -1, samples.shape[1])
@@ -132,7 +154,7 @@ def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
         raise FitError(
             f"too little data: there are {data.windows(0)} complete samples, but {channels} "
             f"channels need at least {needed(least) + least} in a row for lags={least}. Record "
-            "a longer log, or give several"
+            "a longer log, give several, or leave out channels that often lack a value"
         )
     if lags is not None:
         return [lags]

@@ -1,5 +1,7 @@
 """Runs a monitor over a log that may come in blocks, and keeps count of what it could not check."""
 
+import itertools
+
 import numpy as np
 
 from fdikit._checks import Array
@@ -21,6 +23,7 @@ class Scan:
         self.rows = 0
         self._chunk = max(_CHUNK_WORK // (work_per_row + 100), 1)
         self._missing: list[tuple[int, int]] = []
+        self._lacking: dict[str, None] = {}
         self._gaps: list[int] = []
 
     def feed(self, block: Log, progress: Progress = ignore_progress) -> tuple[Array, Array]:
@@ -34,6 +37,9 @@ class Scan:
                 traces[:, rows] = self.stream._running.run(block.u[rows], block.y[rows])
             progress(end / len(block))
         missing = row_ranges(~complete_rows(block), self.rows)
+        if missing:
+            whole = np.r_[np.isfinite(block.u).all(axis=0), np.isfinite(block.y).all(axis=0)]
+            self._lacking |= dict.fromkeys(itertools.compress(block.components, ~whole))
         if missing and self._missing and self._missing[-1][1] == missing[0][0]:
             missing[0] = (self._missing.pop()[0], missing[0][1])
         self._missing += missing
@@ -44,4 +50,11 @@ class Scan:
     def findings(self) -> Findings:
         """Return what has been found so far."""
         stream = self.stream
-        return Findings(stream.events, self.rows, stream.unchecked, self._missing, self._gaps)
+        return Findings(
+            stream.events,
+            self.rows,
+            stream.unchecked,
+            self._missing,
+            tuple(self._lacking),
+            self._gaps,
+        )

@@ -1,7 +1,5 @@
 """Made-up flexible structures of any size."""
 
-import math
-
 import numpy as np
 
 from fdikit._checks import Seed, whole_number
@@ -37,8 +35,9 @@ def flexible_structure(
     check_channels(whole_number(actuators, "actuators") + whole_number(sensors, "sensors", 1))
     check_unpacked(8 * (2 * modes) ** 2, "the model")
     generator = np.random.default_rng(seed)
+    lowest, highest = np.log(_FREQUENCIES_HZ)
     model = modal_model(
-        2 * np.pi * np.sort(np.exp(generator.uniform(*map(math.log, _FREQUENCIES_HZ), size=modes))),
+        2 * np.pi * np.sort(np.exp(generator.uniform(lowest, highest, modes))),
         generator.uniform(*_DAMPING_RATIOS, modes),
         generator.standard_normal((modes, actuators)),
         position_shapes=generator.standard_normal((sensors, modes)),

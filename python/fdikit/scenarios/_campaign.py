@@ -1,5 +1,6 @@
 """Plans a campaign of faults, deals its runs to joblib, and sums them up."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,7 +9,7 @@ from fdikit._atomic import PathLike
 from fdikit._channels import Channels, find_channels
 from fdikit._checks import Array, whole_number
 from fdikit._progress import Progress, ignore_progress
-from fdikit.errors import InputError
+from fdikit.errors import FdikitWarning, InputError
 from fdikit.faults import WRITABLE_ON_ACTUATORS, Kind, checked_kind
 from fdikit.log import Log, aligned, matching_logs, positions
 from fdikit.monitor import Monitor
@@ -210,5 +211,12 @@ def _summed_up(trials: Trials, results: dict[Task, Array]) -> Evaluation:
         for searched in SEARCHED_KINDS
     )
     false_alarms = Rate(*results[Task.HEALTHY].sum(axis=0).astype(int).tolist())
+    if false_alarms.count and isinstance(trials.scenario, Recordings):
+        warnings.warn(
+            "The logs raise alarms with no fault written in, and faults during those count as "
+            "missed. Check that they are healthy.",
+            FdikitWarning,
+            stacklevel=3,
+        )
     requested = trials.monitor._parameters.false_alarm_rate
     return Evaluation(names, tuple(outcomes), trials.within, false_alarms, requested, gains, biases)

@@ -1,0 +1,95 @@
+"""Breaks each kernel and decision rule in turn, and reports any break that no test notices.
+
+A copy of the project is built once with every break of mutations.txt behind a switch. Arguments
+pick the breaks whose lines hold any of them.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+SWITCH = """#include <cstdlib>
+inline const int fdikit_break = std::getenv("BREAK") ? std::atoi(std::getenv("BREAK")) : -1;
+"""
+
+
+def read_breaks():
+    """Yield a file, the tests that cover it, an expression in it, and a wrong one."""
+    text = Path(__file__).with_suffix(".txt").read_text(encoding="utf-8")
+    for group in text.split("\n\n")[1:]:
+        heading, *lines = group.splitlines()
+        path, *tests = heading.split()
+        yield from ((path, tests, *map(str.strip, line.split(" => "))) for line in lines)
+
+
+def pattern(expression):
+    return re.compile(r"\s*".join(map(re.escape, re.findall(r"\w+|\S", expression))))
+
+
+def write_switches(copy, breaks):
+    for number, (path, _, right, wrong) in enumerate(breaks):
+        switched = f"(fdikit_break == {number} ? ({wrong}) : ({right}))"
+        if path.endswith(".py"):
+            switched = (
+                f"(({wrong}) if __import__('os').getenv('BREAK') == '{number}' else ({right}))"
+            )
+        text = (copy / path).read_text(encoding="utf-8")
+        (copy / path).write_text(pattern(right).sub(switched, text, count=1), encoding="utf-8")
+
+
+def build(copy):
+    (copy / "switch.hpp").write_text(SWITCH)
+    flags = f"-Ccmake.define.CMAKE_CXX_FLAGS=-w -include {copy / 'switch.hpp'}"
+    options = [flags, "-Ccmake.define.FDIKIT_TESTS=ON", f"-Cbuild-dir={copy / 'build'}"]
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+    subprocess.run([*pip, copy / "site", *options, copy], check=True)
+
+
+def passes(copy, number, tests):
+    # Without -S, an editable install of the real project would be found first.
+    path = os.pathsep.join([str(copy / "site"), *(one for one in sys.path if "-packages" in one)])
+    environment = os.environ | {"BREAK": str(number), "PYTHONPATH": path}
+    programs = [[copy / "build/cpp/tests" / one] for one in tests if one.startswith("test_")]
+    pytest = [sys.executable, "-S", "-m", "pytest", "-x", *(one for one in tests if "/" in one)]
+    try:
+        for command in (*programs, pytest):
+            subprocess.run(
+                command, cwd=copy, env=environment, capture_output=True, check=True, timeout=300
+            )
+    except subprocess.SubprocessError as error:
+        if number < 0:
+            print((error.stdout or b"").decode()[-3000:], (error.stderr or b"").decode()[-3000:])
+        return False
+    return True
+
+
+def main():
+    breaks = [
+        one for one in read_breaks() if any(word in str(one) for word in sys.argv[1:] or [""])
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(
+            shutil.copytree(
+                ROOT, Path(folder, "copy"), ignore=shutil.ignore_patterns(".*", "build")
+            )
+        )
+        write_switches(copy, breaks)
+        build(copy)
+        if not passes(copy, -1, sorted({test for _, tests, _, _ in breaks for test in tests})):
+            sys.exit("the tests fail with nothing broken")
+        missed = 0
+        for number, (path, tests, right, wrong) in enumerate(breaks):
+            if passes(copy, number, tests):
+                missed += 1
+                print(f"missed: {path}: {right} => {wrong}", flush=True)
+    print(f"{len(breaks) - missed} of {len(breaks)} breaks were noticed")
+    sys.exit(missed > 0)
+
+
+if __name__ == "__main__":
+    main()
