@@ -100,6 +100,30 @@ void a_weak_fault_is_held_longer() {
   EXPECT(!rig.feed(kHealthy, 150).alarm);
 }
 
+// The total's sum falls from 40 by 2 a sample.
+void an_event_ends_a_hold_after_its_detector_has_fallen_to_half() {
+  Rig rig;
+  rig.feed(kTwoFail, 100);
+  EXPECT(rig.feed(kHealthy, 10 + 31).alarm);
+  EXPECT(!rig.feed(kHealthy, 1).alarm);
+}
+
+void no_hold_is_longer_than_the_limit() {
+  Rig rig;
+  for (const int gap : {45, 100, 300, 900}) {
+    rig.feed(kFirstFails, 50);
+    rig.feed(kHealthy, gap);
+  }
+  rig.feed(kFirstFails, 50);
+  EXPECT(!rig.feed(kHealthy, 1030).alarm && rig.events() == 1);
+}
+
+void a_still_sensor_does_not_displace_a_component_that_explains_as_much() {
+  Rig rig;
+  rig.feed(kFirstFails, 100);
+  EXPECT(rig.feed({50, {0, 30, 0}}, 3000, {-5, 1}).component == 0 && rig.events() == 1);
+}
+
 void a_tie_or_a_poor_explanation_blames_none() {
   EXPECT(Rig().feed({50, {0, 0.1F, 30}}, 1000).verdict == Verdict::kAmbiguous);
   EXPECT(Rig().feed({50, {0, 30, 2}}, 1000).verdict == Verdict::kAmbiguous);
@@ -149,6 +173,9 @@ void check::run_tests() {
   a_slow_channel_holds_its_event_longer();
   each_gap_lengthens_the_hold();
   a_weak_fault_is_held_longer();
+  an_event_ends_a_hold_after_its_detector_has_fallen_to_half();
+  no_hold_is_longer_than_the_limit();
+  a_still_sensor_does_not_displace_a_component_that_explains_as_much();
   a_tie_or_a_poor_explanation_blames_none();
   another_component_starts_another_event();
   a_second_fault_is_flagged();

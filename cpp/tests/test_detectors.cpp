@@ -51,6 +51,19 @@ void a_still_sensor_scores_only_while_the_plant_moves() {
   EXPECT(score == 0);
 }
 
+void one_jump_is_no_moving_plant() {
+  constexpr double kWeights[] = {1};
+  double memory[2] = {};
+  fdikit::Stillness<double> stillness{};
+  stillness.attach({0, 1, kWeights, kWeights, 0}, memory);
+  for (const double value : {0.0, 1e6}) {
+    const double sample[] = {value, 0};
+    double scores[2] = {};
+    stillness.step(sample, scores);
+  }
+  EXPECT(check::near(stillness.activity(), 4.0 / 8));
+}
+
 void unfamiliar_commands_inflate_and_then_blind() {
   const double taps[] = {1, -1};
   const fdikit::NoveltyConfig<double> config{1, 1, taps, 0.5};
@@ -77,5 +90,6 @@ void unfamiliar_commands_inflate_and_then_blind() {
 void check::run_tests() {
   sums_are_clipped_floored_and_capped();
   a_still_sensor_scores_only_while_the_plant_moves();
+  one_jump_is_no_moving_plant();
   unfamiliar_commands_inflate_and_then_blind();
 }

@@ -206,3 +206,14 @@ def test_a_filter_truncates_any_mix_of_rows_as_truncate_does(seed):
         np.testing.assert_allclose(cut.covariance[index], cov, atol=1e-9)
         np.testing.assert_allclose(cut.std[index] ** 2, cov.diagonal(), atol=1e-9)
     np.testing.assert_allclose(cut.final.filter(y).mean, free.final.filter(y).mean, atol=1e-9)
+
+
+def test_a_scaled_row_is_the_same_bound():
+    mean, cov = [1, 2], [[2, 0.5], [0.5, 1]]
+    for ours, theirs in zip(
+        truncate(mean, cov, [[0, -4]], -4, 2),
+        published_route(mean, cov, np.array([[0, -4]]), [-4], [2]),
+        strict=True,
+    ):
+        np.testing.assert_allclose(ours, theirs)
+    assert truncate(mean, np.zeros((2, 2)), [[0, -4]], -4, 2)[0].tolist() == [1, 1]

@@ -10,7 +10,7 @@ from tests.support import random_plant, record
 
 PLANT = random_plant(0, states=4, feedthrough=True)
 Q = np.outer([1, 2, 0, -1], [1, 2, 0, -1]) * 0.1
-R = np.array([[1, 0.5, 0.2], [0.5, 2, -0.4], [0.2, -0.4, 0.7]])
+R = np.array([[1.3, 0.5, 0.2], [0.5, 2, -0.4], [0.2, -0.4, 0.7]])
 LOG = record(PLANT, 60, noise_std=1)
 BOUNDS = {
     "rows": [[1, 0, 0, 0], [0, 1, 1, 0]],

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import scipy.signal
 
-from fdikit import Fault, InputError, Log, Monitor, StateSpace, inject
+from fdikit import Fault, InputError, Log, Monitor, StateSpace, _core, inject, simulate
+from fdikit.monitor._parameters import FilterParameters
 from tests.support import blamed, is_named, random_plant, record
 
 TWO_FAULTS = [Fault("d1", "zero", start=213, end=500), Fault("wheel_z", "zero", start=900)]
@@ -139,3 +141,32 @@ def test_wrong_samples_and_logs_are_refused(mast, mast_monitor):
     with pytest.raises(InputError, match="expected a Log"):
         mast_monitor.run(np.zeros((10, 6)))
     assert mast_monitor.run(mast.record(0)).events == []
+
+
+def test_the_filter_kernel_agrees_with_scipy():
+    sections = scipy.signal.ellip(5, 0.5, 40, 0.2, output="sos")
+    signals = np.random.default_rng(0).normal(size=(200, 2))
+    found = _core.replay_filter(FilterParameters(np.delete(sections, 3, axis=1), 7), signals)
+    assert np.isnan(found[:7]).all()
+    np.testing.assert_allclose(found[7:], scipy.signal.sosfilt(sections, signals, axis=0)[7:])
+
+
+def test_the_largest_double_is_a_fault_that_clears(mast, mast_monitor):
+    log = inject(mast.record(1500), Fault("d1", "bias", start=300, end=400, size=1e308))
+    (event,) = mast_monitor.run(log).events
+    assert (event.component, event.end < 700) == ("d1", True)
+
+
+def test_rows_that_decimation_passes_over_count_as_checked(mast):
+    result = Monitor.fit(mast.record(4000), decimation=2).run(mast.record(1000, seed=1))
+    assert [end < 500 for _, end in result.unchecked] == [True]
+
+
+def test_a_gross_fault_is_checked_even_under_unfamiliar_commands():
+    plant, generator = random_plant(0), np.random.default_rng(0)
+    monitor = Monitor.fit(simulate(plant, generator.normal(size=(2000, 2)), noise_std=0.1))
+    fault = Fault("y1", "noise", start=600, size=1e6)
+    result = monitor.run(
+        simulate(plant, 1e3 * generator.normal(size=(1000, 2)), noise_std=0.1, faults=fault)
+    )
+    assert (result.events[0].start // 100, result.unchecked[-1][1] // 100) == (6, 6)

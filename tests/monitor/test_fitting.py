@@ -129,12 +129,12 @@ def test_poor_excitation_is_reported_and_never_blames_a_healthy_plant(commands, 
     assert np.isnan(rich.energy).mean() > 0.9
 
 
-@pytest.mark.filterwarnings("ignore:Missing values")
 def test_several_logs_with_gaps_are_pooled():
     logs = [record(PLANT, 600, seed, x0=np.full(8, 30)) for seed in range(6)]
     y = logs[0].y.copy()
     y[::150, 1] = np.nan
-    monitor = Monitor.fit([Log(logs[0].u, y), *logs[1:]])
+    with pytest.warns(FdikitWarning, match="Missing values"):
+        monitor = Monitor.fit([Log(logs[0].u, y), *logs[1:]])
     assert np.nanmean(monitor.run(record(PLANT, 5000, 9)).energy) == pytest.approx(1, abs=0.1)
     assert monitor.dt == 0.01
 

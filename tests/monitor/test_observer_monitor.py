@@ -34,3 +34,8 @@ def test_the_satellite_targets():
     assert np.mean([trial[3] is not None for trial in singles]) >= 0.99
     assert np.mean([trial[0] == trial[2] for trial in singles]) >= 0.95
     assert np.mean([trial[0] == trial[2] for trial in doubles]) >= 0.9
+
+
+def test_nothing_is_checked_while_the_networks_settle(valve_monitor):
+    ((start, end),) = valve_monitor.run(saturating_log(500, 9)).unchecked
+    assert (start, end >= 10) == (0, True)

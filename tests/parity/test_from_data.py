@@ -93,6 +93,12 @@ def test_the_distance_estimator_follows_the_published_example():
         )
 
 
+def test_the_rate_is_the_share_of_the_distance():
+    estimator = parity.DistanceEstimator(Relations([[[1, 1]]]), rate=0.25)
+    estimator.update(None, [[0, 1]])
+    np.testing.assert_allclose(estimator.relations.output_taps.ravel(), [0.8, 0.6])
+
+
 def test_the_kalman_estimator_follows_the_textbook_equations_across_calls():
     guess = parity.single_sensor(fdikit.perturbed_models(PLANT, 10, count=1)[0], 0)
     log, estimator = record(PLANT, 60), parity.KalmanEstimator(guess, 0.1)

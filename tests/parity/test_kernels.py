@@ -110,7 +110,7 @@ def test_the_fourier_route_keeps_a_wild_value_to_its_own_windows(spoiler):
 
 @pytest.mark.parametrize(
     ("rows", "channels", "lags", "relations"),
-    [(90_000, 12, 21, 12), (90_000, 3, 2, 2), (30_000, 70, 9, 90)],
+    [(90_000, 12, 21, 12), (90_000, 3, 2, 2), (40_000, 70, 9, 90)],
 )
 def test_results_do_not_depend_on_the_threads(rows, channels, lags, relations):
     generator = np.random.default_rng(0)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _STATES = (10, 20, 50, 100, 200, 500, 1000)
 _MOST_PER_SIDE = 100
+_LAGS = 20
 _TIMED_ROWS = 1000
 
 
@@ -27,7 +28,6 @@ _TIMED_ROWS = 1000
 class _Cost:
     states: int
     per_side: int
-    lags: int
     design_seconds: float
     step_microseconds: float
     design_mebibytes: float
@@ -47,7 +47,6 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
         (
             one.states,
             2 * one.per_side,
-            one.lags,
             f"{one.design_seconds:.1f} s, {one.design_mebibytes:.0f} MiB",
             f"{one.step_microseconds:.1f} µs",
             f"{one.monitor_mebibytes:.2f} MiB",
@@ -61,7 +60,6 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
     titles = (
         "states",
         "components",
-        "lags",
         "design",
         "step",
         "monitor",
@@ -71,7 +69,7 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
     )
     return (
         "Made-up flexible structures at 1% noise, with an actuator and a sensor per mode, up to "
-        f"{_MOST_PER_SIDE} of each.\nThe last three columns count "
+        f"{_MOST_PER_SIDE} of each. Monitors have {_LAGS} lags.\nThe last three columns count "
         f"operations.\n\n{table([titles, *rows])}"
     ), _plot(costs)
 
@@ -82,7 +80,7 @@ def _measured(states: int, seed: int) -> _Cost:
     tracemalloc.start()
     try:
         start = time.perf_counter()
-        monitor = Monitor.design(scenario.model, scenario.noise_std)
+        monitor = Monitor.design(scenario.model, scenario.noise_std, lags=_LAGS)
         design_seconds, peak = time.perf_counter() - start, tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -94,7 +92,6 @@ def _measured(states: int, seed: int) -> _Cost:
     return _Cost(
         states,
         per_side,
-        monitor.lags,
         design_seconds,
         1e6 * step,
         peak / 2**20,

@@ -1,5 +1,6 @@
 """Turns date-times, however they are written, into seconds from the first."""
 
+import contextlib
 import re
 from datetime import datetime
 from typing import Any
@@ -64,6 +65,12 @@ class StampReader:
         import pyarrow
         import pyarrow.compute
 
+        for zone in (None, "UTC") if not self._readings and np.isnan(self._last_clock) else ():
+            # Arrow reads ISO 8601 ten times as fast as the pattern does.
+            with contextlib.suppress(pyarrow.ArrowInvalid):
+                standard = pyarrow.timestamp("ns", zone)
+                stamps[:1].cast(standard)  # failing on every row would be slow
+                return self._from_date_times(stamps.cast(standard).to_numpy())
         for word, seconds in _DURATION_WORDS.items():
             if (
                 pyarrow.compute.match_substring_regex(

@@ -57,8 +57,8 @@ def plot_evaluation(evaluation: Evaluation) -> "Figure":
     legend(delays, loc="lower right", ncols=2)
     errors = np.array([100 * (size or 1) for size in evaluation.smallest_gain_errors.values()])
     sizes.bar(range(len(names)), errors, color=np.where(errors < 100, BLUE, ORANGE))
-    never = " (orange: none is)" * bool((errors == 100).any())
-    sizes.set(title="Gain error that is detected nine times in ten" + never, ylabel="%")
+    never = "orange: not even a complete loss is" * bool((errors == 100).any())
+    sizes.set(title="Gain error that is detected nine times in ten", xlabel=never, ylabel="%")
     for panel in (rates, sizes):
         _label(panel.xaxis, names, rotation=30, ha="right")
     return figure
