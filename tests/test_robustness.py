@@ -208,9 +208,6 @@ def test_a_forked_child_works():
 
 
 LONG_CALLS = {
-    "run": lambda: functools.partial(
-        Monitor.fit(record(PLANT, 5000), lags=150).run, record(PLANT, 2_000_000)
-    ),
     "residuals": lambda: functools.partial(
         parity.Relations(np.ones((50, 400, 300))).residuals, None, np.ones((100_000, 300))
     ),
@@ -233,23 +230,33 @@ LONG_CALLS = {
 @posix_only
 @pytest.mark.parametrize("name", LONG_CALLS)
 def test_ctrl_c_stops_a_long_call_before_it_has_finished(name):
-    call, finished = LONG_CALLS[name](), []
+    call, outcomes = LONG_CALLS[name](), []
+    timer = threading.Timer(0.15, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
 
-    def note_kernel_returns(frame, event, function):
-        if event == "c_return" and "fdikit._core" in str(getattr(function, "__module__", "")):
-            finished.append(function.__name__)
+    def watch_the_kernel(frame, event, function):
+        if getattr(function, "__module__", None) == "fdikit._core":
+            outcomes.append(event)
+            if len(outcomes) == 1:
+                timer.start()
 
-    timer = threading.Timer(0.4, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
-    timer.start()
-    sys.setprofile(note_kernel_returns)
+    sys.setprofile(watch_the_kernel)
     try:
-        with pytest.raises(KeyboardInterrupt) as caught:
+        with pytest.raises(KeyboardInterrupt):
             call()
     finally:
         sys.setprofile(None)
         timer.cancel()
-    # A signal that waited for the kernel to return would be raised in the profile function.
-    assert name == "run" or not (finished or caught.traceback[-1].name == "note_kernel_returns")
+    # A signal that had waited for the kernel to return would leave no exception in it.
+    assert outcomes == ["c_call", "c_exception"]
+
+
+def test_a_monitor_hands_back_control_every_few_rows():
+    def stop(share):
+        assert share < 0.5
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        Monitor.fit(record(PLANT, 5000), lags=150).run(record(PLANT, 100_000), progress=stop)
 
 
 @pytest.mark.parametrize(
