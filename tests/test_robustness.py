@@ -229,6 +229,7 @@ LONG_CALLS = {
 
 @posix_only
 @pytest.mark.parametrize("name", LONG_CALLS)
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_long_call_before_it_has_finished(name):
     call, outcomes = LONG_CALLS[name](), []
     timer = threading.Timer(0.15, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])

@@ -14,9 +14,10 @@ namespace fdikit::host {
 namespace {
 
 constexpr std::size_t kLongestNumber = 400;
-constexpr std::array<std::string_view, 17> kMissingWords{
-    "",   "na",  "n/a", "#n/a",    "null",  "none",    "nil", "<na>",   "-",
-    "--", "---", "#nv", "#div/0!", "#num!", "#value!", "nat", "missing"};
+constexpr std::array<std::string_view, 21> kMissingWords{
+    "",        "na",  "n/a",     "#n/a",  "null",   "none",    "nil",
+    "<na>",    "-",   "--",      "---",   "#nv",    "#div/0!", "#num!",
+    "#value!", "nat", "missing", "#ref!", "#name?", "#null!",  "#spill!"};
 
 bool is_line_end(char character) { return character == '\n' || character == '\r'; }
 bool is_space(char character) { return character == ' ' || character == '\t'; }

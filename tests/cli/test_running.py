@@ -77,6 +77,7 @@ def test_a_fit_from_a_pipe_is_the_fit_from_python(mast, flight, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("as_json", [False, True])
+@pytest.mark.usefixtures("ctrl_c")
 def test_events_are_printed_while_the_input_is_still_open(flight, as_json):
     command = [sys.executable, "-m", "fdikit", "run", "mast.fdi", "-", *["--json"] * as_json]
     with subprocess.Popen(

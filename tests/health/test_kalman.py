@@ -194,3 +194,28 @@ def test_the_turbofan_study_gives_its_reference_errors():
     for method, expected in (("none", 0.120), ("projection", 0.119), ("truncation", 0.115)):
         mean = scenario.kalman(method).filter(y, None, scenario.rows, *scenario.envelope()).mean
         assert scenario.errors(mean).mean() == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("seed", range(25))
+def test_a_reading_that_repeats_others_adds_nothing(seed, noise):
+    generator = np.random.default_rng(seed)
+    C, mix = generator.normal(size=(2, 4)), np.vstack([np.eye(2), generator.normal(size=2)])
+    R, y = noise * np.diag([1.0, 2]), generator.normal(size=(3, 5, 2))
+    y[1, 2] = np.nan
+    alone, repeated = (
+        ConstrainedKalman(
+            fdikit.StateSpace(PLANT.A, None, one @ C, dt=1), 0.1, one @ R @ one.T, 0, 1
+        ).filter(y @ one.T)
+        for one in (np.eye(2), mix)
+    )
+    np.testing.assert_allclose(repeated.mean, alone.mean, atol=1e-8)
+    np.testing.assert_allclose(repeated.std, alone.std, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_exact_reading_of_a_constant_is_news_only_once(seed):
+    model = fdikit.StateSpace(np.eye(3), None, np.random.default_rng(seed).normal(size=3), dt=1)
+    found = ConstrainedKalman(model, 0, 0, 0, 1).filter(np.ones(6))
+    np.testing.assert_allclose(found.mean, found.mean[[0] * 6], atol=1e-9)
+    np.testing.assert_allclose(found.std, found.std[[0] * 6], atol=1e-9)

@@ -131,7 +131,9 @@ def test_names_with_spaces_between_spaces(read):
         read("main pump flow débit\n" + body)
 
 
-@pytest.mark.parametrize("cell", ["", "NaN", "-inf", "#N/A", "1.#QNAN", "null", "1e999", '""'])
+@pytest.mark.parametrize(
+    "cell", ["", "NaN", "-inf", "#N/A", "#REF!", "1.#QNAN", "null", "1e999", '""']
+)
 @pytest.mark.parametrize("row", [0, 30])
 def test_missing_values(read, cell, row):
     lines = [*ROWS[:row], cell + ROWS[row][ROWS[row].index(",") :], *ROWS[row + 1 :], ""]

@@ -69,10 +69,13 @@ def test_a_long_log_teaches_its_rare_behaviour_too():
 
 
 @pytest.mark.usefixtures("short_memory")
-def test_an_input_that_moves_only_once_in_a_long_log_is_learnt():
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rows", [120_000, 3000])
+def test_an_input_that_moves_only_once_in_a_long_log_is_learnt(rows):
     u = np.random.default_rng(0).normal(size=(120_000, 2))
     u[np.r_[:42_000, 48_000:120_000], 1] = 0
-    monitor = Monitor.fit(fdikit.simulate(PLANT, u, noise_std=0.1))
+    log = fdikit.simulate(PLANT, u, noise_std=0.1)
+    monitor = Monitor.fit([log[start : start + rows] for start in range(0, len(log), rows)])
     assert blamed(monitor, record(PLANT, 900, faults=Fault(1, "zero", start=400))) == ["u2"]
 
 

@@ -117,6 +117,7 @@ class KalmanCovariance {
 
  private:
   static constexpr std::size_t kRows = side_by_side<Real>();
+  static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 1e-13;
   using Rows = Block<Real, kRows>;
 
   static constexpr std::size_t padded(std::size_t states) {
@@ -174,9 +175,27 @@ class KalmanCovariance {
       }
       weights[earlier] = shared * reciprocal_or_zero(noises_[earlier]);
       noise -= weights[earlier] * shared;
-      add_scaled(-weights[earlier], rows_ + earlier * stride_, states_, row);
     }
-    noises_[output] = noise * is_positive(noise);
+    for (std::size_t state = 0; model.correlated && state < states_; ++state) {
+      row[state] = -rounded_sum(-row[state], weights, rows_ + state, stride_, output);
+    }
+    const Real own = static_cast<Real>(kRounding) * Real(model.noise[output * outputs_ + output]);
+    noises_[output] = choose(noise > own, noise, Real(0));
+  }
+
+  // start + Σ left[k] right[k × stride], or zero if that is only the rounding of its terms. A
+  // reading with no noise that repeats what is known must not pass for news of some other
+  // direction.
+  static Real rounded_sum(Real start, const Real* left, const Real* right, std::size_t stride,
+                          std::size_t count) {
+    Real squares = start * start;
+    for (std::size_t index = 0; index < count; ++index) {
+      const Real term = left[index] * right[index * stride];
+      start += term;
+      squares += term * term;
+    }
+    return choose(start * start < static_cast<Real>(kRounding * kRounding) * squares, Real(0),
+                  start);
   }
 
   // A row times the block of U's columns from `first` on.
@@ -193,8 +212,16 @@ class KalmanCovariance {
 
   void absorb(std::size_t output) {
     Real variance = noises_[output];
+    const auto exact = variance <= 0;
     for (std::size_t first = 0; first < stride_; first += kRows) {
-      const Rows seen = seen_by(row(output), first);
+      Rows seen = seen_by(row(output), first);
+      if (any_of(exact)) {
+        seen = Rows::of([&](std::size_t index) {
+          const Real* column = factors_ + (first + index) * stride_;
+          return choose(exact, rounded_sum(0, row(output), column, 1, states_),
+                        Real(seen.values[index]));
+        });
+      }
       const Rows weighted = seen * Rows::load(variances_ + first);
       const Rows gained = weighted * seen;
       Real sums[kRows + 1];

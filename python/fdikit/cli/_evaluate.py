@@ -95,19 +95,23 @@ def execute(arguments: argparse.Namespace) -> None:
             checkpoint=arguments.checkpoint,
             progress=progress,
         )
+    if arguments.plot:
+        save_figure(plot_evaluation(evaluation), arguments.plot)
+        say(f"the plot is in {arguments.plot}")
     if arguments.json:
         print_json(_as_json(evaluation))
     else:
         origin = "simulated" if arguments.model else "written into the logs"
         print(f"The faults are {origin}.\n\n{evaluation}")
-    if arguments.plot:
-        save_figure(plot_evaluation(evaluation), arguments.plot)
-        say(f"the plot is in {arguments.plot}")
 
 
 def _plant(monitor: Monitor, arguments: argparse.Namespace) -> ModelScenario | list[Log]:
     if bool(arguments.logs) == bool(arguments.model):
         raise InputError("give either healthy logs or --model")
+    if arguments.logs and (arguments.noise_std is not None or arguments.input_std != 1.0):
+        raise InputError(
+            "logs have their own noise and commands: leave out --noise-std and --input-std"
+        )
     if arguments.logs:
         return [joined(list(monitor_blocks(monitor, path, arguments))) for path in arguments.logs]
     return ModelScenario(

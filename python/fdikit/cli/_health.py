@@ -70,7 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Filter the log, and write the estimates and the plot."""
     for path in filter(None, (arguments.output, arguments.plot, arguments.save)):
-        check_output(path, [arguments.model, arguments.log])
+        resumed = [arguments.resume] if arguments.resume and path is not arguments.save else []
+        check_output(path, [arguments.model, arguments.log, *resumed])
     check_picture_name(arguments.plot)
     setup = read_filter_setup(arguments.model, arguments.method, arguments.variant)
     kalman = ConstrainedKalman.load(arguments.resume) if arguments.resume else setup.kalman
@@ -106,12 +107,12 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.output:
         with replacing(arguments.output) as stream:
             stream.write(content.encode())
-    else:
-        sys.stdout.write(content)
     save_figure(_plot(estimates, setup, lower, upper), arguments.plot)
     say(f"the plot is in {arguments.plot}")
     if arguments.save:
         estimates.final.save(arguments.save)
+    if not arguments.output:
+        sys.stdout.write(content)  # last, since its reader may leave early
 
 
 def _as_csv(estimates: Estimates, setup: FilterSetup) -> str:

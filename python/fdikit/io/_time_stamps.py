@@ -65,10 +65,10 @@ class StampReader:
         import pyarrow
         import pyarrow.compute
 
-        for zone in (None, "UTC") if not self._readings and np.isnan(self._last_clock) else ():
+        for region in (None, "UTC") if not self._readings and np.isnan(self._last_clock) else ():
             # Arrow reads ISO 8601 ten times as fast as the pattern does.
             with contextlib.suppress(pyarrow.ArrowInvalid):
-                standard = pyarrow.timestamp("ns", zone)
+                standard = pyarrow.timestamp("ns", region)
                 stamps[:1].cast(standard)  # failing on every row would be slow
                 return self._from_date_times(stamps.cast(standard).to_numpy())
         for word, seconds in _DURATION_WORDS.items():

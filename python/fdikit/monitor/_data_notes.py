@@ -14,7 +14,7 @@ _FEWEST_STILL_ROWS = 100
 _COPY_CORRELATION = 1 - 1e-9
 _FEWEST_CHANGES = 10
 # A sum of a few sines spans two dimensions of a window for each, however long it runs.
-_EXCITATION_WINDOW = 40
+_EXCITATION_WINDOW, _EXCITATION_ROWS = 40, 20_000
 _FEWEST_DIMENSIONS = 9
 _NEGLIGIBLE_VARIANCE = 1e-8
 
@@ -33,8 +33,8 @@ def missing_notes(logs: list[Log]) -> list[str]:
     rows = np.concatenate(lacking)
     names = itertools.compress(logs[0].components, np.atleast_1d(~np.isfinite(rows).all(axis=0)))
     return [
-        f"Missing values of {listed(names)} in {len(rows):,} of {sum(map(len, logs)):,} rows. "
-        "The windows that hold them were left out."
+        f"Missing values of {listed(names)} in {len(rows):,} of {sum(map(len, logs)):,} rows "
+        "that were learnt from. The windows that hold them were left out."
     ]
 
 
@@ -106,14 +106,19 @@ def _copy_notes(data: TrainingData, samples: Array) -> list[str]:
 
 
 def _excitation_notes(data: TrainingData, samples: Array) -> list[str]:
-    longest = max(data.stretches, key=len)[:20_000]
+    parts = [
+        stretch[start : start + _EXCITATION_ROWS]
+        for stretch in data.stretches
+        for start in range(0, len(stretch), _EXCITATION_ROWS)
+    ]
     poor = [
         name
         for index, name in enumerate(data.inputs)
         if data.varies[index]
         and (
-            np.count_nonzero(np.diff(samples[:, index])) < _FEWEST_CHANGES
-            or _dimensions(longest[:, index]) < _FEWEST_DIMENSIONS
+            _changes(samples[:, index]) < _FEWEST_CHANGES
+            or _dimensions(max((part[:, index] for part in parts), key=_changes))
+            < _FEWEST_DIMENSIONS
         )
     ]
     if not poor:
@@ -123,6 +128,10 @@ def _excitation_notes(data: TrainingData, samples: Array) -> list[str]:
         "the monitor loses sensitivity or leaves rows unchecked. Record a log with commands as "
         "varied as those in service."
     ]
+
+
+def _changes(signal: Array) -> int:
+    return int(np.count_nonzero(np.diff(signal)))
 
 
 def _dimensions(signal: Array) -> int:

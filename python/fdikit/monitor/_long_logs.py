@@ -55,7 +55,10 @@ def fit_in_bounded_memory(
 
     first = fit([piece.log for piece in kept])
     others = (piece for piece in _pieces(sources, decimation) if piece.number % stride)
-    scored = ((*_unfamiliarity(levels(first, one.log), one), one) for one in others)
+    scored = (
+        (*_unfamiliarity(levels(first, one.log), one, first.evidence.settling), one)
+        for one in others
+    )
     worst = heapq.nlargest(_MOST_ADDED, scored, key=lambda entry: entry[0])
     added = [piece for score, _, piece in worst if score > _UNFAMILIAR_LEVEL]
     if not added:
@@ -88,13 +91,13 @@ def _pieces(sources: Sources, decimation: int) -> Iterator[_Piece]:
             yield _Piece(next(numbers), source, start, joined(parts))
 
 
-def _unfamiliarity(levels: Array, piece: _Piece) -> tuple[float, int | None]:
+def _unfamiliarity(levels: Array, piece: _Piece, settling: int) -> tuple[float, int | None]:
     """Return a score, and the row of the first alarm if there is one."""
     known = np.nan_to_num(levels)
     alarms = np.flatnonzero(known >= 1)
     score = known.max(initial=0) + len(alarms) / max(len(known), 1)
-    # With nothing missing, the last rows go unchecked only under commands that are new.
-    checked = np.isfinite(levels[len(levels) // 8 :])
-    if len(levels) >= _PIECE_ROWS and not checked.all() and len(complete_stretches(piece.log)) == 1:
-        score += 1 - checked.mean() + _UNFAMILIAR_LEVEL
+    # Once settled, complete rows go unchecked only under commands that are new.
+    blinded = sum(np.isnan(levels[rows][settling:]).sum() for rows in complete_stretches(piece.log))
+    if blinded:
+        score += _UNFAMILIAR_LEVEL + blinded / len(levels)
     return float(score), piece.start + int(alarms[0]) if len(alarms) else None

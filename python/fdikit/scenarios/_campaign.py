@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fdikit._archive import digest_of
 from fdikit._atomic import PathLike
 from fdikit._channels import Channels, find_channels
 from fdikit._checks import Array, whole_number
@@ -67,7 +68,7 @@ def evaluate(
     within : int, optional
         The samples in which an alarm must start.
     healthy_samples : int, optional
-        To simulate for the false-alarm rate. Logs are instead run once each, whole.
+        To simulate for the false-alarm rate, in runs of 50,000. Logs are instead run once each.
     seed : int, optional
         Results depend on it, and not on the workers.
     jobs : int, optional
@@ -138,8 +139,10 @@ def _planned(
     wanted = [checked_kind(kind) for kind in ([kinds] if isinstance(kinds, str) else kinds)]
     cases = tuple(
         (component, kind)
-        for kind in wanted
-        for component in chosen
+        # Kinds rotate among the components, so that even a short campaign has some of each.
+        for turn in range(len(wanted))
+        for place, component in enumerate(chosen)
+        for kind in [wanted[(turn + place) % len(wanted)]]
         if isinstance(plant, Scenario)
         or component >= len(monitor.inputs)
         or kind in WRITABLE_ON_ACTUATORS
@@ -151,6 +154,8 @@ def _planned(
         )
     values = np.ma.masked_invalid(np.vstack([np.hstack([log.u, log.y]) for log in logs]))
     searches = tuple((component, kind) for kind in SEARCHED_KINDS for component in chosen)
+    # Single precision hides the rounding by which two machines may differ.
+    origin = digest_of((values.filled(0).astype(np.float32), tuple(map(len, logs))))
     settling = monitor._parameters.evidence.settling
     return Trials(
         monitor,
@@ -162,6 +167,7 @@ def _planned(
         settling,
         within,
         seed,
+        origin,
     )
 
 

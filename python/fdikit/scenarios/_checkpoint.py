@@ -27,10 +27,8 @@ class Checkpoint:
     def __init__(self, path: PathLike | None, trials: Trials) -> None:
         self._path, self._saved_at = path, time.monotonic()
         self._parts = [np.empty((0, 4))]
-        # The signals' sizes come from the scenario's data, and so tell scenarios apart.
-        settings = trials.cases, trials.searches, trials.within, trials.seed
-        sizes = tuple(f"{size:.9g}" for size in trials.signal_std)
-        self._fingerprint = digest_of((trials.monitor._parameters, settings, sizes))
+        settings = trials.cases, trials.searches, trials.within, trials.seed, trials.origin
+        self._fingerprint = digest_of((trials.monitor._parameters, settings))
         if path is not None and Path(path).exists():
             saved = read_archive(path, "campaign", _Saved)
             if saved.fingerprint != self._fingerprint:

@@ -11,6 +11,7 @@ from fdikit._channels import Names, find_channel
 from fdikit._frames import data_frame
 from fdikit._html import html_paragraph, html_table
 from fdikit._text import table
+from fdikit.faults import checked_kind
 
 _TAIL = 0.025
 
@@ -162,6 +163,7 @@ class Evaluation:
         return "".join([*map(html_paragraph, self._sentences()), *map(html_table, self._tables())])
 
     def _chosen(self, component: str | None, kind: str | None) -> list[Outcome]:
+        kind = kind and checked_kind(kind)
         name = (
             None
             if component is None
@@ -188,6 +190,8 @@ class Evaluation:
     def _tables(self) -> list[list[tuple[object, ...]]]:
         def cells(component: str | None, kind: str | None) -> tuple[object, ...]:
             delays, named = self.delays(component, kind), self.named(component, kind)
+            if not named.total:
+                return 0, "-", "-", "-"
             spread = (
                 "{:.0f}, {:.0f}".format(*np.percentile(delays, [50, 90])) if len(delays) else "-"
             )

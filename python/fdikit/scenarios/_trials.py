@@ -76,6 +76,7 @@ class Trials:
     settling: int
     within: int
     seed: int
+    origin: str  # a checksum of the scenario's data
 
     def run(self, task: Task, indices: list[int]) -> Array:
         """Return a row for each run: its task, its index and its two numbers."""
