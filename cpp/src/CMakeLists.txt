@@ -44,8 +44,9 @@ check_cxx_source_compiles("
   #endif
   int main() { return __builtin_cpu_supports(\"avx512f\"); }" FDIKIT_X86_SETS)
 if(FDIKIT_X86_SETS)
-  fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma -mtune=haswell)
+  fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma)
   target_sources(fdikit_avx2 PRIVATE fleet_batch.cpp)
+  set_source_files_properties(fleet_batch.cpp PROPERTIES COMPILE_OPTIONS -mtune=haswell)
   fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mfma)
   target_compile_definitions(fdikit_host PRIVATE FDIKIT_X86_SETS)
 endif()

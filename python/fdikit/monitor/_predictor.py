@@ -25,8 +25,8 @@ _FEEDTHROUGH_GAIN = 100.0
 _EXACT_VARIANCE = 1e4 * NOISE_FLOOR
 _CLEAR_REACTION = 0.2
 # A signal wanders if it moves less than its spread in this part of the log. Its level has no real
-# weight if that is within a few times what chance gives each residual.
-_WANDER_SPANS, _CHANCE_WEIGHT = 40, 4.0
+# weight if that is within a few times what chance gives each residual, and negligible per sample.
+_WANDER_SPANS, _CHANCE_WEIGHT, _NEGLIGIBLE_ENERGY = 40, 4.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,9 @@ def _free_the_level(
     signal = max(data.stretches, key=len)[:, channel]
     span = len(signal) // _WANDER_SPANS + 1
     wanders = len(signal) > span and np.var(signal[span:] - signal[:-span]) < np.var(signal)
-    if wanders and weight < _CHANCE_WEIGHT * (len(fitted.taps) + 8):
+    if wanders and weight < min(
+        _CHANCE_WEIGHT * (len(fitted.taps) + 8), _NEGLIGIBLE_ENERGY * moments.count
+    ):
         for taps in (fitted.taps, *fitted.unseen):
             taps[:, own] -= taps[:, own].mean(axis=1, keepdims=True)
 
