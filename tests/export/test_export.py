@@ -74,6 +74,7 @@ def test_every_kind_builds_and_passes_its_self_test(tmp_path):
     for name, source in sources().items():
         export_cpp(source, tmp_path / name, name)
         assert b" 0 of " in call(link(tmp_path, f"{name}/selftest/selftest.c", name))
+        call("c++", "-std=c++17", f"-I{name}", "-c", f"{name}/{name}.cpp", cwd=tmp_path)
         needed = call("nm", "-u", tmp_path / f"{name}.o").decode()
         assert not any(word in needed for word in ("alloc", "_Z", "cxa", "personality"))
         assert b"GLOBAL__sub" not in call("nm", tmp_path / f"{name}.o")
