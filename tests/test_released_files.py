@@ -1,16 +1,42 @@
 """Files that a release saved must open in every later one. Never make these again: add more."""
 
+import json
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
-from fdikit import Fault, Monitor, inject
+from fdikit import Fault, InputError, Monitor, evaluate, inject
 from fdikit.health import ConstrainedKalman
 from fdikit.monitor import ObserverMonitor
 from fdikit.neural import DynamicNetwork
+from tests.released import CAMPAIGN, campaign_log, events_of, neural_logs, parity_logs
 from tests.support import blamed, random_plant, record, saturating_log
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+EVENTS = json.loads((FIXTURES / "events.json").read_text())
+
+
+@pytest.mark.parametrize("name", EVENTS)
+def test_a_migrated_monitor_gives_the_events_of_its_release(name, tmp_path):
+    kind, logs = (ObserverMonitor, neural_logs()) if "neural" in name else (Monitor, parity_logs())
+    monitor = kind.load(FIXTURES / name)
+    assert events_of(monitor, logs) == EVENTS[name]
+    monitor.save(tmp_path / name)
+    assert events_of(kind.load(tmp_path / name), logs) == EVENTS[name]
+
+
+def test_a_campaign_resumes_with_its_own_monitor_only(tmp_path):
+    path, log, steps = shutil.copy(FIXTURES / "campaign.fdi", tmp_path), campaign_log(), []
+    with pytest.raises(InputError, match="another monitor"):
+        evaluate(
+            Monitor.load(FIXTURES / "designed-monitor.fdi"), log, 4, **CAMPAIGN, checkpoint=path
+        )
+    monitor = Monitor.load(FIXTURES / "monitor.fdi")
+    resumed = evaluate(monitor, log, 5, **CAMPAIGN, checkpoint=path, progress=steps.append)
+    assert len(steps) == 1  # the one run that the file lacks
+    assert str(resumed) == str(evaluate(monitor, log, 5, **CAMPAIGN))
 
 
 def test_a_monitor():

@@ -73,14 +73,13 @@ class Fields {
   using Values = py::array_t<Real, py::array::c_style | py::array::forcecast>;
 
   const Real* take(const py::handle& owner, const char* name, Shape shape) {
-    const Values& array = kept_.emplace_back(owner.attr(name).cast<Values>());
-    require_shape(array, shape, name);
-    return array.data();
+    return checked(owner.attr(name), name, shape).data();
   }
 
-  // Null for an array with no rows, which stands for one that is not in use.
-  const Real* take_if_given(const py::handle& owner, const char* name, Shape shape) {
-    return extent_of(owner, name, 0) == 0 ? nullptr : take(owner, name, shape);
+  Values checked(const py::object& value, const char* name, Shape shape) {
+    const Values& array = kept_.emplace_back(value.cast<Values>());
+    require_shape(array, shape, name);
+    return array;
   }
 
   template <typename Value>

@@ -1,11 +1,12 @@
-// Runs the flight core as an export will, in either precision, and reports the memory that it
-// needs.
+// Runs the flight core as an export will, in either precision, and reports the constants and the
+// memory that it needs.
 #include <cstddef>
 #include <vector>
 
 #include "arrays.hpp"
+#include "config_reader.hpp"
 #include "health_config.hpp"
-#include "observer_config.hpp"
+#include "monitor_kinds.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -44,14 +45,24 @@ py::tuple fly_monitor(const Config& config, const Array& inputs) {
 template <typename Real>
 py::tuple fly_parity_monitor(const py::object& parameters, const Array& inputs) {
   Fields<Real> fields;
-  return fly_monitor<Monitor<Real>, Real>(read_parity_monitor(parameters, fields), inputs);
+  return fly_monitor<Monitor<Real>, Real>(read_config<MonitorConfig<Real>>(parameters, fields),
+                                          inputs);
 }
 
 template <typename Real>
 py::tuple fly_observer_monitor(const py::object& parameters, const Array& inputs) {
   Fields<Real> fields;
-  return fly_monitor<ObserverMonitor<Real>, Real>(read_observer_monitor(parameters, fields),
-                                                  inputs);
+  return fly_monitor<ObserverMonitor<Real>, Real>(
+      read_config<ObserverMonitorConfig<Real>>(parameters, fields), inputs);
+}
+
+// Returns every member of the configuration by name, and the most operations in a step.
+template <typename Core, typename Config>
+py::tuple lay_out(const py::object& parameters) {
+  Fields<double> fields;
+  Config config{};
+  const py::dict members = ConfigReader<double>::read(parameters, "parameters", fields, config);
+  return py::make_tuple(members, Core::operations(config));
 }
 
 // Columns in: u, y, lower, upper. Columns out: the means, then the standard deviations.
@@ -88,6 +99,11 @@ void bind_export(py::module_& module) {
   define("fly_parity_monitor", fly_parity_monitor<float>, fly_parity_monitor<double>);
   define("fly_observer_monitor", fly_observer_monitor<float>, fly_observer_monitor<double>);
   define("fly_health_filter", fly_health_filter<float>, fly_health_filter<double>);
+  module.def("lay_out_parity_monitor", lay_out<Monitor<double>, MonitorConfig<double>>,
+             py::arg("parameters"));
+  module.def("lay_out_observer_monitor",
+             lay_out<ObserverMonitor<double>, ObserverMonitorConfig<double>>,
+             py::arg("parameters"));
 }
 
 }  // namespace fdikit::bindings

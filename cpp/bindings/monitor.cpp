@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "arrays.hpp"
-#include "monitor_config.hpp"
+#include "config_reader.hpp"
+#include "monitor_kinds.hpp"
 #include "monitor_run.hpp"
-#include "observer_config.hpp"
 #include "snapshot.hpp"
 
 namespace fdikit::bindings {
@@ -27,11 +27,11 @@ host::Signals view_for(const FrontEndConfig<double>& config, const Array& u, con
 
 // The lock is for calls made while `run` has released the GIL. No holder of the lock ever waits
 // for the GIL.
-template <typename Core, typename Config, Config (*read_config)(const py::handle&, Fields<double>&)>
+template <typename Core, typename Config>
 class RunningMonitor {
  public:
   explicit RunningMonitor(const py::object& parameters)
-      : config_(read_config(parameters, fields_)),
+      : config_(read_config<Config>(parameters, fields_)),
         run_(config_, front_end_of(config_).inputs + front_end_of(config_).outputs) {}
 
   py::tuple step(const Array& u, const Array& y) {
@@ -117,7 +117,7 @@ void bind_running(py::module_& module, const char* name) {
 // end.
 Buffer replay_observers(const py::object& parameters, const Array& u, const Array& y) {
   Fields<double> fields;
-  const auto config = read_observer_monitor(parameters, fields);
+  const auto config = read_config<ObserverMonitorConfig<double>>(parameters, fields);
   const host::Signals signals = view_for(config.front_end, u, y);
   const std::size_t width = config.residuals + config.classifier.features;
   Buffer table = empty({signals.rows, width});
@@ -157,10 +157,9 @@ void bind_monitor(py::module_& module) {
       .def_readonly("total_excess", &EventRecord::total_excess)
       .def_readonly("excess", &EventRecord::excess)
       .def_readonly("suspects", &EventRecord::suspects);
-  bind_running<RunningMonitor<Monitor<double>, MonitorConfig<double>, read_parity_monitor>>(
-      module, "RunningMonitor");
-  bind_running<RunningMonitor<ObserverMonitor<double>, ObserverMonitorConfig<double>,
-                              read_observer_monitor>>(module, "RunningObserverMonitor");
+  bind_running<RunningMonitor<Monitor<double>, MonitorConfig<double>>>(module, "RunningMonitor");
+  bind_running<RunningMonitor<ObserverMonitor<double>, ObserverMonitorConfig<double>>>(
+      module, "RunningObserverMonitor");
   module.def("replay_observers", replay_observers, arg("parameters"), arg("u"), arg("y"));
 }
 

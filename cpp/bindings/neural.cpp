@@ -6,8 +6,9 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "config_reader.hpp"
+#include "fdikit/lvq.hpp"
 #include "network_training.hpp"
-#include "observer_config.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -72,7 +73,7 @@ Buffer follow_published_rule(TrainableNetwork& network, const Array& u, const Ar
 Buffer train_lvq(const py::object& classifier, const Array& samples, const Array& classes,
                  const std::vector<std::size_t>& order, double rate) {
   Fields<double> fields;
-  LvqConfig<double> config = read_classifier(classifier, fields);
+  auto config = read_config<LvqConfig<double>>(classifier, fields);
   const std::size_t rows = extent(samples, 0, "samples");
   require_shape(samples, {rows, config.features}, "samples");
   require_shape(classes, {rows}, "classes");
@@ -90,7 +91,7 @@ Buffer train_lvq(const py::object& classifier, const Array& samples, const Array
 // Columns: the class, the nearest prototype, and the squared distance to it.
 Buffer apply_lvq(const py::object& classifier, const Array& samples) {
   Fields<double> fields;
-  const LvqConfig<double> config = read_classifier(classifier, fields);
+  const auto config = read_config<LvqConfig<double>>(classifier, fields);
   const std::size_t rows = extent(samples, 0, "samples");
   require_shape(samples, {rows, config.features}, "samples");
   Buffer table = empty({rows, 3});

@@ -4,8 +4,9 @@
 #include <vector>
 
 #include "arrays.hpp"
+#include "config_reader.hpp"
+#include "fdikit/monitor.hpp"
 #include "interrupts.hpp"
-#include "monitor_config.hpp"
 
 namespace fdikit::bindings {
 namespace {
@@ -35,7 +36,7 @@ Buffer replay(const Config& config, const Array& input, std::size_t width, Step 
 // Rows in which the filter is still settling become NaN.
 Buffer replay_filter(const py::object& source, const Array& signals) {
   Fields<double> fields;
-  const auto config = read_filter(source, extent(signals, 1, "signals"), fields);
+  const auto config = read_config<IirConfig<double>>(source, fields, extent(signals, 1, "signals"));
   return replay<IirFilter<double>>(config, signals, config.channels,
                                    [&](auto& part, const double* input, double* output) {
                                      std::copy_n(input, config.channels, output);
@@ -49,8 +50,8 @@ Buffer replay_filter(const py::object& source, const Array& signals) {
 Buffer replay_attribution(const py::object& source, std::size_t components,
                           const Array& residuals) {
   Fields<double> fields;
-  const auto config =
-      read_attribution(source, components, extent(residuals, 1, "residuals"), fields);
+  const auto config = read_config<AttributionConfig<double>>(source, fields, components,
+                                                             extent(residuals, 1, "residuals"));
   return replay<Attribution<double>>(config, residuals, 1 + components,
                                      [&](auto& part, const double* input, double* output) {
                                        part.step(input, 1, output);
@@ -61,9 +62,14 @@ Buffer replay_attribution(const py::object& source, std::size_t components,
 }
 
 // Columns: each sensor's score, then the plant's activity.
-Buffer replay_stillness(const py::object& source, const Array& samples) {
+Buffer replay_stillness(const py::object& source, std::size_t inputs, const Array& samples) {
+  const std::size_t channels = extent(samples, 1, "samples");
+  if (inputs > channels) {
+    throw py::value_error("samples has too few columns");
+  }
   Fields<double> fields;
-  const auto config = read_stillness(source, extent(samples, 1, "samples"), fields);
+  const auto config =
+      read_config<StillnessConfig<double>>(source, fields, inputs, channels - inputs);
   return replay<Stillness<double>>(config, samples, config.outputs + 1,
                                    [&](auto& part, const double* input, double* output) {
                                      part.step(input, output);
@@ -74,7 +80,8 @@ Buffer replay_stillness(const py::object& source, const Array& samples) {
 // One column: the leverage.
 Buffer replay_novelty(const py::object& source, const Array& inputs) {
   Fields<double> fields;
-  const auto config = read_novelty(source, extent(inputs, 1, "inputs"), fields);
+  const auto config =
+      read_config<NoveltyConfig<double>>(source, fields, extent(inputs, 1, "inputs"));
   return replay<Novelty<double>>(config, inputs, 1,
                                  [](auto& part, const double* input, double* output) {
                                    part.step(input);
@@ -102,7 +109,7 @@ void bind_replay(py::module_& module) {
   module.def("replay_filter", replay_filter, arg("filter"), arg("signals"));
   module.def("replay_attribution", replay_attribution, arg("attribution"), arg("components"),
              arg("residuals"));
-  module.def("replay_stillness", replay_stillness, arg("stillness"), arg("samples"));
+  module.def("replay_stillness", replay_stillness, arg("stillness"), arg("inputs"), arg("samples"));
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
   module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));
 }

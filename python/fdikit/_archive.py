@@ -1,37 +1,48 @@
 """The one file format for everything that fdikit saves. docs/files.md describes it."""
 
-import dataclasses
 import hashlib
 import io
 import json
 import math
 import struct
-import types
-import typing
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from fdikit._atomic import PathLike, replacing
-from fdikit._checks import Array, frozen
+from fdikit._checks import Array
 from fdikit._limits import LARGEST_SAVED_FILE
+from fdikit._trees import Record, Tree, as_tree, from_tree
 from fdikit.errors import FileFormatError, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # The high bit and the line ends show up a transfer that treated the file as text.
 _MAGIC = b"\x89fdikit\r\n\x1a\n\x00"
 _PREFIX = struct.Struct(f"<{len(_MAGIC)}sIQQ")  # magic, version, header bytes, array bytes
 _DIGEST_SIZE = hashlib.sha256().digest_size
+# A migration meets the content before its types have been checked.
+_CONTENT_ERRORS = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
 
-Record = TypeVar("Record")
+# By format version, the step that takes one kind's content from that version to the next.
+Migrations = Mapping[int, Callable[[Tree], Tree]]
 
 
 def write_archive(path: PathLike, kind: str, record: object) -> None:
     """Save a dataclass of numbers, text, tuples, arrays and further dataclasses."""
     arrays = bytearray()
-    header = json.dumps({"kind": kind, "content": _encode(record, arrays)}, allow_nan=False)
+    header = json.dumps(
+        {"kind": kind, "content": _encode(as_tree(record), arrays)}, allow_nan=False
+    )
     if len(header) + len(arrays) > LARGEST_SAVED_FILE:
         raise InputError(
             f"the {kind} is past the limit of {LARGEST_SAVED_FILE >> 30} GiB for a saved file: "
@@ -47,28 +58,41 @@ def write_archive(path: PathLike, kind: str, record: object) -> None:
 def digest_of(record: object) -> str:
     """Return a checksum of anything that could be saved."""
     arrays = bytearray()
-    return hashlib.sha256(json.dumps(_encode(record, arrays)).encode() + arrays).hexdigest()
+    return hashlib.sha256(
+        json.dumps(_encode(as_tree(record), arrays)).encode() + arrays
+    ).hexdigest()
 
 
-def read_archive(path: PathLike, kind: str, record_type: type[Record]) -> Record:
+def read_archive(
+    path: PathLike, kind: str, record_type: type[Record], migrations: Migrations | None = None
+) -> Record:
     """Load what `write_archive` saved, checking every value against `record_type`'s fields."""
-    header, arrays = _verified_parts(path)
+    version, header, arrays = _verified_parts(path)
     try:
         manifest = json.loads(header)
         if manifest["kind"] != kind:
             raise FileFormatError(
                 f"{path} holds a saved {manifest['kind']}, not a {kind}: check the path"
             )
-        return typing.cast(Record, _decode(manifest["content"], record_type, io.BytesIO(arrays)))
+        content = _decode(manifest["content"], io.BytesIO(arrays))
+        return from_tree(migrated(content, version, migrations or {}), record_type)
     except FileFormatError:
         raise
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+    except _CONTENT_ERRORS as error:
         raise invalid_content(path, error) from None
+
+
+def migrated(content: Tree, version: int, migrations: Migrations) -> Tree:
+    """Bring content of that format version up to the present one."""
+    for start in sorted(migrations):
+        if start >= version:
+            content = migrations[start](content)
+    return content
 
 
 def archive_kind(path: PathLike) -> str:
     """Return what a saved file holds."""
-    header, _ = _verified_parts(path)
+    _, header, _ = _verified_parts(path)
     try:
         return str(json.loads(header)["kind"])
     except (ValueError, TypeError, KeyError, RecursionError) as error:
@@ -80,20 +104,20 @@ def invalid_content(path: PathLike, cause: Exception) -> FileFormatError:
     return FileFormatError(f"{path} has invalid content ({cause}): save it again with fdikit")
 
 
-def _verified_parts(path: PathLike) -> tuple[bytes, bytes]:
+def _verified_parts(path: PathLike) -> tuple[int, bytes, bytes]:
     with Path(path).open("rb") as stream:
         prefix = stream.read(_PREFIX.size)
-        header_size, array_size = _stated_sizes(prefix, path)
+        version, header_size, array_size = _read_prefix(prefix, path)
         size = header_size + array_size
         rest = stream.read(size + _DIGEST_SIZE + 1)
     if len(rest) < size + _DIGEST_SIZE:
         raise _damaged(path, "it is cut short")
     if hashlib.sha256(prefix + rest[:size]).digest() != rest[size:]:
         raise _damaged(path, "its checksum does not match")
-    return rest[:header_size], rest[header_size:size]
+    return version, rest[:header_size], rest[header_size:size]
 
 
-def _stated_sizes(prefix: bytes, path: PathLike) -> tuple[int, int]:
+def _read_prefix(prefix: bytes, path: PathLike) -> tuple[int, int, int]:
     if not prefix or not _MAGIC.startswith(prefix[: len(_MAGIC)]):
         raise FileFormatError(f"{path} was not saved by fdikit: check the path")
     if len(prefix) < _PREFIX.size:
@@ -106,7 +130,7 @@ def _stated_sizes(prefix: bytes, path: PathLike) -> tuple[int, int]:
         )
     if header_size + array_size > LARGEST_SAVED_FILE:
         raise _damaged(path, f"it claims more than the limit of {LARGEST_SAVED_FILE >> 30} GiB")
-    return header_size, array_size
+    return version, header_size, array_size
 
 
 def _damaged(path: PathLike, cause: str) -> FileFormatError:
@@ -118,30 +142,21 @@ def _encode(value: object, arrays: bytearray) -> object:
         entry = {"shape": value.shape, "offset": len(arrays)}
         arrays += value.astype("<f8").tobytes()
         return entry
-    if dataclasses.is_dataclass(value):
-        fields = dataclasses.fields(value)
-        return {field.name: _encode(getattr(value, field.name), arrays) for field in fields}
-    if isinstance(value, tuple):
+    if isinstance(value, dict):
+        return {name: _encode(item, arrays) for name, item in value.items()}
+    if isinstance(value, list):
         return [_encode(item, arrays) for item in value]
     return value
 
 
-def _decode(value: Any, expected: Any, arrays: io.BytesIO) -> object:  # noqa: ANN401
-    origin, arguments = typing.get_origin(expected), typing.get_args(expected)
-    if expected == Array:
-        return _decode_array(value["shape"], value["offset"], arrays)
-    if origin in (types.UnionType, typing.Union):
-        return None if value is None else _decode(value, arguments[0], arrays)
-    if origin is tuple and isinstance(value, list):
-        return tuple(_decode(item, arguments[0], arrays) for item in value)
-    if isinstance(expected, type) and dataclasses.is_dataclass(expected):
-        hints = typing.get_type_hints(expected)
-        return expected(**{name: _decode(value[name], hints[name], arrays) for name in value})
-    if expected is float and type(value) in (int, float) and math.isfinite(value):
-        return float(value)
-    if expected in (int, str, bool) and type(value) is expected:
-        return value
-    raise TypeError(f"expected {expected}, found {str(value)[:40]}")
+def _decode(value: object, arrays: io.BytesIO) -> Any:  # noqa: ANN401
+    if isinstance(value, dict):
+        if value.keys() == {"shape", "offset"}:
+            return _decode_array(value["shape"], value["offset"], arrays)
+        return {name: _decode(item, arrays) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    return value
 
 
 def _decode_array(shape: list[int], offset: int, arrays: io.BytesIO) -> Array:
@@ -153,4 +168,4 @@ def _decode_array(shape: list[int], offset: int, arrays: io.BytesIO) -> Array:
     array = np.frombuffer(arrays.read(8 * math.prod(shape)), "<f8").reshape(shape)
     if not np.isfinite(array).all():
         raise ValueError("an array is not finite")
-    return frozen(array)
+    return array

@@ -83,7 +83,7 @@ def test_every_kind_builds_and_passes_its_self_test(tmp_path):
 def test_the_self_test_notices_a_wrong_constant(mast_monitor, tmp_path):
     export_cpp(mast_monitor, tmp_path / "mast", "mast")
     source = tmp_path / "mast" / "mast.cpp"
-    source.write_text(source.read_text().replace("kBiases[] = {\n", "kBiases[] = {0.1 + \n"))
+    source.write_text(source.read_text().replace("Biases[] = {\n", "Biases[] = {0.1 + \n"))
     assert subprocess.run(link(tmp_path, "mast/selftest/selftest.c", "mast")).returncode == 1
 
 

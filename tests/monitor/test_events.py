@@ -146,7 +146,9 @@ def test_wrong_samples_and_logs_are_refused(mast, mast_monitor):
 def test_the_filter_kernel_agrees_with_scipy():
     sections = scipy.signal.ellip(5, 0.5, 40, 0.2, output="sos")
     signals = np.random.default_rng(0).normal(size=(200, 2))
-    found = _core.replay_filter(FilterParameters(np.delete(sections, 3, axis=1), 7), signals)
+    found = _core.replay_filter(
+        FilterParameters(coefficients=np.delete(sections, 3, axis=1), settling=7), signals
+    )
     assert np.isnan(found[:7]).all()
     np.testing.assert_allclose(found[7:], scipy.signal.sosfilt(sections, signals, axis=0)[7:])
 

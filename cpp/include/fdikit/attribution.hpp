@@ -17,6 +17,14 @@ template <typename Real>
 struct AttributionConfig {
   SplitterConfig<Real> splitter;  // has no stages when there is a table
   const Real* blind;              // [component][residual], 1 or 0; null when there is a splitter
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t components, std::size_t residuals) {
+    visit.part("splitter", splitter, components, residuals);
+    visit.optional_array("blind", blind, {components, residuals});
+    visit.require((blind != nullptr) != (splitter.stages > 0),
+                  "needs either a splitter or a table");
+  }
 };
 
 template <typename Real>
@@ -25,6 +33,12 @@ class Attribution {
   static constexpr std::size_t memory_size(const AttributionConfig<Real>& config) {
     return config.splitter.components + config.splitter.residuals +
            Splitter<Real>::memory_size(config.splitter);
+  }
+
+  static constexpr std::size_t operations(const AttributionConfig<Real>& config) {
+    const std::size_t pairs = config.splitter.components * config.splitter.residuals;
+    return 2 * pairs +
+           (config.blind != nullptr ? 2 * pairs : Splitter<Real>::operations(config.splitter));
   }
 
   void attach(const AttributionConfig<Real>& config, Real* memory) {

@@ -28,6 +28,13 @@ struct DecisionConfig {
   DetectorConfig<Real> detectors;
   IsolationConfig<Real> isolation;
   const Real* holds;  // per component: the fewest quiet samples that end an event that names it
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t detector_count, std::size_t components) {
+    visit.part("detectors", detectors, detector_count);
+    visit.part("isolation", isolation, components);
+    visit.array("holds", holds, {components});
+  }
 };
 
 template <typename Real>
@@ -36,6 +43,11 @@ class Decision {
   static constexpr std::size_t memory_size(const DecisionConfig<Real>& config) {
     return Detectors<Real>::memory_size(config.detectors) +
            Isolation<Real>::memory_size(config.isolation);
+  }
+
+  static constexpr std::size_t operations(const DecisionConfig<Real>& config) {
+    return Detectors<Real>::operations(config.detectors) +
+           Isolation<Real>::operations(config.isolation);
   }
 
   void attach(const DecisionConfig<Real>& config, Real* memory) {

@@ -16,6 +16,14 @@ struct DetectorConfig {
   const Real* references;
   const Real* ceilings;
   const Real* thresholds;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t detector_count) {
+    visit.size("count", count, detector_count);
+    visit.array("references", references, {count});
+    visit.array("ceilings", ceilings, {count});
+    visit.array("thresholds", thresholds, {count});
+  }
 };
 
 template <typename Real>
@@ -29,6 +37,11 @@ class Detectors {
  public:
   static constexpr std::size_t memory_size(const DetectorConfig<Real>& config) {
     return 2 * config.count;
+  }
+
+  // With room for the decision stage's looks at their levels.
+  static constexpr std::size_t operations(const DetectorConfig<Real>& config) {
+    return 60 * config.count;
   }
 
   void attach(const DetectorConfig<Real>& config, Real* memory) {

@@ -13,6 +13,7 @@
 #include "fdikit/front_end.hpp"
 #include "fdikit/iir.hpp"
 #include "fdikit/novelty.hpp"
+#include "fdikit/parameters.hpp"
 #include "fdikit/stillness.hpp"
 #include "fdikit/window.hpp"
 
@@ -28,6 +29,21 @@ struct EvidenceConfig {
   AttributionConfig<Real> attribution;
   StillnessConfig<Real> stillness;
   NoveltyConfig<Real> novelty;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs) {
+    const std::size_t channels = inputs + outputs;
+    const std::size_t residuals = visit.extent("taps", 0);
+    visit.require(channels > 0, "needs a channel");
+    visit.part("front_end", front_end, inputs, outputs);
+    visit.size("lags", lags, lags_of(visit, "taps"));
+    visit.array("taps", taps, {residuals, lags + 1, channels});
+    visit.array("biases", biases, {residuals});
+    visit.part("postfilter", postfilter, residuals);
+    visit.part("attribution", attribution, channels, residuals);
+    visit.part("stillness", stillness, inputs, outputs);
+    visit.part("novelty", novelty, inputs);
+  }
 };
 
 template <typename Real>
@@ -45,6 +61,15 @@ class Evidence {
            Stillness<Real>::memory_size(config.stillness) +
            Novelty<Real>::memory_size(config.novelty) + config.postfilter.channels +
            value_count(config);
+  }
+
+  static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
+    return FrontEnd<Real>::operations(config.front_end) +
+           2 * config.postfilter.channels * (config.lags + 1) * channels(config) +
+           IirFilter<Real>::operations(config.postfilter) +
+           Attribution<Real>::operations(config.attribution) +
+           Stillness<Real>::operations(config.stillness) +
+           Novelty<Real>::operations(config.novelty);
   }
 
   void attach(const EvidenceConfig<Real>& config, Real* memory) {

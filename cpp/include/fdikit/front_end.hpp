@@ -24,6 +24,16 @@ struct FrontEndConfig {
   const Real* gains;
   IirConfig<Real> anti_alias;
   std::size_t decimation;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t output_count) {
+    visit.size("inputs", inputs, input_count);
+    visit.size("outputs", outputs, output_count);
+    visit.array("offsets", offsets, {inputs + outputs});
+    visit.array("gains", gains, {inputs + outputs});
+    visit.part("anti_alias", anti_alias, inputs + outputs);
+    visit.count("decimation", decimation, 1);
+  }
 };
 
 template <typename Real>
@@ -31,6 +41,10 @@ class FrontEnd {
  public:
   static constexpr std::size_t memory_size(const FrontEndConfig<Real>& config) {
     return config.inputs + config.outputs + IirFilter<Real>::memory_size(config.anti_alias);
+  }
+
+  static constexpr std::size_t operations(const FrontEndConfig<Real>& config) {
+    return 8 * (config.inputs + config.outputs) + IirFilter<Real>::operations(config.anti_alias);
   }
 
   void attach(const FrontEndConfig<Real>& config, Real* memory) {

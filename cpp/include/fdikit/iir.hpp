@@ -9,12 +9,22 @@
 
 namespace fdikit {
 
+constexpr std::size_t kSectionCoefficients = 5;
+
 template <typename Real>
 struct IirConfig {
   std::size_t channels;
   std::size_t sections;      // none passes the values through
   const Real* coefficients;  // [section][b0 b1 b2 a1 a2], with a0 = 1
   std::size_t settling;      // samples until the start-up transient no longer matters
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
+    visit.size("channels", channels, channel_count);
+    visit.size("sections", sections, visit.extent("coefficients", 0));
+    visit.array("coefficients", coefficients, {sections, kSectionCoefficients});
+    visit.count("settling", settling);
+  }
 };
 
 // One step of a section in transposed direct form II. `state` holds two numbers.
@@ -29,10 +39,12 @@ Real section_step(const Real* coefficients, Real* state, Real input) {
 template <typename Real>
 class IirFilter {
  public:
-  static constexpr std::size_t kCoefficients = 5;
-
   static constexpr std::size_t memory_size(const IirConfig<Real>& config) {
     return 2 * config.sections * config.channels;
+  }
+
+  static constexpr std::size_t operations(const IirConfig<Real>& config) {
+    return 2 * kSectionCoefficients * config.sections * config.channels;
   }
 
   void attach(const IirConfig<Real>& config, Real* memory) {
@@ -52,7 +64,7 @@ class IirFilter {
   bool step(Real* values) {
     Real* state = state_;
     for (std::size_t section = 0; section < config_.sections; ++section) {
-      const Real* coefficients = config_.coefficients + section * kCoefficients;
+      const Real* coefficients = config_.coefficients + section * kSectionCoefficients;
       for (std::size_t channel = 0; channel < config_.channels; ++channel, state += 2) {
         values[channel] = section_step(coefficients, state, values[channel]);
       }

@@ -40,6 +40,17 @@ struct IsolationConfig {
   // must show in relations that are blind to the leader, where the leader's signature is the
   // smaller.
   const Real* telltales;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t component_count) {
+    visit.size("components", components, component_count);
+    visit.number("healthy_total", healthy_total);
+    visit.array("healthy_unexplained", healthy_unexplained, {components});
+    visit.array("unexplained_spreads", unexplained_spreads, {components});
+    visit.array("explained_spreads", explained_spreads, {components});
+    visit.array("leaks", leaks, {components});
+    visit.optional_array("telltales", telltales, {components, components});
+  }
 };
 
 template <typename Real>
@@ -50,6 +61,10 @@ class Isolation {
 
   static constexpr std::size_t memory_size(const IsolationConfig<Real>& config) {
     return config.components;
+  }
+
+  static constexpr std::size_t operations(const IsolationConfig<Real>& config) {
+    return 40 * config.components;
   }
 
   void attach(const IsolationConfig<Real>& config, Real* memory) {

@@ -16,6 +16,16 @@ struct LvqConfig {
   const Real* prototypes;  // [prototype][feature]
   const Real* classes;     // per prototype; may be kUnknownClass
   const Real* reaches;     // per prototype: the squared distance past which it does not answer
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit) {
+    visit.size("count", count, visit.extent("prototypes", 0));
+    visit.size("features", features, visit.extent("prototypes", 1));
+    visit.array("weights", weights, {features});
+    visit.array("prototypes", prototypes, {count, features});
+    visit.array("classes", classes, {count});
+    visit.array("reaches", reaches, {count});
+  }
 };
 
 // There must be a prototype. `distance` receives the squared distance.

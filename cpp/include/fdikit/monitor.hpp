@@ -21,6 +21,14 @@ template <typename Real>
 struct MonitorConfig {
   EvidenceConfig<Real> evidence;
   DecisionConfig<Real> decision;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit) {
+    const std::size_t inputs = visit.extent("inputs", 0);
+    const std::size_t outputs = visit.extent("outputs", 0);
+    visit.part("evidence", evidence, inputs, outputs);
+    visit.part("decision", decision, Evidence<Real>::value_count(evidence), inputs + outputs);
+  }
 };
 
 template <typename Real>
@@ -29,6 +37,12 @@ class Monitor {
   static constexpr std::size_t memory_size(const MonitorConfig<Real>& config) {
     return Evidence<Real>::memory_size(config.evidence) +
            Decision<Real>::memory_size(config.decision);
+  }
+
+  // An upper bound on one step's arithmetic.
+  static constexpr std::size_t operations(const MonitorConfig<Real>& config) {
+    return Evidence<Real>::operations(config.evidence) +
+           Decision<Real>::operations(config.decision);
   }
 
   void attach(const MonitorConfig<Real>& config, Real* memory) {

@@ -26,6 +26,19 @@ struct NetworkConfig {
   std::size_t layers;
   const std::size_t* widths;  // the inputs', then each layer's
   const Real* parameters;     // layer by layer, neuron by neuron
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit) {
+    const std::size_t length = visit.extent("widths", 0);
+    visit.require(length >= 2, "needs a layer");
+    visit.size("layers", layers, length - 1);
+    // The limit keeps the count of parameters from overflowing.
+    visit.indices("widths", widths, length, visit.extent("parameters", 0) + 1);
+    if (visit.failed()) {
+      return;
+    }
+    visit.array("parameters", parameters, {parameter_count(*this)});
+  }
 };
 
 template <typename Real>
@@ -51,6 +64,11 @@ class Network {
  public:
   static constexpr std::size_t memory_size(const NetworkConfig<Real>& config) {
     return config.widths[0] + 5 * neuron_count(config);
+  }
+
+  static constexpr std::size_t operations(const NetworkConfig<Real>& config) {
+    constexpr std::size_t kPerTanh = 40;
+    return 2 * parameter_count(config) + 2 * kPerTanh * neuron_count(config);
   }
 
   void attach(const NetworkConfig<Real>& config, Real* memory) {

@@ -10,6 +10,7 @@
 #include <cstddef>
 
 #include "fdikit/fir.hpp"
+#include "fdikit/parameters.hpp"
 #include "fdikit/window.hpp"
 
 namespace fdikit {
@@ -20,6 +21,14 @@ struct NoveltyConfig {
   std::size_t lags;
   const Real* taps;  // [input][lag][input]: whitens, and divides by the root of the training length
   Real familiar;     // the leverage that the thresholds already allow for
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t input_count) {
+    visit.size("inputs", inputs, input_count);
+    visit.size("lags", lags, lags_of(visit, "taps"));
+    visit.array("taps", taps, {inputs, lags + 1, inputs});
+    visit.number("familiar", familiar);
+  }
 };
 
 template <typename Real>
@@ -30,6 +39,10 @@ class Novelty {
 
   static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
     return SampleWindow<Real>::memory_size(config.inputs, config.lags);
+  }
+
+  static constexpr std::size_t operations(const NoveltyConfig<Real>& config) {
+    return 2 * config.inputs * (config.lags + 1) * config.inputs;
   }
 
   void attach(const NoveltyConfig<Real>& config, Real* memory) {

@@ -15,6 +15,8 @@
 
 namespace fdikit {
 
+constexpr std::size_t kMostObservers = 16;
+
 template <typename Real>
 struct ObserverConfig {
   NetworkConfig<Real> network;
@@ -22,6 +24,17 @@ struct ObserverConfig {
   // Per input, what it is multiplied by and what is then added, from the front end's scale. Then
   // the same per output, towards that scale.
   const Real* scaling;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
+    visit.part("network", network);
+    if (visit.failed()) {
+      return;
+    }
+    const std::size_t used = network.widths[0] + network.widths[network.layers];
+    visit.indices("channels", channels, used, channel_count);
+    visit.array("scaling", scaling, {used, 2});
+  }
 };
 
 template <typename Real>
@@ -36,6 +49,34 @@ struct ObserverMonitorConfig {
   std::size_t block;
   LvqConfig<Real> classifier;
   DecisionConfig<Real> decision;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit) {
+    const std::size_t inputs = visit.extent("inputs", 0);
+    const std::size_t outputs = visit.extent("outputs", 0);
+    const std::size_t faults = visit.extent("faults", 0);
+    const std::size_t classes = faults > 0 ? faults : 1;
+    visit.part("front_end", front_end, inputs, outputs);
+    visit.size("observer_count", observer_count, visit.extent("observers", 0));
+    visit.require(observer_count <= kMostObservers, "has too many observers");
+    visit.parts("observers", observers, observer_count, inputs + outputs);
+    if (visit.failed()) {
+      return;
+    }
+    std::size_t predicted = 0;
+    for (std::size_t index = 0; index < observer_count; ++index) {
+      predicted += observers[index].network.widths[observers[index].network.layers];
+    }
+    visit.size("residuals", residuals, predicted);
+    visit.array("residual_gains", residual_gains, {residuals});
+    visit.array("origins", origins, {residuals});
+    visit.count("settling", settling);
+    visit.count("block", block);
+    visit.part("classifier", classifier);
+    visit.require(classifier.features == residuals * kFeaturesPerResidual,
+                  "has a classifier that does not fit its observers");
+    visit.part("decision", decision, 1 + classes, classes);
+  }
 };
 
 // Votes weigh alike once the residual is this large, so that no one block outweighs the rest.
@@ -44,8 +85,6 @@ constexpr double kLargestVote = 30;
 template <typename Real>
 class ObserverMonitor {
  public:
-  static constexpr std::size_t kMostObservers = 16;
-
   static constexpr std::size_t memory_size(const ObserverMonitorConfig<Real>& config) {
     std::size_t size = FrontEnd<Real>::memory_size(config.front_end) +
                        Decision<Real>::memory_size(config.decision) +
@@ -55,6 +94,18 @@ class ObserverMonitor {
       size += Network<Real>::memory_size(config.observers[index].network);
     }
     return size;
+  }
+
+  // An upper bound on one step's arithmetic.
+  static constexpr std::size_t operations(const ObserverMonitorConfig<Real>& config) {
+    constexpr std::size_t kPerResidual = 200;  // at a block's end
+    std::size_t count =
+        FrontEnd<Real>::operations(config.front_end) + Decision<Real>::operations(config.decision) +
+        kPerResidual * config.residuals + 4 * config.classifier.count * config.classifier.features;
+    for (std::size_t index = 0; index < config.observer_count; ++index) {
+      count += Network<Real>::operations(config.observers[index].network);
+    }
+    return count;
   }
 
   void attach(const ObserverMonitorConfig<Real>& config, Real* memory) {

@@ -29,6 +29,17 @@ struct SplitterConfig {
   std::size_t stages;
   // [group][stage][1 + residuals][lane]: vectors of length √2, the stored number's weight first.
   const Real* reflections;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t component_count,
+                                std::size_t residual_count) {
+    visit.size("components", components, component_count);
+    visit.size("residuals", residuals, residual_count);
+    const bool used = visit.extent("reflections", 0) > 0;
+    visit.size("stages", stages, used ? visit.extent("reflections", 1) : 0);
+    visit.optional_array("reflections", reflections,
+                         {splitter_groups(components), stages, residuals + 1, kSplitterLanes});
+  }
 };
 
 template <typename Real>
@@ -36,6 +47,11 @@ class Splitter {
  public:
   static constexpr std::size_t memory_size(const SplitterConfig<Real>& config) {
     return stored_size(config) + config.residuals * kSplitterLanes;
+  }
+
+  static constexpr std::size_t operations(const SplitterConfig<Real>& config) {
+    return 4 * splitter_groups(config.components) * config.stages * (config.residuals + 1) *
+           kSplitterLanes;
   }
 
   void attach(const SplitterConfig<Real>& config, Real* memory) {

@@ -21,6 +21,15 @@ struct StillnessConfig {
   const Real* step_weights;   // per channel: 1 / the healthy mean squared step
   const Real* noise_weights;  // per output: 1 / the squared step that scores zero
   Real least_activity;        // below this the plant counts as at rest
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t output_count) {
+    visit.size("inputs", inputs, input_count);
+    visit.size("outputs", outputs, output_count);
+    visit.array("step_weights", step_weights, {inputs + outputs});
+    visit.array("noise_weights", noise_weights, {outputs});
+    visit.number("least_activity", least_activity);
+  }
 };
 
 template <typename Real>
@@ -28,6 +37,10 @@ class Stillness {
  public:
   static constexpr std::size_t memory_size(const StillnessConfig<Real>& config) {
     return config.inputs + config.outputs;
+  }
+
+  static constexpr std::size_t operations(const StillnessConfig<Real>& config) {
+    return 12 * (config.inputs + config.outputs);
   }
 
   void attach(const StillnessConfig<Real>& config, Real* memory) {

@@ -95,7 +95,7 @@ def _measured(states: int, seed: int) -> _Cost:
         design_seconds,
         1e6 * step,
         peak / 2**20,
-        (evidence.taps.nbytes + evidence.attribution.reflections.nbytes) / 2**20,
+        (evidence.taps.nbytes + evidence.attribution.splitter.reflections.nbytes) / 2**20,
         _core.count_fir_step(evidence.taps[0].size, len(evidence.taps)),
         *(_recursion_operations(states, per_side, modal) for modal in (False, True)),
     )

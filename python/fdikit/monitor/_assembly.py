@@ -15,6 +15,7 @@ from fdikit.monitor._parameters import (
     FilterParameters,
     MonitorParameters,
     NoveltyParameters,
+    SplitterParameters,
     StillnessParameters,
 )
 from fdikit.monitor._signatures import coverage, design_splitter, telltales
@@ -75,10 +76,9 @@ def assemble(
     if bank.blind is None:
         attribution, degrees = design_splitter(taps), np.ones(channels)
     else:
-        attribution, degrees = (
-            AttributionParameters(np.empty(0), bank.blind),
-            (1 - bank.blind).sum(axis=1),
-        )
+        unused = SplitterParameters(reflections=np.empty(0))
+        attribution = AttributionParameters(splitter=unused, blind=bank.blind)
+        degrees = (1 - bank.blind).sum(axis=1)
     spectra = _spectra(data)
     effects = coverage(
         taps, spectra * power_response(postfilter, len(spectra))[:, np.newaxis], bank.blind
@@ -99,25 +99,25 @@ def assemble(
         _holds(data),
     )
     evidence = EvidenceParameters(
-        data.front_end,
-        taps,
-        -bank.taps[:, -1],
-        postfilter,
-        attribution,
-        guards.stillness,
-        guards.novelty,
+        front_end=data.front_end,
+        taps=taps,
+        biases=-bank.taps[:, -1],
+        postfilter=postfilter,
+        attribution=attribution,
+        stillness=guards.stillness,
+        novelty=guards.novelty,
     )
     return MonitorParameters(
-        data.inputs,
-        data.outputs,
-        data.dt,
-        float(settings.false_alarm_rate),
-        float(settings.tolerance),
-        evidence,
-        decision,
-        effects,
-        tuple(notes),
-        data.example(2 * taps.shape[1] + postfilter.settling),
+        inputs=data.inputs,
+        outputs=data.outputs,
+        dt=data.dt,
+        false_alarm_rate=float(settings.false_alarm_rate),
+        tolerance=float(settings.tolerance),
+        evidence=evidence,
+        decision=decision,
+        coverage=effects,
+        notes=tuple(notes),
+        example=data.example(2 * taps.shape[1] + postfilter.settling),
     )
 
 

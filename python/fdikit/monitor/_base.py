@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Generic, Self, TypeVar
 
 from fdikit import _core
-from fdikit._archive import invalid_content, read_archive, write_archive
+from fdikit._archive import Migrations, invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
 from fdikit._channels import Names
 from fdikit._checks import shaped
@@ -24,6 +24,7 @@ class BaseMonitor(ABC, Generic[Parameters]):
 
     _KIND: str
     _PARAMETERS: type[Parameters]
+    _MIGRATIONS: Migrations
 
     def __init__(self, parameters: Parameters) -> None:
         if not isinstance(parameters, self._PARAMETERS):
@@ -104,7 +105,7 @@ class BaseMonitor(ABC, Generic[Parameters]):
         FileFormatError
             If the file is damaged, of another kind, or from a newer fdikit.
         """
-        monitor = cls(read_archive(path, cls._KIND, cls._PARAMETERS))
+        monitor = cls(read_archive(path, cls._KIND, cls._PARAMETERS, cls._MIGRATIONS))
         try:
             monitor._start()  # the bindings check the core's arrays against each other
             monitor._check_loaded()

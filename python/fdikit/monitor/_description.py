@@ -108,7 +108,7 @@ def describe(parameters: MonitorParameters) -> Description:
         decimation=parameters.evidence.front_end.decimation,
         dt=parameters.dt,
         false_alarm_rate=parameters.false_alarm_rate,
-        threshold=float(parameters.decision.thresholds[0]),
+        threshold=float(parameters.decision.detectors.thresholds[0]),
         components=tuple(
             _describe_component(parameters, index)
             for index in range(len(parameters.inputs + parameters.outputs))
@@ -118,20 +118,21 @@ def describe(parameters: MonitorParameters) -> Description:
 
 
 def _describe_component(parameters: MonitorParameters, index: int) -> ComponentDescription:
-    names, decision = parameters.inputs + parameters.outputs, parameters.decision
+    names = parameters.inputs + parameters.outputs
+    detectors, isolation = parameters.decision.detectors, parameters.decision.isolation
     energy = parameters.coverage.energies[index]
-    healthy = decision.healthy_total - decision.healthy_unexplained[index]
-    rise = decision.references[1 + index] - healthy
+    healthy = isolation.healthy_total - isolation.healthy_unexplained[index]
+    rise = detectors.references[1 + index] - healthy
     output = index - len(parameters.inputs)
     watched = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
     chance = (
         _core.ISOLATION_DEVIATIONS
-        * np.hypot(decision.explained_spreads, decision.explained_spreads[index])
+        * np.hypot(isolation.explained_spreads, isolation.explained_spreads[index])
         / np.sqrt(_core.ISOLATION_MEMORY)
     )
-    rivals = parameters.coverage.missed[index] <= chance + decision.leaks * energy
-    if decision.telltales.size:
-        rivals &= decision.telltales[:, index] == 0
+    rivals = parameters.coverage.missed[index] <= chance + isolation.leaks * energy
+    if isolation.telltales.size:
+        rivals &= isolation.telltales[:, index] == 0
     rivals[index] = False
     seen = bool(energy > rise)
     return ComponentDescription(
@@ -140,9 +141,9 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         detectable=seen or watched,
         smallest_gain_error=float(np.sqrt(rise / energy)) if seen else None,
         confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
-        threshold=float(decision.thresholds[1 + index]),
+        threshold=float(detectors.thresholds[1 + index]),
         still_samples=parameters.evidence.front_end.decimation
-        * int(np.ceil(decision.thresholds[1 + len(names) + output]))
+        * int(np.ceil(detectors.thresholds[1 + len(names) + output]))
         if watched
         else None,
     )

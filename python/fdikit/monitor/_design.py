@@ -68,7 +68,10 @@ def design_parameters(
     ]
     filters = settings.filters
     front_end = FrontEndParameters(
-        np.zeros(len(sizes)), 1 / sizes, filters.anti_alias, filters.decimation
+        offsets=np.zeros(len(sizes)),
+        gains=1 / sizes,
+        anti_alias=filters.anti_alias,
+        decimation=filters.decimation,
     )
     data = TrainingData(
         stretches,

@@ -14,7 +14,7 @@ from fdikit.monitor._parameters import FilterParameters
 
 FilterOption: TypeAlias = float | ArrayLike | Literal[False] | None
 
-NO_FILTER = FilterParameters(np.empty((0, 5)), 0)
+NO_FILTER = FilterParameters(coefficients=np.empty((0, 5)), settling=0)
 
 # Order, ripple and attenuation in dB of the elliptic filters in the Mini-Mast study.
 _ANTI_ALIAS = (5, 0.5, 40)
@@ -97,5 +97,6 @@ def _settled(coefficients: Array, transient: float) -> FilterParameters:
             "a filter is unstable or never settles: move its poles inside the unit circle"
         )
     return FilterParameters(
-        coefficients, int(np.log(transient) / np.log(radius)) + 2 * len(coefficients)
+        coefficients=coefficients,
+        settling=int(np.log(transient) / np.log(radius)) + 2 * len(coefficients),
     )

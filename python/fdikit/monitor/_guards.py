@@ -25,7 +25,9 @@ def design_stillness(
     mean_steps = np.asarray(steps) / data.windows(1)
     noise_steps = np.minimum(mean_steps[len(data.inputs) :], 2 * error_variances)
     ungated = StillnessParameters(
-        _reciprocal(mean_steps), _reciprocal(_STILL_SHARE * noise_steps), 0.0
+        step_weights=_reciprocal(mean_steps),
+        noise_weights=_reciprocal(_STILL_SHARE * noise_steps),
+        least_activity=0.0,
     )
     activity = np.median(_replay_stillness(ungated, data)[:, -1])
     # The frozen sensor's own share of the activity will be gone.
@@ -48,9 +50,9 @@ def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> No
     # Nothing is known of an input that never moved, so any real change in it blinds the monitor.
     unmoved = np.flatnonzero(~data.varies[:count])
     taps[unmoved, 0, unmoved] = 1e3
-    unbounded = NoveltyParameters(taps, 0.0)
+    unbounded = NoveltyParameters(taps=taps, familiar=0.0)
     leverages = [_core.replay_novelty(unbounded, data.split(rows)[0]) for rows in data.stretches]
-    return NoveltyParameters(taps, 2 * float(np.concatenate(leverages).mean()))
+    return NoveltyParameters(taps=taps, familiar=2 * float(np.concatenate(leverages).mean()))
 
 
 def power_novelty(data: TrainingData) -> NoveltyParameters:
@@ -63,19 +65,24 @@ def power_novelty(data: TrainingData) -> NoveltyParameters:
     if count == 0:
         return no_novelty(0)
     taps = np.diag(1 / np.sqrt(np.mean(commands**2, axis=0)))[:, np.newaxis]
-    usual = _core.replay_novelty(NoveltyParameters(taps, 0.0), commands).mean()
+    usual = _core.replay_novelty(NoveltyParameters(taps=taps, familiar=0.0), commands).mean()
     # The core inflates by 1 + safety × (leverage − familiar), which this makes the power ratio.
     familiar = 1 / _core.NOVELTY_SAFETY
-    return NoveltyParameters(taps * np.sqrt(familiar / (_USUAL_POWER * usual)), familiar)
+    return NoveltyParameters(
+        taps=taps * np.sqrt(familiar / (_USUAL_POWER * usual)), familiar=familiar
+    )
 
 
 def no_novelty(inputs: int) -> NoveltyParameters:
     """Return parameters under which every command is familiar."""
-    return NoveltyParameters(np.zeros((inputs, 1, inputs)), 0.0)
+    return NoveltyParameters(taps=np.zeros((inputs, 1, inputs)), familiar=0.0)
 
 
 def _replay_stillness(parameters: StillnessParameters, data: TrainingData) -> Array:
-    return np.concatenate([_core.replay_stillness(parameters, rows) for rows in data.stretches])
+    inputs = len(data.inputs)
+    return np.concatenate(
+        [_core.replay_stillness(parameters, inputs, rows) for rows in data.stretches]
+    )
 
 
 def _reciprocal(values: Array) -> Array:

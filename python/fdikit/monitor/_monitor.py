@@ -21,6 +21,7 @@ from fdikit.monitor._design import design_parameters
 from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._fitting import FitRequest
 from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
+from fdikit.monitor._migration import MONITOR_MIGRATIONS
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
@@ -34,6 +35,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
 
     _KIND = "monitor"
     _PARAMETERS = MonitorParameters
+    _MIGRATIONS = MONITOR_MIGRATIONS
 
     @classmethod
     def fit(
@@ -288,5 +290,6 @@ class Monitor(BaseMonitor[MonitorParameters]):
         channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
         shaped(parameters.coverage.energies, (channels,), "energies")
         shaped(parameters.coverage.missed, (channels, channels), "missed")
-        if (parameters.decision.thresholds <= 0).any() or (parameters.decision.holds < 0).any():
+        decision = parameters.decision
+        if (decision.detectors.thresholds <= 0).any() or (decision.holds < 0).any():
             raise ValueError("a threshold or a hold is out of range")

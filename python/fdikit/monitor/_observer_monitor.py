@@ -15,9 +15,13 @@ from fdikit.log import Log, aligned, between_gaps, matching_logs
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._filters import Filters
+from fdikit.monitor._migration import NEURAL_MONITOR_MIGRATIONS
 from fdikit.monitor._parameters import (
     DecisionParameters,
+    DetectorParameters,
     FrontEndParameters,
+    IsolationParameters,
+    NetworkParameters,
     ObserverMonitorParameters,
     ObserverParameters,
 )
@@ -58,6 +62,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
 
     _KIND = "neural monitor"
     _PARAMETERS = ObserverMonitorParameters
+    _MIGRATIONS = NEURAL_MONITOR_MIGRATIONS
 
     @classmethod
     def fit(
@@ -99,22 +104,29 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
         if not 0 < len(chosen) <= _MOST_OBSERVERS:
             raise InputError(f"give from 1 to {_MOST_OBSERVERS} observers")
         parts = tuple(_observer_parameters(one, given[0], data.front_end) for one in chosen)
-        predicted = [channel for part in parts for channel in part.channels[part.widths[0] :]]
+        predicted = [
+            channel for part in parts for channel in part.channels[part.network.widths[0] :]
+        ]
         names, features = tuple(map(str, faults or ())), _FEATURES_PER_RESIDUAL * len(predicted)
         parameters = ObserverMonitorParameters(
-            data.inputs,
-            data.outputs,
-            data.dt,
-            names,
-            data.front_end,
-            parts,
-            np.ones(len(predicted)),
-            -(data.front_end.offsets * data.front_end.gains)[predicted],
-            max(map(_settling, parts)),
-            whole_number(block, "block", 20),
-            LvqParameters(np.ones(features), np.empty((0, features)), np.empty(0), np.empty(0)),
-            _decision((1.0, 1.0, 1.0), 1.0, len(names), block),
-            data.example(max(map(_settling, parts)) + 3 * block),
+            inputs=data.inputs,
+            outputs=data.outputs,
+            dt=data.dt,
+            faults=names,
+            front_end=data.front_end,
+            observers=parts,
+            residual_gains=np.ones(len(predicted)),
+            origins=-(data.front_end.offsets * data.front_end.gains)[predicted],
+            settling=max(map(_settling, parts)),
+            block=whole_number(block, "block", 20),
+            classifier=LvqParameters(
+                weights=np.ones(features),
+                prototypes=np.empty((0, features)),
+                classes=np.empty(0),
+                reaches=np.empty(0),
+            ),
+            decision=_decision((1.0, 1.0, 1.0), 1.0, len(names), block),
+            example=data.example(max(map(_settling, parts)) + 3 * block),
         )
         parameters = _with_thresholds(parameters, given, settings)
         return cls(_with_classifier(parameters, faults, classifier) if faults else parameters)
@@ -132,7 +144,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
 
     def _size(self) -> tuple[int, int]:
         return len(self._parameters.origins), sum(
-            10 * len(one.parameters) for one in self._parameters.observers
+            10 * len(one.network.parameters) for one in self._parameters.observers
         )
 
     def _check_loaded(self) -> None:
@@ -165,13 +177,15 @@ def _observer_parameters(
     shifts = (fitted.centres - front_end.offsets[channels]) * front_end.gains[channels]
     scaling = np.column_stack([factors, shifts])
     scaling[: len(read)] = np.column_stack([1 / factors, -shifts / factors])[: len(read)]
-    return ObserverParameters(fitted.widths, fitted.parameters, tuple(channels), scaling)
+    network = NetworkParameters(widths=fitted.widths, parameters=fitted.parameters)
+    return ObserverParameters(network=network, channels=tuple(channels), scaling=scaling)
 
 
 def _settling(observer: ObserverParameters) -> int:
     """Return the samples after which the network has forgotten that it started at rest."""
-    step = np.ones((2 * _LONGEST_SETTLING, observer.widths[0]))
-    response = _core.Network(observer.widths, observer.parameters).advance(step)[0]
+    network = observer.network
+    step = np.ones((2 * _LONGEST_SETTLING, network.widths[0]))
+    response = _core.Network(network.widths, network.parameters).advance(step)[0]
     unsettled = np.flatnonzero(np.abs(response - response[-1]).max(axis=1) > 1e-3)
     return min(int(unsettled.max(initial=0)) + 10, _LONGEST_SETTLING)
 
@@ -183,16 +197,18 @@ def _decision(
     ones = np.ones(max(faults, 1))
     references, ceilings, thresholds = (np.r_[value, ones] for value in detector)
     return DecisionParameters(
-        references,
-        ceilings,
-        thresholds,
-        healthy,
-        healthy * ones,
-        0.1 * ones,
-        0.1 * ones,
-        0 * ones,
-        np.empty(0),
-        2 * block * ones,
+        detectors=DetectorParameters(
+            references=references, ceilings=ceilings, thresholds=thresholds
+        ),
+        isolation=IsolationParameters(
+            healthy_total=healthy,
+            healthy_unexplained=healthy * ones,
+            unexplained_spreads=0.1 * ones,
+            explained_spreads=0.1 * ones,
+            leaks=0 * ones,
+            telltales=np.empty(0),
+        ),
+        holds=2 * block * ones,
     )
 
 

@@ -1,9 +1,13 @@
 """The numbers that define a monitor. The flight core's headers explain each of them.
 
-These classes are also the saved format: renaming a field needs a migration.
+Each class mirrors a configuration of the core, which reads it by name: see parameters.hpp. A field
+that the core does not read must be in its class's `PYTHON_ONLY`.
+
+These classes are also the saved format: any change of a field needs a step in _migration.py.
 """
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from fdikit._channels import Names
 from fdikit._checks import Array
@@ -11,7 +15,7 @@ from fdikit.log import LogLayout
 from fdikit.neural._lvq import LvqParameters
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FilterParameters:
     """See iir.hpp."""
 
@@ -19,7 +23,7 @@ class FilterParameters:
     settling: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FrontEndParameters:
     """See front_end.hpp."""
 
@@ -29,15 +33,22 @@ class FrontEndParameters:
     decimation: int
 
 
-@dataclass(frozen=True)
-class AttributionParameters:
-    """See attribution.hpp and splitter.hpp. One of the two arrays is empty."""
+@dataclass(frozen=True, kw_only=True)
+class SplitterParameters:
+    """See splitter.hpp."""
 
     reflections: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class AttributionParameters:
+    """See attribution.hpp. Either the splitter's array or the table is empty."""
+
+    splitter: SplitterParameters
     blind: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StillnessParameters:
     """See stillness.hpp."""
 
@@ -46,7 +57,7 @@ class StillnessParameters:
     least_activity: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class NoveltyParameters:
     """See novelty.hpp."""
 
@@ -54,7 +65,7 @@ class NoveltyParameters:
     familiar: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EvidenceParameters:
     """See evidence.hpp."""
 
@@ -73,23 +84,37 @@ class EvidenceParameters:
         return self.front_end.anti_alias.settling + self.front_end.decimation * steps
 
 
-@dataclass(frozen=True)
-class DecisionParameters:
-    """See detectors.hpp, isolation.hpp and decision.hpp."""
+@dataclass(frozen=True, kw_only=True)
+class DetectorParameters:
+    """See detectors.hpp."""
 
     references: Array
     ceilings: Array
     thresholds: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class IsolationParameters:
+    """See isolation.hpp."""
+
     healthy_total: float
     healthy_unexplained: Array
     unexplained_spreads: Array
     explained_spreads: Array
     leaks: Array
     telltales: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecisionParameters:
+    """See decision.hpp."""
+
+    detectors: DetectorParameters
+    isolation: IsolationParameters
     holds: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Coverage:
     """What the loss of each component would do, per sample. It serves only to describe.
 
@@ -101,9 +126,21 @@ class Coverage:
     missed: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MonitorParameters:
-    """Everything that a monitor holds."""
+    """Everything that a monitor holds. See monitor.hpp."""
+
+    PYTHON_ONLY: ClassVar[Names] = (
+        "inputs",
+        "outputs",
+        "dt",
+        "false_alarm_rate",
+        "tolerance",
+        "coverage",
+        "notes",
+        "example",
+        "layout",
+    )
 
     inputs: Names
     outputs: Names
@@ -118,19 +155,28 @@ class MonitorParameters:
     layout: LogLayout = field(default_factory=LogLayout)
 
 
-@dataclass(frozen=True)
-class ObserverParameters:
-    """See observer_monitor.hpp and network.hpp."""
+@dataclass(frozen=True, kw_only=True)
+class NetworkParameters:
+    """See network.hpp."""
 
     widths: tuple[int, ...]
     parameters: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObserverParameters:
+    """See observer_monitor.hpp."""
+
+    network: NetworkParameters
     channels: tuple[int, ...]
     scaling: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ObserverMonitorParameters:
     """Everything that a neural monitor holds. See observer_monitor.hpp."""
+
+    PYTHON_ONLY: ClassVar[Names] = ("inputs", "outputs", "dt", "faults", "example")
 
     inputs: Names
     outputs: Names

@@ -5,7 +5,7 @@ import scipy.linalg
 
 from fdikit import _core
 from fdikit._checks import Array
-from fdikit.monitor._parameters import AttributionParameters, Coverage
+from fdikit.monitor._parameters import AttributionParameters, Coverage, SplitterParameters
 
 # A slight preference for small faults makes the factorisation unique when a signature starts with
 # zeros or vanishes at some frequency. A component then misses about 1e-12 of its own fault.
@@ -26,7 +26,8 @@ def design_splitter(taps: Array) -> AttributionParameters:
         if size > 0:
             reflections[channel] = _reflections(taps[:, ::-1, channel] / size)
     grouped = reflections.reshape(-1, lanes, stages, residuals + 1).transpose(0, 2, 3, 1)
-    return AttributionParameters(np.ascontiguousarray(grouped), np.empty(0))
+    splitter = SplitterParameters(reflections=np.ascontiguousarray(grouped))
+    return AttributionParameters(splitter=splitter, blind=np.empty(0))
 
 
 def coverage(taps: Array, spectra: Array, blind: Array | None = None) -> Coverage:
@@ -46,7 +47,7 @@ def coverage(taps: Array, spectra: Array, blind: Array | None = None) -> Coverag
             shared = np.abs(response.T) ** 2 @ (1 - blind.T)
         energies += powers * gains
         explained += powers[:, np.newaxis] * shared
-    return Coverage(energies, np.maximum(energies[:, np.newaxis] - explained, 0))
+    return Coverage(energies=energies, missed=np.maximum(energies[:, np.newaxis] - explained, 0))
 
 
 def telltales(blind: Array, effects: Coverage) -> Array:

@@ -8,7 +8,7 @@ import scipy.special
 
 from fdikit import _core
 from fdikit._checks import Array
-from fdikit.monitor._parameters import DecisionParameters
+from fdikit.monitor._parameters import DecisionParameters, DetectorParameters, IsolationParameters
 
 # A real plant's residual energy wanders. A rise of less than this share is never a fault.
 _LEAST_RISE = 0.5
@@ -52,16 +52,18 @@ def calibrate(
     references, ceilings, thresholds = np.array(detectors).T
     unexplained = evidence.total[:, np.newaxis] - evidence.explained
     return DecisionParameters(
-        references,
-        ceilings,
-        thresholds,
-        float(evidence.total.mean()),
-        unexplained.mean(axis=0),
-        _spreads(unexplained, np.maximum(evidence.degrees - degrees, 1)),
-        _spreads(evidence.explained, degrees),
-        leaks,
-        telltales,
-        holds,
+        detectors=DetectorParameters(
+            references=references, ceilings=ceilings, thresholds=thresholds
+        ),
+        isolation=IsolationParameters(
+            healthy_total=float(evidence.total.mean()),
+            healthy_unexplained=unexplained.mean(axis=0),
+            unexplained_spreads=_spreads(unexplained, np.maximum(evidence.degrees - degrees, 1)),
+            explained_spreads=_spreads(evidence.explained, degrees),
+            leaks=leaks,
+            telltales=telltales,
+        ),
+        holds=holds,
     )
 
 

@@ -90,7 +90,9 @@ def training_data(logs: list[Log], filters: Filters) -> TrainingData:
     varies = np.ptp(samples, axis=0) > _CONSTANT_SHARE
     offsets = np.where(varies, samples.mean(axis=0) * sizes, stretches[0][0])
     gains = 1 / (sizes * np.where(varies, samples.std(axis=0), 1.0))
-    front_end = FrontEndParameters(offsets, gains, filters.anti_alias, filters.decimation)
+    front_end = FrontEndParameters(
+        offsets=offsets, gains=gains, anti_alias=filters.anti_alias, decimation=filters.decimation
+    )
     ready = [
         filtered(filters.anti_alias, (stretch - offsets) * gains * varies)[:: filters.decimation]
         for stretch in stretches

@@ -21,7 +21,7 @@ from fdikit.errors import InputError
 UNKNOWN = "unknown"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LvqParameters:
     """See lvq.hpp."""
 
@@ -104,7 +104,10 @@ class LVQ:
         ]
         owners = np.repeat(np.arange(len(names), dtype=float), [len(one) for one in centres])
         learnt = LvqParameters(
-            spreads**-2.0, np.vstack(centres) * spreads, owners, np.full(len(owners), 1e30)
+            weights=spreads**-2.0,
+            prototypes=np.vstack(centres) * spreads,
+            classes=owners,
+            reaches=np.full(len(owners), 1e30),
         )
         for done in range(self._passes):
             order = generator.permutation(len(samples)).tolist()
@@ -159,10 +162,10 @@ class LVQ:
         owners = np.where(right >= self._purity * won, learnt.classes, -1.0)
         kept = won > 0
         return LvqParameters(
-            learnt.weights,
-            learnt.prototypes[kept],
-            owners[kept],
-            (reaches if self._reach else learnt.reaches)[kept],
+            weights=learnt.weights,
+            prototypes=learnt.prototypes[kept],
+            classes=owners[kept],
+            reaches=(reaches if self._reach else learnt.reaches)[kept],
         )
 
 

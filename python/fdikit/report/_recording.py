@@ -64,7 +64,7 @@ class Recording:
         table, width = self.scan.stream._running.peaks()
         table = np.where(np.isfinite(table), table, np.nan)
         edges = np.minimum(width * np.arange(len(table) + 1), self.scan.rows)
-        levels = table[:, 2:] / self.monitor._parameters.decision.thresholds
+        levels = table[:, 2:] / self.monitor._parameters.decision.detectors.thresholds
         titles = ["total residual energy"]
         if isinstance(self.monitor, Monitor):
             titles += [f"{name}: signature" for name in self.monitor.components]

@@ -10,6 +10,7 @@ from fdikit._archive import digest_of, invalid_content, read_archive, write_arch
 from fdikit._atomic import PathLike
 from fdikit._checks import Array
 from fdikit.errors import InputError
+from fdikit.monitor._migration import in_format_1
 from fdikit.scenarios._trials import Task, Trials
 
 _SECONDS_BETWEEN_SAVES = 2.0
@@ -28,10 +29,12 @@ class Checkpoint:
         self._path, self._saved_at = path, time.monotonic()
         self._parts = [np.empty((0, 4))]
         settings = trials.cases, trials.searches, trials.within, trials.seed, trials.origin
-        self._fingerprint = digest_of((trials.monitor._parameters, settings))
+        parameters = trials.monitor._parameters
+        self._fingerprint = digest_of((parameters, settings))
         if path is not None and Path(path).exists():
             saved = read_archive(path, "campaign", _Saved)
-            if saved.fingerprint != self._fingerprint:
+            earlier = digest_of((in_format_1(parameters), settings))
+            if saved.fingerprint not in (self._fingerprint, earlier):
                 raise InputError(
                     f"{path} is from a campaign with another monitor, plant or settings: give "
                     "those again, or choose a new file"

@@ -1,0 +1,22 @@
+// Lets a binding treat both kinds of monitor alike.
+#ifndef FDIKIT_BINDINGS_MONITOR_KINDS_HPP
+#define FDIKIT_BINDINGS_MONITOR_KINDS_HPP
+
+#include "fdikit/monitor.hpp"
+#include "fdikit/observer_monitor.hpp"
+
+namespace fdikit::bindings {
+
+template <typename Real>
+const FrontEndConfig<Real>& front_end_of(const MonitorConfig<Real>& config) {
+  return config.evidence.front_end;
+}
+
+template <typename Real>
+const FrontEndConfig<Real>& front_end_of(const ObserverMonitorConfig<Real>& config) {
+  return config.front_end;
+}
+
+}  // namespace fdikit::bindings
+
+#endif  // FDIKIT_BINDINGS_MONITOR_KINDS_HPP

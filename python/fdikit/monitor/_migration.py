@@ -1,0 +1,84 @@
+"""Brings the monitors that earlier releases saved up to the present format.
+
+A step takes a tree of dicts, lists and arrays, and may move, drop or add any part of it. It spells
+out the names of its own time, since the classes in _parameters.py move on.
+"""
+
+import copy
+
+from fdikit._archive import Migrations, digest_of, migrated
+from fdikit._trees import Tree, as_tree, from_tree
+from fdikit.monitor._parameters import MonitorParameters
+
+_DETECTORS_1 = "references ceilings thresholds"
+_ISOLATION_1 = (
+    "healthy_total healthy_unexplained unexplained_spreads explained_spreads leaks telltales"
+)
+
+
+def _monitor_from_1(content: Tree) -> Tree:
+    _nest(content["evidence"]["attribution"], "splitter", "reflections")
+    _decision_from_1(content["decision"])
+    return content
+
+
+def _neural_monitor_from_1(content: Tree) -> Tree:
+    for observer in content["observers"]:
+        _nest(observer, "network", "widths parameters")
+    _decision_from_1(content["decision"])
+    return content
+
+
+def _decision_from_1(decision: Tree) -> None:
+    _nest(decision, "detectors", _DETECTORS_1)
+    _nest(decision, "isolation", _ISOLATION_1)
+
+
+MONITOR_MIGRATIONS: Migrations = {1: _monitor_from_1}
+NEURAL_MONITOR_MIGRATIONS: Migrations = {1: _neural_monitor_from_1}
+
+
+def in_format_1(parameters: MonitorParameters) -> Tree | None:
+    """Return a monitor as format 1 held it, or None if it uses anything that came later.
+
+    Campaign checkpoints of that format know their monitor only by a checksum of this.
+    """
+    new = as_tree(parameters)
+    old = _picked(
+        new,
+        "inputs outputs dt false_alarm_rate tolerance evidence decision coverage notes example "
+        "layout",
+    )
+    evidence = _picked(
+        new["evidence"], "front_end taps biases postfilter attribution stillness novelty"
+    )
+    for part, names in {
+        "front_end": "offsets gains anti_alias decimation",
+        "stillness": "step_weights noise_weights least_activity",
+        "novelty": "taps familiar",
+    }.items():
+        evidence[part] = _picked(evidence[part], names)
+    attribution, decision = evidence["attribution"], new["decision"]
+    evidence["attribution"] = {
+        "reflections": attribution["splitter"]["reflections"],
+        "blind": attribution["blind"],
+    }
+    old["evidence"] = evidence
+    old["coverage"] = _picked(new["coverage"], "energies missed")
+    old["decision"] = {
+        **_picked(decision["detectors"], _DETECTORS_1),
+        **_picked(decision["isolation"], _ISOLATION_1),
+        "holds": decision["holds"],
+    }
+    # What was left out above must be just what a migration would fill in.
+    again = migrated(copy.deepcopy(old), 1, MONITOR_MIGRATIONS)
+    first, second = (digest_of(from_tree(one, MonitorParameters)) for one in (new, again))
+    return old if first == second else None
+
+
+def _nest(tree: Tree, part: str, names: str) -> None:
+    tree[part] = {name: tree.pop(name) for name in names.split()}
+
+
+def _picked(tree: Tree, names: str) -> Tree:
+    return {name: tree[name] for name in names.split()}
