@@ -12,6 +12,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   neural.cpp
   parity.cpp
   replay.cpp
+  replay_shapes.cpp
   simulation.cpp
   text.cpp)
 target_link_libraries(_core PRIVATE fdikit_host)

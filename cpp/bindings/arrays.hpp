@@ -102,6 +102,7 @@ void bind_export(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);
+void bind_replay_shapes(py::module_& module);
 void bind_counts(py::module_& module);
 void bind_text(py::module_& module);
 

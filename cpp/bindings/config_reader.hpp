@@ -83,6 +83,13 @@ class ConfigReader {
   }
 
   template <typename Config, typename... Sizes>
+  void optional_part(const char* name, Config& member, Sizes... sizes) {
+    if (!take(name).is_none()) {
+      part(name, member, sizes...);
+    }
+  }
+
+  template <typename Config, typename... Sizes>
   void parts(const char* name, const Config*& member, std::size_t length, Sizes... sizes) {
     const py::tuple sources(take(name));
     if (sources.size() != length) {

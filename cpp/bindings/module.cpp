@@ -26,4 +26,5 @@ PYBIND11_MODULE(_core, module) {
   fdikit::bindings::bind_simulation(module);
   fdikit::bindings::bind_monitor(module);
   fdikit::bindings::bind_replay(module);
+  fdikit::bindings::bind_replay_shapes(module);
 }

@@ -67,6 +67,10 @@ class RunningMonitor {
     return locked([&] { return run_.events().no_data(); });
   }
 
+  std::vector<std::size_t> glitches() {
+    return locked([&] { return run_.events().glitches(); });
+  }
+
   py::tuple peaks() {
     const host::PeakRecorder peaks = locked([&] { return run_.peaks(); });
     return py::make_tuple(
@@ -108,6 +112,7 @@ void bind_running(py::module_& module, const char* name) {
       .def("mark_gap", &Running::mark_gap)
       .def("events", &Running::events, arg("first"))
       .def("no_data", &Running::no_data)
+      .def("glitches", &Running::glitches)
       .def("peaks", &Running::peaks)
       .def("snapshot", &Running::snapshot)
       .def("restore", &Running::restore, arg("snapshot"));
@@ -148,6 +153,10 @@ void bind_monitor(py::module_& module) {
   module.attr("ISOLATION_MEMORY") = Isolation<double>::kMemorySamples;
   py::class_<EventRecord>(module, "EventRecord")
       .def_readonly("start", &EventRecord::start)
+      .def_readonly("onset", &EventRecord::onset)
+      .def_property_readonly(
+          "kind", [](const EventRecord& event) { return static_cast<int>(event.diagnosis.kind); })
+      .def_property_readonly("size", [](const EventRecord& event) { return event.diagnosis.size; })
       .def_readonly("end", &EventRecord::end)
       .def_readonly("isolated_at", &EventRecord::isolated_at)
       .def_readonly("incomplete_at", &EventRecord::incomplete_at)

@@ -1,10 +1,15 @@
 #include "event_recorder.hpp"
 
+#include <algorithm>
 #include <cstddef>
 
 namespace fdikit::host {
 
-void EventRecorder::record(const Status& status, const Isolation<double>& isolation) {
+void EventRecorder::record(const Status& status, const Naming<double>& naming,
+                           Diagnosis<double> diagnosis) {
+  if (status.glitch) {
+    glitches_.push_back(row_);
+  }
   if (status.no_data) {
     if (no_data_.empty() || no_data_.back()[1] != row_) {
       no_data_.push_back({row_, row_});
@@ -15,20 +20,23 @@ void EventRecorder::record(const Status& status, const Isolation<double>& isolat
     events_.back().end = row_;
   }
   if (status.new_event) {
-    events_.emplace_back().start = row_;
+    EventRecord& event = events_.emplace_back();
+    event.start = row_;
+    event.onset = row_ - std::min(status.age, row_);
   }
   if (status.supported) {
-    update(events_.back(), status, isolation);
+    update(events_.back(), status, naming);
+    events_.back().diagnosis = diagnosis;
   }
   ++row_;
 }
 
 void EventRecorder::update(EventRecord& event, const Status& status,
-                           const Isolation<double>& isolation) const {
+                           const Naming<double>& naming) const {
   if (status.incomplete && !event.incomplete_at) {
     event.incomplete_at = row_;
   }
-  if (event.isolated_at) {
+  if (event.isolated_at || !status.revised) {
     return;
   }
   event.verdict = status.verdict;
@@ -36,13 +44,12 @@ void EventRecorder::update(EventRecord& event, const Status& status,
   if (status.component != kNoComponent) {
     event.isolated_at = row_;
   }
-  event.total_excess = isolation.total_excess();
+  event.total_excess = naming.total_excess();
   event.excess.resize(components_);
   event.suspects.resize(components_);
-  const std::size_t leader = isolation.best();
   for (std::size_t component = 0; component < components_; ++component) {
-    event.excess[component] = isolation.excess(component);
-    event.suspects[component] = isolation.is_suspect(component, leader) ? 1 : 0;
+    event.excess[component] = naming.excess(component);
+    event.suspects[component] = naming.is_suspect(component) ? 1 : 0;
   }
 }
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "fdikit/decision.hpp"
+#include "fdikit/fault_kind.hpp"
 
 namespace fdikit::host {
 
@@ -17,20 +18,22 @@ using RowRange = std::array<std::size_t, 2>;
 
 struct EventRecord {
   std::size_t start = 0;
+  std::size_t onset = 0;
   std::optional<std::size_t> end;
   std::optional<std::size_t> isolated_at;
   std::optional<std::size_t> incomplete_at;
   Verdict verdict = Verdict::kUndecided;
   int component = kNoComponent;
-  // The evidence when the component was named, or else when the alarm was last supported.
+  Diagnosis<double> diagnosis{FaultKind::kUnknown, 0};
+  // The evidence when the component was named, or else when the list of suspects was last revised.
   double total_excess = 0;
   std::vector<double> excess;
   std::vector<std::uint8_t> suspects;
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(start, end, isolated_at, incomplete_at, verdict, component, total_excess, excess,
-          suspects);
+    visit(start, onset, end, isolated_at, incomplete_at, verdict, component, diagnosis,
+          total_excess, excess, suspects);
   }
 };
 
@@ -38,23 +41,25 @@ class EventRecorder {
  public:
   explicit EventRecorder(std::size_t components) : components_(components) {}
 
-  void record(const Status& status, const Isolation<double>& isolation);
+  void record(const Status& status, const Naming<double>& naming, Diagnosis<double> diagnosis);
 
   [[nodiscard]] const std::vector<EventRecord>& events() const { return events_; }
   [[nodiscard]] const std::vector<RowRange>& no_data() const { return no_data_; }
+  [[nodiscard]] const std::vector<std::size_t>& glitches() const { return glitches_; }
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(row_, events_, no_data_);
+    visit(row_, events_, no_data_, glitches_);
   }
 
  private:
-  void update(EventRecord& event, const Status& status, const Isolation<double>& isolation) const;
+  void update(EventRecord& event, const Status& status, const Naming<double>& naming) const;
 
   std::size_t components_;
   std::size_t row_ = 0;
   std::vector<EventRecord> events_;
   std::vector<RowRange> no_data_;
+  std::vector<std::size_t> glitches_;
 };
 
 }  // namespace fdikit::host

@@ -16,7 +16,7 @@ void run_rows(MonitorRun<Core>& run, const Signals& signals, double* energy, dou
   for (std::size_t row = 0; row < signals.rows; ++row) {
     const bool no_data = run.step(signals.u_row(row), signals.y_row(row)).no_data;
     energy[row] = no_data ? kNan : run.core().energy();
-    level[row] = no_data ? kNan : run.core().decision().detectors().highest_level();
+    level[row] = no_data ? kNan : run.core().decision().highest_level();
   }
 }
 

@@ -21,16 +21,17 @@ class MonitorRun {
       : memory_(Core::memory_size(config)),
         missing_(channels, std::numeric_limits<double>::quiet_NaN()),
         events_(config.decision.isolation.components),
-        peaks_(config.decision.detectors.count) {
+        peaks_(config.decision.detectors.count, config.decision.shape_tests.components) {
     core_.attach(config, memory_.data());
   }
 
   Status step(const double* u, const double* y) {
     const Status status = core_.step(u, y);
-    events_.record(status, core_.decision().isolation());
+    events_.record(status, core_.decision().naming(), core_.diagnosis());
     peaks_.advance();
     if (!status.no_data) {
-      peaks_.add(core_.energy(), core_.decision().detectors().sums());
+      peaks_.add(core_.energy(), core_.decision().detectors().sums(),
+                 core_.decision().shapes().levels());
     }
     return status;
   }

@@ -14,7 +14,8 @@ namespace fdikit::host {
 
 class PeakRecorder {
  public:
-  explicit PeakRecorder(std::size_t detectors) : columns_(2 + detectors) {}
+  PeakRecorder(std::size_t detectors, std::size_t shape_tests)
+      : first_shape_(2 + detectors), columns_(first_shape_ + shape_tests) {}
 
   // Call once per row, before `add`.
   void advance() {
@@ -24,17 +25,19 @@ class PeakRecorder {
     --room_;
   }
 
-  void add(double energy, const double* sums) {
+  void add(double energy, const double* sums, const double* shape_levels) {
     double* bin = peaks_.data() + peaks_.size() - columns_;
     bin[0] = std::max(bin[0], energy);
     bin[1] = std::max(bin[1], -energy);
     for (std::size_t column = 2; column < columns_; ++column) {
-      bin[column] = std::max(bin[column], sums[column - 2]);
+      const double value =
+          column < first_shape_ ? sums[column - 2] : shape_levels[column - first_shape_];
+      bin[column] = std::max(bin[column], value);
     }
   }
 
-  // Per bin: the highest energy, minus the lowest, then each detector's highest sum. All are minus
-  // infinity if no row of the bin was checked.
+  // Per bin: the highest energy, minus the lowest, each detector's highest sum, then the highest
+  // level of each component's shape tests. All are minus infinity if no row of the bin was checked.
   [[nodiscard]] const std::vector<double>& peaks() const { return peaks_; }
   [[nodiscard]] std::size_t columns() const { return columns_; }
   [[nodiscard]] std::size_t width() const { return width_; }
@@ -60,6 +63,7 @@ class PeakRecorder {
     room_ = width_;
   }
 
+  std::size_t first_shape_;
   std::size_t columns_;
   std::size_t width_ = 1;
   std::size_t room_ = 0;

@@ -38,7 +38,7 @@ class Rig {
     }
     fdikit::Status status{};
     for (int sample = 0; sample < samples; ++sample) {
-      status = decision_.step(values.data(), unexplained.data());
+      status = decision_.step({values.data(), values[0], unexplained.data(), nullptr});
       events_ += status.new_event ? 1 : 0;
     }
     return status;
@@ -57,7 +57,10 @@ class Rig {
   static constexpr fdikit::DecisionConfig<float> kConfig{
       {6, kReferences, kCeilings, kThresholds},
       {3, 2, kOnes, kOnes, kOnes, kLeaks, nullptr},
-      kHolds};
+      kHolds,
+      4,
+      {},
+      {}};
 
   std::vector<float> memory_;
   fdikit::Decision<float> decision_{};

@@ -30,10 +30,17 @@ constexpr fdikit::MonitorConfig<float> kMonitor{{{0, 3, kZeros, kOnes, {3, 0, nu
                                                  {3, 0, nullptr, 0},
                                                  {{3, 3, 0, nullptr}, kBlind},
                                                  {0, 3, kOnes, kNoiseWeights, 0},
-                                                 {0, 0, nullptr, 0}},
+                                                 {0, 0, nullptr, 0},
+                                                 {},
+                                                 {},
+                                                 {},
+                                                 {}},
                                                 {{7, kReferences, kCeilings, kThresholds},
                                                  {3, 3, kOnes, kOnes, kOnes, kZeros, nullptr},
-                                                 kZeros}};
+                                                 kZeros,
+                                                 4,
+                                                 {},
+                                                 {}}};
 
 void the_monitor_does_not_drift() {
   std::vector<float> memory(fdikit::Monitor<float>::memory_size(kMonitor));

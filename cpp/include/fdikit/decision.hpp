@@ -2,7 +2,7 @@
 //
 // It knows nothing of how the evidence was made. Detector values come in this order: the total
 // residual energy, the part of it that each component explains, then one stillness score for each
-// of the last components, which are the sensors.
+// of the last components, which are the sensors. The tests of fault shapes may be switched off.
 #ifndef FDIKIT_DECISION_HPP
 #define FDIKIT_DECISION_HPP
 
@@ -10,6 +10,10 @@
 
 #include "fdikit/detectors.hpp"
 #include "fdikit/isolation.hpp"
+#include "fdikit/naming.hpp"
+#include "fdikit/shape_isolation.hpp"
+#include "fdikit/shape_tests.hpp"
+#include "fdikit/vectors.hpp"
 
 namespace fdikit {
 
@@ -20,7 +24,10 @@ struct Status {
   bool supported;   // this step's evidence holds the alarm up, and not just its persistence
   bool incomplete;  // the named component has stopped explaining all of the alarm
   Verdict verdict;
-  int component;  // counts inputs, then outputs; kNoComponent if none is named
+  int component;    // counts inputs, then outputs; kNoComponent if none is named
+  bool revised;     // this step's list of suspects replaces the event's earlier one
+  bool glitch;      // a wild reading was set aside in this step
+  std::size_t age;  // with `new_event`: how many samples before this one the fault began
 };
 
 template <typename Real>
@@ -28,13 +35,33 @@ struct DecisionConfig {
   DetectorConfig<Real> detectors;
   IsolationConfig<Real> isolation;
   const Real* holds;  // per component: the fewest quiet samples that end an event that names it
+  // An event also waits this many times as long as its detector took to fire, and as its longest
+  // quiet spell. Both show a weak fault, which will drop out of sight at times.
+  std::size_t patience;
+  ShapeTestConfig<Real> shape_tests;
+  ShapeIsolationConfig<Real> shape_isolation;
 
   template <typename Visit>
-  constexpr void each_parameter(Visit& visit, std::size_t detector_count, std::size_t components) {
+  constexpr void each_parameter(Visit& visit, std::size_t detector_count, std::size_t components,
+                                std::size_t inputs, std::size_t residuals) {
     visit.part("detectors", detectors, detector_count);
     visit.part("isolation", isolation, components);
     visit.array("holds", holds, {components});
+    visit.count("patience", patience);
+    visit.optional_part("shape_tests", shape_tests, components, inputs, residuals);
+    visit.optional_part("shape_isolation", shape_isolation, components, inputs);
+    visit.require(shape_tests.components == shape_isolation.components,
+                  "needs both parts for fault shapes, or neither");
   }
+};
+
+// One step's evidence.
+template <typename Real>
+struct Clues {
+  const Real* values;       // for the detectors, relative to the noise level
+  Real total;               // the residual energy, as it is
+  const Real* unexplained;  // null while it cannot be trusted, which delays names but not alarms
+  const ShapeClues<Real>* shapes;  // null if their tests are switched off
 };
 
 template <typename Real>
@@ -42,39 +69,49 @@ class Decision {
  public:
   static constexpr std::size_t memory_size(const DecisionConfig<Real>& config) {
     return Detectors<Real>::memory_size(config.detectors) +
-           Isolation<Real>::memory_size(config.isolation);
+           ShapeTests<Real>::memory_size(config.shape_tests) +
+           Naming<Real>::memory_size(config.isolation, config.shape_tests);
   }
 
   static constexpr std::size_t operations(const DecisionConfig<Real>& config) {
     return Detectors<Real>::operations(config.detectors) +
-           Isolation<Real>::operations(config.isolation);
+           ShapeTests<Real>::operations(config.shape_tests) +
+           Naming<Real>::operations(config.isolation, config.shape_tests);
   }
 
   void attach(const DecisionConfig<Real>& config, Real* memory) {
-    detectors_.attach(config.detectors, memory);
-    isolation_.attach(config.isolation, memory + Detectors<Real>::memory_size(config.detectors));
+    memory = place(detectors_, config.detectors, memory);
+    memory = place(shapes_, config.shape_tests, memory);
+    naming_.attach(config.isolation, config.shape_isolation, config.shape_tests, memory);
     detector_count_ = config.detectors.count;
     components_ = config.isolation.components;
     holds_ = config.holds;
+    patience_ = smaller(config.patience, kLongestHold);
     close_event();
   }
 
-  // `unexplained` is null while it cannot be trusted, which delays isolation but not detection.
-  Status step(const Real* values, const Real* unexplained) {
-    const std::size_t fired = detectors_.step(values);
-    if (unexplained != nullptr) {
-      isolation_.add(values[0], unexplained, status_.alarm);
+  Status step(const Clues<Real>& clues) {
+    const std::size_t fired = detectors_.step(clues.values);
+    if (clues.unexplained != nullptr) {
+      naming_.signatures().add(clues.total, clues.unexplained, status_.alarm);
+    }
+    ShapeFiring shape{components_, nullptr, 0};
+    if (clues.shapes != nullptr) {
+      shape = shapes_.step(*clues.shapes);
+      naming_.shapes().add(shapes_.config(), *clues.shapes, event_.age);
     }
     status_.no_data = false;
     status_.new_event = false;
-    if (!status_.alarm && fired < detector_count_) {
-      open_event(fired);
+    status_.revised = false;
+    const bool any = fired < detector_count_ || shape.component < components_;
+    if (!status_.alarm && any) {
+      open_event(fired, shape);
     }
     if (status_.alarm) {
-      sustain(fired < detector_count_);
+      sustain(any);
     }
-    if (status_.supported && unexplained != nullptr) {
-      isolate();
+    if (status_.supported) {
+      isolate(clues);
     }
     return status_;
   }
@@ -84,103 +121,202 @@ class Decision {
     status_.no_data = true;
     status_.new_event = false;
     status_.supported = false;
+    status_.revised = false;
     return status_;
   }
 
   // Keeps old evidence, such as a large fault's, from drowning what comes next.
   void forget_evidence() {
-    isolation_.clear();
-    streak_ = 0;
+    naming_.clear();
+    event_.streak = 0;
   }
 
   [[nodiscard]] const Detectors<Real>& detectors() const { return detectors_; }
-  [[nodiscard]] const Isolation<Real>& isolation() const { return isolation_; }
+  [[nodiscard]] const ShapeTests<Real>& shapes() const { return shapes_; }
+  [[nodiscard]] const Naming<Real>& naming() const { return naming_; }
+
+  // From 0 at rest to 1 at an alarm.
+  [[nodiscard]] Real highest_level() const {
+    Real highest = detectors_.highest_level();
+    for (std::size_t component = 0; component < components_; ++component) {
+      highest = larger(highest, shape_level(component));
+    }
+    return smaller(highest, Real(1));
+  }
+
+  // Whether the component is a sensor whose stillness detector has fired.
+  [[nodiscard]] bool is_still(std::size_t component) const {
+    const std::size_t index = detector_count_ + component - components_;
+    return detector_count_ + component >= components_ + first_stillness() &&
+           detectors_.level(index) >= 1;
+  }
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    isolation_.each_state(visit);
-    visit(status_, pending_, hold_, quiet_, watched_, streak_);
+    naming_.each_state(visit);
+    visit(status_, event_);
   }
 
  private:
+  using ShapeFiring = typename ShapeTests<Real>::Firing;
+
+  struct EventState {
+    Finding pending;
+    std::size_t age;      // samples of the alarm, up to kLongestHold
+    std::size_t hold;     // the quiet samples that end it
+    std::size_t quiet;    // those so far
+    std::size_t watched;  // what fired: a detector, or their count plus a component for its shapes
+    std::size_t streak;   // samples for which `pending` has been the finding
+    std::size_t listed;   // the length of the list of suspects
+    std::size_t listed_for;
+    std::size_t shortest;  // of the short lists that have lasted, or 0
+    bool named_by_shape;
+  };
+
   static constexpr Real kReleaseLevel = Real(0.5);
-  static constexpr std::size_t kHoldPerGap = 4;
   static constexpr std::size_t kLeastHold = 32;
   static constexpr std::size_t kLongestHold = 1000;
   static constexpr std::size_t kSamplesToName = 8;
+  static constexpr std::size_t kSamplesToNameByShape = 16;
   static constexpr std::size_t kSamplesToDoubt = 64;
+  static constexpr std::size_t kShortList = 3;
 
   [[nodiscard]] std::size_t first_stillness() const { return 1 + components_; }
+  [[nodiscard]] bool has_shapes() const { return shapes_.config().components > 0; }
 
-  void open_event(std::size_t fired) {
+  [[nodiscard]] Real shape_level(std::size_t component) const {
+    return has_shapes() ? shapes_.levels()[component] : Real(0);
+  }
+
+  [[nodiscard]] Real own_level(std::size_t component) const {
+    return larger(detectors_.level(1 + component), shape_level(component));
+  }
+
+  // The named component, if its own tests still see its fault.
+  [[nodiscard]] int incumbent() const {
+    const bool seen = status_.component != kNoComponent &&
+                      own_level(static_cast<std::size_t>(status_.component)) >= kReleaseLevel;
+    return seen ? status_.component : kNoComponent;
+  }
+
+  void open_event(std::size_t fired, const ShapeFiring& shape) {
     status_.alarm = true;
     status_.new_event = true;
-    watched_ = fired;
-    // A detector that was slow to fire shows a weak fault, which will drop out of sight at times.
-    if (fired < first_stillness()) {
-      hold_at_least(kHoldPerGap * detectors_.age(fired));
+    naming_.forget_firings();
+    if (fired < detector_count_) {
+      event_.watched = fired;
+      status_.age = detectors_.age(fired) - 1;
+      if (fired < first_stillness()) {
+        hold_at_least(patience_ * detectors_.age(fired));
+      }
+      return;
+    }
+    event_.watched = detector_count_ + shape.component;
+    status_.age = shape.age > 0 ? shape.age - 1 : 0;
+    if (shape.window != nullptr) {
+      naming_.shapes().start_from(*shape.window);
+      hold_at_least(static_cast<std::size_t>(shape.window->samples() / 2));
     }
   }
 
   void close_event() {
-    status_ = {false, false, false, false, false, Verdict::kUndecided, kNoComponent};
-    isolation_.clear();
-    hold_ = kLeastHold;
-    quiet_ = 0;
-    watched_ = 0;
-    pending_ = {Verdict::kUndecided, kNoComponent};
-    streak_ = 0;
+    status_ = {};
+    status_.component = kNoComponent;
+    event_ = {};
+    event_.pending.component = kNoComponent;
+    event_.hold = kLeastHold;
+    naming_.clear();
+    shapes_.clear();
   }
 
   void hold_at_least(std::size_t samples) {
-    const std::size_t wanted = samples < kLongestHold ? samples : kLongestHold;
-    hold_ = wanted > hold_ ? wanted : hold_;
+    event_.hold = larger(event_.hold, smaller(samples, kLongestHold));
   }
 
-  // Only detectors tied to this event may hold it up from below their thresholds. Among hundreds,
-  // some other one would be half-way up by chance too often.
+  // Only tests tied to this event may hold it up from below their thresholds. Among hundreds, some
+  // other one would be half-way up by chance too often.
   void sustain(bool fired) {
-    status_.supported =
-        fired || detectors_.level(watched_) >= kReleaseLevel ||
-        (status_.component != kNoComponent &&
-         detectors_.level(1 + static_cast<std::size_t>(status_.component)) >= kReleaseLevel);
+    event_.age += event_.age < kLongestHold ? 1 : 0;
+    status_.supported = fired || watched_test_is_up() || incumbent() != kNoComponent;
     if (status_.supported) {
-      hold_at_least(kHoldPerGap * quiet_);
-      quiet_ = 0;
-    } else if (++quiet_ >= hold_) {
+      hold_at_least(patience_ * event_.quiet);
+      event_.quiet = 0;
+    } else if (++event_.quiet >= event_.hold) {
       close_event();
     }
   }
 
+  [[nodiscard]] bool watched_test_is_up() const {
+    if (event_.watched < detector_count_) {
+      return detectors_.level(event_.watched) >= kReleaseLevel;
+    }
+    // A step is over in a few samples, and must last long enough to be weighed.
+    const std::size_t component = event_.watched - detector_count_;
+    return shape_level(component) >= kReleaseLevel ||
+           (event_.age < kLeastHold && naming_.shapes().has_jumped(shapes_.config(), component));
+  }
+
   [[nodiscard]] int only_still_sensor() const {
     int still = kNoComponent;
-    for (std::size_t index = first_stillness(); index < detector_count_; ++index) {
-      if (detectors_.level(index) >= 1) {
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (is_still(component)) {
         if (still != kNoComponent) {
           return kNoComponent;
         }
-        still = static_cast<int>(components_ - (detector_count_ - index));
+        still = static_cast<int>(component);
       }
     }
     return still;
   }
 
-  void isolate() {
-    const Finding finding = isolation_.weigh(only_still_sensor());
+  void isolate(const Clues<Real>& clues) {
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (own_level(component) >= 1) {
+        naming_.note_firing(component);
+      }
+    }
+    if (clues.unexplained == nullptr) {
+      naming_.list_by_signature();
+      status_.revised = event_.shortest == 0;
+      return;
+    }
+    const Finding finding =
+        naming_.weigh(only_still_sensor(), incumbent(), shapes_.config(), clues.shapes);
     const bool same =
-        finding.verdict == pending_.verdict && finding.component == pending_.component;
-    streak_ = same ? streak_ + (streak_ < kSamplesToDoubt ? 1 : 0) : 1;
-    pending_ = finding;
+        finding.verdict == event_.pending.verdict && finding.component == event_.pending.component;
+    event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
+    event_.pending = finding;
+    status_.revised = improves_the_list(finding);
     if (finding.verdict == Verdict::kIsolated) {
-      if (streak_ >= kSamplesToName) {
+      if (event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
         name(finding.component);
       }
     } else if (status_.component == kNoComponent) {
-      status_.verdict = finding.verdict == Verdict::kUndecided ? status_.verdict : finding.verdict;
-    } else if (finding.verdict == Verdict::kUnexplained && streak_ >= kSamplesToDoubt) {
+      const bool kept = finding.verdict == Verdict::kUndecided || !status_.revised;
+      status_.verdict = kept ? status_.verdict : finding.verdict;
+    } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt &&
+               (!event_.named_by_shape || clues.shapes->overwhelmed)) {
+      // Shapes name a component in weather that its signature never explained.
       status_.incomplete = true;
       forget_evidence();
     }
+  }
+
+  // The evidence of shapes comes and goes with the commands. So a short list that has lasted gives
+  // way only to one that is as short, and not to whatever the event's last samples say.
+  bool improves_the_list(const Finding& finding) {
+    const std::size_t length =
+        finding.verdict == Verdict::kUnexplained ? 0 : naming_.suspect_count();
+    event_.listed_for =
+        length == event_.listed ? smaller(event_.listed_for + 1, kSamplesToNameByShape) : 1;
+    event_.listed = length;
+    const std::size_t longest = event_.shortest > 0 ? event_.shortest : kShortList;
+    if (naming_.by_shape() && event_.listed_for >= kSamplesToNameByShape && length <= longest) {
+      event_.shortest = length;
+      status_.verdict = status_.component == kNoComponent ? Verdict::kAmbiguous : status_.verdict;
+      return true;
+    }
+    return event_.shortest == 0;
   }
 
   void name(int component) {
@@ -189,29 +325,30 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      if (isolation_.is_suspect(static_cast<std::size_t>(status_.component), isolation_.best())) {
+      if (naming_.is_suspect(static_cast<std::size_t>(status_.component))) {
         return;
       }
       status_.new_event = true;
       status_.incomplete = false;
-      hold_ = kLeastHold;
+      status_.age = event_.streak;
+      event_.hold = kLeastHold;
     }
     hold_at_least(static_cast<std::size_t>(holds_[component]));
     status_.verdict = Verdict::kIsolated;
     status_.component = component;
+    status_.revised = true;
+    event_.named_by_shape = naming_.by_shape();
   }
 
   Detectors<Real> detectors_;
-  Isolation<Real> isolation_;
+  ShapeTests<Real> shapes_;
+  Naming<Real> naming_;
   const Real* holds_;
   Status status_;
-  Finding pending_;
+  EventState event_;
   std::size_t detector_count_;
   std::size_t components_;
-  std::size_t hold_;
-  std::size_t quiet_;
-  std::size_t watched_;
-  std::size_t streak_;
+  std::size_t patience_;
 };
 
 }  // namespace fdikit

@@ -73,6 +73,7 @@ class FrontEnd {
 
   // The inputs, then the outputs.
   [[nodiscard]] const Real* sample() const { return sample_; }
+  [[nodiscard]] Real* sample() { return sample_; }
 
   template <typename Visit>
   void each_state(Visit& visit) {

@@ -7,6 +7,7 @@
 #ifndef FDIKIT_NOVELTY_HPP
 #define FDIKIT_NOVELTY_HPP
 
+#include <cmath>
 #include <cstddef>
 
 #include "fdikit/fir.hpp"
@@ -50,6 +51,7 @@ class Novelty {
     window_.attach(memory, config.inputs, config.lags);
     leverage_ = 0;
     averaged_ = 0;
+    power_ = 0;
   }
 
   // Forgets the samples so far, so that no window spans a gap.
@@ -57,6 +59,9 @@ class Novelty {
 
   void step(const Real* inputs) {
     window_.push(inputs);
+    const Real power = dot(inputs, inputs, config_.inputs) /
+                       static_cast<Real>(larger<std::size_t>(config_.inputs, 1));
+    power_ += (smaller(power, kLargestPower) + kNeverDenormal - power_) / kLeastMemory;
     if (!window_.full()) {
       return;
     }
@@ -72,6 +77,9 @@ class Novelty {
 
   [[nodiscard]] Real leverage() const { return leverage_; }
 
+  // By how many times their usual size the commands are larger than in training. 0 if they are not.
+  [[nodiscard]] Real overdrive() const { return larger(std::sqrt(power_) - 1, Real(0)); }
+
   // How many times larger than usual a healthy residual's energy may be now.
   [[nodiscard]] Real inflation() const {
     return leverage_ > config_.familiar ? 1 + kSafety * (leverage_ - config_.familiar) : Real(1);
@@ -83,18 +91,20 @@ class Novelty {
   template <typename Visit>
   void each_state(Visit& visit) {
     window_.each_state(visit);
-    visit(leverage_, averaged_);
+    visit(leverage_, averaged_, power_);
   }
 
  private:
   static constexpr Real kBlinding = 250;
   // Smooth training commands lead to a short window, which modes that they missed outlast.
   static constexpr std::size_t kLeastMemory = 32;
+  static constexpr Real kLargestPower = 400;  // so that one wild command is soon forgotten
   static constexpr Real kNeverDenormal = Real(1e-20);
 
   NoveltyConfig<Real> config_;
   SampleWindow<Real> window_;
   Real leverage_;
+  Real power_;
   std::size_t averaged_;
 };
 

@@ -8,6 +8,7 @@
 #include <cstddef>
 
 #include "fdikit/decision.hpp"
+#include "fdikit/fault_kind.hpp"
 #include "fdikit/front_end.hpp"
 #include "fdikit/lvq.hpp"
 #include "fdikit/network.hpp"
@@ -75,7 +76,7 @@ struct ObserverMonitorConfig {
     visit.part("classifier", classifier);
     visit.require(classifier.features == residuals * kFeaturesPerResidual,
                   "has a classifier that does not fit its observers");
-    visit.part("decision", decision, 1 + classes, classes);
+    visit.part("decision", decision, 1 + classes, classes, std::size_t{0}, residuals);
   }
 };
 
@@ -149,7 +150,8 @@ class ObserverMonitor {
       unexplained_[index] = static_cast<int>(index) == vote_ ? healthy : values_[0];
     }
     const bool heard = has_voted_ && (vote_ != kUnknownClass || !named_);
-    const Status status = decision_.step(values_, heard ? unexplained_ : nullptr);
+    const Status status =
+        decision_.step({values_, values_[0], heard ? unexplained_ : nullptr, nullptr});
     named_ = status.component != kNoComponent;
     if (status.alarm) {
       extend_block();
@@ -161,6 +163,9 @@ class ObserverMonitor {
 
   [[nodiscard]] Real energy() const { return energy_; }
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+
+  // A class of fault has no kind or size besides its name.
+  [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0}; }
 
   // For training. The features are null unless this step ended a block.
   [[nodiscard]] const Real* residuals() const { return residuals_; }

@@ -20,6 +20,7 @@
 //     optional_array(name, member, shape)   the same, or null for an array with no rows
 //     indices(name, member, length, limit)  reads whole numbers below the limit
 //     part(name, member, sizes...)          reads a configuration, and passes it the sizes
+//     optional_part(name, member, sizes...) the same, or leaves it all zero: switched off
 //     parts(name, member, length, sizes...) reads a list of them
 //     require(condition, message)           refuses what the shapes alone would let through
 //     failed()                              returns whether anything has been refused

@@ -70,6 +70,16 @@ void copy(const Real* source, std::size_t size, Real* target) {
   }
 }
 
+template <typename Number>
+constexpr Number larger(Number first, Number second) {
+  return first < second ? second : first;
+}
+
+template <typename Number>
+constexpr Number smaller(Number first, Number second) {
+  return second < first ? second : first;
+}
+
 // Attaches a part of the core to its share of the memory, and returns what is left.
 template <typename Part, typename Config, typename Real>
 Real* place(Part& part, const Config& config, Real* memory) {

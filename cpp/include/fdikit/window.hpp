@@ -45,6 +45,12 @@ class SampleWindow {
     }
   }
 
+  // Corrects one channel of the newest sample.
+  void add_to_newest(std::size_t channel, Real change) {
+    memory_[newest_ * channels_ + channel] += change;
+    memory_[(newest_ + length_) * channels_ + channel] += change;
+  }
+
   [[nodiscard]] bool full() const { return filled_ == length_; }
   [[nodiscard]] std::size_t size() const { return length_ * channels_; }
   [[nodiscard]] const Real* values() const { return memory_ + newest_ * channels_; }

@@ -8,9 +8,12 @@ import scipy.fft
 from fdikit import _core
 from fdikit._checks import Array, finite_number
 from fdikit.errors import FitError, InputError
+from fdikit.monitor._bank import Bank, window_of
 from fdikit.monitor._filters import Filters, filtered, power_response
+from fdikit.monitor._glitches import design_glitches
 from fdikit.monitor._parameters import (
     AttributionParameters,
+    DecisionParameters,
     EvidenceParameters,
     FilterParameters,
     MonitorParameters,
@@ -18,15 +21,21 @@ from fdikit.monitor._parameters import (
     SplitterParameters,
     StillnessParameters,
 )
+from fdikit.monitor._rivals import design_rivals
+from fdikit.monitor._shape_limits import calibrate_shapes
+from fdikit.monitor._shapes import design_noise_level, design_products, replay_shapes
 from fdikit.monitor._signatures import coverage, design_splitter, telltales
-from fdikit.monitor._thresholds import HealthyEvidence, calibrate
+from fdikit.monitor._thresholds import HealthyEvidence, calibrate_detectors, calibrate_isolation
 from fdikit.monitor._training import TrainingData
+from fdikit.monitor._trims import design_trim
 
 _SPECTRUM_SAMPLES = 512
 _LONGEST_HOLD = 400
 _ACTUATOR_LEAKS = (1e-4, 0.05)
 _SENSOR_LEAK = 1e-8
 _FEWEST_RESIDUALS = 50
+# See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
+_PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -48,16 +57,6 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Bank:
-    """Relations on scaled channels whose healthy residuals are white, with unit variance."""
-
-    taps: Array  # (residuals, window size + 1), the constant term last
-    healthy: Array  # (windows, residuals), on data that the taps were not fitted to
-    tap_error: float  # the residual energy by which an actuator's signature may be wrong
-    blind: Array | None = None  # (components, residuals), for a structured bank
-
-
-@dataclass(frozen=True)
 class Guards:
     """The checks on raw channels, and the stillness scores of healthy data."""
 
@@ -69,34 +68,42 @@ class Guards:
 def assemble(
     data: TrainingData, bank: Bank, guards: Guards, settings: Settings, notes: list[str]
 ) -> MonitorParameters:
-    """Design the attribution, and set the decision stage on the healthy residuals."""
-    channels = len(data.components)
-    taps = np.ascontiguousarray(bank.taps[:, :-1].reshape(len(bank.taps), -1, channels))
+    """Design the tests, and set the decision stage on the healthy residuals."""
+    channels, inputs = len(data.components), len(data.inputs)
+    taps = window_of(bank.taps, channels)
     postfilter = _unit_gain(settings.filters.postfilter)
-    if bank.blind is None:
-        attribution, degrees = design_splitter(taps), np.ones(channels)
-    else:
-        unused = SplitterParameters(reflections=np.empty(0))
-        attribution = AttributionParameters(splitter=unused, blind=bank.blind)
-        degrees = (1 - bank.blind).sum(axis=1)
+    attribution, degrees = _attribution(taps, bank.blind)
     spectra = _spectra(data)
     effects = coverage(
         taps, spectra * power_response(postfilter, len(spectra))[:, np.newaxis], bank.blind
     )
-    energies = _core.replay_attribution(attribution, channels, filtered(postfilter, bank.healthy))
-    energies = energies[~np.isnan(energies[:, -1])]
-    if len(energies) < _FEWEST_RESIDUALS:
-        raise FitError("too little data is left once the filters have settled: record a longer log")
+    energies = _healthy_energies(bank, postfilter, attribution, channels)
+    known = ~np.isnan(energies[:, -1])
+    noise_level = design_noise_level(energies[known])
+    products = design_products(taps, inputs, bank.predicts)
+    replay = replay_shapes(bank, noise_level, products, energies)
+    healthy = HealthyEvidence(
+        len(taps), degrees, energies[known], replay.divisors[known], guards.scores
+    )
+    # The cumulative sums and the tests of fault shapes get half of the false alarms each.
+    rate = min(settings.false_alarm_rate * settings.filters.decimation, 0.1) / 2
+    recorded = data.origins is not None
+    trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones(inputs))
+    rivals = design_rivals(data, taps, products.steady, effects)
     # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
     leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *_ACTUATOR_LEAKS)
-    leaks[len(data.inputs) if bank.blind is None else 0 :] = _SENSOR_LEAK
-    decision = calibrate(
-        HealthyEvidence(len(taps), degrees, energies[:, 0], energies[:, 1:], guards.scores),
-        min(settings.false_alarm_rate * settings.filters.decimation, 0.1),
-        settings.tolerance**2 * effects.energies,
-        leaks,
-        np.empty(0) if bank.blind is None else telltales(bank.blind, effects),
-        _holds(data),
+    leaks[inputs if bank.blind is None else 0 :] = _SENSOR_LEAK
+    decision = DecisionParameters(
+        detectors=calibrate_detectors(healthy, rate, settings.tolerance**2 * effects.energies),
+        isolation=calibrate_isolation(
+            healthy, leaks, np.empty(0) if bank.blind is None else telltales(bank.blind, effects)
+        ),
+        holds=_holds(data),
+        patience=_PATIENCE,
+        shape_tests=calibrate_shapes(
+            replay, taps, products, rivals.unvouched, trim_limits, rate, settings.tolerance
+        ),
+        shape_isolation=rivals,
     )
     evidence = EvidenceParameters(
         front_end=data.front_end,
@@ -106,6 +113,10 @@ def assemble(
         attribution=attribution,
         stillness=guards.stillness,
         novelty=guards.novelty,
+        glitches=design_glitches(data) if recorded else None,
+        noise_level=noise_level,
+        products=products,
+        trim=trim,
     )
     return MonitorParameters(
         inputs=data.inputs,
@@ -119,6 +130,25 @@ def assemble(
         notes=tuple(notes),
         example=data.example(2 * taps.shape[1] + postfilter.settling),
     )
+
+
+def _attribution(taps: Array, blind: Array | None) -> tuple[AttributionParameters, Array]:
+    """Also return the degrees of freedom that each component explains."""
+    if blind is None:
+        return design_splitter(taps), np.ones(taps.shape[2])
+    unused = SplitterParameters(reflections=np.empty(0))
+    return AttributionParameters(splitter=unused, blind=blind), (1 - blind).sum(axis=1)
+
+
+def _healthy_energies(
+    bank: Bank, postfilter: FilterParameters, attribution: AttributionParameters, channels: int
+) -> Array:
+    """Return a row for each healthy residual, with NaN while the filters settle."""
+    residuals = np.concatenate([piece.residuals for piece in bank.healthy])
+    energies = _core.replay_attribution(attribution, channels, filtered(postfilter, residuals))
+    if np.count_nonzero(~np.isnan(energies[:, -1])) < _FEWEST_RESIDUALS:
+        raise FitError("too little data is left once the filters have settled: record a longer log")
+    return np.pad(energies, ((len(residuals) - len(energies), 0), (0, 0)), constant_values=np.nan)
 
 
 def _unit_gain(postfilter: FilterParameters) -> FilterParameters:

@@ -7,12 +7,17 @@ import numpy as np
 from fdikit._checks import Array
 from fdikit.errors import FitError
 from fdikit.log import Log
-from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
+from fdikit.monitor._assembly import Guards, Settings, assemble
+from fdikit.monitor._bank import Bank, Piece
+from fdikit.monitor._data_notes import distrust_notes
 from fdikit.monitor._filters import Filters
 from fdikit.monitor._folds import NOISE_FLOOR
+from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._guards import design_stillness, no_novelty
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._predictor import fit_predictor, window_residuals
+from fdikit.monitor._screening import distrusted_ranges
+from fdikit.monitor._shape_limits import variation_of_logs
 from fdikit.monitor._training import TrainingData, training_data
 
 # A channel whose taps are below this share of a relation's is not in it.
@@ -26,7 +31,8 @@ def calibrate_parameters(
 
     `raw_taps` has shape (relations, lags + 1, channels), in the logs' units.
     """
-    data = training_data(logs, settings.filters)
+    wild = wild_rows(logs)
+    data = training_data(without_rows(logs, wild), settings.filters)
     taps = raw_taps / data.front_end.gains
     sizes = np.linalg.norm(taps, axis=1)
     used = sizes > _ABSENT * sizes.max(axis=1, keepdims=True)
@@ -44,18 +50,42 @@ def calibrate_parameters(
         structured = bool((used.any(axis=0) & ~used.all(axis=0)).any())
     if structured:
         # Each is whitened by its own past alone, which leaves its signature as it was.
-        rows, healthy = zip(*(_whitened(one[np.newaxis], noisy) for one in taps), strict=True)
-        width, count = max(row.shape[1] for row in rows), min(map(len, healthy))
-        padded = [np.insert(row[0], [-1] * (width - row.shape[1]), 0) for row in rows]
-        bank = Bank(np.array(padded), np.hstack([one[-count:] for one in healthy]), 0, 1.0 - used.T)
+        rows, alone = zip(*(_whitened(one[np.newaxis], noisy) for one in taps), strict=True)
+        width = max(row.shape[1] for row in rows)
+        flat = np.array([np.insert(row[0], [-1] * (width - row.shape[1]), 0) for row in rows])
+        healthy = [_side_by_side(parts) for parts in zip(*alone, strict=True)]
     else:
-        bank = Bank(*_whitened(taps, noisy), tap_error=len(data.outputs))
+        flat, healthy = _whitened(taps, noisy)
+    pieces = [
+        Piece(data.log_of(index), flat, noisy[index], residuals)
+        for index, residuals in enumerate(healthy)
+        if len(residuals)
+    ]
+    bank = (
+        Bank(flat, pieces, 0, blind=1.0 - used.T)
+        if structured
+        else Bank(flat, pieces, len(data.outputs))
+    )
     guards = Guards(*design_stillness(data, _own_noise(data)), no_novelty(len(data.inputs)))
-    return assemble(data, bank, guards, settings, [])
+    distrusted = distrusted_ranges(wild)
+    return replace(
+        assemble(data, bank, guards, settings, distrust_notes(distrusted, len(logs))),
+        variation=variation_of_logs(len(logs), False, settings.tolerance),
+        distrusted=distrusted,
+    )
 
 
-def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, Array]:
-    """Follow relations with a filter that whitens them. Return its taps and held-out residuals."""
+def _side_by_side(columns: tuple[Array, ...]) -> Array:
+    """Join residuals that end at the same row."""
+    count = min(map(len, columns))
+    return np.hstack([one[len(one) - count :] for one in columns])
+
+
+def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, list[Array]]:
+    """Follow relations with a filter that whitens them.
+
+    Return its taps, and each stretch's held-out residuals.
+    """
     count, length, channels = taps.shape
     flat = np.column_stack([taps.reshape(count, -1), np.zeros(count)])
     logs = [Log(None, window_residuals(flat, one)) for one in stretches if len(one) >= length]
@@ -68,13 +98,16 @@ def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, Array]:
     for lag in range(outer.shape[1]):
         joined[:, lag : lag + length] += np.tensordot(outer[:, lag], taps, axes=1)
     constant = predictor.taps[:, -1] - outer.sum(axis=1) @ residuals.front_end.offsets
+    held_out = np.concatenate(
+        [window_residuals(unseen, block.samples) for block, unseen in predictor.held_out()]
+    )
     # Relations that repeat one another, with or without delay, leave directions with nothing in
     # them.
-    variances, directions = np.linalg.eigh(predictor.held_out.T @ predictor.held_out)
-    kept = directions[:, variances > 0.3 * len(predictor.held_out)]
-    return kept.T @ np.column_stack(
-        [joined.reshape(count, -1), constant]
-    ), predictor.held_out @ kept
+    variances, directions = np.linalg.eigh(held_out.T @ held_out)
+    kept = directions[:, variances > 0.3 * len(held_out)]
+    ends = np.cumsum([max(len(one) + 1 - joined.shape[1], 0) for one in stretches])
+    whitened = kept.T @ np.column_stack([joined.reshape(count, -1), constant])
+    return whitened, np.split(held_out @ kept, ends[:-1])
 
 
 def _own_noise(data: TrainingData) -> Array:
@@ -88,6 +121,7 @@ def _own_noise(data: TrainingData) -> Array:
             varies=data.varies[[column]],
             inputs=(),
             outputs=(data.outputs[output],),
+            origins=None,
         )
         variances[output] = fit_predictor(alone, 8, False).error_variances[0]
     return variances

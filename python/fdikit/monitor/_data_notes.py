@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 from fdikit._channels import listed
-from fdikit._checks import Array
+from fdikit._checks import Array, Mask
 from fdikit.log import Log, complete_rows, row_ranges
 from fdikit.monitor._training import TrainingData
 
+_MOST_RANGES_SHOWN = 8
 _WILD_STEPS = 8  # times the step that one sample in a hundred exceeds
 _FEWEST_STILL_ROWS = 100
 _COPY_CORRELATION = 1 - 1e-9
@@ -38,9 +39,26 @@ def missing_notes(logs: list[Log]) -> list[str]:
     ]
 
 
-def glitch_notes(logs: list[Log]) -> list[str]:
+def distrust_notes(distrusted: tuple[tuple[int, ...], ...], logs: int) -> list[str]:
+    """Return a sentence on the rows that were left out, given as (log, first row, end)."""
+    if not distrusted:
+        return []
+    places = [
+        f"{start:,}" + f" to {end - 1:,}" * (end - start > 1) + f" of log {log + 1}" * (logs > 1)
+        for log, start, end in distrusted[:_MOST_RANGES_SHOWN]
+    ]
+    more = len(distrusted) - len(places)
+    count = sum(end - start for _, start, end in distrusted)
+    return [
+        f"Distrusted {count:,} row{'s' * (count > 1)} unlike the rest, and did not learn from "
+        f"{'them' if count > 1 else 'it'}: {'; '.join(places)}{f'; and {more} more' * (more > 0)}. "
+        "If the plant does this when healthy, give a log in which it happens often."
+    ]
+
+
+def glitch_notes(logs: list[Log], distrusted: list[Mask]) -> list[str]:
     """Return a sentence on each sensor whose healthy data looks faulty."""
-    notes = []
+    notes, left_out = [], np.concatenate([np.append(rows, False) for rows in distrusted])
     for output, name in enumerate(logs[0].outputs):
         signal = np.concatenate([np.append(log.y[:, output], np.nan) for log in logs])
         with np.errstate(invalid="ignore", over="ignore"):
@@ -60,10 +78,14 @@ def glitch_notes(logs: list[Log]) -> list[str]:
             finding, row = f"stays at {signal[start]:.6g} for {end - start:,} samples", start
         else:
             continue
+        outcome = (
+            "That row was left out."
+            if left_out[row] and finding.startswith("jumps")
+            else "That was learnt as healthy, and can blind the monitor. If it is a fault, make it "
+            "blank and fit again."
+        )
         notes.append(
-            f"{listed([name])} {finding}{f' at row {row:,}' * (len(logs) == 1)}. That was learnt "
-            "as "
-            "healthy, and can blind the monitor. If it is a fault, make it blank and fit again."
+            f"{listed([name])} {finding}{f' at row {row:,}' * (len(logs) == 1)}. {outcome}"
         )
     return notes
 

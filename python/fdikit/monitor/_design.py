@@ -13,13 +13,14 @@ from fdikit._checks import Array, per_channel
 from fdikit._progress import Progress
 from fdikit.errors import InputError
 from fdikit.model import StateSpace
-from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
+from fdikit.monitor._assembly import Guards, Settings, assemble
+from fdikit.monitor._bank import Bank, Piece
 from fdikit.monitor._bounded_plants import bounded_plant, sensor_noise
 from fdikit.monitor._folds import NOISE_FLOOR
 from fdikit.monitor._guards import design_stillness, no_novelty, power_novelty
 from fdikit.monitor._model_relations import ModelSet, design_relations
 from fdikit.monitor._parameters import FrontEndParameters, MonitorParameters
-from fdikit.monitor._predictor import window_residuals
+from fdikit.monitor._shape_limits import variation_of_models
 from fdikit.monitor._training import TrainingData
 
 _NOISE_NOTE = "No sensor noise was given, so 1% of each signal was assumed. State the real noise."
@@ -63,7 +64,7 @@ def design_parameters(
     levels = np.pad(noise, (len(commands), 0)) / sizes
     stretches = [one + levels * generator.standard_normal(one.shape) for one in clean]
     healthy = [
-        window_residuals(fitted.unseen[index % len(fitted.unseen)], one)
+        Piece.of(index, fitted.unseen[index % len(fitted.unseen)], one)
         for index, one in enumerate(stretches)
     ]
     filters = settings.filters
@@ -82,15 +83,13 @@ def design_parameters(
         first.dt,
         stretches[0] * sizes,
     )
-    bank = Bank(
-        fitted.taps, np.concatenate(healthy), tap_error=0 if len(plants) == 1 else _SET_TAP_ERROR
-    )
+    bank = Bank(fitted.taps, healthy, 0 if len(plants) == 1 else _SET_TAP_ERROR, predicts=True)
     progress(0.7)
     parameters = assemble(
         data, bank, _guards(data, clean, levels, len(plants) > 1), settings, notes
     )
     progress(1.0)
-    return parameters
+    return replace(parameters, variation=variation_of_models(len(plants), settings.tolerance))
 
 
 def _guards(data: TrainingData, clean: list[Array], levels: Array, uncertain: bool) -> Guards:

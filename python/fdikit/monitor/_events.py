@@ -10,8 +10,10 @@ from fdikit._channels import Names
 from fdikit._checks import Array
 from fdikit._frames import data_frame
 from fdikit._html import html_paragraph, html_table
+from fdikit.faults import Kind
 
 _MOST_SHOWN = 50
+_MOST_IN_HEADLINE = 6
 
 # In the order of the flight core's enumeration.
 Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"]
@@ -32,8 +34,8 @@ class Event:
     component : str or None
         The failed sensor or actuator. None unless the verdict is "isolated".
     verdict : str
-        "isolated": one component explains the alarm. "ambiguous": several do, and cannot be told
-        apart. "unexplained": none does, as with a process fault, two faults at once, or a plant
+        "isolated": one component explains the alarm. "ambiguous": several do, or one does and so
+        would a change of the process. "unexplained": none does, as with a process fault, two faults at once, or a plant
         driven harder than in training. "undecided": there was too little evidence to say.
     candidates : tuple of str
         Every component, the likeliest first.
@@ -43,6 +45,14 @@ class Event:
         The candidates that the evidence does not rule out.
     incomplete_at : int or None
         The row from which `component` stopped explaining the whole alarm: a sign of a second fault.
+    kind : str or None
+        How `component` failed, as one of `Fault`'s kinds. None if no component is named, if no kind
+        fits, or if the fault was too brief to tell.
+    size : float or None
+        As for `Fault`: a factor for "gain", and the channel's units for "bias", "noise" and, per
+        row, "drift". None for the other kinds.
+    onset : int
+        The estimated first faulty row. It is rough for a fault that took long to detect.
     """
 
     start: int
@@ -54,18 +64,42 @@ class Event:
     explained: tuple[float, ...] = field(repr=False)
     suspects: Names
     incomplete_at: int | None
+    kind: Kind | None = None
+    size: float | None = None
+    onset: int | None = None
 
     @property
     def summary(self) -> str:
         """The verdict in words."""
         if self.component is not None:
             second = f"; a second fault is likely from row {self.incomplete_at}"
-            return f"{self.component} failed" + (second if self.incomplete_at is not None else "")
+            return self._finding() + (second if self.incomplete_at is not None else "")
+        if self.verdict == "ambiguous" and len(self.suspects) == 1:
+            return (
+                f"{self.suspects[0]} is the only suspect, but the process may have changed instead"
+            )
         if self.verdict == "ambiguous":
             return "cannot tell apart " + ", ".join(self.suspects)
         if self.verdict == "unexplained":
             return "no single component explains the alarm"
         return "too little evidence to name a component"
+
+    def _finding(self) -> str:
+        if self.kind is None:
+            return f"{self.component} failed"
+        size = self.size or 0.0
+        # Rounding must not turn a small gain error into 100%.
+        share = f"{size:.{1 if abs(size - 1) < 0.1 else 0}%}"
+        how = {
+            "zero": "has given nothing",
+            "gain": f"has {share} of its effect",
+            "bias": f"is off by {size:+.3g}",
+            "drift": f"drifts by {size:+.3g} per row",
+            "stuck": "is stuck",
+            "noise": f"has added noise of {size:.3g}",
+            "rectified": "has lost its negative half",
+        }[self.kind]
+        return f"{self.component} {how} since row {self.onset}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +112,7 @@ class Findings:
     missing: list[tuple[int, int]]
     missing_channels: Names
     gaps: list[int]
+    glitches: list[int] = field(default_factory=list, kw_only=True)
 
     @property
     def checked_rows(self) -> int:
@@ -97,12 +132,7 @@ class Findings:
             )
         if not self.events:
             return f"No fault was found; {coverage}."
-        first, later = self.events[0], len(self.events) - 1
-        finding = f"An alarm began at row {first.start:,} ({first.summary})"
-        if first.component is not None:
-            finding = f"{first.component} failed at row {first.start:,}"
-        more = f", and {later:,} more event{'s' * (later > 1)} followed" * (later > 0)
-        return f"{finding}{more}; {coverage}."
+        return f"{_headline(self.events)}; {coverage}."
 
     def to_frame(self) -> Any:  # noqa: ANN401
         """Return the events as a pandas frame, one per row. It needs pandas.
@@ -112,8 +142,8 @@ class Findings:
         pandas.DataFrame
             With a column for each attribute of `Event`.
         """
-        rows = dict.fromkeys(("start", "end", "isolated_at", "incomplete_at"), "Int64")
-        return data_frame(self.events, Event).astype(rows)
+        rows = dict.fromkeys(("start", "end", "isolated_at", "incomplete_at", "onset"), "Int64")
+        return data_frame(self.events, Event).astype(rows | {"size": "float64"})
 
     def _repr_html_(self) -> str:
         table = html_table(event_rows(self.events[:_MOST_SHOWN])) if self.events else ""
@@ -139,6 +169,9 @@ class Result(Findings):
         The channels that lack any.
     gaps : list of int
         The rows that do not follow the one before.
+    glitches : list of int
+        The rows in which a reading jumped far out of its range for a moment. It was set aside, and
+        the other channels were checked.
     energy : ndarray of shape (samples,)
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
     level : ndarray of shape (samples,)
@@ -149,12 +182,49 @@ class Result(Findings):
     level: Array = field(repr=False)
 
 
+def _headline(events: list[Event]) -> str:
+    """Account for every event: by itself if it is alone, and else by what it blames."""
+    if len(events) == 1:
+        (event,) = events
+        if event.component is None:
+            return f"An alarm began at row {event.start:,} ({event.summary})"
+        how = f" ({event.summary})" * (event.kind is not None)
+        return f"{event.component} failed at row {event.start:,}{how}"
+    starts: dict[str | None, list[int]] = {}
+    for event in events:
+        starts.setdefault(event.component, []).append(event.start)
+    unnamed = starts.pop(None, [])
+    parts = [
+        f"{name} failed at row {rows[0]:,}" + f" and {_times(len(rows) - 1)} more" * (len(rows) > 1)
+        for name, rows in list(starts.items())[:_MOST_IN_HEADLINE]
+    ]
+    if others := len(starts) - len(parts):
+        parts.append(f"{others:,} more component{'s' * (others > 1)} failed")
+    if unnamed:
+        alarms = f"{len(unnamed):,} alarms" if len(unnamed) > 1 else "1 alarm"
+        parts.append(f"{alarms} named no component, from row {unnamed[0]:,}")
+    return "; ".join(parts)
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
+
+
 def event_rows(events: list[Event]) -> list[tuple[object, ...]]:
     """Return a table of events, with its titles."""
     rows = [
-        (one.start, one.end or "still on", one.isolated_at or "-", one.summary) for one in events
+        (
+            one.start,
+            one.end or "still on",
+            one.isolated_at or "-",
+            one.onset,
+            one.kind or "-",
+            "-" if one.size is None else f"{one.size:.3g}",
+            one.summary,
+        )
+        for one in events
     ]
-    return [("start", "end", "named at", "finding"), *rows]
+    return [("start", "end", "named at", "onset", "kind", "size", "finding"), *rows]
 
 
 def read_event(record: _core.EventRecord, components: Names) -> Event:
@@ -168,6 +238,7 @@ def read_event(record: _core.EventRecord, components: Names) -> Event:
     suspects = np.array(record.suspects, bool) & (verdict != "unexplained")
     if record.component >= 0:
         suspects = np.arange(len(excess)) == record.component
+    kind = (None, *get_args(Kind))[record.kind]  # the flight core has them in the same order
     return Event(
         start=record.start,
         end=record.end,
@@ -178,4 +249,7 @@ def read_event(record: _core.EventRecord, components: Names) -> Event:
         explained=tuple(np.clip(shares[order], 0, 1).tolist()),
         suspects=tuple(components[index] for index in order if suspects[index]),
         incomplete_at=record.incomplete_at,
+        kind=kind,
+        size=record.size if kind in ("gain", "bias", "drift", "noise") else None,
+        onset=record.onset,
     )

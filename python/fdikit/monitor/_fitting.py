@@ -1,18 +1,21 @@
 """Monitors from healthy logs alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from fdikit._checks import checked_lags
+from fdikit._checks import Array, checked_lags
 from fdikit._progress import Progress
 from fdikit.log import Log, common_period, matching_logs
-from fdikit.monitor._assembly import Bank, Guards, Settings, assemble
-from fdikit.monitor._data_notes import data_notes, glitch_notes, missing_notes
+from fdikit.monitor._assembly import Guards, Settings, assemble
+from fdikit.monitor._bank import Bank, Piece
+from fdikit.monitor._data_notes import data_notes, distrust_notes, glitch_notes, missing_notes
 from fdikit.monitor._filters import FilterOption, Filters
+from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._predictor import fit_predictor
+from fdikit.monitor._refinement import refine
+from fdikit.monitor._screening import Places, distrusted_ranges, screened_fit
+from fdikit.monitor._shape_limits import variation_of_logs
 from fdikit.monitor._training import training_data
 
 _TAP_ERROR_SAFETY = 10
@@ -31,7 +34,7 @@ class FitRequest:
     decimation: int
     postfilter: FilterOption
 
-    def fit(self, logs: list[Log], progress: Progress) -> MonitorParameters:
+    def fit(self, logs: list[Log], places: Places | None, progress: Progress) -> MonitorParameters:
         """Check the arguments, and fit."""
         given = matching_logs(logs)
         filters = Filters.of(
@@ -43,6 +46,7 @@ class FitRequest:
             None if self.lags is None else checked_lags(self.lags, len(given[0].components)),
             None if self.feedthrough is None else bool(self.feedthrough),
             progress,
+            places,
         )
 
 
@@ -52,31 +56,44 @@ def fit_parameters(
     lags: int | None,
     feedthrough: bool | None,
     progress: Progress,
+    places: Places | None = None,
 ) -> MonitorParameters:
     """Learn relations from the logs, then set the decision stage on held-out residuals."""
-    data = training_data(logs, settings.filters)
-    progress(0.1)
-    floors = np.zeros(len(data.outputs))
+    floors: Array | float = 0.0
     if len(settings.filters.anti_alias.coefficients):
         # Left alone, whitening would undo the filter. Some noise in its stop band prevents that.
-        raw = fit_predictor(training_data(logs, Filters()), None, feedthrough)
+        tame = without_rows(logs, wild_rows(logs))
+        raw = fit_predictor(training_data(tame, Filters()), None, feedthrough)
         floors = _STOP_BAND_SHARE * raw.error_variances
-    predictor = fit_predictor(data, lags, feedthrough, floors)
-    progress(0.6)
-    moments = predictor.moments
+    progress(0.1)
+    predictor, left_out = screened_fit(
+        logs, settings.filters, lambda data: fit_predictor(data, lags, feedthrough, floors)
+    )
+    progress(0.5)
+    data, moments = predictor.data, predictor.moments
+    refined, used_share = refine(predictor)
+    progress(0.7)
     # Least squares is off by one unit of residual energy per tap, over the training windows.
-    tap_error = _TAP_ERROR_SAFETY * len(predictor.taps) * (moments.lags + 1) / moments.count
+    tap_error = _TAP_ERROR_SAFETY * len(refined.taps) * (moments.lags + 1) / moments.count
     guards = Guards(
-        *design_stillness(data, predictor.error_variances),
-        design_novelty(data, moments, predictor.input_floor),
+        *design_stillness(data, refined.error_variances),
+        design_novelty(data, moments, predictor.input_floor, used_share),
     )
-    bank = Bank(predictor.taps, predictor.held_out, tap_error)
-    parameters = assemble(
-        data,
-        bank,
-        guards,
-        settings,
-        missing_notes(logs) + glitch_notes(logs) + data_notes(data) + predictor.notes,
-    )
+    healthy = [
+        Piece.of(data.log_of(block.stretch), taps, block.samples)
+        for block, taps in refined.held_out()
+    ]
+    distrusted = distrusted_ranges(left_out, places)
+    sources = len(logs) if places is None else len({source for source, _ in places})
+    notes = [
+        *missing_notes(logs),
+        *distrust_notes(distrusted, sources),
+        *glitch_notes(logs, left_out),
+        *data_notes(data),
+        *predictor.notes,
+    ]
+    bank = Bank(refined.taps, healthy, tap_error, predicts=True)
+    parameters = assemble(data, bank, guards, settings, notes)
     progress(1.0)
-    return parameters
+    variation = variation_of_logs(sources, data.log_folds() is not None, settings.tolerance)
+    return replace(parameters, variation=variation, distrusted=distrusted)

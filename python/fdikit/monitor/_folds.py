@@ -1,43 +1,76 @@
 """Least-squares prediction from window moments, judged on folds that the fit did not see."""
 
+import copy
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from fdikit import _core
 from fdikit._checks import Array, Indices
-from fdikit.monitor._training import FOLDS, TrainingData
+from fdikit.monitor._training import FOLDS, NEVER_HELD_OUT, TrainingData
 
 # Every channel is taken to carry noise of this variance, relative to its own. It keeps noise-free
 # and duplicated channels solvable, well above the rounding error of the moments.
 NOISE_FLOOR = 1e-10
+# Large against a signal's variance of 1, and small enough that rounding stays below that floor.
+_FREE_OFFSET_VARIANCE = 1e3
+
+
+@dataclass(frozen=True)
+class FoldFit:
+    """Whitened taps from all of the data, and from all but each fold."""
+
+    taps: Array  # (residuals, window size + 1), the constant term last
+    unseen: list[Array]
+    error_variances: Array  # per sensor, before whitening
+
+    def log_volume(self, sensors: Indices) -> float:
+        """Return the mean log variance of the held-out errors that the whitening assumes."""
+        return float(-2 * np.linalg.slogdet(self.taps[:, sensors])[1] / len(sensors))
 
 
 class FoldMoments:
-    """Each fold's window moments, with a last entry of 1 appended to the window for the offset."""
+    """Each fold's window moments, with a last entry of 1 appended to the window for the offset.
 
-    def __init__(self, folds: Array, channels: int) -> None:
+    `always` holds the moments of the windows that are never held out.
+    """
+
+    def __init__(self, folds: Array, channels: int, always: Array | None = None) -> None:
         self.folds = folds
         self.channels = channels
         self.size = folds.shape[1] - 1
         self.lags = self.size // channels - 1
         self.total: Array = folds[0] if len(folds) == 1 else folds.sum(axis=0)
+        self.held_out_count = float(self.total[-1, -1])
+        if always is not None:
+            self.total = self.total + always
         self.count = float(self.total[-1, -1])
 
     @classmethod
     def of(cls, data: TrainingData, lags: int) -> "FoldMoments":
         """Accumulate the moments of recorded data."""
         size = (lags + 1) * len(data.components)
-        folds = np.zeros((FOLDS, size + 1, size + 1))
-        products, sums = np.zeros((FOLDS, size, size)), np.zeros((FOLDS, size))
+        count = FOLDS + (data.unique is not None)
+        folds = np.zeros((count, size + 1, size + 1))
+        products, sums = np.zeros((count, size, size)), np.zeros((count, size))
         for block in data.blocks(lags):
             u, y = data.split(block.samples)
             _core.add_window_moments(u, y, products[block.fold], sums[block.fold])
             folds[block.fold, -1, -1] += len(y) - lags
         folds[:, :-1, :-1] = products
         folds[:, -1, :-1] = folds[:, :-1, -1] = sums
-        return cls(folds, len(data.components))
+        used = max(np.flatnonzero(folds[:FOLDS, -1, -1]), default=0) + 1
+        always = None if data.unique is None else folds[NEVER_HELD_OUT]
+        return cls(folds[:used], len(data.components), always)
+
+    def with_free_level(self, channel: int) -> "FoldMoments":
+        """Return moments whose fits ignore a channel's level, as if its offset were unknown."""
+        freed, own = copy.copy(self), slice(channel, self.size, self.channels)
+        freed.total = self.total.copy()
+        freed.total[own, own] += _FREE_OFFSET_VARIANCE * self.count
+        return freed
 
     def without(self, fold: Array) -> Array:
         """Return the moments to fit on when `fold` is held out. A lone fold serves as both."""
@@ -90,7 +123,7 @@ class FoldMoments:
             ]
             for fold in self.folds
         ]
-        return np.asarray(np.sum(by_fold, axis=0) / self.count)
+        return np.asarray(np.sum(by_fold, axis=0) / self.held_out_count)
 
     @staticmethod
     def error_products(taps: Array, moments: Array) -> Array:

@@ -36,8 +36,13 @@ def design_stillness(
     return gated, _replay_stillness(gated, data)[:, :-1]
 
 
-def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> NoveltyParameters:
-    """Return the filter that whitens the training commands, with noise of variance `floor`."""
+def design_novelty(
+    data: TrainingData, moments: FoldMoments, floor: float, used_share: float
+) -> NoveltyParameters:
+    """Return the filter that whitens the training commands, with noise of variance `floor`.
+
+    `used_share` is the share of the commands' taps that were fitted, and so can be wrong.
+    """
     count = len(data.inputs)
     if count == 0:
         return no_novelty(0)
@@ -46,7 +51,7 @@ def design_novelty(data: TrainingData, moments: FoldMoments, floor: float) -> No
     (errors,) = moments.error_taps(moments.total, commands, regressors, floor)
     covariance = errors @ moments.total @ errors.T / moments.count + floor * errors @ errors.T
     window = (whitener(covariance) @ errors)[:, :-1].reshape(count, moments.lags + 1, -1)
-    taps = np.ascontiguousarray(window[:, :, :count] / np.sqrt(moments.count))
+    taps = np.ascontiguousarray(window[:, :, :count] * np.sqrt(used_share / moments.count))
     # Nothing is known of an input that never moved, so any real change in it blinds the monitor.
     unmoved = np.flatnonzero(~data.varies[:count])
     taps[unmoved, 0, unmoved] = 1e3

@@ -15,6 +15,7 @@ import numpy as np
 from fdikit._checks import Array
 from fdikit.log import Log, complete_stretches, joined
 from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._screening import Places
 
 _PIECE_ROWS = 8192
 _MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 1 << 18, 1 << 16, 1 << 22
@@ -36,7 +37,7 @@ class _Piece:
 def fit_in_bounded_memory(
     sources: Sources,
     decimation: int,
-    fit: Callable[[list[Log]], MonitorParameters],
+    fit: Callable[[list[Log], Places | None], MonitorParameters],
     levels: Callable[[MonitorParameters, Log], Array],
 ) -> MonitorParameters:
     """Fit on all of the rows if they are few enough. `levels` runs a monitor over a log."""
@@ -51,9 +52,12 @@ def fit_in_bounded_memory(
                 held = sum(len(one.log) for one in kept)
     if stride == 1:
         by_source = itertools.groupby(kept, lambda piece: piece.source)
-        return fit([joined([piece.log for piece in pieces]) for _, pieces in by_source])
+        return fit([joined([piece.log for piece in pieces]) for _, pieces in by_source], None)
 
-    first = fit([piece.log for piece in kept])
+    def fit_on(pieces: list[_Piece]) -> MonitorParameters:
+        return fit([one.log for one in pieces], [(one.source, one.start) for one in pieces])
+
+    first = fit_on(kept)
     others = (piece for piece in _pieces(sources, decimation) if piece.number % stride)
     scored = (
         (*_unfamiliarity(levels(first, one.log), one, first.evidence.settling), one)
@@ -63,7 +67,7 @@ def fit_in_bounded_memory(
     added = [piece for score, _, piece in worst if score > _UNFAMILIAR_LEVEL]
     if not added:
         return first
-    final = fit([piece.log for piece in sorted(kept + added, key=lambda piece: piece.number)])
+    final = fit_on(sorted(kept + added, key=lambda piece: piece.number))
     alarms = sorted((piece.source, row) for _, row, piece in worst if row is not None)
     if not alarms:
         return final

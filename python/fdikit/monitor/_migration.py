@@ -18,6 +18,7 @@ _ISOLATION_1 = (
 
 def _monitor_from_1(content: Tree) -> Tree:
     _nest(content["evidence"]["attribution"], "splitter", "reflections")
+    content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim"])
     _decision_from_1(content["decision"])
     return content
 
@@ -32,6 +33,7 @@ def _neural_monitor_from_1(content: Tree) -> Tree:
 def _decision_from_1(decision: Tree) -> None:
     _nest(decision, "detectors", _DETECTORS_1)
     _nest(decision, "isolation", _ISOLATION_1)
+    decision |= {"patience": 4, "shape_tests": None, "shape_isolation": None}
 
 
 MONITOR_MIGRATIONS: Migrations = {1: _monitor_from_1}

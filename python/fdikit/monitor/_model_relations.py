@@ -9,8 +9,8 @@ from fdikit._checks import Array
 from fdikit._limits import check_window
 from fdikit.model import StateSpace
 from fdikit.monitor._bounded_plants import Plant
-from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments
-from fdikit.monitor._predictor import LAG_CHOICES, FoldFit, best_lags, fit_folds
+from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments
+from fdikit.monitor._predictor import LAG_CHOICES, best_lags, fit_folds
 from fdikit.monitor._training import FOLDS
 from fdikit.parity._model_moments import window_covariance
 from fdikit.parity._stacks import observability_blocks, spectral_radius

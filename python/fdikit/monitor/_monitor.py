@@ -237,7 +237,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         return fit_in_bounded_memory(
             sources,
             whole_number(request.decimation, "decimation", 1),
-            lambda logs: request.fit(logs, progress),
+            lambda logs, places: request.fit(logs, places, progress),
             lambda parameters, log: cls(parameters).run(log).level,
         )
 

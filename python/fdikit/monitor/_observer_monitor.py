@@ -33,6 +33,7 @@ from fdikit.neural._lvq import LvqParameters
 _MOST_OBSERVERS = 16
 _FEATURES_PER_RESIDUAL = 6
 _BLOCKS_PER_PROTOTYPE, _MOST_PROTOTYPES = 12, 300
+_PATIENCE = 4  # see decision.hpp
 _FEWEST_ROWS = 200
 _LONGEST_SETTLING = 2000
 
@@ -209,6 +210,9 @@ def _decision(
             telltales=np.empty(0),
         ),
         holds=2 * block * ones,
+        patience=_PATIENCE,
+        shape_tests=None,
+        shape_isolation=None,
     )
 
 

@@ -1,7 +1,7 @@
 """The numbers that define a monitor. The flight core's headers explain each of them.
 
 Each class mirrors a configuration of the core, which reads it by name: see parameters.hpp. A field
-that the core does not read must be in its class's `PYTHON_ONLY`.
+that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is switched off.
 
 These classes are also the saved format: any change of a field needs a step in _migration.py.
 """
@@ -66,6 +66,38 @@ class NoveltyParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GlitchParameters:
+    """See glitches.hpp."""
+
+    lowest: Array
+    highest: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseLevelParameters:
+    """See noise_level.hpp."""
+
+    scales: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapeProductParameters:
+    """See shape_products.hpp."""
+
+    steady: Array
+    innovations: Array
+    step_scales: Array
+    pulse_scales: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrimParameters:
+    """See trim.hpp."""
+
+    taps: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class EvidenceParameters:
     """See evidence.hpp."""
 
@@ -76,6 +108,10 @@ class EvidenceParameters:
     attribution: AttributionParameters
     stillness: StillnessParameters
     novelty: NoveltyParameters
+    glitches: GlitchParameters | None
+    noise_level: NoiseLevelParameters | None
+    products: ShapeProductParameters | None
+    trim: TrimParameters | None
 
     @property
     def settling(self) -> int:
@@ -106,12 +142,37 @@ class IsolationParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ShapeTestParameters:
+    """See shape_tests.hpp."""
+
+    thresholds: Array
+    limits: Array
+    own_noise: Array
+    jump_thresholds: Array
+    trim_limits: Array
+    nonlinearity: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapeIsolationParameters:
+    """See shape_isolation.hpp."""
+
+    unvouched: Array
+    disturbed: Array
+    groups: Array
+    likeness: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class DecisionParameters:
     """See decision.hpp."""
 
     detectors: DetectorParameters
     isolation: IsolationParameters
     holds: Array
+    patience: int
+    shape_tests: ShapeTestParameters | None
+    shape_isolation: ShapeIsolationParameters | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +201,8 @@ class MonitorParameters:
         "notes",
         "example",
         "layout",
+        "variation",
+        "distrusted",
     )
 
     inputs: Names
@@ -153,6 +216,8 @@ class MonitorParameters:
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked
     layout: LogLayout = field(default_factory=LogLayout)
+    variation: str = ""  # how the differences between recordings are allowed for
+    distrusted: tuple[tuple[int, ...], ...] = ()  # (log, first row, end)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """Learns the default relations: predict every current output, and whiten the errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ import scipy.linalg
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.errors import FitError
-from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments, log_volume, whitener
-from fdikit.monitor._training import TrainingData
+from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments, log_volume, whitener
+from fdikit.monitor._training import NEVER_HELD_OUT, Block, TrainingData
 
 LAG_CHOICES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
 # Past this many taps per relation the search takes long and seldom gains.
@@ -24,30 +25,40 @@ _LARGEST_INPUT_FLOOR = 1e-3
 _FEEDTHROUGH_GAIN = 100.0
 _EXACT_VARIANCE = 1e4 * NOISE_FLOOR
 _CLEAR_REACTION = 0.2
-# A signal wanders if it moves less than its spread in this part of the log. Its level has no real
-# weight if that is within a few times what chance gives each residual, and negligible per sample.
-_WANDER_SPANS, _CHANCE_WEIGHT, _NEGLIGIBLE_ENERGY = 40, 4.0, 0.02
+# Conditioning on a command changes the readings' total correlation by less than this by chance.
+_CLEAR_ENTANGLEMENT = 1.0
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """Whitened relations on scaled channels, and how they did on data that they had not seen."""
+    """Whitened relations on scaled channels, and what they were fitted with."""
 
-    taps: Array  # (residuals, window size + 1), the constant term last
-    held_out: Array  # (windows, residuals), in time order
-    error_variances: Array  # per output, before whitening
+    data: TrainingData
+    fitted: FoldFit
     moments: FoldMoments
+    sensors: Indices  # those that move, which are the ones predicted
+    regressors: Indices
+    floors: Array  # the noise variance assumed on each regressor
     input_floor: float
     notes: list[str]
 
+    @property
+    def taps(self) -> Array:
+        """Of shape (residuals, window size + 1), the constant term last."""
+        return self.fitted.taps
 
-@dataclass(frozen=True)
-class FoldFit:
-    """Whitened taps from all of the data, and from all but each fold."""
+    @property
+    def error_variances(self) -> Array:
+        """Per output, before whitening."""
+        variances = np.zeros(len(self.data.outputs))
+        variances[self.sensors - len(self.data.inputs)] = self.fitted.error_variances
+        return variances
 
-    taps: Array
-    unseen: list[Array]
-    error_variances: Array
+    def held_out(self) -> Iterator[tuple[Block, Array]]:
+        """Yield each block in time order, with taps that were not fitted to it."""
+        for block in self.data.blocks(self.moments.lags):
+            if block.fold != NEVER_HELD_OUT:
+                yield block, self.fitted.unseen[block.fold]
 
 
 def fit_predictor(
@@ -86,16 +97,7 @@ def fit_predictor(
     )
 
     fitted = fit_folds(moments, sensors, regressors, floors)
-    for channel in sensors:
-        _free_the_level(fitted, data, moments, channel)
-    held_out = [
-        window_residuals(fitted.unseen[block.fold], block.samples) for block in data.blocks(lags)
-    ]
-    error_variances = np.zeros(len(data.outputs))
-    error_variances[sensors - len(data.inputs)] = fitted.error_variances
-    return Predictor(
-        fitted.taps, np.concatenate(held_out), error_variances, moments, input_floor, notes
-    )
+    return Predictor(data, fitted, moments, sensors, regressors, floors, input_floor, notes)
 
 
 def fit_folds(
@@ -107,36 +109,17 @@ def fit_folds(
         for fold in moments.folds
     ]
     products = np.array(list(map(moments.error_products, by_fold, moments.folds)))
-    covariance = products.sum(axis=0) / moments.count
+    covariance = products.sum(axis=0) / moments.held_out_count
     if len(by_fold) == 1:
         taps = whitener(covariance) @ by_fold[0]
         return FoldFit(taps, [taps], np.diag(covariance))
     # The whitening is a fit too, so each fold is whitened by the errors of the others.
     unseen = [
-        whitener((products.sum(axis=0) - own) / (moments.count - fold[-1, -1])) @ fold_taps
+        whitener((products.sum(axis=0) - own) / (moments.held_out_count - fold[-1, -1])) @ fold_taps
         for own, fold, fold_taps in zip(products, moments.folds, by_fold, strict=True)
     ]
     taps = whitener(covariance) @ moments.error_taps(moments.total, sensors, regressors, floors)[0]
     return FoldFit(taps, unseen, np.diag(covariance))
-
-
-def _free_the_level(
-    fitted: FoldFit, data: TrainingData, moments: FoldMoments, channel: int
-) -> None:
-    """Make the relations blind to the level of a channel that integrates, such as an angle.
-
-    No log covers its range, and the slightest weight on its level raises an alarm far enough out.
-    """
-    own = slice(channel, moments.size, moments.channels)
-    weight = moments.count * np.sum(fitted.taps[:, own].sum(axis=1) ** 2)
-    signal = max(data.stretches, key=len)[:, channel]
-    span = len(signal) // _WANDER_SPANS + 1
-    wanders = len(signal) > span and np.var(signal[span:] - signal[:-span]) < np.var(signal)
-    if wanders and weight < min(
-        _CHANCE_WEIGHT * (len(fitted.taps) + 8), _NEGLIGIBLE_ENERGY * moments.count
-    ):
-        for taps in (fitted.taps, *fitted.unseen):
-            taps[:, own] -= taps[:, own].mean(axis=1, keepdims=True)
 
 
 def window_residuals(taps: Array, samples: Array) -> Array:
@@ -194,8 +177,8 @@ def _keeps_current_commands(
             moments.held_out_covariances(targets, moments.regressors(current, past))[0]
         )
 
-    with_current = errors(sensors, commands, both)
-    gain = scipy.linalg.eigvalsh(errors(sensors, none, both), with_current)[-1]
+    with_current, without = errors(sensors, commands, both), errors(sensors, none, both)
+    gain = scipy.linalg.eigvalsh(without, with_current)[-1]
     exact = gain > _FEEDTHROUGH_GAIN and np.linalg.eigvalsh(with_current)[0] < _EXACT_VARIANCE
     # Feedback shows in past readings that tell more of the commands than past commands do.
     reaction = len(commands) * float(
@@ -203,7 +186,10 @@ def _keeps_current_commands(
     )
     if gain < _FEEDTHROUGH_GAIN:
         return reaction < _WORTHWHILE_GAIN
-    if exact and reaction > _CLEAR_REACTION:
+    # A common cause explains away the correlation between its effects, so feedthrough lowers it. A
+    # command that is computed from independent readings ties them together once it is known.
+    entangles = _total_correlation(with_current) > _total_correlation(without) + _CLEAR_ENTANGLEMENT
+    if (exact or entangles) and reaction > _CLEAR_REACTION:
         return False
     if exact:
         notes.append(
@@ -212,6 +198,10 @@ def _keeps_current_commands(
             "will miss faults: turn feedthrough off, and excite the loop if you can."
         )
     return True
+
+
+def _total_correlation(covariance: Array) -> float:
+    return float(np.log(covariance.diagonal()).sum() - np.linalg.slogdet(covariance)[1])
 
 
 def _input_floor(

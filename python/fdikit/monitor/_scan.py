@@ -57,4 +57,5 @@ class Scan:
             self._missing,
             tuple(self._lacking),
             self._gaps,
+            glitches=stream._running.glitches(),
         )

@@ -8,7 +8,7 @@ import scipy.special
 
 from fdikit import _core
 from fdikit._checks import Array
-from fdikit.monitor._parameters import DecisionParameters, DetectorParameters, IsolationParameters
+from fdikit.monitor._parameters import DetectorParameters, IsolationParameters
 
 # A real plant's residual energy wanders. A rise of less than this share is never a fault.
 _LEAST_RISE = 0.5
@@ -17,6 +17,10 @@ _FEWEST_SAMPLES_TO_FIRE = 3.8
 _THRESHOLD_GROWTH = 1.5
 _BLOCK_SAMPLES = 32
 _SLOW_BLOCK_SAMPLES = 128
+# A real plant's noisiest stretch in service is worse than the one in its log, by about this factor.
+_NOISIEST_SAFETY = 2.5
+# A log of this many rows shows about half of how far a plant's noise wanders.
+_TELLING_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -25,45 +29,51 @@ class HealthyEvidence:
 
     degrees: int  # of freedom of the total
     explained_degrees: Array  # per component
-    total: Array  # (samples,)
-    explained: Array  # (samples, components)
+    energies: Array  # (samples, 1 + components): the total, then what each component explains
+    divisors: Array  # the same shape: the noise level for each
     stillness: Array  # (samples, sensors)
 
 
-def calibrate(
-    evidence: HealthyEvidence,
-    false_alarm_rate: float,
-    allowances: Array,
-    leaks: Array,
-    telltales: Array,
-    holds: Array,
-) -> DecisionParameters:
-    """Share the false-alarm rate equally among the detectors, and measure the healthy levels.
+def calibrate_detectors(
+    evidence: HealthyEvidence, false_alarm_rate: float, allowances: Array
+) -> DetectorParameters:
+    """Share the false-alarm rate equally among the detectors.
 
     `allowances` is the energy per component that counts as the plant's normal drift.
     """
-    rate = false_alarm_rate / (1 + evidence.explained.shape[1] + evidence.stillness.shape[1])
-    degrees = np.maximum(evidence.explained_degrees, 1)
+    rate = false_alarm_rate / (evidence.energies.shape[1] + evidence.stillness.shape[1])
+    detector = partial(
+        energy_detector,
+        rate=rate,
+        caution=1 + _TELLING_ROWS / len(evidence.energies),
+        safety=_NOISIEST_SAFETY,
+    )
     detectors = [
-        energy_detector(evidence.total, evidence.degrees, float(np.median(allowances)), rate),
-        *map(partial(energy_detector, rate=rate), evidence.explained.T, degrees, allowances),
+        *map(
+            detector,
+            (evidence.energies / evidence.divisors).T,
+            np.r_[evidence.degrees, np.maximum(evidence.explained_degrees, 1)],
+            np.r_[np.median(allowances), allowances],
+        ),
         *(_stillness_detector(values, rate) for values in evidence.stillness.T),
     ]
     references, ceilings, thresholds = np.array(detectors).T
-    unexplained = evidence.total[:, np.newaxis] - evidence.explained
-    return DecisionParameters(
-        detectors=DetectorParameters(
-            references=references, ceilings=ceilings, thresholds=thresholds
-        ),
-        isolation=IsolationParameters(
-            healthy_total=float(evidence.total.mean()),
-            healthy_unexplained=unexplained.mean(axis=0),
-            unexplained_spreads=_spreads(unexplained, np.maximum(evidence.degrees - degrees, 1)),
-            explained_spreads=_spreads(evidence.explained, degrees),
-            leaks=leaks,
-            telltales=telltales,
-        ),
-        holds=holds,
+    return DetectorParameters(references=references, ceilings=ceilings, thresholds=thresholds)
+
+
+def calibrate_isolation(
+    evidence: HealthyEvidence, leaks: Array, telltales: Array
+) -> IsolationParameters:
+    """Measure the healthy levels and spreads of the energies."""
+    total, explained = evidence.energies[:, :1], evidence.energies[:, 1:]
+    degrees = np.maximum(evidence.explained_degrees, 1)
+    return IsolationParameters(
+        healthy_total=float(total.mean()),
+        healthy_unexplained=(total - explained).mean(axis=0),
+        unexplained_spreads=_spreads(total - explained, np.maximum(evidence.degrees - degrees, 1)),
+        explained_spreads=_spreads(explained, degrees),
+        leaks=leaks,
+        telltales=telltales,
     )
 
 
@@ -74,14 +84,20 @@ def _spreads(energies: Array, degrees: Array) -> Array:
 
 
 def energy_detector(
-    values: Array, degrees: float, allowance: float, rate: float
+    values: Array,
+    degrees: float,
+    allowance: float,
+    rate: float,
+    caution: float = 1.0,
+    safety: float = 1.5,
 ) -> tuple[float, float, float]:
     """Return the reference, ceiling and threshold for an energy.
 
     The threshold is the largest of three: what Gaussian noise needs, what the measured spread
-    needs, and what the worst healthy excursion needs.
+    needs, and what the worst healthy excursion needs. `caution` multiplies the rise that is no
+    fault, and `safety` the rise of the noisiest healthy stretch.
     """
-    rise = 1 + max(_LEAST_RISE, degrees**-0.5)
+    rise = 1 + max(_LEAST_RISE, caution * degrees**-0.5)
     mean = max(float(values.mean()), degrees) + allowance / rise
     reference = rise * mean
     least_variance = 2 * mean**2 / degrees
@@ -90,7 +106,7 @@ def energy_detector(
     clipped = np.minimum(values, reference + headroom)
     # A sum must fall in the noisiest healthy stretch too, or a longer such stretch would fire it.
     noisiest = _moving_means(clipped, _SLOW_BLOCK_SAMPLES).max()
-    reference = max(reference, mean + 1.5 * (noisiest - mean))
+    reference = max(reference, mean + safety * (noisiest - mean))
 
     def threshold_for(room: float) -> float:
         variance = _long_run_variance(np.minimum(values, reference + room))

@@ -8,14 +8,18 @@ import numpy as np
 from fdikit._channels import Names, listed
 from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
-from fdikit.log import Log, common_period, complete_stretches
+from fdikit.log import Log, common_period, complete_stretches, row_ranges
 from fdikit.monitor._filters import Filters, filtered
 from fdikit.monitor._parameters import FrontEndParameters
 
 FOLDS = 5
-# Each fold takes blocks from all over the data. Holding out one long stretch would hide from the
-# fit an actuator that was exercised only there.
+# The fold of windows that every fit sees, because nothing else in the data is like them.
+NEVER_HELD_OUT = -1
+# Within a log, each fold takes blocks from all over it. Holding out one long stretch would hide
+# from the fit an actuator that was exercised only there.
 _BLOCKS = 4 * FOLDS
+# A log that is more than this share of the data leaves too little to fit on when it is held out.
+_LARGEST_HELD_OUT_SHARE = 2 / 3
 # Variation below this share of a channel's size is rounding.
 _CONSTANT_SHARE = 1e-13
 _EXAMPLE_ROWS = 300
@@ -27,6 +31,16 @@ class Block:
 
     fold: int
     samples: Array
+    stretch: int
+    first: int  # the sample of the stretch at which the first window ends
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a stretch comes from."""
+
+    log: int
+    row: int  # of its first sample
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,9 @@ class TrainingData:
     outputs: Names
     dt: float | None
     longest: Array  # the longest stretch, raw
+    origins: list[Origin] | None = None  # None if they were simulated
+    unique: list[Mask] | None = None  # per log, the rows that are never held out
+    interleaved: bool = True  # or each fold of a single log is one long stretch of it
 
     @property
     def components(self) -> Names:
@@ -50,16 +67,55 @@ class TrainingData:
         """Count the full windows."""
         return sum(max(len(stretch) - lags, 0) for stretch in self.stretches)
 
+    def log_folds(self) -> list[int] | None:
+        """Return each stretch's fold if whole logs can be held out."""
+        if self.origins is None:
+            return None
+        logs = [origin.log for origin in self.origins]
+        sizes = np.bincount(logs, [len(stretch) for stretch in self.stretches])
+        if sizes.max() > _LARGEST_HELD_OUT_SHARE * sizes.sum():
+            return None
+        folds, filled = np.zeros(len(sizes), int), np.zeros(FOLDS)
+        for log in np.argsort(-sizes, kind="stable"):
+            folds[log] = np.argmin(filled)
+            filled[folds[log]] += sizes[log]
+        return [int(folds[log]) for log in logs]
+
+    def log_of(self, stretch: int) -> int:
+        """Return the log that a stretch comes from."""
+        return self.origins[stretch].log if self.origins else stretch
+
+    def rows(self, block: Block, lags: int) -> tuple[int, slice]:
+        """Return the log and the rows of it at which a block's windows end."""
+        origin = self.origins[block.stretch] if self.origins else Origin(block.stretch, 0)
+        step = self.front_end.decimation
+        first = origin.row + step * block.first
+        return origin.log, slice(first, first + step * (len(block.samples) - lags), step)
+
     def blocks(self, lags: int) -> Iterator[Block]:
         """Deal the windows into blocks, in time order."""
-        total, passed = self.windows(lags), 0
+        for block in self._dealt(lags):
+            if self.unique is None:
+                yield block
+                continue
+            log, rows = self.rows(block, lags)
+            unique = self.unique[log][rows]
+            for start, end in sorted(row_ranges(unique) + row_ranges(~unique)):
+                fold = NEVER_HELD_OUT if unique[start] else block.fold
+                samples = block.samples[start : end + lags]
+                yield Block(fold, samples, block.stretch, block.first + start)
+
+    def _dealt(self, lags: int) -> Iterator[Block]:
+        total, passed, by_log = self.windows(lags), 0, self.log_folds()
         edges = [total * number // _BLOCKS for number in range(_BLOCKS + 1)]
-        for stretch in self.stretches:
+        for index, stretch in enumerate(self.stretches):
             count = max(len(stretch) - lags, 0)
             for number in range(_BLOCKS):
                 first, last = max(edges[number] - passed, 0), min(edges[number + 1] - passed, count)
                 if first < last:
-                    yield Block(number % FOLDS, stretch[first : last + lags])
+                    in_log = number % FOLDS if self.interleaved else number * FOLDS // _BLOCKS
+                    fold = by_log[index] if by_log else in_log
+                    yield Block(fold, stretch[first : last + lags], index, first + lags)
             passed += count
 
     def example(self, settling: int) -> Array:
@@ -74,12 +130,13 @@ class TrainingData:
         return samples[:, : len(self.inputs)], samples[:, len(self.inputs) :]
 
 
-def training_data(logs: list[Log], filters: Filters) -> TrainingData:
+def training_data(
+    logs: list[Log], filters: Filters, unique: list[Mask] | None = None
+) -> TrainingData:
     """Centre, scale, filter and decimate logs that share their channels."""
     first = logs[0]
-    stretches = [
-        np.hstack([log.u[rows], log.y[rows]]) for log in logs for rows in complete_stretches(log)
-    ]
+    places = [(index, rows) for index, log in enumerate(logs) for rows in complete_stretches(log)]
+    stretches = [np.hstack([logs[index].u[rows], logs[index].y[rows]]) for index, rows in places]
     if not stretches:
         raise FitError(_no_complete_rows(logs))
     samples = np.concatenate(stretches)
@@ -105,6 +162,8 @@ def training_data(logs: list[Log], filters: Filters) -> TrainingData:
         first.outputs,
         common_period(logs),
         max(stretches, key=len),
+        [Origin(index, rows.start + filters.anti_alias.settling) for index, rows in places],
+        unique,
     )
 
 

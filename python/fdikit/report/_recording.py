@@ -64,11 +64,14 @@ class Recording:
         table, width = self.scan.stream._running.peaks()
         table = np.where(np.isfinite(table), table, np.nan)
         edges = np.minimum(width * np.arange(len(table) + 1), self.scan.rows)
-        levels = table[:, 2:] / self.monitor._parameters.decision.detectors.thresholds
+        thresholds = self.monitor._parameters.decision.detectors.thresholds
+        sums, shape_levels = np.hsplit(table[:, 2:], [len(thresholds)])
+        levels = np.hstack([sums / thresholds, np.minimum(shape_levels, 1)])
         titles = ["total residual energy"]
         if isinstance(self.monitor, Monitor):
             titles += [f"{name}: signature" for name in self.monitor.components]
             titles += [f"{name}: stillness" for name in self.monitor.outputs]
+            titles += [f"{name}: gain, bias, drift and noise" for name in self.monitor.components]
         return Peaks(
             (edges[:-1] + edges[1:]) / 2,
             width,

@@ -1,0 +1,308 @@
+// Works out how a named component has failed: the kind of fault, and its size.
+//
+// The residual is regressed on what each shape of fault in that one channel would add to it. The
+// finding that counts is the one from when the evidence was strongest, so that the healthy samples
+// between a fault's end and its event's end do not dilute it.
+#ifndef FDIKIT_DIAGNOSIS_HPP
+#define FDIKIT_DIAGNOSIS_HPP
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+
+#include "fdikit/evidence.hpp"
+#include "fdikit/fault_kind.hpp"
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+class Diagnoser {
+ public:
+  static constexpr std::size_t memory_size(const EvidenceConfig<Real>& config) {
+    return kSignals * kSignals + config.products.residuals;
+  }
+
+  static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
+    return config.products.residuals * (14 * (config.lags + 1) + 2 * kSignals * kSignals) + 200;
+  }
+
+  void attach(const EvidenceConfig<Real>& config, Real* memory) {
+    fill(memory, memory_size(config), Real(0));
+    gram_ = memory;
+    previous_ = memory + kSignals * kSignals;
+    start(0, false);
+  }
+
+  // Begins afresh, on this component. One that was named by the shape of its fault has a shape for
+  // certain, and is likely in weather. So its samples are weighted by their noise.
+  void start(std::size_t component, bool has_shape) {
+    fill(gram_, kSignals * kSignals, Real(0));
+    component_ = component;
+    found_ = {FaultKind::kUnknown, 0};
+    tally_ = {};
+    tally_.has_shape = has_shape;
+  }
+
+  // A step at the onset is a bias, unless later samples show more. `size` is on the scaled channel.
+  void assume_step(const EvidenceConfig<Real>& config, Real size) {
+    found_ = {FaultKind::kBias, in_units(config, size)};
+  }
+
+  // Call it once the window holds only faulty samples. `healthy` is the energy that the component's
+  // signature explains in a healthy plant, and `still` whether its stillness detector has fired.
+  void add(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence, Real healthy,
+           bool still) {
+    if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr) {
+      return;
+    }
+    tally_.samples += 1;
+    add_to_gram(config, evidence);
+    tally_.excess += evidence.explained(component_) - healthy;
+    tally_.noise += evidence.noise().divisors()[1 + component_];
+    const Real reading = evidence.window()[component_] - origin(config);
+    const bool at_zero = std::abs(reading) <= kRounding * (1 + std::abs(origin(config)));
+    tally_.zeros += at_zero ? Real(1) : Real(0);
+    tally_.has_gone_negative = tally_.has_gone_negative || (reading < 0 && !at_zero);
+    tally_.has_moved = tally_.has_moved || (tally_.samples > 1 && reading != tally_.reading);
+    tally_.reading = reading;
+    tally_.stills += still ? Real(1) : Real(0);
+    if (tally_.samples >= kFewestSamples) {
+      judge(config);
+    }
+  }
+
+  [[nodiscard]] Diagnosis<Real> diagnosis() const { return found_; }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(component_, found_, tally_);
+  }
+
+ private:
+  // The residual, its previous value, and what a fault of each shape would add to it. The gain's
+  // instrument lacks the present sample's noise, which would otherwise correlate with itself.
+  enum Signal : std::uint8_t {
+    kResidual,
+    kPrevious,
+    kBias,
+    kGain,
+    kInstrument,
+    kRamp,
+    kNegativePart,
+    kSignals,
+  };
+
+  struct Tally {
+    Real samples;
+    Real excess;  // of the signature's energy
+    Real noise;   // the sum of the noise levels
+    Real zeros;
+    Real stills;
+    Real tap_energy;
+    Real tap_overlap;  // of neighbouring lags
+    Real best_fit;
+    Real best_excess;
+    Real reading;  // the last one
+    bool has_shape;
+    bool has_moved;
+    bool has_gone_negative;
+  };
+
+  struct Fit {
+    Diagnosis<Real> diagnosis;
+    Real explained;
+  };
+
+  static constexpr Real kFewestSamples = 16;
+  static constexpr Real kMostSamples = 4096;  // which also bounds the sums
+  static constexpr Real kSignificant = 25;    // five deviations
+  // A real fault is not quite its shape, and the relations are not quite the plant.
+  static constexpr Real kMisfitShare = Real(0.15);
+  static constexpr Real kNegligibleShare = Real(0.02);
+  // An actuator's taps are estimates, so this much of its effect counts as none.
+  static constexpr Real kDeadShare = Real(0.1);
+  static constexpr Real kRounding = 16 * std::numeric_limits<Real>::epsilon();
+  static constexpr Real kTiny = Real(1e-9);
+
+  [[nodiscard]] bool is_sensor(const EvidenceConfig<Real>& config) const {
+    return component_ >= config.front_end.inputs;
+  }
+
+  // The scaled value of a raw zero.
+  [[nodiscard]] Real origin(const EvidenceConfig<Real>& config) const {
+    return -config.front_end.offsets[component_] * config.front_end.gains[component_];
+  }
+
+  // What a sensor adds is in the window. What an actuator adds is missing from it.
+  [[nodiscard]] Real in_units(const EvidenceConfig<Real>& config, Real scaled) const {
+    return (is_sensor(config) ? scaled : -scaled) / config.front_end.gains[component_];
+  }
+
+  void add_to_gram(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence) {
+    const std::size_t channels = config.products.components;
+    const Real* window = evidence.window() + component_;
+    const Real* residual = evidence.residual();
+    Real error = 0;
+    for (std::size_t index = 0; index < config.products.residuals; ++index) {
+      error += config.products.innovations[index * channels + component_] * residual[index];
+    }
+    tally_.tap_energy = 0;
+    tally_.tap_overlap = 0;
+    for (std::size_t index = 0; index < config.products.residuals; ++index) {
+      const Real* taps = config.taps + index * (config.lags + 1) * channels + component_;
+      Real signals[kSignals] = {residual[index], tally_.samples > 1 ? previous_[index] : Real(0)};
+      for (std::size_t lag = 0; lag <= config.lags; ++lag) {
+        const Real tap = taps[lag * channels];
+        signals[kBias] += tap;
+        signals[kGain] += tap * window[lag * channels];
+        signals[kRamp] -= tap * static_cast<Real>(lag);
+        signals[kNegativePart] += tap * smaller(window[lag * channels] - origin(config), Real(0));
+        tally_.tap_energy += tap * tap;
+        tally_.tap_overlap += lag > 0 ? tap * taps[(lag - 1) * channels] : Real(0);
+      }
+      signals[kRamp] += tally_.samples * signals[kBias];
+      signals[kInstrument] = signals[kGain] - taps[0] * error;
+      const Real weight = tally_.has_shape ? evidence.noise().weights()[index] : Real(1);
+      for (std::size_t row = 0; row < kSignals; ++row) {
+        add_scaled(weight * signals[row], signals, kSignals, gram_ + row * kSignals);
+      }
+      previous_[index] = residual[index];
+    }
+  }
+
+  [[nodiscard]] Real product(Signal left, Signal right) const {
+    return gram_[left * kSignals + right];
+  }
+
+  [[nodiscard]] Real coefficient(Signal target, Signal regressor) const {
+    return product(target, regressor) / (product(regressor, regressor) + kTiny);
+  }
+
+  // The product of two signals once a bias has been fitted to each.
+  [[nodiscard]] Real beside_bias(Signal left, Signal right) const {
+    const Real rounding = left == right ? 16 * kRounding * product(left, left) + kTiny : Real(0);
+    return product(left, right) - coefficient(left, kBias) * product(kBias, right) + rounding;
+  }
+
+  void judge(const EvidenceConfig<Real>& config) {
+    if (is_sensor(config) && judge_readings()) {
+      return;
+    }
+    const Real noise = tally_.has_shape ? Real(1) : tally_.noise / tally_.samples;
+    const Fit fit = best_shape(config, kSignificant * noise);
+    const Real strength = larger(tally_.excess, Real(0)) / std::sqrt(tally_.samples);
+    const Real allowed = tally_.noise / 2 + kMisfitShare * fit.explained;
+    const bool fits = tally_.has_shape || tally_.excess - fit.explained <= allowed;
+    if (fits && fit.explained >= kSignificant * noise) {
+      found_ = fit.explained >= tally_.best_fit ? fit.diagnosis : found_;
+      tally_.best_fit = larger(tally_.best_fit, fit.explained);
+    } else if (!tally_.has_shape &&
+               strength >= larger(tally_.best_excess, std::sqrt(2 * kSignificant) * noise) &&
+               tally_.excess > tally_.noise / 2) {
+      found_ = shapeless(config);
+    }
+    tally_.best_excess = larger(tally_.best_excess, strength);
+  }
+
+  // Returns whether the readings speak for themselves.
+  bool judge_readings() {
+    FaultKind kind = FaultKind::kUnknown;
+    if (tally_.zeros == tally_.samples) {
+      kind = FaultKind::kZero;
+    } else if (!tally_.has_gone_negative && 8 * tally_.zeros > tally_.samples) {
+      kind = FaultKind::kRectified;
+    } else if (!tally_.has_moved || 2 * tally_.stills > tally_.samples) {
+      kind = FaultKind::kStuck;
+    } else {
+      return false;
+    }
+    // A dead sensor that comes back looks rectified for a while, but goes negative in the end.
+    const bool was_dead = found_.kind == FaultKind::kZero && kind != FaultKind::kZero;
+    if (!was_dead || (kind == FaultKind::kRectified && 3 * tally_.zeros < 2 * tally_.samples)) {
+      found_ = {kind, 0};
+    }
+    // A coarse sensor can rest for a while, so only a longer spell closes the case.
+    if (tally_.samples >= 4 * kFewestSamples || tally_.stills > 0) {
+      tally_.best_fit = std::numeric_limits<Real>::max();
+      tally_.best_excess = std::numeric_limits<Real>::max();
+    }
+    return true;
+  }
+
+  [[nodiscard]] Fit best_shape(const EvidenceConfig<Real>& config, Real significant) const {
+    const Real offset = coefficient(kResidual, kBias);
+    const Real biased = offset * product(kResidual, kBias);
+    Fit best{{FaultKind::kBias, in_units(config, offset)}, biased};
+    Real to_beat = biased + significant + kNegligibleShare * biased;
+
+    const Real slope = beside_bias(kResidual, kRamp) / beside_bias(kRamp, kRamp);
+    const Real drifting = biased + slope * beside_bias(kResidual, kRamp);
+    if (drifting > to_beat) {
+      const auto decimation = static_cast<Real>(config.front_end.decimation);
+      best = {{FaultKind::kDrift, in_units(config, slope) / decimation}, drifting};
+      to_beat = drifting;
+    }
+
+    const Real with_instrument = beside_bias(kResidual, kInstrument);
+    const Real share = with_instrument / larger(beside_bias(kGain, kInstrument), kTiny);
+    const Real shown = with_instrument * (with_instrument / beside_bias(kInstrument, kInstrument));
+    const Real swing = larger(
+        shown, share * (2 * beside_bias(kResidual, kGain) - share * beside_bias(kGain, kGain)));
+    const Real left = offset - share * coefficient(kGain, kBias);
+    // A gain error on a large, steady signal is mostly an offset, but one of just the right size.
+    const bool about_zero = std::abs(left + share * origin(config)) < std::abs(offset) / 2;
+    if (shown > significant &&
+        (biased + swing > to_beat || (about_zero && biased + swing > best.explained))) {
+      best = {scaled_by(config, share, left), biased + swing};
+    }
+
+    const Real lost = coefficient(kResidual, kNegativePart);
+    const Real rectified = lost * product(kResidual, kNegativePart);
+    if (!is_sensor(config) && std::abs(lost - 1) < 2 * kDeadShare &&
+        rectified > best.explained * (1 + kNegligibleShare) + significant) {
+      best = {{FaultKind::kRectified, 0}, rectified};
+    }
+    return best;
+  }
+
+  // For a residual of `share` times the channel's effect, and `offset` times a bias's.
+  [[nodiscard]] Diagnosis<Real> scaled_by(const EvidenceConfig<Real>& config, Real share,
+                                          Real offset) const {
+    if (is_sensor(config)) {
+      return share < 1 ? Diagnosis<Real>{FaultKind::kGain, 1 / (1 - share)}
+                       : Diagnosis<Real>{FaultKind::kGain, 1 / smaller(1 - share, -kTiny)};
+    }
+    if (std::abs(1 - share) > kDeadShare) {
+      return {FaultKind::kGain, 1 - share};
+    }
+    const Real delivered = (1 - share) * coefficient(kGain, kBias) - offset;
+    return {
+        std::abs(delivered - origin(config)) < kDeadShare ? FaultKind::kZero : FaultKind::kStuck,
+        0};
+  }
+
+  // White noise gives the residual the same autocorrelation as the channel's taps have.
+  [[nodiscard]] Diagnosis<Real> shapeless(const EvidenceConfig<Real>& config) const {
+    const Real expected = tally_.tap_overlap / (tally_.tap_energy + kTiny);
+    const Real found = product(kResidual, kPrevious) / tally_.excess;
+    const Real chance =
+        3 * product(kResidual, kResidual) / tally_.excess / std::sqrt(tally_.samples);
+    if (std::abs(found - expected) > kMisfitShare + chance) {
+      return {FaultKind::kUnknown, 0};
+    }
+    const Real variance = tally_.excess / (tally_.samples * (tally_.tap_energy + kTiny));
+    return {FaultKind::kNoise, std::abs(in_units(config, std::sqrt(variance)))};
+  }
+
+  Real* gram_;
+  Real* previous_;
+  std::size_t component_;
+  Diagnosis<Real> found_;
+  Tally tally_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_DIAGNOSIS_HPP

@@ -1,0 +1,156 @@
+// Joins the case from signatures and the case from fault shapes into one list of suspects.
+//
+// Signatures speak first, since they assume nothing of the fault. Shapes then narrow what they
+// leave open, and never bring back a component that the signatures have ruled out.
+#ifndef FDIKIT_NAMING_HPP
+#define FDIKIT_NAMING_HPP
+
+#include <cstddef>
+
+#include "fdikit/isolation.hpp"
+#include "fdikit/shape_isolation.hpp"
+#include "fdikit/shape_tests.hpp"
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+class Naming {
+ public:
+  static constexpr std::size_t memory_size(const IsolationConfig<Real>& signatures,
+                                           const ShapeTestConfig<Real>& tests) {
+    return Isolation<Real>::memory_size(signatures) + ShapeIsolation<Real>::memory_size(tests) +
+           2 * signatures.components;
+  }
+
+  static constexpr std::size_t operations(const IsolationConfig<Real>& signatures,
+                                          const ShapeTestConfig<Real>& tests) {
+    return 2 * Isolation<Real>::operations(signatures) + ShapeIsolation<Real>::operations(tests);
+  }
+
+  void attach(const IsolationConfig<Real>& signatures, const ShapeIsolationConfig<Real>& shapes,
+              const ShapeTestConfig<Real>& tests, Real* memory) {
+    components_ = signatures.components;
+    suspects_ = memory;
+    fired_ = suspects_ + components_;
+    shapes_.attach(shapes, tests, place(signatures_, signatures, fired_ + components_));
+    fill(suspects_, 2 * components_, Real(0));
+    count_ = 0;
+    by_shape_ = false;
+  }
+
+  // Forgets the evidence so far.
+  void clear() {
+    signatures_.clear();
+    shapes_.clear();
+  }
+
+  [[nodiscard]] Isolation<Real>& signatures() { return signatures_; }
+  [[nodiscard]] ShapeIsolation<Real>& shapes() { return shapes_; }
+  [[nodiscard]] const ShapeIsolation<Real>& shapes() const { return shapes_; }
+
+  // A name also needs one of the component's own tests to have fired during the event. Their
+  // thresholds know what bursts a healthy plant has, and the comparisons here do not.
+  void forget_firings() { fill(fired_, components_, Real(0)); }
+  void note_firing(std::size_t component) { fired_[component] = 1; }
+
+  // Lists the components whose signatures fit.
+  void list_by_signature() {
+    const std::size_t leader = signatures_.best();
+    count_ = 0;
+    by_shape_ = false;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component, signatures_.is_suspect(component, leader));
+    }
+  }
+
+  // `still` is as for Isolation::weigh. `incumbent` is a component that has been named and whose
+  // own tests still see its fault: only signatures may displace it. `clues` may be null.
+  Finding weigh(int still, int incumbent, const ShapeTestConfig<Real>& tests,
+                const ShapeClues<Real>* clues) {
+    list_by_signature();
+    Finding finding = signatures_.weigh(still);
+    if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
+      return finding;
+    }
+    if (finding.component != kNoComponent) {
+      const auto leader = static_cast<std::size_t>(finding.component);
+      const Real explained = signatures_.total_excess() - signatures_.excess(leader);
+      if (may_name(leader, tests) && shapes_.is_no_disturbance(leader, explained)) {
+        return finding;
+      }
+      finding = {Verdict::kAmbiguous, kNoComponent};
+    }
+    if (!list_by_shape(tests, *clues)) {
+      return finding;
+    }
+    const std::size_t leader = shapes_.leader();
+    const bool named = count_ == 1 && may_name(leader, tests) &&
+                       (shapes_.has_seen_enough(leader) || shapes_.has_jumped(tests, leader)) &&
+                       (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
+    return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
+                 : Finding{Verdict::kAmbiguous, kNoComponent};
+  }
+
+  [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
+  [[nodiscard]] std::size_t suspect_count() const { return count_; }
+  [[nodiscard]] bool by_shape() const { return by_shape_; }
+
+  // The energy that the list rests on, and the part of it that a component leaves unexplained.
+  [[nodiscard]] Real total_excess() const {
+    return by_shape_ ? shapes_.most_explained() : signatures_.total_excess();
+  }
+
+  [[nodiscard]] Real excess(std::size_t component) const {
+    return by_shape_ ? shapes_.most_explained() - shapes_.explained(component)
+                     : signatures_.excess(component);
+  }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    signatures_.each_state(visit);
+    shapes_.each_state(visit);
+    visit(count_, by_shape_);
+  }
+
+ private:
+  void set_suspect(std::size_t component, bool suspect) {
+    suspects_[component] = suspect ? Real(1) : Real(0);
+    count_ += suspect ? 1 : 0;
+  }
+
+  [[nodiscard]] bool may_name(std::size_t component, const ShapeTestConfig<Real>& tests) const {
+    return shapes_.is_vouched_for(component) &&
+           (fired_[component] > 0 || shapes_.has_jumped(tests, component));
+  }
+
+  // Returns false, and leaves the list alone, if the shapes have nothing to add.
+  bool list_by_shape(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues) {
+    // In rough weather no signature explains the excess, so they rule nobody out. A change that is
+    // too gross for weather, such as two faults at once, is left unexplained.
+    const bool vetoes = signatures_.explains(signatures_.best());
+    if ((!vetoes && clues.overwhelmed) || !shapes_.rank(tests, clues) ||
+        (vetoes && !is_suspect(shapes_.leader()))) {
+      return false;
+    }
+    count_ = 0;
+    by_shape_ = true;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component,
+                  (!vetoes || is_suspect(component)) && shapes_.rivals_leader(component));
+    }
+    return true;
+  }
+
+  Isolation<Real> signatures_;
+  ShapeIsolation<Real> shapes_;
+  Real* suspects_;
+  Real* fired_;
+  std::size_t components_;
+  std::size_t count_;
+  bool by_shape_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_NAMING_HPP

@@ -1,0 +1,218 @@
+// Correlates one sample's residual with what a fault of known shape would add to it.
+//
+// A fault f in a channel adds H(z) f to the residual r, where H is that channel's taps. A gain
+// error has f proportional to the channel, and so adds a multiple of g = H(z) x. A bias adds a
+// multiple of b = H(1). Summed over a window, the products of r, g and b give least-squares sizes
+// and generalised likelihood ratios: see shape_window.hpp.
+//
+// Matched filters on the last few residuals look for a step, and for the pulses of added noise.
+#ifndef FDIKIT_SHAPE_PRODUCTS_HPP
+#define FDIKIT_SHAPE_PRODUCTS_HPP
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#include "fdikit/noise_level.hpp"
+#include "fdikit/vectors.hpp"
+#include "fdikit/window.hpp"
+
+namespace fdikit {
+
+// Each is a row of one number per component. Two rows of one per residual follow them: the
+// weighted residual, and the weight.
+enum Product : std::uint8_t {
+  kResidualGain,  // r·g
+  kGainGain,
+  kGainBias,
+  kResidualBias,
+  kBiasBias,
+  kPulseExcess,    // the pulse filter's energy above its healthy mean
+  kClippedExcess,  // the same, of which a burst cannot make much
+  kRoughness,      // see noise_level.hpp
+  kProducts,
+};
+
+constexpr std::size_t product_count(std::size_t components, std::size_t residuals) {
+  return kProducts * components + 2 * residuals;
+}
+
+// A sensor's step has mostly passed through a predictor after this many samples.
+constexpr std::size_t kMatchedSamples = 8;
+
+template <typename Real>
+struct ShapeProductConfig {
+  std::size_t components;  // none switches it off
+  std::size_t residuals;
+  std::size_t lags;
+  // [residual][component]: b. For a channel whose level the relations ignore, a ramp's effect.
+  const Real* steady;
+  // [residual][component]: gives a sensor's own prediction error from the residual.
+  const Real* innovations;
+  // Per component: 1 / the energy of each matched filter's taps.
+  const Real* step_scales;
+  const Real* pulse_scales;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t component_count,
+                                std::size_t residual_count, std::size_t lag_count) {
+    visit.size("components", components, component_count);
+    visit.size("residuals", residuals, residual_count);
+    visit.size("lags", lags, lag_count);
+    visit.array("steady", steady, {residuals, components});
+    visit.array("innovations", innovations, {residuals, components});
+    visit.array("step_scales", step_scales, {components});
+    visit.array("pulse_scales", pulse_scales, {components});
+  }
+};
+
+template <typename Real>
+class ShapeProducts {
+ public:
+  static constexpr std::size_t memory_size(const ShapeProductConfig<Real>& config) {
+    return product_count(config.components, config.residuals) + 5 * config.components +
+           SampleWindow<Real>::memory_size(config.residuals, kMatchedSamples - 1);
+  }
+
+  static constexpr std::size_t operations(const ShapeProductConfig<Real>& config) {
+    return config.components *
+           (config.residuals * (2 * config.lags + 4 * kMatchedSamples + 20) + 20);
+  }
+
+  void attach(const ShapeProductConfig<Real>& config, Real* memory) {
+    config_ = config;
+    fill(memory, memory_size(config), Real(0));
+    products_ = memory;
+    errors_ = products_ + product_count(config.components, config.residuals);
+    effect_ = errors_ + config.components;
+    pulses_ = effect_ + config.components;
+    steps_ = pulses_ + config.components;
+    jumps_ = steps_ + config.components;
+    recent_.attach(jumps_ + config.components, config.residuals, kMatchedSamples - 1);
+  }
+
+  // Forgets the residuals so far, so that no matched filter spans a gap.
+  void clear() { recent_.clear(); }
+
+  // `taps` gave `residual` from `window`. They are passed in so that calibration can change folds.
+  void step(const Real* taps, const Real* window, const Real* residual,
+            const NoiseLevel<Real>& noise, Real inflation) {
+    fill(products_, kProducts * config_.components, Real(0));
+    fill(errors_, 5 * config_.components, Real(0));
+    correlate(taps, window, residual, noise.weights());
+    copy(noise.roughness(), config_.components, row(kRoughness));
+    recent_.push(residual);
+    if (recent_.full()) {
+      score_matches(match(taps), noise.divisors() + 1, inflation);
+    }
+  }
+
+  [[nodiscard]] const Real* products() const { return products_; }
+
+  // Per component: the energy of a step that began kMatchedSamples ago and explains all since, or
+  // 0.
+  [[nodiscard]] const Real* jumps() const { return jumps_; }
+
+  // The size of that step, on the scaled channel.
+  [[nodiscard]] const Real* jump_sizes() const { return steps_; }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    recent_.each_state(visit);
+  }
+
+ private:
+  static constexpr Real kLargestPulse = 9;  // three deviations
+  static constexpr Real kMisfitShare = Real(0.1);
+
+  [[nodiscard]] Real* row(Product product) const {
+    return products_ + product * config_.components;
+  }
+
+  void correlate(const Real* taps, const Real* window, const Real* residual, const Real* weights) {
+    const std::size_t size = config_.components;
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      add_scaled(residual[index], config_.innovations + index * size, size, errors_);
+    }
+    Real* means = row(kProducts);
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      // The present reading is replaced by its prediction, or its noise would correlate with
+      // itself.
+      Real* __restrict effect = effect_;
+      for (std::size_t component = 0; component < size; ++component) {
+        effect[component] = -taps[component] * errors_[component];
+      }
+      for (std::size_t lag = 0; lag <= config_.lags; ++lag, taps += size) {
+        for (std::size_t component = 0; component < size; ++component) {
+          effect[component] += taps[component] * window[lag * size + component];
+        }
+      }
+      add_products(residual[index], weights[index], config_.steady + index * size);
+      means[index] = weights[index] * residual[index];
+      means[config_.residuals + index] = weights[index];
+    }
+  }
+
+  void add_products(Real residual, Real weight, const Real* steady) {
+    const std::size_t size = config_.components;
+    Real* __restrict products = products_;
+    for (std::size_t component = 0; component < size; ++component) {
+      const Real gain = weight * effect_[component];
+      const Real bias = weight * steady[component];
+      products[kResidualGain * size + component] += gain * residual;
+      products[kGainGain * size + component] += gain * effect_[component];
+      products[kGainBias * size + component] += gain * steady[component];
+      products[kResidualBias * size + component] += bias * residual;
+      products[kBiasBias * size + component] += bias * steady[component];
+    }
+  }
+
+  // Returns the energy of the recent residuals. A step at the oldest of them meets lag k in every
+  // residual from the k-th on, so its filter takes their running sum.
+  Real match(const Real* taps) {
+    const std::size_t size = config_.components;
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      Real since = 0;
+      for (std::size_t age = 0; age < kMatchedSamples; ++age) {
+        const Real value = recent_.values()[age * config_.residuals + index];
+        const std::size_t lag = kMatchedSamples - 1 - age;
+        since += value;
+        if (lag <= config_.lags) {
+          const Real* own = taps + (index * (config_.lags + 1) + lag) * size;
+          add_scaled(value, own, size, pulses_);
+          add_scaled(since, own, size, steps_);
+        }
+      }
+    }
+    return dot(recent_.values(), recent_.values(), recent_.size());
+  }
+
+  void score_matches(Real total, const Real* divisors, Real inflation) {
+    const auto degrees = static_cast<Real>(recent_.size());
+    const Real chance = degrees + 4 * std::sqrt(2 * degrees);
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      const Real discount = 1 / (divisors[component] * inflation);
+      const Real pulse =
+          discount * pulses_[component] * (pulses_[component] * config_.pulse_scales[component]);
+      row(kPulseExcess)[component] = pulse - 1;
+      row(kClippedExcess)[component] = smaller(pulse, kLargestPulse) - 1;
+      const Real size = steps_[component] * config_.step_scales[component];
+      const Real jump = discount * steps_[component] * size;
+      steps_[component] = size;
+      jumps_[component] = discount * total - jump <= chance + kMisfitShare * jump ? jump : Real(0);
+    }
+  }
+
+  ShapeProductConfig<Real> config_;
+  SampleWindow<Real> recent_;
+  Real* products_;
+  Real* errors_;
+  Real* effect_;
+  Real* pulses_;
+  Real* steps_;
+  Real* jumps_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_SHAPE_PRODUCTS_HPP

@@ -1,0 +1,226 @@
+// Tests each component for a gain error, a bias, a drift and added noise, fast and slowly.
+//
+// A test's level is the energy that its fit explains, over what a healthy plant could account for:
+//
+//     level = θ² I / (√((h q)² + (θ₀² I)²) + ε ρ n)
+//
+// Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. In
+// weather of roughness ρ the relations are less right, and may be off by ε ρ in each of the
+// window's n samples. A test fires at a level of 1.
+#ifndef FDIKIT_SHAPE_TESTS_HPP
+#define FDIKIT_SHAPE_TESTS_HPP
+
+#include <cmath>
+#include <cstddef>
+
+#include "fdikit/shape_window.hpp"
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+// What the evidence stage passes on in each step.
+template <typename Real>
+struct ShapeClues {
+  const Real* products;  // see shape_products.hpp
+  const Real* jumps;
+  const Real* jump_sizes;
+  const Real* roughness;  // see noise_level.hpp
+  bool overwhelmed;
+  const Real* trims;  // see trim.hpp; may be null
+  Real overdrive;     // see novelty.hpp
+};
+
+template <typename Real>
+struct ShapeTestConfig {
+  std::size_t components;  // none switches the tests off
+  std::size_t inputs;
+  std::size_t residuals;
+  const Real* thresholds;  // [time scale][component][shape]: h
+  const Real* limits;      // [component][shape]: θ₀
+  // Per component: the energy that its own noise adds to g in each sample. Where the channel moves
+  // no more than that, g correlates with a healthy residual.
+  const Real* own_noise;
+  const Real* jump_thresholds;  // per component: the energy of a step that is more than chance
+  const Real* trim_limits;      // per input: the shift that no healthy recording has
+  // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
+  Real nonlinearity;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t component_count, std::size_t input_count,
+                                std::size_t residual_count) {
+    visit.size("components", components, component_count);
+    visit.size("inputs", inputs, input_count);
+    visit.size("residuals", residuals, residual_count);
+    visit.array("thresholds", thresholds, {kTimeScales, components, kShapes});
+    visit.array("limits", limits, {components, kShapes});
+    visit.array("own_noise", own_noise, {components});
+    visit.array("jump_thresholds", jump_thresholds, {components});
+    visit.array("trim_limits", trim_limits, {inputs});
+    visit.number("nonlinearity", nonlinearity);
+  }
+};
+
+// ε. Wind and load move a plant's trim far more than they move its gains.
+template <typename Real>
+constexpr Real rough_share(std::size_t shape) {
+  return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
+}
+
+// ρ n. A lull does not make the window's older samples any better.
+template <typename Real>
+Real weather_in(const ShapeWindow<Real>& window, const ShapeClues<Real>& clues,
+                std::size_t component) {
+  return larger(clues.roughness[component] * window.samples(), window.sum(kRoughness, component));
+}
+
+// The square of an input's shift over its limit. It is 0 if the fitted bias shows that the plant
+// did respond to the shift. Wind moves a trim too, so the limit grows with the noise.
+template <typename Real>
+Real trim_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
+                const ShapeWindow<Real>& window, std::size_t component,
+                const ShapeFit<Real>& bias) {
+  // Least squares knows a steady gain poorly when it has seen it only in closed loop.
+  constexpr Real kLeastShare = Real(1) / 3;
+  if (clues.trims == nullptr || component >= config.inputs) {
+    return 0;
+  }
+  const Real shift = std::abs(clues.trims[component]);
+  const Real unanswered = clues.trims[component] > 0 ? bias.size : -bias.size;
+  if (unanswered + 2 / std::sqrt(bias.information) < kLeastShare * shift) {
+    return 0;
+  }
+  const Real roughness = weather_in(window, clues, component) / window.samples();
+  const Real ratio = shift / (config.trim_limits[component] * (1 + 2 * roughness));
+  return ratio * ratio;
+}
+
+// The highest level among a component's fits to a window.
+template <typename Real>
+Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
+                 const ShapeWindow<Real>& window, std::size_t component,
+                 const ShapeFit<Real>* fits) {
+  const Real samples = window.samples();
+  const Real chance = window.chance();
+  const Real weather = weather_in(window, clues, component);
+  // A slow window that is still filling is as short as the fast one, and takes its threshold.
+  const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
+  Real highest = 0;
+  for (std::size_t shape = 0; shape < kShapes; ++shape) {
+    const std::size_t test = component * kShapes + shape;
+    const Real slow = config.thresholds[config.components * kShapes + test];
+    const Real by_chance = chance * (slow + filling * (config.thresholds[test] - slow));
+    const Real widening = shape == kGainShape ? config.nonlinearity * clues.overdrive : Real(0);
+    const Real by_spread =
+        ShapeFit<Real>{config.limits[test] + widening, fits[shape].information}.explained();
+    Real allowed = std::sqrt(by_chance * by_chance + by_spread * by_spread) +
+                   rough_share<Real>(shape) * weather;
+    if (shape == kGainShape) {
+      const Real correlation = 2 * config.own_noise[component] * samples;
+      allowed += correlation * (correlation / fits[shape].information);
+    }
+    highest = larger(highest, fits[shape].explained() / allowed);
+  }
+  return highest;
+}
+
+template <typename Real>
+class ShapeTests {
+ public:
+  static constexpr std::size_t memory_size(const ShapeTestConfig<Real>& config) {
+    return kTimeScales * (window_size(config) + config.components) + config.components;
+  }
+
+  static constexpr std::size_t operations(const ShapeTestConfig<Real>& config) {
+    return kTimeScales * (3 * window_size(config) + 120 * config.components);
+  }
+
+  void attach(const ShapeTestConfig<Real>& config, Real* memory) {
+    config_ = config;
+    for (ShapeWindow<Real>& window : windows_) {
+      window.attach(memory, config.components, config.residuals);
+      memory += window_size(config);
+    }
+    levels_ = memory;
+    ages_ = levels_ + config.components;
+    clear();
+  }
+
+  void clear() {
+    for (ShapeWindow<Real>& window : windows_) {
+      window.clear();
+    }
+    fill(levels_, (1 + kTimeScales) * config_.components, Real(0));
+  }
+
+  // Which test fired in a step.
+  struct Firing {
+    std::size_t component;            // the count of components if none did
+    const ShapeWindow<Real>* window;  // null for a jump
+    std::size_t age;                  // samples since the fault began, roughly
+  };
+
+  Firing step(const ShapeClues<Real>& clues) {
+    fill(levels_, config_.components, Real(0));
+    const Firing fast = test(clues, 0, kFastWindow);
+    const Firing slow = test(clues, 1, kSlowWindow);
+    if (fast.window != nullptr) {
+      // A fault that the fast window sees would linger in the slow one long after it had cleared.
+      windows_[1].copy_from(windows_[0]);
+    }
+    Firing firing = fast.window != nullptr ? fast : slow;
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      if (clues.jumps[component] >= kAlarmingJump * config_.jump_thresholds[component]) {
+        levels_[component] = larger(levels_[component], Real(1));
+        firing = firing.window != nullptr ? firing : Firing{component, nullptr, kMatchedSamples};
+      }
+    }
+    return firing;
+  }
+
+  // Per component: the highest level of its tests.
+  [[nodiscard]] const Real* levels() const { return levels_; }
+  [[nodiscard]] const ShapeTestConfig<Real>& config() const { return config_; }
+
+ private:
+  // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
+  // before it is large enough to raise an alarm by itself.
+  static constexpr Real kAlarmingJump = 8;
+  // A level rises about linearly from the onset, so its time above this gives the fault's age.
+  static constexpr Real kRisingLevel = Real(0.25);
+
+  static constexpr std::size_t window_size(const ShapeTestConfig<Real>& config) {
+    return ShapeWindow<Real>::memory_size(config.components, config.residuals);
+  }
+
+  Firing test(const ShapeClues<Real>& clues, std::size_t scale, std::size_t length) {
+    ShapeWindow<Real>& window = windows_[scale];
+    window.add(clues.products, length);
+    Firing firing{config_.components, nullptr, 0};
+    Real highest = 1;
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      ShapeFit<Real> fits[kShapes];
+      window.fit(component, fits);
+      Real level = shape_level(config_, clues, window, component, fits);
+      if (length == kSlowWindow) {
+        level = larger(level, trim_level(config_, clues, window, component, fits[kBiasShape]));
+      }
+      levels_[component] = larger(levels_[component], level);
+      Real& age = ages_[scale * config_.components + component];
+      age = level < kRisingLevel ? Real(0) : smaller(age + 1, static_cast<Real>(length));
+      if (level >= highest) {
+        highest = level;
+        firing = {component, &window, static_cast<std::size_t>(age / (1 - kRisingLevel))};
+      }
+    }
+    return firing;
+  }
+
+  ShapeTestConfig<Real> config_;
+  ShapeWindow<Real> windows_[kTimeScales];
+  Real* levels_;
+  Real* ages_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_SHAPE_TESTS_HPP

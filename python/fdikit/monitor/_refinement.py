@@ -1,0 +1,77 @@
+"""Takes out of a predictor what its log cannot support: wandering levels, and idle channels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdikit.monitor._folds import FoldMoments, log_volume
+from fdikit.monitor._predictor import Predictor, fit_folds
+from fdikit.monitor._sparse import fit_sparse
+from fdikit.monitor._training import TrainingData
+
+# A signal wanders if it moves less than its spread in this part of the log.
+_WANDER_SPANS = 40
+# Its level is tied down if the other channels leave only this share of its variance.
+_TIED_SHARE = 0.1
+# Otherwise its level is kept only for this gain in log volume, plus what chance gives a short log.
+_WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
+# With no command's tap left, novel commands would never make the monitor cautious.
+_LEAST_USED_SHARE = 0.1
+
+
+def refine(predictor: Predictor) -> tuple[Predictor, float]:
+    """Return the refined predictor, and the share of the commands' taps that it uses."""
+    free = _wandering_levels(predictor)
+    moments, fitted = predictor.moments, predictor.fitted
+    problem = predictor.sensors, predictor.regressors, predictor.floors
+    for channel in free:
+        moments = moments.with_free_level(channel)
+    if free:
+        fitted = fit_folds(moments, *problem)
+    used_share = 1.0
+    if sparse := fit_sparse(moments, *problem):
+        thinned, used = sparse
+        if thinned.log_volume(predictor.sensors) < fitted.log_volume(predictor.sensors):
+            commands = used[:, np.flatnonzero(predictor.data.varies[: len(predictor.data.inputs)])]
+            fitted, used_share = thinned, float(commands.mean()) if commands.size else 1.0
+    # The fit leaves a trace of each free level, and any weight raises an alarm far enough out.
+    for taps in (fitted.taps, *fitted.unseen):
+        for channel in free:
+            own = taps[:, channel : moments.size : moments.channels]
+            own -= own.mean(axis=1, keepdims=True)
+    return replace(predictor, fitted=fitted), max(used_share, _LEAST_USED_SHARE)
+
+
+def _wandering_levels(predictor: Predictor) -> list[int]:
+    """Return the sensors whose level says nothing, such as an angle or a room's temperature.
+
+    No log covers the range of such a signal, yet within one log its trend predicts any other trend.
+    Only a long stretch that is held out shows whether its level really helps.
+    """
+    data, sensors = predictor.data, predictor.sensors
+    wandering = [int(channel) for channel in sensors if _wanders(data, channel)]
+    if not wandering:
+        return []
+    moments = FoldMoments.of(replace(data, interleaved=False), predictor.moments.lags)
+
+    def loss(trial: FoldMoments) -> float:
+        covariance = trial.held_out_covariances(sensors, predictor.regressors)[0]
+        return len(sensors) * float(log_volume(covariance))
+
+    free, present = list[int](), loss(moments)
+    for channel in wandering:
+        others = np.setdiff1d(np.flatnonzero(data.varies), [channel, *free])
+        by_others = moments.regressors(others, others[:0])
+        if moments.held_out_covariances(np.array([channel]), by_others).item() < _TIED_SHARE:
+            continue
+        trial = moments.with_free_level(channel)
+        if (freed := loss(trial)) < present + _WORTHWHILE_GAIN + _CHANCE_GAIN / moments.count:
+            free.append(channel)
+            moments, present = trial, freed
+    return free
+
+
+def _wanders(data: TrainingData, channel: int) -> bool:
+    signal = np.concatenate([stretch[:, channel] for stretch in data.stretches])
+    span = len(signal) // _WANDER_SPANS + 1
+    return bool(np.var(signal[span:] - signal[:-span]) < np.var(signal))

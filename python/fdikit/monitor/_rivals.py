@@ -1,0 +1,60 @@
+"""Works out where a component has a rival that no evidence can rule out."""
+
+import numpy as np
+import scipy.sparse.csgraph
+
+from fdikit._checks import Array
+from fdikit.monitor._parameters import Coverage, ShapeIsolationParameters
+from fdikit.monitor._shapes import ignores_level
+from fdikit.monitor._training import TrainingData
+
+# The other channels vouch for a sensor if they leave less than this share of its variance.
+_UNVOUCHED_SHARE = 0.3
+# What they leave is white for sensor noise. Past this ratio of its variance to that of its
+# innovation, it is the quantity itself that moves.
+_DISTURBED_RATIO = 10
+# Two actuators have the same effect if each misses less than this share of the other's.
+_TWIN_SHARE = 0.02
+_FREQUENCIES = 2048
+_FEWEST_STEP_ROWS = 16
+
+
+def design_rivals(
+    data: TrainingData, taps: Array, steady: Array, effects: Coverage
+) -> ShapeIsolationParameters:
+    """Find the sensors that a process change can imitate, and the actuators that have twins."""
+    inputs = len(data.inputs)
+    unvouched, disturbed = np.zeros((2, len(data.components)))
+    free = ignores_level(taps)
+    for channel in range(inputs, len(data.components)):
+        # Given every other channel at all times, a channel's error has the spectrum 1 / |H|².
+        response = np.fft.rfft(taps[:, :, channel], 2 * _FREQUENCIES, axis=1)[:, 1:]
+        spectrum = 1 / np.maximum(np.sum(np.abs(response) ** 2, axis=0), 1e-30)
+        share = _unpredicted_share(data, channel, spectrum, taps.shape[1] if free[channel] else 0)
+        unvouched[channel] = share > _UNVOUCHED_SHARE
+        disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * np.exp(np.log(spectrum).mean())
+    overlaps = steady.T @ steady
+    sizes = np.maximum(overlaps.diagonal(), np.finfo(float).eps)
+    return ShapeIsolationParameters(
+        unvouched=unvouched,
+        disturbed=disturbed,
+        groups=_twin_groups(effects, inputs),
+        likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
+    )
+
+
+def _unpredicted_share(data: TrainingData, channel: int, spectrum: Array, span: int) -> float:
+    """Return the error's share of a channel's variance, or of its changes over `span` rows."""
+    if not span:
+        return float(spectrum.mean())
+    span = min(max(span, _FEWEST_STEP_ROWS), max(map(len, data.stretches)) - 1)
+    changes = np.concatenate([one[span:, channel] - one[:-span, channel] for one in data.stretches])
+    gains = 2 - 2 * np.cos(span * np.pi * np.arange(1, _FREQUENCIES + 1) / _FREQUENCIES)
+    return float(np.mean(gains * spectrum) / max(changes.var(), np.finfo(float).tiny))
+
+
+def _twin_groups(effects: Coverage, inputs: int) -> Array:
+    imitates = effects.missed < _TWIN_SHARE * effects.energies[:, np.newaxis]
+    imitates[inputs:] = False
+    _, groups = scipy.sparse.csgraph.connected_components(imitates & imitates.T, directed=False)
+    return np.asarray(groups, float)

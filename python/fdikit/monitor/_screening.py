@@ -1,0 +1,117 @@
+"""Finds the few rows of healthy logs that should not be learnt from.
+
+What a plant does again and again is its nature, however untidy, and the thresholds must allow for
+it. What it does in only a few places, far beyond the rest, would set every threshold by itself.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.ndimage
+
+from fdikit._checks import Array, Mask
+from fdikit.errors import FitError
+from fdikit.log import Log, row_ranges
+from fdikit.monitor._filters import Filters
+from fdikit.monitor._glitches import wild_rows, without_rows
+from fdikit.monitor._predictor import Predictor, window_residuals
+from fdikit.monitor._training import NEVER_HELD_OUT, TrainingData, training_data
+
+# The usual peak of a residual is the one that two thirds of these parts of the data stay under.
+_PARTS, _USUAL_SHARE = 20, 2 / 3
+# A row is surprising at this many times the usual peak's energy: about 8 deviations if Gaussian.
+_FAR_OUT = 6.0
+# A predictor follows a lasting error and leaves little of it in any one row, so means count too.
+_MEAN_ROWS = 16
+_EPISODE_GAP = 8
+# Bad rows pull the fit towards them and hide others, so it takes a few rounds to find them all.
+_ROUNDS = 4
+# More than this is no longer a few rows.
+_MOST_LEFT_OUT = 0.15
+
+# For logs that are pieces of longer ones: the log that each comes from, and its first row there.
+Places = list[tuple[int, int]]
+
+
+def screened_fit(
+    logs: list[Log], filters: Filters, fit: Callable[[TrainingData], Predictor]
+) -> tuple[Predictor, list[Mask]]:
+    """Fit without the rows that do not belong. Return the fit, and those rows of each log."""
+    distrusted = wild_rows(logs)
+    unique = [np.zeros(len(log), bool) for log in logs]
+    predictor = fit(training_data(without_rows(logs, distrusted), filters))
+    for _ in range(_ROUNDS):
+        bad, new = _odd_rows(logs, predictor)
+        if not any(mask.any() for mask in bad + new):
+            break
+        bad = list(map(np.logical_or, bad, distrusted))
+        new = list(map(np.logical_or, new, unique))
+        if sum(mask.sum() for mask in bad + new) > _MOST_LEFT_OUT * sum(map(len, logs)):
+            break
+        try:
+            predictor = fit(training_data(without_rows(logs, bad), filters, new))
+        except FitError:  # too little would be left
+            break
+        distrusted, unique = bad, new
+    return predictor, distrusted
+
+
+def distrusted_ranges(
+    masks: list[Mask], places: Places | None = None
+) -> tuple[tuple[int, ...], ...]:
+    """Return (log, first row, end) for each run of rows."""
+    starts = places or [(log, 0) for log in range(len(masks))]
+    return tuple(
+        (log, *rows)
+        for (log, start), mask in zip(starts, masks, strict=True)
+        for rows in row_ranges(mask, start)
+    )
+
+
+def _odd_rows(logs: list[Log], predictor: Predictor) -> tuple[list[Mask], list[Mask]]:
+    """Return the rows that no fit explains, and those that only a fit which saw them does.
+
+    The latter are new but sound, such as the only use of an actuator. They stay in every fit.
+    """
+    bad, new = ([np.zeros(len(log), bool) for log in logs] for _ in range(2))
+    unseen, seen = _surprises(logs, predictor, True), _surprises(logs, predictor, False)
+    for log, (held_out, fitted) in enumerate(zip(unseen, seen, strict=True)):
+        for start, end in _episodes(held_out | fitted):
+            (bad if fitted[start:end].any() else new)[log][start:end] = True
+    return bad, new
+
+
+def _surprises(logs: list[Log], predictor: Predictor, held_out: bool) -> list[Mask]:
+    data, fitted = predictor.data, predictor.fitted
+    blocks = list(data.blocks(predictor.moments.lags))
+    energies = [
+        _energies(
+            fitted.unseen[block.fold] if held_out and block.fold != NEVER_HELD_OUT else fitted.taps,
+            block.samples,
+        )
+        for block in blocks
+    ]
+    peaks = [part.max(axis=0) for part in np.array_split(np.concatenate(energies), _PARTS)]
+    # Residuals have unit variance, or less only where the data has no noise at all.
+    least = np.repeat([1, 1 / _MEAN_ROWS], len(fitted.taps)) * 1e-2
+    limits = _FAR_OUT * np.maximum(np.quantile(peaks, _USUAL_SHARE, axis=0), least)
+    masks = [np.zeros(len(log), bool) for log in logs]
+    for block, energy in zip(blocks, energies, strict=True):
+        log, rows = data.rows(block, predictor.moments.lags)
+        masks[log][rows] = (energy > limits).any(axis=1)
+    return masks
+
+
+def _energies(taps: Array, samples: Array) -> Array:
+    residuals = window_residuals(taps, samples)
+    means = scipy.ndimage.uniform_filter1d(residuals, _MEAN_ROWS, axis=0, mode="constant")
+    return np.asarray(np.hstack([residuals, means]) ** 2)
+
+
+def _episodes(mask: Mask) -> list[tuple[int, int]]:
+    episodes: list[tuple[int, int]] = []
+    for start, end in row_ranges(mask):
+        if episodes and start - episodes[-1][1] <= _EPISODE_GAP:
+            start = episodes.pop()[0]
+        episodes.append((start, end))
+    return episodes

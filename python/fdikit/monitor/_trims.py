@@ -1,0 +1,70 @@
+"""Learns where each command's mean belongs among the means of the other channels."""
+
+import itertools
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._checks import Array, Indices, Mask
+from fdikit.monitor._filters import filtered
+from fdikit.monitor._folds import FoldMoments
+from fdikit.monitor._parameters import FilterParameters, TrimParameters
+from fdikit.monitor._shapes import ignores_level
+from fdikit.monitor._training import TrainingData
+
+# Each channel's mean is taken to move by itself by this share of its spread. That keeps the few
+# slow swings of a log from being fitted exactly.
+_OWN_SHIFT = 0.07
+# A shift counts past this many deviations. Where the logs have shifts of more than half that, the
+# tails are heavy, and the limit lies this many times as far beyond it.
+_DEVIATIONS, _SAFETY = 4, 3
+# Logs from one day do not show how trims differ between days, but a command's own spread hints at it.
+_LEAST_LIMIT = 1.0
+_NEVER = 1e12
+# A command reacts if past readings cut its prediction error by this share, beyond chance.
+_REACTION = 0.02
+_MOST_TAPS = 1500
+
+
+def design_trim(data: TrainingData, taps: Array) -> tuple[TrimParameters | None, Array]:
+    """Return the regression of each command's mean on the others, and the limit of its error."""
+    inputs, channels = len(data.inputs), len(data.components)
+    controlled = _controlled(data, taps.shape[1] - 1)
+    if not controlled.any():
+        return None, np.full(inputs, _NEVER)
+    means = _running_means(data)
+    means[:, inputs:] *= ~ignores_level(taps)[inputs:]
+    precision = np.linalg.inv(means.T @ means / len(means) + _OWN_SHIFT**2 * np.eye(channels))
+    deviations = precision.diagonal()[:inputs] ** -0.5
+    rows = precision[:inputs] * deviations[:, np.newaxis] ** 2
+    usual, largest = _DEVIATIONS / 2 * deviations, np.abs(means @ rows.T).max(axis=0)
+    limits = np.maximum(2 * usual, usual + _SAFETY * (largest - usual))
+    limits = np.maximum(limits, _LEAST_LIMIT)
+    return TrimParameters(taps=rows), np.where(controlled, limits, _NEVER)
+
+
+def _controlled(data: TrainingData, lags: int) -> Mask:
+    """Return which commands react to the readings. The others may take any mean that they like."""
+    controlled, varying = np.zeros(len(data.inputs), bool), np.flatnonzero(data.varies)
+    commands = varying[varying < len(data.inputs)]
+    if not len(commands):
+        return controlled
+    moments = FoldMoments.of(
+        data, int(np.clip(_MOST_TAPS // len(data.components), 1, max(lags, 1)))
+    )
+
+    def squares(past: Indices) -> Array:
+        (errors,) = moments.error_taps(moments.total, commands, moments.regressors(past[:0], past))
+        return np.asarray(moments.error_products(errors, moments.total).diagonal())
+
+    by_chance = moments.lags * (len(varying) - len(commands)) / moments.count
+    controlled[commands] = np.log(squares(commands) / squares(varying)) > 2 * by_chance + _REACTION
+    return controlled
+
+
+def _running_means(data: TrainingData) -> Array:
+    share = 1 / _core.TRIM_SAMPLES
+    fading = FilterParameters(coefficients=np.array([[share, 0, 0, share - 1, 0]]), settling=0)
+    by_log = itertools.groupby(range(len(data.stretches)), data.log_of)
+    logs = [np.concatenate([data.stretches[index] for index in own]) for _, own in by_log]
+    return np.concatenate([filtered(fading, log) for log in logs])
