@@ -1,11 +1,13 @@
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
 from fdikit import Fault, Log, Monitor, inject
-from fdikit.report import write_report
+from fdikit.report import plot_result, write_report
+from fdikit.report._event_sections import event_section
 from fdikit.report._recording import Recording
 from tests.support import random_plant, record, saturating_log
 
@@ -43,12 +45,16 @@ def test_the_page_stands_alone_and_names_stay_text(monitor, tmp_path):
     assert "\x1b" not in page.source
 
 
-def test_a_long_log_gives_a_small_page_that_shows_one_wild_sample(monitor, tmp_path):
-    log = inject(record(PLANT, 1_000_000), Fault("y2", "bias", start=777_777, end=777_778, size=99))
+def test_a_long_log_gives_a_small_page_that_shows_one_odd_sample(monitor, tmp_path):
+    log = record(PLANT, 1_000_000)
     y = log.y.copy()
+    y[777_777, 1] += 5 * y[:, 1].std()
+    y[888_888, 1] = 1e6
     y[:500_000:997] = np.nan
-    page = Page(monitor, Log(log.u, y), tmp_path)
+    log = Log(log.u, y)
+    page = Page(monitor, log, tmp_path)
     assert len(page.source) < 200_000
+    assert "wild readings set aside1 row: 888888" in page.text
     assert f"peak {np.nanmax(monitor.run(log).energy):.3g};" in page.text
     outline = re.search(r'aria-label="residual energy"><path class="trace" d="([^"]*)', page.source)
     across, down = np.array(re.findall(r"([\d.]+),([\d.]+)", outline[1]), float).T
@@ -62,8 +68,8 @@ def test_the_record_does_not_depend_on_the_blocks(monitor, size):
     for start in range(0, 3000, size):
         recording.feed(log[start : start + size])
     result, peaks = monitor.run(log), recording.peaks()
-    for event, excerpt in zip(result.events, recording.excerpts, strict=True):
-        rows = slice(max(event.start - 150, 0), event.start + 150)
+    for event, excerpt in zip(result.events, recording.excerpts(), strict=True):
+        rows = slice(max(event.onset - 150, 0), event.start + 150)
         np.testing.assert_array_equal(excerpt.values, np.hstack([log.u, log.y])[rows])
     energy, level = (one.reshape(-1, peaks.width) for one in (result.energy, result.level))
     np.testing.assert_array_equal(peaks.highest_energy, np.fmax.reduce(energy, axis=1))
@@ -73,6 +79,61 @@ def test_the_record_does_not_depend_on_the_blocks(monitor, size):
     )
 
 
+def test_a_slow_alarm_is_shown_from_before_its_onset(monitor):
+    log = record(PLANT, 4000, seed=1, faults=Fault("y1", "drift", start=1500, size=2e-4))
+    event = monitor.run(log).events[0]
+    assert event.start - event.onset > 50
+    for size in (64, 4000):
+        recording = Recording(monitor)
+        for start in range(0, 4000, size):
+            recording.feed(log[start : start + size])
+        excerpt = recording.excerpts()[0]
+        assert excerpt.first < event.onset < event.start < excerpt.end
+        np.testing.assert_array_equal(excerpt.values[:, 2:], log.y[excerpt.first : excerpt.end])
+
+
+def test_only_the_first_events_are_kept_in_detail(monitor):
+    faults = [Fault("y1", "zero", start=start, end=start + 30) for start in range(100, 15_000, 500)]
+    log, recording = record(PLANT, 15_000, faults=faults), Recording(monitor)
+    recording.feed(log[:2000])
+    recording.feed(log[2000:])
+    assert len(recording.scan.findings().events) > len(recording.excerpts()) == 20
+
+
+def test_a_halved_wheel_is_drawn_at_half_its_command(mast, mast_monitor, tmp_path):
+    log = mast.record(1200, faults=Fault("wheel_y", "gain", start=600, size=0.5), seed=5)
+    page, (event,) = Page(mast_monitor, log, tmp_path), mast_monitor.run(log).events
+    assert "its commandwhat the sensors say it deliveredonsetalarm" in page.text
+    assert f"Kind: gain. Size: a factor of {event.size:.3g}. " in page.text
+    assert f"Onset near row {event.onset}, alarm at row {event.start}" in page.text
+    swings = []
+    for style in ("logged", "implied"):
+        path = re.search(f'class="line {style}" d="([^"]*)', page.source)[1]
+        across, down = np.array(re.findall(r"([\d.]+),([\d.]+)", path), float).T
+        swings.append([down[across < 900].std(), down[across > 1100].std()])
+    assert np.divide(swings[1], swings[0]) == pytest.approx([1, 0.5], abs=0.07)
+    (label,) = plot_result(mast_monitor.run(log), log).axes[-1].texts
+    assert label.get_text().endswith(f"(gain {event.size:.3g} since {event.onset})")
+
+
+@pytest.mark.parametrize(
+    ("count", "words"), [(1, "a change of the process"), (2, "any of u1, u2"), (5, "any of")]
+)
+def test_up_to_three_suspects_get_a_chart(monitor, count, words):
+    recording = Recording(monitor)
+    recording.feed(record(PLANT, 600, faults=Fault("u1", "zero", start=300)))
+    event = replace(
+        recording.scan.findings().events[0],
+        component=None,
+        kind=None,
+        verdict="ambiguous",
+        suspects=monitor.components[:count],
+    )
+    section = event_section(1, event, recording.excerpts()[0], monitor)
+    assert section.count('class="line implied"') == min(count, 3)
+    assert words in section
+
+
 def test_other_outcomes(monitor, valve_monitor, tmp_path):
     log = record(PLANT, 900)
     assert "No fault was found" in Page(monitor, log, tmp_path).text
@@ -80,4 +141,6 @@ def test_other_outcomes(monitor, valve_monitor, tmp_path):
     both = inject(log, [Fault(one, "noise", start=300, size=9) for one in ("y1", "y2")])
     assert "Look for a process fault" in Page(monitor, both, tmp_path).text
     biased = inject(saturating_log(1500, 9), Fault("y1", "bias", start=500, size=0.45))
-    assert "like the examples of bias" in Page(valve_monitor, biased, tmp_path).text
+    neural = Page(valve_monitor, biased, tmp_path).text
+    assert "like the examples of bias" in neural
+    assert ("y1: reading" in neural, "expected and measured" in neural) == (True, False)

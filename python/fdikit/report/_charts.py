@@ -64,17 +64,42 @@ def level_line(value: float, limits: tuple[float, float]) -> str:
     return f'<path class="limit" d="M0 {_height(np.array(value), limits):g}H{_WIDTH}"/>'
 
 
-def row_line(axis: Axis, row: int) -> str:
-    """Draw a dashed vertical line."""
-    return f'<path class="limit" d="M{axis.place(row):.0f} 0V{_HEIGHT}"/>'
+def line(axis: Axis, rows: Array, values: Array, limits: tuple[float, float], style: str) -> str:
+    """Draw a curve, with a break wherever it is not finite."""
+    across, heights = np.round(axis.place(rows)), _height(values, limits)
+    path = "".join(
+        "M" + _points(across[start:end], heights[start:end]) + "h0"  # which shows a lone point
+        for start, end in row_ranges(np.isfinite(heights))
+    )
+    return f'<path class="line {style}" d="{path}"/>'
 
 
-def chart(title: str, remark: str, drawing: str, style: str = "", scale: Iterable[str] = ()) -> str:
-    """Frame a drawing. `scale` labels its top and its bottom."""
+def row_line(axis: Axis, row: int, style: str) -> str:
+    """Draw a vertical line."""
+    return f'<path class="{style}" d="M{axis.place(row):.0f} 0V{_HEIGHT}"/>'
+
+
+def legend(entries: dict[str, str]) -> str:
+    """Return a sample of each style of line, with its meaning."""
+    keys = (
+        f'<span><i class="{style}"></i>{escaped(text)}</span>' for style, text in entries.items()
+    )
+    return f'<div class="legend">{"".join(keys)}</div>'
+
+
+def chart(
+    title: str,
+    remark: str,
+    drawing: str,
+    style: str = "",
+    scale: Iterable[str] = (),
+    keys: str = "",
+) -> str:
+    """Frame a drawing. `scale` labels its top and its bottom, and `keys` is a legend."""
     labels = "".join(f"<span>{escaped(label)}</span>" for label in scale)
     return (
         f'<figure class="{style}"><figcaption><b>{escaped(title)}</b>'
-        f'<span>{escaped(remark)}</span></figcaption><div class="plot"><div '
+        f'<span>{escaped(remark)}</span></figcaption>{keys}<div class="plot"><div '
         f'class="scale">{labels}</div>'
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img" '
         f'aria-label="{escaped(title)}">{drawing}</svg></div></figure>'

@@ -1,65 +1,65 @@
-"""The report's account of one event: the signal around its onset, and the case for its verdict."""
-
-import numpy as np
+"""The report's account of one event: what failed, how and when, and the case for its verdict."""
 
 from fdikit._html import escaped
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.report._charts import Axis, chart, envelope, row_line
+from fdikit.report._event_charts import event_charts
 from fdikit.report._recording import Excerpt
 
 _MOST_CANDIDATES = 5
-_MOST_CHANNELS = 3
 _CLEAR_LEAD = 0.02
+_SIZE_WORDS = {
+    "gain": "a factor of {:.3g}",
+    "bias": "{:+.3g}",
+    "drift": "{:+.3g} per row",
+    "noise": "a standard deviation of {:.3g}",
+}
 
 
 def event_section(
     number: int, event: Event, excerpt: Excerpt, monitor: Monitor | ObserverMonitor
 ) -> str:
     """Return the HTML for one event."""
-    timing = [f"Alarm at row {event.start:,}"]
-    timing += [f"named at row {event.isolated_at:,}"] if event.isolated_at is not None else []
-    timing += ["still on at the end" if event.end is None else f"cleared at row {event.end:,}"]
-    by_signature = isinstance(monitor, Monitor)
-    shown = (event.suspects or event.candidates[:1]) if by_signature else monitor.outputs
-    axis = Axis(excerpt.first, excerpt.first + len(excerpt.values))
+    by_relations = isinstance(monitor, Monitor)
     return (
-        f"<section><h3>{number}. {escaped(event.summary)}</h3><p>{', '.join(timing)}.</p>"
-        + "".join(_channel(name, event, excerpt, axis, monitor) for name in shown[:_MOST_CHANNELS])
-        + axis.labels()
-        + f"<p>{escaped(_reason(event) if by_signature else _classified(event))}</p>"
-        + (_shares(event) if by_signature else "")
+        f"<section><h3>{number}. {escaped(event.summary)}</h3><p>{_facts(event)}</p>"
+        + event_charts(event, excerpt, monitor)
+        + f"<p>{escaped(_reason(event) if by_relations else _classified(event))}</p>"
+        + (_shares(event) if by_relations else "")
         + "</section>"
     )
 
 
-def _channel(
-    name: str, event: Event, excerpt: Excerpt, axis: Axis, monitor: Monitor | ObserverMonitor
-) -> str:
-    values = excerpt.values[:, (monitor.inputs + monitor.outputs).index(name)]
-    known = values[np.isfinite(values)]
-    limits = float(known.min()), float(known.max())
-    rows = np.linspace(axis.first + 0.5, axis.end - 0.5, len(values))
-    commanded = name in monitor.inputs
-    return chart(
-        f"{name}: {'command' if commanded else 'reading'}",
-        "dashed: the alarm" + ". A failed actuator's command looks normal" * commanded,
-        envelope(axis, rows, values, values, limits) + row_line(axis, event.start),
-        scale=[f"{limit:.4g}" for limit in reversed(limits)],
-    )
+def _facts(event: Event) -> str:
+    timing = [f"alarm at row {event.start:,}"]
+    timing += [f"named at row {event.isolated_at:,}"] if event.isolated_at is not None else []
+    timing += ["still on at the end" if event.end is None else f"cleared at row {event.end:,}"]
+    if event.onset is not None:
+        timing.insert(0, f"onset near row {event.onset:,}")
+    when = ", ".join(timing).capitalize() + "."
+    if event.kind is None:
+        return when
+    size = "" if event.size is None else f" Size: {_SIZE_WORDS[event.kind].format(event.size)}."
+    return f"Kind: {event.kind}.{size} {when}"
 
 
 def _reason(event: Event) -> str:
+    """Say only what holds whether signatures or shapes decided, since an event does not tell."""
     best, share = event.candidates[0], event.explained[0]
     if event.verdict == "unexplained":
         return (
-            f"The best candidate, {best}, explains only {share:.0%} of the excess residual energy. "
-            "Look for a process fault, two faults at once, or a plant driven harder than in "
-            "training."
+            f"The best candidate, {best}, explains only {share:.0%} of the evidence. Look for a "
+            "process fault, two faults at once, or a plant driven harder than in training."
+        )
+    if event.verdict == "ambiguous" and len(event.suspects) == 1:
+        return (
+            f"No other component fits as well as {event.suspects[0]}. It is not blamed, because a "
+            "change of the process could look the same, or because the evidence did not last long "
+            "enough to rule that out."
         )
     if event.verdict == "ambiguous":
         return (
-            f"A fault in any of {', '.join(event.suspects)} explains the excess residual energy. "
-            "Their differences are within chance and model error, so none is blamed."
+            f"A fault in any of {', '.join(event.suspects)} fits the evidence. Their differences "
+            "are within chance and model error, so none is blamed."
         )
     if event.verdict == "undecided":
         return "The alarm was too short or too weak for any component to stand out."
@@ -68,13 +68,14 @@ def _reason(event: Event) -> str:
     rival, rival_share = event.candidates[1], event.explained[1]
     if share - rival_share < _CLEAR_LEAD:
         return (
-            f"The residual energy alone hardly separates {best} ({share:.1%} explained) from the "
-            f"runner-up, {rival} ({rival_share:.1%}). It is named because it stopped moving, or "
-            "because even that difference is more than chance and model error allow."
+            f"These shares alone do not set {best} ({share:.1%} explained) above the runner-up, "
+            f"{rival} ({rival_share:.1%}). It is named because it stopped moving, because another "
+            "test ruled the runner-up out, or because even a small lead is more than chance and "
+            "model error allow."
         )
     return (
-        f"A fault in {best} explains {share:.0%} of the excess residual energy. The runner-up, "
-        f"{rival}, explains {rival_share:.0%}: no fault of any kind in it could cause the rest."
+        f"When it was named, a fault in {best} explained {share:.0%} of the evidence. The "
+        f"runner-up, {rival}, explained {rival_share:.0%}."
     )
 
 

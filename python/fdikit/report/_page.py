@@ -9,16 +9,25 @@ from fdikit._checks import Array
 from fdikit._html import escaped, html_table
 from fdikit.errors import InputError
 from fdikit.log import Log, aligned
-from fdikit.monitor import Monitor, ObserverMonitor
+from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.monitor._events import Findings, event_rows
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording
 
 _MOST_LISTED_EVENTS = 200
+_MOST_LISTED_ROWS = 8
 _MOST_LANES = 12
+_MOST_LANE_SUSPECTS = 3
 _MOST_CHARTS = 24
 _LEVEL_LIMITS = (0.0, 1.15)
+_GUIDE = (
+    '<p class="quiet">Each chart supposes that its channel alone is at fault, and estimates the '
+    "orange line from the data, without the kind or size that was found. A gap between the lines "
+    "before the onset may be a harmless difference from training. The bars show how much of the "
+    "evidence each component explains. The evidence is the excess residual energy or, where that "
+    "does not decide, the part of it that has the shape of a gain error, bias or drift.</p>"
+)
 
 
 def write_report(
@@ -45,8 +54,9 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
     """Write the report of a finished run."""
     findings, monitor = recording.scan.findings(), recording.monitor
     axis = Axis(0, findings.rows)
-    detailed = zip(findings.events[:MOST_DETAILED_EVENTS], recording.excerpts, strict=False)
+    detailed = zip(findings.events, recording.excerpts(), strict=False)
     sections = [event_section(number, *pair, monitor) for number, pair in enumerate(detailed, 1)]
+    guide = _GUIDE * (bool(sections) and isinstance(monitor, Monitor))
     period = f", one every {monitor.dt:g} s" if monitor.dt else ""
     state = (
         "failed"
@@ -64,8 +74,9 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
         f"<title>{escaped(title)}</title><style>{style}</style></head><body><main>"
         f'<h1>{escaped(title)}</h1><p class="verdict {state}">{escaped(findings.summary)}</p>'
         f'<p class="quiet">{findings.rows:,} rows{period}. Rows count from 0.</p>'
-        f"<h2>Timeline</h2>{_timeline(findings, axis)}{_event_list(findings)}{''.join(sections)}"
-        f"<h2>Statistics</h2>{_statistics(recording.peaks(), axis)}</main></body></html>\n"
+        f"<h2>Timeline</h2>{_timeline(findings, axis)}{_event_list(findings)}"
+        f"{guide}{''.join(sections)}"
+        f"<h2>Statistics</h2>{_statistics(recording, axis)}</main></body></html>\n"
     )
     with replacing(path) as stream:
         stream.write(page.encode())
@@ -74,7 +85,7 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
 def _timeline(findings: Findings, axis: Axis) -> str:
     lanes: dict[str, list[tuple[int, int]]] = {}
     for event in findings.events:
-        label = "no component named" if event.component is None else f"{event.component} failed"
+        label = _lane(event)
         label = label if label in lanes or len(lanes) < _MOST_LANES else "other events"
         lanes.setdefault(label, []).append((event.start, event.end or findings.rows))
     charts = [
@@ -87,10 +98,24 @@ def _timeline(findings: Findings, axis: Axis) -> str:
     ):
         rows = sum(end - start for start, end in spans)
         charts.append(chart(label, _count(rows, "row"), bands(axis, spans, style), "lane"))
-    if findings.gaps:
-        marks = bands(axis, [(row, row) for row in findings.gaps], "missing")
-        charts.append(chart("gaps in time", _count(len(findings.gaps), "gap"), marks, "lane"))
+    for label, places, noun in (
+        ("gaps in time", findings.gaps, "gap"),
+        ("wild readings set aside", findings.glitches, "row"),
+    ):
+        if places:
+            marks = bands(axis, [(row, row) for row in places], "missing")
+            listed = ", ".join(map(str, places[:_MOST_LISTED_ROWS]))
+            listed += ", ..." * (len(places) > _MOST_LISTED_ROWS)
+            charts.append(chart(label, f"{_count(len(places), noun)}: {listed}", marks, "lane"))
     return "".join(charts) + axis.labels()
+
+
+def _lane(event: Event) -> str:
+    if event.component is not None:
+        return f"{event.component} failed"
+    if event.verdict == "ambiguous" and len(event.suspects) <= _MOST_LANE_SUSPECTS:
+        return " or ".join(sorted(event.suspects)) + " suspected"
+    return "no component named"
 
 
 def _event_list(findings: Findings) -> str:
@@ -102,10 +127,12 @@ def _event_list(findings: Findings) -> str:
         f"listed and the first {MOST_DETAILED_EVENTS} are shown in detail.</p>"
     )
     table = html_table(event_rows(findings.events[:_MOST_LISTED_EVENTS]))
-    return f"<h2>Events</h2>{cut * (count > MOST_DETAILED_EVENTS)}{table}"
+    cut *= count > MOST_DETAILED_EVENTS
+    return f'<h2>Events</h2>{cut}<div class="events">{table}</div>'
 
 
-def _statistics(peaks: Peaks, axis: Axis) -> str:
+def _statistics(recording: Recording, axis: Axis) -> str:
+    peaks = recording.peaks()
     if np.isnan(peaks.highest_energy).all():
         return "<p>There are none, since no row was checked.</p>"
     low, high = (
@@ -126,11 +153,16 @@ def _statistics(peaks: Peaks, axis: Axis) -> str:
     rest = [(title, f"{np.nanmax(levels):.0%}") for title, levels in ranked[_MOST_CHARTS:]]
     table = html_table([("detector", "peak, as a share of its threshold"), *rest])
     binned = f" Each point is the extreme of {peaks.width:,} rows." * (peaks.width > 1)
+    follows_noise = (
+        " They are judged against the noise of the moment, so energy well above 1 need not be an "
+        "alarm, and a fault of known shape can raise one while the energy hardly rises. A fault "
+        "in one component can fire the detectors of others: the name comes from which explains "
+        "the evidence best."
+    ) * isinstance(recording.monitor, Monitor)
     return (
         f"{energy}{axis.labels()}"
         '<p class="quiet">Each detector adds up evidence, and raises an alarm at its threshold '
-        "(dashed). A fault in one component can fire the detectors of others: the name comes from "
-        f"what each leaves unexplained.{binned}</p>{charts}{axis.labels()}"
+        f"(dashed).{follows_noise}{binned}</p>{charts}{axis.labels()}"
         + f"<details><summary>{len(rest)} quieter detectors</summary>{table}</details>"
         * bool(rest)
     )

@@ -1,24 +1,29 @@
 """Keeps what a report needs from a run: the statistics' peaks, and the rows around each onset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fdikit._checks import Array
 from fdikit.log import Log
-from fdikit.monitor import Monitor, ObserverMonitor
+from fdikit.monitor import Event, Monitor, ObserverMonitor
 
 MOST_DETAILED_EVENTS = 20
-_ROWS_EACH_SIDE = 150
+# These count the samples that the relations use, so decimation lengthens them in rows.
+_SAMPLES_EACH_SIDE = 150
+_LONGEST_RUN_UP = 900  # from an excerpt's start to its alarm, which bounds the memory
+_LONGEST_STRIDE = 200
 
 
 @dataclass
 class Excerpt:
-    """Every channel's values from row `first` on."""
+    """Every channel's values from row `first` on, and the gaps and glitches among them."""
 
     first: int
     end: int
     values: Array
+    gaps: list[int] = field(default_factory=list)
+    glitches: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -38,26 +43,43 @@ class Recording:
     def __init__(self, monitor: Monitor | ObserverMonitor) -> None:
         self.monitor = monitor
         self.scan = monitor._scan()
-        self.excerpts: list[Excerpt] = []
+        self._excerpts: list[Excerpt] = []
         self._recent = np.empty((0, len(monitor.inputs + monitor.outputs)))
+        front_end = (
+            monitor._parameters.evidence if isinstance(monitor, Monitor) else monitor._parameters
+        ).front_end
+        stride = min(front_end.decimation, _LONGEST_STRIDE)
+        self._margin = stride * _SAMPLES_EACH_SIDE
+        self._lead = self._margin + min(front_end.anti_alias.settling, self._margin)
+        self._run_up = stride * _LONGEST_RUN_UP
 
     def feed(self, block: Log) -> None:
         """Check the next rows, which have the monitor's channels."""
         origin = self.scan.rows - len(self._recent)
         self.scan.feed(block)
-        if len(self.excerpts) < MOST_DETAILED_EVENTS:
-            for event in self.scan.stream._events_from(len(self.excerpts))[:MOST_DETAILED_EVENTS]:
-                first = max(event.start - _ROWS_EACH_SIDE, 0)
-                self.excerpts.append(
-                    Excerpt(first, event.start + _ROWS_EACH_SIDE, self._recent[:0])
-                )
-        filling = [one for one in self.excerpts if one.first + len(one.values) < one.end]
-        rows = slice(0 if filling else -_ROWS_EACH_SIDE, None)
+        if room := MOST_DETAILED_EVENTS - len(self._excerpts):
+            events = self.scan.stream._events_from(len(self._excerpts))
+            self._excerpts += map(self._empty_excerpt, events[:room])
+        filling = [one for one in self._excerpts if one.first + len(one.values) < one.end]
+        rows = slice(0 if filling else -self._run_up, None)
         values = np.vstack([self._recent, np.hstack([block.u[rows], block.y[rows]])])
         for one in filling:
             wanted = values[one.first + len(one.values) - origin : one.end - origin]
             one.values = np.vstack([one.values, wanted])
-        self._recent = values[-_ROWS_EACH_SIDE:]
+        self._recent = values[-self._run_up :]
+
+    def excerpts(self) -> list[Excerpt]:
+        """Return the rows around each of the first events."""
+        findings = self.scan.findings()
+        for one in self._excerpts:
+            one.gaps = [row for row in findings.gaps if one.first < row < one.end]
+            one.glitches = [row for row in findings.glitches if one.first <= row < one.end]
+        return self._excerpts
+
+    def _empty_excerpt(self, event: Event) -> Excerpt:
+        onset = event.start if event.onset is None else event.onset
+        first = max(onset - self._lead, event.start - self._run_up, 0)
+        return Excerpt(first, event.start + self._margin, self._recent[:0])
 
     def peaks(self) -> Peaks:
         """Return the statistics so far."""

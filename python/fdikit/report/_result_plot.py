@@ -7,7 +7,7 @@ import numpy as np
 from fdikit._checks import Array
 from fdikit.errors import InputError
 from fdikit.log import Log
-from fdikit.monitor import Result
+from fdikit.monitor import Event, Result
 from fdikit.report._figures import BLUE, GREY, RED, literal, new_figure
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _MOST_CHANNELS = 3
 _MOST_LABELS = 4
+_LABEL_POINTS = 12
 _MOST_POINTS = 4000
 
 
@@ -44,7 +45,7 @@ def plot_result(result: Result, log: Log) -> "Figure":
             panel,
             log.u[:, log.inputs.index(name)] if commanded else log.y[:, log.outputs.index(name)],
         )
-        panel.set_ylabel(f"{literal(name)} {'command' if commanded else 'reading'}")
+        panel.set_ylabel(f"{literal(name)}\n{'command' if commanded else 'reading'}")
     energy = panels[-1]
     _draw(energy, np.maximum(result.energy, 1e-2))
     energy.set(yscale="log", ylabel="residual energy", xlabel="sample", xlim=(0, max(len(log), 1)))
@@ -53,13 +54,34 @@ def plot_result(result: Result, log: Log) -> "Figure":
     for spans, colour in ((alarms, RED), (result.unchecked, GREY)):
         bars = [(start, end - start) for start, end in spans]
         energy.broken_barh(bars, (0, 1), transform=across, color=colour, alpha=0.15, linewidth=0)
-    for event in result.events if len(result.events) <= _MOST_LABELS else ():
-        label = f"{event.component} failed" if event.component else event.verdict
-        energy.text(
-            event.start, 1.02, f"{literal(label)} at {event.start}", transform=across, color=RED
+    labelled = result.events if len(result.events) <= _MOST_LABELS else []
+    for place, event in enumerate(labelled):
+        # Each label has a line of its own, and runs towards the side that has room.
+        energy.annotate(
+            literal(_label(event)),
+            (event.start, 1),
+            (0, 2 + _LABEL_POINTS * (len(labelled) - 1 - place)),
+            xycoords=across,
+            textcoords="offset points",
+            color=RED,
+            horizontalalignment="left" if 2 * event.start < len(log) else "right",
+            verticalalignment="bottom",
         )
+        if event.onset is not None and event.component in names:
+            panel = panels[names.index(event.component)]
+            panel.axvline(event.onset, color=RED, linestyle=":", linewidth=1)
     figure.align_ylabels()
     return figure
+
+
+def _label(event: Event) -> str:
+    if event.component is None:
+        few = event.verdict == "ambiguous" and len(event.suspects) <= _MOST_CHANNELS
+        finding = " or ".join(event.suspects) + " suspected" if few else event.verdict
+        return f"{finding} at {event.start}"
+    size = "" if event.size is None else f" {event.size:.3g}"
+    how = f" ({event.kind}{size} since {event.onset})" * (event.kind is not None)
+    return f"{event.component} failed at {event.start}{how}"
 
 
 def _draw(panel: Any, values: Array) -> None:  # noqa: ANN401
