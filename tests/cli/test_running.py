@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fdikit import Fault, Monitor
+from fdikit import Fault, Monitor, inject
 from fdikit.cli.main import main
 from tests.support import write_csv
 
@@ -41,6 +41,20 @@ def test_missing_data_and_gaps_are_listed_apart(flight, capsys):
     assert "gaps in time" in Path("page.html").read_text("utf-8")
     assert main(["run", "mast.fdi", "timed.csv"]) == 0
     assert "Missing data (d3) in rows: 100\n\nGaps before rows: 300" in capsys.readouterr().out
+
+
+def test_glitches_and_the_kind_of_fault_are_printed(mast, flight, capsys, monkeypatch):
+    monkeypatch.delattr("fdikit.cli._run.Recording")  # no report, so no excerpts
+    log = mast.record(1200, faults=Fault("wheel_y", "gain", start=800, size=0.5), seed=5)
+    write_csv("wild.csv", inject(log, Fault("d1", "bias", start=300, end=301, size=1e3)))
+    assert main(["run", "mast.fdi", "wild.csv", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    (event,) = found["events"]
+    assert (found["glitches"], event["kind"]) == ([300], "gain")
+    assert event["size"] == pytest.approx(0.5, abs=0.05)
+    assert event["onset"] == pytest.approx(800, abs=20)
+    assert main(["run", "mast.fdi", "wild.csv"]) == 0
+    assert "Wild readings set aside in rows: 300\n" in capsys.readouterr().out
 
 
 def test_another_period_is_refused_and_an_old_report_kept(flight, capsys):

@@ -37,21 +37,23 @@ def execute(arguments: argparse.Namespace) -> None:
     """Run the monitor, and print its events."""
     if arguments.report:
         check_output(arguments.report, [arguments.monitor, arguments.log])
-    recording = Recording(load_monitor(arguments.monitor))
+    monitor = load_monitor(arguments.monitor)
+    recording = Recording(monitor) if arguments.report else None
+    scan = recording.scan if recording else monitor._scan()
     live = _LiveEvents(arguments.json) if arguments.log == STANDARD_INPUT else None
     interruption: BaseException | None = None
     try:
         with progress_bar("Checking", shown=not live) as progress:
-            for block in monitor_blocks(recording.monitor, arguments.log, arguments, progress):
-                recording.feed(block)
+            for block in monitor_blocks(monitor, arguments.log, arguments, progress):
+                (recording or scan).feed(block)
                 if live:
-                    live.show(recording.scan.stream)
+                    live.show(scan.stream)
     except (KeyboardInterrupt, FileFormatError) as error:
-        if not live or not recording.scan.rows:
+        if not live or not scan.rows:
             raise
         interruption = error  # a pipe cannot be read again, so the findings so far still count
-    findings = recording.scan.findings()
-    if arguments.report:
+    findings = scan.findings()
+    if recording:
         write_page(recording, arguments.report, f"fdikit: {arguments.log.name}")
         say(f"the report is in {arguments.report}")
     if arguments.json:
@@ -111,6 +113,7 @@ def _print_table(findings: Findings) -> None:
     for title, items in (
         (f"Missing data ({printable(', '.join(findings.missing_channels))}) in rows", missing),
         ("Gaps before rows", findings.gaps),
+        ("Wild readings set aside in rows", findings.glitches),
     ):
         if items:
             more = len(items) - _MOST_RANGES_SHOWN
