@@ -24,9 +24,9 @@ _LEVEL_LIMITS = (0.0, 1.15)
 _GUIDE = (
     '<p class="quiet">Each chart supposes that its channel alone is at fault, and estimates the '
     "orange line from the data, without the kind or size that was found. A gap between the lines "
-    "before the onset may be a harmless difference from training. The bars show how much of the "
-    "evidence each component explains. The evidence is the excess residual energy or, where that "
-    "does not decide, the part of it that has the shape of a gain error, bias or drift.</p>"
+    "before the onset is an earlier start, or a harmless difference from training. The bars show "
+    "how much of the evidence each component explains. The evidence is the excess residual energy "
+    "or, where that does not decide, the part of it shaped like a gain error, bias or drift.</p>"
 )
 
 
