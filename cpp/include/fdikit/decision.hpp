@@ -170,7 +170,7 @@ class Decision {
     std::size_t listed;   // the length of the list of suspects
     std::size_t listed_for;
     std::size_t shortest;  // of the short lists that have lasted, or 0
-    bool named_by_shape;
+    bool named_in_weather;
   };
 
   static constexpr Real kReleaseLevel = Real(0.5);
@@ -289,14 +289,14 @@ class Decision {
     status_.revised = improves_the_list(finding);
     if (finding.verdict == Verdict::kIsolated) {
       if (event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
-        name(finding.component);
+        name(finding.component, clues);
       }
     } else if (status_.component == kNoComponent) {
       const bool kept = finding.verdict == Verdict::kUndecided || !status_.revised;
       status_.verdict = kept ? status_.verdict : finding.verdict;
     } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt &&
-               (!event_.named_by_shape || clues.shapes->overwhelmed)) {
-      // Shapes name a component in weather that its signature never explained.
+               (!event_.named_in_weather || clues.shapes->overwhelmed)) {
+      // In weather, no signature ever explained all of the residual.
       status_.incomplete = true;
       forget_evidence();
     }
@@ -319,9 +319,12 @@ class Decision {
     return event_.shortest == 0;
   }
 
-  void name(int component) {
+  void name(int component, const Clues<Real>& clues) {
     if (component == status_.component) {
       forget_evidence();
+      if (detectors_.level(1 + static_cast<std::size_t>(component)) >= 1) {
+        shapes_.clear();  // they would hold a strong fault's event open long after it had cleared
+      }
       return;
     }
     if (status_.component != kNoComponent) {
@@ -337,7 +340,7 @@ class Decision {
     status_.verdict = Verdict::kIsolated;
     status_.component = component;
     status_.revised = true;
-    event_.named_by_shape = naming_.by_shape();
+    event_.named_in_weather = clues.shapes != nullptr && clues.shapes->roughness[component] > 0;
   }
 
   Detectors<Real> detectors_;

@@ -62,7 +62,7 @@ class Diagnoser {
     tally_.excess += evidence.explained(component_) - healthy;
     tally_.noise += evidence.noise().divisors()[1 + component_];
     const Real reading = evidence.window()[component_] - origin(config);
-    const bool at_zero = std::abs(reading) <= kRounding * (1 + std::abs(origin(config)));
+    const bool at_zero = std::abs(reading) <= kZeroReading + kRounding * std::abs(origin(config));
     tally_.zeros += at_zero ? Real(1) : Real(0);
     tally_.has_gone_negative = tally_.has_gone_negative || (reading < 0 && !at_zero);
     tally_.has_moved = tally_.has_moved || (tally_.samples > 1 && reading != tally_.reading);
@@ -123,6 +123,7 @@ class Diagnoser {
   static constexpr Real kNegligibleShare = Real(0.02);
   // An actuator's taps are estimates, so this much of its effect counts as none.
   static constexpr Real kDeadShare = Real(0.1);
+  static constexpr Real kZeroReading = Real(1e-4);  // what a settled filter leaves, in deviations
   static constexpr Real kRounding = 16 * std::numeric_limits<Real>::epsilon();
   static constexpr Real kTiny = Real(1e-9);
 

@@ -115,8 +115,10 @@ class Monitor {
   void diagnose(const Status& status) {
     const EvidenceConfig<Real>& config = evidence_.config();
     if (status.new_event) {
+      const std::size_t settling =
+          config.lags + config.front_end.anti_alias.settling / config.front_end.decimation;
       // The onset is only an estimate, so this leaves a margin.
-      event_.wait = config.lags + kMatchedSamples - smaller(status.age, config.lags);
+      event_.wait = settling + kMatchedSamples - smaller(status.age, settling);
     }
     event_.wait -= event_.wait > 0 ? 1 : 0;
     const auto component = static_cast<std::size_t>(status.component);

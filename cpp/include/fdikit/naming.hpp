@@ -85,7 +85,7 @@ class Naming {
       return finding;
     }
     const std::size_t leader = shapes_.leader();
-    const bool named = count_ == 1 && may_name(leader, tests) &&
+    const bool named = count_ == 1 && !shapes_.is_tentative() && may_name(leader, tests) &&
                        (shapes_.has_seen_enough(leader) || shapes_.has_jumped(tests, leader)) &&
                        (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
     return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}

@@ -84,7 +84,14 @@ class NoiseLevel {
   [[nodiscard]] const Real* weights() const { return weights_; }
 
   // No weather accounts for what even the likeliest component leaves unexplained.
-  [[nodiscard]] bool overwhelmed() const { return divisors_[0] >= kRoughest; }
+  [[nodiscard]] bool overwhelmed() const {
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      if (config_.scales[component] > 0 && fast_[component] < kRoughest) {
+        return false;
+      }
+    }
+    return true;
+  }
 
   template <typename Visit>
   void each_state(Visit& visit) {

@@ -69,6 +69,7 @@ class ShapeIsolation {
     fill(jumps_, 4 * config_.components, Real(0));
     since_jump_ = 0;
     leader_ = 0;
+    tentative_ = false;
   }
 
   // `age` counts the samples of the alarm, and is 0 outside one.
@@ -112,8 +113,7 @@ class ShapeIsolation {
       explained_[component] = jumps_[component] + fits[kBiasShape].explained() +
                               larger(fits[kGainShape].explained(), fits[kDriftShape].explained());
       fits[kNoiseShape].size = 0;  // as for a signature, many components explain more noise
-      const Real trim = trim_level(tests, clues, window_, component, fits[kBiasShape]);
-      const Real own_shift = trim >= kTellingTrim ? trim : Real(0);
+      const Real own_shift = trim_level(tests, clues, window_, component, fits[kBiasShape]);
       levels_[component] =
           larger(shape_level(tests, clues, window_, component, fits),
                  larger(own_shift, jumps_[component] / tests.jump_thresholds[component]));
@@ -121,7 +121,7 @@ class ShapeIsolation {
       shift = larger(shift, own_shift);
     }
     // A shifted command speaks as much for any component whose bias the controller would hide so.
-    if (shift > 0) {
+    if (shift >= kLeastLevel) {
       add_scaled(kEnergyAtTrimLimit * shift, config_.likeness + shifted * config_.components,
                  config_.components, explained_);
     }
@@ -129,12 +129,14 @@ class ShapeIsolation {
     for (std::size_t component = 1; component < config_.components; ++component) {
       leader_ = explained_[component] > explained_[leader_] ? component : leader_;
     }
+    tentative_ = leader_ == shifted && shift >= levels_[leader_] && shift < kTellingTrim;
     return levels_[leader_] >= kLeastLevel &&
            explained_[leader_] >= kLeastSteadyShare * window_.steady_energy();
   }
 
   // These follow `rank`.
   [[nodiscard]] std::size_t leader() const { return leader_; }
+  [[nodiscard]] bool is_tentative() const { return tentative_; }
   [[nodiscard]] Real explained(std::size_t component) const { return explained_[component]; }
 
   [[nodiscard]] Real most_explained() const {
@@ -171,7 +173,7 @@ class ShapeIsolation {
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(since_jump_, leader_);
+    visit(since_jump_, leader_, tentative_);
   }
 
  private:
@@ -182,7 +184,7 @@ class ShapeIsolation {
   static constexpr Real kLeastSteadyShare = Real(0.6);
   static constexpr Real kChanceLead = 14;  // odds of 1,000 to 1
   static constexpr Real kModelShare = Real(0.05);
-  // A change of load moves several trims a little, so a name needs more of one than an alarm does.
+  // A change of load moves several trims a little, so a name needs more of one than a list does.
   static constexpr Real kTellingTrim = 2;
   static constexpr Real kEnergyAtTrimLimit = 16;  // a limit is at least four deviations
   // White noise through a difference gives the pulse filter 1.5 times the residual's energy.
@@ -196,6 +198,7 @@ class ShapeIsolation {
   Real* levels_;
   std::size_t since_jump_;
   std::size_t leader_;
+  bool tentative_;
 };
 
 }  // namespace fdikit

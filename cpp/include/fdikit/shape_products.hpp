@@ -20,7 +20,7 @@
 namespace fdikit {
 
 // Each is a row of one number per component. Two rows of one per residual follow them: the
-// weighted residual, and the weight.
+// weighted residual, and the weight. Last comes the energy that novel commands may give a fit.
 enum Product : std::uint8_t {
   kResidualGain,  // r·g
   kGainGain,
@@ -34,7 +34,7 @@ enum Product : std::uint8_t {
 };
 
 constexpr std::size_t product_count(std::size_t components, std::size_t residuals) {
-  return kProducts * components + 2 * residuals;
+  return kProducts * components + 2 * residuals + 1;
 }
 
 // A sensor's step has mostly passed through a predictor after this many samples.
@@ -101,6 +101,9 @@ class ShapeProducts {
     fill(errors_, 5 * config_.components, Real(0));
     correlate(taps, window, residual, noise.weights());
     copy(noise.roughness(), config_.components, row(kRoughness));
+    // No fit can explain more than the weighted residual, which is under 2 in each.
+    row(kProducts)[2 * config_.residuals] =
+        smaller((inflation - 1) / kInflationPerMisfit, static_cast<Real>(2 * config_.residuals));
     recent_.push(residual);
     if (recent_.full()) {
       score_matches(match(taps), noise.divisors() + 1, inflation);
@@ -123,6 +126,8 @@ class ShapeProducts {
 
  private:
   static constexpr Real kLargestPulse = 9;  // three deviations
+  // Novelty allows four times the error that it expects, and half of that is tied to one shape.
+  static constexpr Real kInflationPerMisfit = 8;
   static constexpr Real kMisfitShare = Real(0.1);
 
   [[nodiscard]] Real* row(Product product) const {

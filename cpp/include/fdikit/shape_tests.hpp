@@ -2,11 +2,12 @@
 //
 // A test's level is the energy that its fit explains, over what a healthy plant could account for:
 //
-//     level = θ² I / (√((h q)² + (θ₀² I)²) + ε ρ n)
+//     level = θ² I / (√((h q)² + (θ₀² I)²) + (ε ρ + μ) n)
 //
-// Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. In
-// weather of roughness ρ the relations are less right, and may be off by ε ρ in each of the
-// window's n samples. A test fires at a level of 1.
+// Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
+// error in the relations is tied to the channels just as a fault is, so it adds up over the
+// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model or novel
+// commands. A test fires at a level of 1.
 #ifndef FDIKIT_SHAPE_TESTS_HPP
 #define FDIKIT_SHAPE_TESTS_HPP
 
@@ -44,6 +45,7 @@ struct ShapeTestConfig {
   const Real* trim_limits;      // per input: the shift that no healthy recording has
   // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
   Real nonlinearity;
+  Real model_error;  // μ
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t component_count, std::size_t input_count,
@@ -57,6 +59,7 @@ struct ShapeTestConfig {
     visit.array("jump_thresholds", jump_thresholds, {components});
     visit.array("trim_limits", trim_limits, {inputs});
     visit.number("nonlinearity", nonlinearity);
+    visit.number("model_error", model_error);
   }
 };
 
@@ -102,6 +105,7 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
   const Real samples = window.samples();
   const Real chance = window.chance();
   const Real weather = weather_in(window, clues, component);
+  const Real misfit = config.model_error * samples + window.novel_energy();
   // A slow window that is still filling is as short as the fast one, and takes its threshold.
   const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
   Real highest = 0;
@@ -113,7 +117,7 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
     const Real by_spread =
         ShapeFit<Real>{config.limits[test] + widening, fits[shape].information}.explained();
     Real allowed = std::sqrt(by_chance * by_chance + by_spread * by_spread) +
-                   rough_share<Real>(shape) * weather;
+                   rough_share<Real>(shape) * weather + misfit;
     if (shape == kGainShape) {
       const Real correlation = 2 * config.own_noise[component] * samples;
       allowed += correlation * (correlation / fits[shape].information);
@@ -185,6 +189,8 @@ class ShapeTests {
   // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
   // before it is large enough to raise an alarm by itself.
   static constexpr Real kAlarmingJump = 8;
+  // It takes this long to learn the weather that a log starts in.
+  static constexpr Real kFewestSamples = 20;
   // A level rises about linearly from the onset, so its time above this gives the fault's age.
   static constexpr Real kRisingLevel = Real(0.25);
 
@@ -196,6 +202,9 @@ class ShapeTests {
     ShapeWindow<Real>& window = windows_[scale];
     window.add(clues.products, length);
     Firing firing{config_.components, nullptr, 0};
+    if (window.samples() < kFewestSamples) {
+      return firing;
+    }
     Real highest = 1;
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];

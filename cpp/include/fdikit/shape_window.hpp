@@ -80,6 +80,11 @@ class ShapeWindow {
     return sums_[product * components_ + component];
   }
 
+  // The energy that a fit may owe to commands unlike those in training.
+  [[nodiscard]] Real novel_energy() const {
+    return sums_[product_count(components_, residuals_) - 1];
+  }
+
   // Writes one fit per shape. The size of noise is the share by which it has risen.
   void fit(std::size_t component, ShapeFit<Real>* fits) const {
     const Real steady = sum(kBiasBias, component) + kTiny;

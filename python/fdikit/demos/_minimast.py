@@ -28,13 +28,25 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
     monitor = Monitor.fit(scenario.record(_TRAINING_SAMPLES, seed=2 * seed), progress=progress)
     log = scenario.record(_SAMPLES, faults=_FAULTS, seed=2 * seed + 1)
     result = monitor.run(log)
-    truth = [(fault.start, fault.end, f"{fault.component} {fault.kind}", "") for fault in _FAULTS]
-    found = [(event.start, event.end or "still on", "", event.summary) for event in result.events]
+    truth = [(one.start, one.end, f"{one.component} {one.kind}", "", "") for one in _FAULTS]
+    found = [
+        (
+            event.start,
+            event.end or "still on",
+            "",
+            f"{event.component} failed" if event.component else event.verdict,
+            event.summary,
+        )
+        for event in result.events
+    ]
     text = (
         "The NASA Mini-Mast, simulated: three wheels, three displacement sensors, 1% noise.\n"
         f"A monitor with {monitor.lags} lags was learnt from {_TRAINING_SAMPLES} healthy rows.\n\n"
     ) + table(
-        [("start", "end", "truth", "found"), *sorted([*truth, *found], key=lambda row: row[0])]
+        [
+            ("start", "end", "truth", "found", "how"),
+            *sorted([*truth, *found], key=lambda row: row[0]),
+        ]
     )
     return text, _plot(log, result)
 

@@ -83,13 +83,8 @@ def _check_single(
     errors = (np.sqrt(rounded[:healthy_rows, 3]) - np.sqrt(exact[:healthy_rows, 3])) ** 2
     added = max(errors.mean(), np.mean(rounded[:healthy_rows, 3] - exact[:healthy_rows, 3]))
     # The tightest detector is what rounding would trip first.
-    healthy = decision.isolation.healthy_total
-    explained = healthy - decision.isolation.healthy_unexplained
-    room = np.min(
-        decision.detectors.references[: 1 + len(explained)] - np.r_[healthy, explained],
-        where=np.r_[True, explained != 0],
-        initial=np.inf,
-    )
+    explains = decision.isolation.healthy_unexplained != decision.isolation.healthy_total
+    room = decision.rises[np.r_[True, explains]].min()
     remedy = "Export in double precision, or take large offsets off the signals before fitting"
     if not added <= _MOST_ROUNDING * room:
         raise InputError(

@@ -101,7 +101,15 @@ def assemble(
         holds=_holds(data),
         patience=_PATIENCE,
         shape_tests=calibrate_shapes(
-            replay, taps, products, rivals.unvouched, trim_limits, rate, settings.tolerance
+            replay,
+            taps,
+            products,
+            unvouched=rivals.unvouched,
+            trim_limits=trim_limits,
+            loss_energies=effects.energies,
+            model_error=bank.model_error,
+            false_alarm_rate=rate,
+            tolerance=settings.tolerance,
         ),
         shape_isolation=rivals,
     )

@@ -32,6 +32,7 @@ class Bank:
     tap_error: float  # the residual energy by which an actuator's signature may be wrong
     predicts: bool = False  # whether the residuals are the sensors' whitened prediction errors
     blind: Array | None = None  # (components, residuals), for a structured bank
+    model_error: float = 0.0  # the healthy energy that may be tied to the channels, like a fault
 
 
 def window_of(taps: Array, channels: int) -> Array:

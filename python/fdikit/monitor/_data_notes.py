@@ -23,7 +23,7 @@ _NEGLIGIBLE_VARIANCE = 1e-8
 def data_notes(data: TrainingData) -> list[str]:
     """Return a sentence or two on each weakness of the data."""
     samples = np.concatenate(data.stretches)
-    return _constant_notes(data) + _copy_notes(data, samples) + _excitation_notes(data, samples)
+    return _constant_notes(data) + _copy_notes(data, samples) + _excitation_notes(data)
 
 
 def missing_notes(logs: list[Log]) -> list[str]:
@@ -78,15 +78,13 @@ def glitch_notes(logs: list[Log], distrusted: list[Mask]) -> list[str]:
             finding, row = f"stays at {signal[start]:.6g} for {end - start:,} samples", start
         else:
             continue
-        outcome = (
-            "That row was left out."
-            if left_out[row] and finding.startswith("jumps")
-            else "That was learnt as healthy, and can blind the monitor. If it is a fault, make it "
-            "blank and fit again."
-        )
-        notes.append(
-            f"{listed([name])} {finding}{f' at row {row:,}' * (len(logs) == 1)}. {outcome}"
-        )
+        place = f" at row {row:,}" * (len(logs) == 1)
+        notes.append(f"{listed([name])} {finding}{place}.")
+        if not (left_out[row] and finding.startswith("jumps")):
+            notes[-1] += (
+                " What is learnt from that can blind the monitor. If it is a fault, make it blank "
+                "and fit again."
+            )
     return notes
 
 
@@ -127,13 +125,26 @@ def _copy_notes(data: TrainingData, samples: Array) -> list[str]:
     return notes
 
 
-def _excitation_notes(data: TrainingData, samples: Array) -> list[str]:
+def _excitation_notes(data: TrainingData) -> list[str]:
+    poor = poorly_excited(data)
+    if not poor:
+        return []
+    return [
+        f"Poor excitation of {listed(poor)}: only a few steps or frequencies. Under other commands "
+        "the monitor loses sensitivity or leaves rows unchecked. Record a log with commands as "
+        "varied as those in service."
+    ]
+
+
+def poorly_excited(data: TrainingData) -> list[str]:
+    """Return the inputs that make only a few steps, or hold only a few frequencies."""
+    samples = np.concatenate(data.stretches)
     parts = [
         stretch[start : start + _EXCITATION_ROWS]
         for stretch in data.stretches
         for start in range(0, len(stretch), _EXCITATION_ROWS)
     ]
-    poor = [
+    return [
         name
         for index, name in enumerate(data.inputs)
         if data.varies[index]
@@ -142,13 +153,6 @@ def _excitation_notes(data: TrainingData, samples: Array) -> list[str]:
             or _dimensions(max((part[:, index] for part in parts), key=_changes))
             < _FEWEST_DIMENSIONS
         )
-    ]
-    if not poor:
-        return []
-    return [
-        f"Poor excitation of {listed(poor)}: only a few steps or frequencies. Under other commands "
-        "the monitor loses sensitivity or leaves rows unchecked. Record a log with commands as "
-        "varied as those in service."
     ]
 
 

@@ -1,5 +1,6 @@
 """A monitor's account of itself."""
 
+import textwrap
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from fdikit._channels import Names
 from fdikit._html import html_paragraph, html_table
 from fdikit._text import table
 from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._shape_limits import GAIN
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Description:
         Actuators, then sensors.
     notes : tuple of str
         Limits of the training data, each with its remedy.
+    variation : str
+        How the tests allow for differences between recordings.
+    distrusted : tuple of (int, int, int)
+        The rows that were not learnt from because they are unlike the rest: the log, counted from
+        0, the first row, and the row after the last.
     """
 
     lags: int
@@ -71,13 +78,16 @@ class Description:
     threshold: float
     components: tuple[ComponentDescription, ...]
     notes: tuple[str, ...]
+    variation: str = ""
+    distrusted: tuple[tuple[int, ...], ...] = ()
 
     def __str__(self) -> str:
         notes = (f"\nNote: {note}" for note in self.notes)
-        return "\n".join([self._headline(), "", table(self._rows()), *notes])
+        variation = ["", textwrap.fill(self.variation, 100)] if self.variation else []
+        return "\n".join([self._headline(), "", table(self._rows()), *variation, *notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(map(html_paragraph, self.notes))
+        notes = "".join(map(html_paragraph, filter(None, [self.variation, *self.notes])))
         return html_paragraph(self._headline()) + html_table(self._rows()) + notes
 
     def _headline(self) -> str:
@@ -114,6 +124,8 @@ def describe(parameters: MonitorParameters) -> Description:
             for index in range(len(parameters.inputs + parameters.outputs))
         ),
         notes=parameters.notes,
+        variation=parameters.variation,
+        distrusted=parameters.distrusted,
     )
 
 
@@ -121,8 +133,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
     names = parameters.inputs + parameters.outputs
     detectors, isolation = parameters.decision.detectors, parameters.decision.isolation
     energy = parameters.coverage.energies[index]
-    healthy = isolation.healthy_total - isolation.healthy_unexplained[index]
-    rise = detectors.references[1 + index] - healthy
+    rise = parameters.decision.rises[1 + index]
     output = index - len(parameters.inputs)
     watched = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
     chance = (
@@ -134,12 +145,14 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
     if isolation.telltales.size:
         rivals &= isolation.telltales[:, index] == 0
     rivals[index] = False
-    seen = bool(energy > rise)
+    # The signature sees a gain error whose energy is past its rise. The gain test may see less.
+    least = min(rise, _gain_test_energy(parameters, index))
+    seen = bool(energy > least)
     return ComponentDescription(
         name=names[index],
         role="sensor" if output >= 0 else "actuator",
         detectable=seen or watched,
-        smallest_gain_error=float(np.sqrt(rise / energy)) if seen else None,
+        smallest_gain_error=float(np.sqrt(least / energy)) if seen else None,
         confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
         threshold=float(detectors.thresholds[1 + index]),
         still_samples=parameters.evidence.front_end.decimation
@@ -147,6 +160,20 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         if watched
         else None,
     )
+
+
+def _gain_test_energy(parameters: MonitorParameters, index: int) -> float:
+    """Return the energy per sample at which the slow test of a component's gain fires."""
+    tests, energy = parameters.decision.shape_tests, parameters.coverage.energies[index]
+    # A sensor's own prediction error is part of that energy, and tells the test nothing.
+    information = energy - (index >= len(parameters.inputs))
+    if tests is None or information <= 0:
+        return np.inf
+    by_chance = tests.thresholds[-1, index, GAIN] / (2 * _core.SHAPE_WINDOWS[-1])
+    by_spread = tests.limits[index, GAIN] ** 2 * information
+    by_noise = (2 * tests.own_noise[index]) ** 2 / information
+    needed = np.hypot(by_chance, by_spread) + by_noise + tests.model_error
+    return float(needed * energy / information)
 
 
 def _ability(part: ComponentDescription) -> str:

@@ -26,6 +26,9 @@ from fdikit.monitor._training import TrainingData
 _NOISE_NOTE = "No sensor noise was given, so 1% of each signal was assumed. State the real noise."
 # Most of a set's error is already in its healthy residuals, and so in the measured spreads.
 _SET_TAP_ERROR = 0.05
+# A set's residual is mostly model error. Commands unlike the simulated ones can give all of one
+# residual's energy the shape of a fault.
+_SET_MODEL_ERROR = 1.0
 _SIMULATED_ROWS = 8000
 _FEWEST_ROWS_PER_MODEL = 600
 
@@ -83,7 +86,9 @@ def design_parameters(
         first.dt,
         stretches[0] * sizes,
     )
-    bank = Bank(fitted.taps, healthy, 0 if len(plants) == 1 else _SET_TAP_ERROR, predicts=True)
+    bank = Bank(fitted.taps, healthy, 0, predicts=True)
+    if len(plants) > 1:
+        bank = replace(bank, tap_error=_SET_TAP_ERROR, model_error=_SET_MODEL_ERROR)
     progress(0.7)
     parameters = assemble(
         data, bank, _guards(data, clean, levels, len(plants) > 1), settings, notes

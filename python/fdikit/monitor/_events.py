@@ -35,12 +35,13 @@ class Event:
         The failed sensor or actuator. None unless the verdict is "isolated".
     verdict : str
         "isolated": one component explains the alarm. "ambiguous": several do, or one does and so
-        would a change of the process. "unexplained": none does, as with a process fault, two faults at once, or a plant
-        driven harder than in training. "undecided": there was too little evidence to say.
+        would a change of the process. "unexplained": none does, as with a process fault or two
+        faults at once. "undecided": there was too little evidence to say.
     candidates : tuple of str
         Every component, the likeliest first.
     explained : tuple of float
         For each candidate, the share of the excess residual energy that it explains, from 0 to 1.
+        Where the shapes of faults decided, it is of the energy that the best shape explains.
     suspects : tuple of str
         The candidates that the evidence does not rule out.
     incomplete_at : int or None
@@ -75,9 +76,7 @@ class Event:
             second = f"; a second fault is likely from row {self.incomplete_at}"
             return self._finding() + (second if self.incomplete_at is not None else "")
         if self.verdict == "ambiguous" and len(self.suspects) == 1:
-            return (
-                f"{self.suspects[0]} is the only suspect, but the process may have changed instead"
-            )
+            return f"{self.suspects[0]} is the only suspect, but the process may have changed"
         if self.verdict == "ambiguous":
             return "cannot tell apart " + ", ".join(self.suspects)
         if self.verdict == "unexplained":
@@ -195,7 +194,7 @@ def _headline(events: list[Event]) -> str:
         starts.setdefault(event.component, []).append(event.start)
     unnamed = starts.pop(None, [])
     parts = [
-        f"{name} failed at row {rows[0]:,}" + f" and {_times(len(rows) - 1)} more" * (len(rows) > 1)
+        f"{name} failed{f' {len(rows):,} times, first' * (len(rows) > 1)} at row {rows[0]:,}"
         for name, rows in list(starts.items())[:_MOST_IN_HEADLINE]
     ]
     if others := len(starts) - len(parts):
@@ -204,10 +203,6 @@ def _headline(events: list[Event]) -> str:
         alarms = f"{len(unnamed):,} alarms" if len(unnamed) > 1 else "1 alarm"
         parts.append(f"{alarms} named no component, from row {unnamed[0]:,}")
     return "; ".join(parts)
-
-
-def _times(count: int) -> str:
-    return "once" if count == 1 else f"{count:,} times"
 
 
 def event_rows(events: list[Event]) -> list[tuple[object, ...]]:

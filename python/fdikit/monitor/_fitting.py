@@ -85,13 +85,8 @@ def fit_parameters(
     ]
     distrusted = distrusted_ranges(left_out, places)
     sources = len(logs) if places is None else len({source for source, _ in places})
-    notes = [
-        *missing_notes(logs),
-        *distrust_notes(distrusted, sources),
-        *glitch_notes(logs, left_out),
-        *data_notes(data),
-        *predictor.notes,
-    ]
+    odd_rows = " ".join(glitch_notes(logs, left_out) + distrust_notes(distrusted, sources))
+    notes = [*missing_notes(logs), *filter(None, [odd_rows]), *data_notes(data), *predictor.notes]
     bank = Bank(refined.taps, healthy, tap_error, predicts=True)
     parameters = assemble(data, bank, guards, settings, notes)
     progress(1.0)

@@ -1,4 +1,4 @@
-"""Values far outside a channel's range that last only a moment: bus errors and missing-data codes."""
+"""Values far outside a channel's range for a moment: bus errors and missing-data codes."""
 
 import numpy as np
 

@@ -49,7 +49,9 @@ def design_novelty(
     commands = np.arange(count)
     regressors = moments.regressors(commands[:0], commands)[1:]
     (errors,) = moments.error_taps(moments.total, commands, regressors, floor)
-    covariance = errors @ moments.total @ errors.T / moments.count + floor * errors @ errors.T
+    # Fewer taps make no direction known that the commands never took.
+    unknown = used_share * floor * errors @ errors.T
+    covariance = errors @ moments.total @ errors.T / moments.count + unknown
     window = (whitener(covariance) @ errors)[:, :-1].reshape(count, moments.lags + 1, -1)
     taps = np.ascontiguousarray(window[:, :, :count] * np.sqrt(used_share / moments.count))
     # Nothing is known of an input that never moved, so any real change in it blinds the monitor.

@@ -1,13 +1,16 @@
 """The numbers that define a monitor. The flight core's headers explain each of them.
 
 Each class mirrors a configuration of the core, which reads it by name: see parameters.hpp. A field
-that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is switched off.
+that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is switched
+off.
 
 These classes are also the saved format: any change of a field needs a step in _migration.py.
 """
 
 from dataclasses import dataclass, field
 from typing import ClassVar
+
+import numpy as np
 
 from fdikit._channels import Names
 from fdikit._checks import Array
@@ -151,6 +154,7 @@ class ShapeTestParameters:
     jump_thresholds: Array
     trim_limits: Array
     nonlinearity: float
+    model_error: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,6 +177,15 @@ class DecisionParameters:
     patience: int
     shape_tests: ShapeTestParameters | None
     shape_isolation: ShapeIsolationParameters | None
+
+    @property
+    def rises(self) -> Array:
+        """The rise that raises an alarm: of the total energy, then of each signature's."""
+        total = self.isolation.healthy_total
+        healthy = np.r_[total, total - self.isolation.healthy_unexplained]
+        references = self.detectors.references[: len(healthy)]
+        # The healthy means include rough spells, which the detectors see scaled down.
+        return np.asarray(np.maximum(references - healthy, references / 3))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ _TIED_SHARE = 0.1
 # Otherwise its level is kept only for this gain in log volume, plus what chance gives a short log.
 _WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
 # With no command's tap left, novel commands would never make the monitor cautious.
-_LEAST_USED_SHARE = 0.1
+_LEAST_USED_SHARE = 0.02
 
 
 def refine(predictor: Predictor) -> tuple[Predictor, float]:

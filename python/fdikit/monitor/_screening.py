@@ -12,6 +12,7 @@ import scipy.ndimage
 from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
 from fdikit.log import Log, row_ranges
+from fdikit.monitor._data_notes import poorly_excited
 from fdikit.monitor._filters import Filters
 from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._predictor import Predictor, window_residuals
@@ -23,11 +24,13 @@ _PARTS, _USUAL_SHARE = 20, 2 / 3
 _FAR_OUT = 6.0
 # A predictor follows a lasting error and leaves little of it in any one row, so means count too.
 _MEAN_ROWS = 16
-_EPISODE_GAP = 8
+_EPISODE_GAP, _LONG_EPISODE = 8, 100
 # Bad rows pull the fit towards them and hide others, so it takes a few rounds to find them all.
 _ROUNDS = 4
 # More than this is no longer a few rows.
 _MOST_LEFT_OUT = 0.15
+# More than this leaves too little to hold out.
+_MOST_NEW = 0.5
 
 # For logs that are pieces of longer ones: the log that each comes from, and its first row there.
 Places = list[tuple[int, int]]
@@ -40,13 +43,15 @@ def screened_fit(
     distrusted = wild_rows(logs)
     unique = [np.zeros(len(log), bool) for log in logs]
     predictor = fit(training_data(without_rows(logs, distrusted), filters))
-    for _ in range(_ROUNDS):
-        bad, new = _odd_rows(logs, predictor)
+    # Under a few steps or tones, the rare rows are the ones that show the dynamics.
+    for _ in range(0 if poorly_excited(predictor.data) else _ROUNDS):
+        bad, new = _odd_rows(logs, predictor, unique)
         if not any(mask.any() for mask in bad + new):
             break
         bad = list(map(np.logical_or, bad, distrusted))
         new = list(map(np.logical_or, new, unique))
-        if sum(mask.sum() for mask in bad + new) > _MOST_LEFT_OUT * sum(map(len, logs)):
+        shares = [np.concatenate(masks).mean() for masks in (bad, new)]
+        if shares[0] > _MOST_LEFT_OUT or shares[1] > _MOST_NEW:
             break
         try:
             predictor = fit(training_data(without_rows(logs, bad), filters, new))
@@ -68,7 +73,9 @@ def distrusted_ranges(
     )
 
 
-def _odd_rows(logs: list[Log], predictor: Predictor) -> tuple[list[Mask], list[Mask]]:
+def _odd_rows(
+    logs: list[Log], predictor: Predictor, unique: list[Mask]
+) -> tuple[list[Mask], list[Mask]]:
     """Return the rows that no fit explains, and those that only a fit which saw them does.
 
     The latter are new but sound, such as the only use of an actuator. They stay in every fit.
@@ -77,7 +84,9 @@ def _odd_rows(logs: list[Log], predictor: Predictor) -> tuple[list[Mask], list[M
     unseen, seen = _surprises(logs, predictor, True), _surprises(logs, predictor, False)
     for log, (held_out, fitted) in enumerate(zip(unseen, seen, strict=True)):
         for start, end in _episodes(held_out | fitted):
-            (bad if fitted[start:end].any() else new)[log][start:end] = True
+            # Held out, a long episode spoils the choice of lags. It gets a fit of its own first.
+            tried = end - start < _LONG_EPISODE or unique[log][start:end].mean() > 0.5
+            (bad if tried and fitted[start:end].any() else new)[log][start:end] = True
     return bad, new
 
 

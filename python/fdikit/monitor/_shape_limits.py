@@ -16,7 +16,7 @@ GAIN, BIAS, DRIFT, NOISE = range(4)
 # The least limits, in tolerances. A gain error must be clearly past the tolerance. An offset is in
 # deviations of the signal, and offsets move with temperature far more than gains do.
 _GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
-# A sensor that nothing vouches for reads the process itself, whose level may move by its own spread.
+# A sensor that nothing vouches for reads the process, whose level may move by its own spread.
 _UNVOUCHED_OFFSET = 1.0
 _LEAST_NOISE_RISE = 1.0
 # A limit lies this many deviations out: of a size's healthy spread, and of the error in the taps.
@@ -25,7 +25,7 @@ _SPREAD_DEVIATIONS, _TAP_DEVIATIONS = 4, 5
 _FEWEST_WINDOWS = 8
 # The worst healthy fit must stay under a third of its threshold, since service lasts much longer.
 _SAFETY = 3
-# A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds rise fast.
+# A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds soar.
 _TELLING_WINDOWS = 4
 _JUMP_SAFETY = 2
 
@@ -34,8 +34,11 @@ def calibrate_shapes(
     replay: ShapeReplay,
     taps: Array,
     products: ShapeProductParameters,
+    *,
     unvouched: Array,
     trim_limits: Array,
+    loss_energies: Array,
+    model_error: float,
     false_alarm_rate: float,
     tolerance: float,
 ) -> ShapeTestParameters:
@@ -45,7 +48,7 @@ def calibrate_shapes(
     own_noise = _own_noise(taps, products, len(trim_limits))
     per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
     floors = _least_limits(taps, products.steady, unvouched, tolerance)
-    # Least squares shrinks the taps of a noisy channel, which shows once the plant is driven harder.
+    # Least squares shrinks the taps of a noisy channel, which shows when it is driven harder.
     floors[:, GAIN] = np.maximum(floors[:, GAIN], 2 * own_noise / per_sample[:, GAIN])
     explained = replay.sizes**2 * replay.informations
     scale = int(count >= _FEWEST_WINDOWS * windows[1])
@@ -58,6 +61,7 @@ def calibrate_shapes(
     limits[:, NOISE] = np.maximum(
         limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
     )
+    limits[:, NOISE] += (_GAIN_TOLERANCES * tolerance) ** 2 * loss_energies
     gaussian = _gaussian_thresholds(taps, rate)
     caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
     steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
@@ -75,6 +79,7 @@ def calibrate_shapes(
         ),
         trim_limits=trim_limits,
         nonlinearity=_GAIN_TOLERANCES * float(tolerance),
+        model_error=model_error,
     )
 
 
@@ -85,9 +90,7 @@ def variation_of_logs(logs: int, held_out_whole: bool, tolerance: float) -> str:
             f"Each of the {logs} logs was held out whole, and the tests allow for how their gains, "
             f"offsets and noise differ: at the least, {_least_spread(tolerance)}."
         )
-    source = (
-        "One log cannot show" if logs == 1 else "These logs could not be held out whole to show"
-    )
+    source = "One log cannot show" if logs == 1 else "No log was held out whole to show"
     return (
         f"{source} how recordings differ, so the tests assume {_least_spread(tolerance)}, or as "
         "much as varies within the data. Give several logs of like length, from different days."
@@ -122,7 +125,7 @@ def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float
 
 
 def _own_noise(taps: Array, products: ShapeProductParameters, inputs: int) -> Array:
-    """Bound what a sensor's noise adds to its effect g, given that it adds at most 1 to any band."""
+    """Bound what a sensor's noise adds to its effect g, since it adds at most 1 to any band."""
     peaks = np.sum(np.abs(np.fft.rfft(taps, 4 * taps.shape[1], axis=1)) ** 2, axis=0).max(axis=0)
     energies = np.sum(taps[:, int(products.innovations.any()) :] ** 2, axis=(0, 1))
     energies[:inputs] = 0

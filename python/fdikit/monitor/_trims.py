@@ -18,7 +18,7 @@ _OWN_SHIFT = 0.07
 # A shift counts past this many deviations. Where the logs have shifts of more than half that, the
 # tails are heavy, and the limit lies this many times as far beyond it.
 _DEVIATIONS, _SAFETY = 4, 3
-# Logs from one day do not show how trims differ between days, but a command's own spread hints at it.
+# Logs from one day do not show how trims differ between days. A command's own spread hints at it.
 _LEAST_LIMIT = 1.0
 _NEVER = 1e12
 # A command reacts if past readings cut its prediction error by this share, beyond chance.
