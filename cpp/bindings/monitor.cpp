@@ -153,7 +153,7 @@ void bind_monitor(py::module_& module) {
   module.attr("ISOLATION_MEMORY") = Isolation<double>::kMemorySamples;
   py::class_<EventRecord>(module, "EventRecord")
       .def_readonly("start", &EventRecord::start)
-      .def_readonly("onset", &EventRecord::onset)
+      .def_property_readonly("onset", &EventRecord::onset)
       .def_property_readonly(
           "kind", [](const EventRecord& event) { return static_cast<int>(event.diagnosis.kind); })
       .def_property_readonly("size", [](const EventRecord& event) { return event.diagnosis.size; })

@@ -31,7 +31,8 @@ class ShapeReplay {
         memory_(NoiseLevel<double>::memory_size(noise_config_) +
                 ShapeProducts<double>::memory_size(config_) +
                 kTimeScales * ShapeWindow<double>::memory_size(components, residuals) +
-                SampleWindow<double>::memory_size(components, lags)) {
+                SampleWindow<double>::memory_size(components, lags)),
+        sums_(residuals) {
     double* memory = place(products_, config_, place(noise_, noise_config_, memory_.data()));
     for (ShapeWindow<double>& window : windows_) {
       window.attach(memory, components, residuals);
@@ -81,7 +82,8 @@ class ShapeReplay {
  private:
   void step(const double* taps, const double* residual, const double* unexplained, double* jumps) {
     noise_.step(residual, std::isnan(unexplained[0]) ? nullptr : unexplained, 1);
-    products_.step(taps, samples_.values(), residual, noise_, 1);
+    products_.filter(taps, samples_.values(), sums_.data());
+    products_.step(taps, residual, noise_, 1);
     windows_[0].add(products_.products(), kFastWindow);
     windows_[1].add(products_.products(), kSlowWindow);
     for (std::size_t component = 0; component < config_.components; ++component) {
@@ -108,6 +110,7 @@ class ShapeReplay {
   NoiseLevelConfig<double> noise_config_;
   ShapeProductConfig<double> config_;
   std::vector<double> memory_;
+  std::vector<double> sums_;
   NoiseLevel<double> noise_{};
   ShapeProducts<double> products_{};
   ShapeWindow<double> windows_[kTimeScales]{};

@@ -1,6 +1,5 @@
 #include "event_recorder.hpp"
 
-#include <algorithm>
 #include <cstddef>
 
 namespace fdikit::host {
@@ -22,7 +21,7 @@ void EventRecorder::record(const Status& status, const Naming<double>& naming,
   if (status.new_event) {
     EventRecord& event = events_.emplace_back();
     event.start = row_;
-    event.onset = row_ - std::min(status.age, row_);
+    event.age = status.age;
   }
   if (status.supported) {
     update(events_.back(), status, naming);

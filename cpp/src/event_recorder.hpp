@@ -3,6 +3,7 @@
 #ifndef FDIKIT_SRC_EVENT_RECORDER_HPP
 #define FDIKIT_SRC_EVENT_RECORDER_HPP
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -18,22 +19,26 @@ using RowRange = std::array<std::size_t, 2>;
 
 struct EventRecord {
   std::size_t start = 0;
-  std::size_t onset = 0;
+  std::size_t age = 0;  // at the start, by the estimate of the test that fired
   std::optional<std::size_t> end;
   std::optional<std::size_t> isolated_at;
   std::optional<std::size_t> incomplete_at;
   Verdict verdict = Verdict::kUndecided;
   int component = kNoComponent;
-  Diagnosis<double> diagnosis{FaultKind::kUnknown, 0};
+  Diagnosis<double> diagnosis{FaultKind::kUnknown, 0, 0};
   // The evidence when the component was named, or else when the list of suspects was last revised.
   double total_excess = 0;
   std::vector<double> excess;
   std::vector<std::uint8_t> suspects;
 
+  [[nodiscard]] std::size_t onset() const {
+    return start - std::min(age + static_cast<std::size_t>(diagnosis.earlier), start);
+  }
+
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(start, onset, end, isolated_at, incomplete_at, verdict, component, diagnosis,
-          total_excess, excess, suspects);
+    visit(start, age, end, isolated_at, incomplete_at, verdict, component, diagnosis, total_excess,
+          excess, suspects);
   }
 };
 

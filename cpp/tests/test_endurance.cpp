@@ -38,9 +38,7 @@ constexpr fdikit::MonitorConfig<float> kMonitor{{{0, 3, kZeros, kOnes, {3, 0, nu
                                                 {{7, kReferences, kCeilings, kThresholds},
                                                  {3, 3, kOnes, kOnes, kOnes, kZeros, nullptr},
                                                  kZeros,
-                                                 4,
-                                                 {},
-                                                 {}}};
+                                                 4, {}, {}}, {}};
 
 void the_monitor_does_not_drift() {
   std::vector<float> memory(fdikit::Monitor<float>::memory_size(kMonitor));

@@ -17,6 +17,25 @@
 
 namespace fdikit {
 
+// Each array has one entry per component.
+template <typename Real>
+struct DiagnosisConfig {
+  std::size_t components;  // none switches it off
+  const Real* delays;      // the samples that a fault takes to show
+  // The residual's energy, and its correlation from one sample to the next, under added white noise
+  // of unit variance.
+  const Real* noise_energies;
+  const Real* noise_correlations;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t component_count) {
+    visit.size("components", components, component_count);
+    visit.array("delays", delays, {components});
+    visit.array("noise_energies", noise_energies, {components});
+    visit.array("noise_correlations", noise_correlations, {components});
+  }
+};
+
 template <typename Real>
 class Diagnoser {
  public:
@@ -28,20 +47,27 @@ class Diagnoser {
     return config.products.residuals * (14 * (config.lags + 1) + 2 * kSignals * kSignals) + 200;
   }
 
-  void attach(const EvidenceConfig<Real>& config, Real* memory) {
+  void attach(const DiagnosisConfig<Real>& own, const EvidenceConfig<Real>& config, Real* memory) {
+    own_ = own;
     fill(memory, memory_size(config), Real(0));
     gram_ = memory;
     previous_ = memory + kSignals * kSignals;
-    start(0, false);
+    clear();
   }
 
-  // Begins afresh, on this component. One that was named by the shape of its fault has a shape for
-  // certain, and is likely in weather. So its samples are weighted by their noise.
-  void start(std::size_t component, bool has_shape) {
+  void clear() {
     fill(gram_, kSignals * kSignals, Real(0));
-    component_ = component;
+    component_ = 0;
     found_ = {FaultKind::kUnknown, 0};
     tally_ = {};
+  }
+
+  // Begins afresh, on this component. One that only the shape of its fault could name has a shape
+  // for certain, and is likely in weather. So its samples are weighted by their noise.
+  void start(std::size_t component, bool has_shape) {
+    clear();
+    component_ = component;
+    tally_.earlier = own_.delays[component];
     tally_.has_shape = has_shape;
   }
 
@@ -52,12 +78,14 @@ class Diagnoser {
 
   // Call it once the window holds only faulty samples. `healthy` is the energy that the component's
   // signature explains in a healthy plant, and `still` whether its stillness detector has fired.
+  // `elapsed` counts the samples since the estimated onset.
   void add(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence, Real healthy,
-           bool still) {
-    if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr) {
+           bool still, Real elapsed) {
+    if (elapsed >= kMostSamples || evidence.unexplained() == nullptr) {
       return;
     }
     tally_.samples += 1;
+    tally_.elapsed = elapsed;
     add_to_gram(config, evidence);
     tally_.excess += evidence.explained(component_) - healthy;
     tally_.noise += evidence.noise().divisors()[1 + component_];
@@ -73,7 +101,9 @@ class Diagnoser {
     }
   }
 
-  [[nodiscard]] Diagnosis<Real> diagnosis() const { return found_; }
+  [[nodiscard]] Diagnosis<Real> diagnosis() const {
+    return {found_.kind, found_.size, tally_.earlier};
+  }
 
   template <typename Visit>
   void each_state(Visit& visit) {
@@ -100,22 +130,32 @@ class Diagnoser {
     Real noise;   // the sum of the noise levels
     Real zeros;
     Real stills;
-    Real tap_energy;
-    Real tap_overlap;  // of neighbouring lags
     Real best_fit;
     Real best_excess;
+    Real fitting;  // samples for which some shape has fitted
+    Real misfit;
+    Real elapsed;
+    Real earlier;
     Real reading;  // the last one
     bool has_shape;
     bool has_moved;
     bool has_gone_negative;
   };
 
+  struct Kind {
+    FaultKind kind;
+    Real size;
+  };
+
   struct Fit {
-    Diagnosis<Real> diagnosis;
+    Kind found;
     Real explained;
+    Real earlier = 0;
   };
 
   static constexpr Real kFewestSamples = 16;
+  static constexpr Real kSettledSamples = 64;
+  static constexpr Real kPrecise = 2500;      // the energy at which a size is known to 2%
   static constexpr Real kMostSamples = 4096;  // which also bounds the sums
   static constexpr Real kSignificant = 25;    // five deviations
   // A real fault is not quite its shape, and the relations are not quite the plant.
@@ -149,8 +189,6 @@ class Diagnoser {
     for (std::size_t index = 0; index < config.products.residuals; ++index) {
       error += config.products.innovations[index * channels + component_] * residual[index];
     }
-    tally_.tap_energy = 0;
-    tally_.tap_overlap = 0;
     for (std::size_t index = 0; index < config.products.residuals; ++index) {
       const Real* taps = config.taps + index * (config.lags + 1) * channels + component_;
       Real signals[kSignals] = {residual[index], tally_.samples > 1 ? previous_[index] : Real(0)};
@@ -160,10 +198,8 @@ class Diagnoser {
         signals[kGain] += tap * window[lag * channels];
         signals[kRamp] -= tap * static_cast<Real>(lag);
         signals[kNegativePart] += tap * smaller(window[lag * channels] - origin(config), Real(0));
-        tally_.tap_energy += tap * tap;
-        tally_.tap_overlap += lag > 0 ? tap * taps[(lag - 1) * channels] : Real(0);
       }
-      signals[kRamp] += tally_.samples * signals[kBias];
+      signals[kRamp] += tally_.elapsed * signals[kBias];
       signals[kInstrument] = signals[kGain] - taps[0] * error;
       const Real weight = tally_.has_shape ? evidence.noise().weights()[index] : Real(1);
       for (std::size_t row = 0; row < kSignals; ++row) {
@@ -196,15 +232,37 @@ class Diagnoser {
     const Real strength = larger(tally_.excess, Real(0)) / std::sqrt(tally_.samples);
     const Real allowed = tally_.noise / 2 + kMisfitShare * fit.explained;
     const bool fits = tally_.has_shape || tally_.excess - fit.explained <= allowed;
+    // Noise through a narrow band looks like any shape for about as long as the taps are.
+    const bool settled =
+        tally_.fitting >= larger(kSettledSamples, static_cast<Real>(3 * config.lags));
     if (fits && fit.explained >= kSignificant * noise) {
-      found_ = fit.explained >= tally_.best_fit ? fit.diagnosis : found_;
-      tally_.best_fit = larger(tally_.best_fit, fit.explained);
-    } else if (!tally_.has_shape &&
-               strength >= larger(tally_.best_excess, std::sqrt(2 * kSignificant) * noise) &&
-               tally_.excess > tally_.noise / 2) {
-      found_ = shapeless(config);
+      accept(fit, settled && !tally_.has_shape);
+    } else if (!tally_.has_shape && !settled) {
+      tally_.fitting = 0;
+      if (strength >= larger(tally_.best_excess, std::sqrt(2 * kSignificant) * noise) &&
+          tally_.excess > tally_.noise / 2) {
+        found_ = shapeless(config);
+        tally_.earlier = own_.delays[component_];
+        tally_.best_fit = 0;
+      }
     }
     tally_.best_excess = larger(tally_.best_excess, strength);
+  }
+
+  // A fault's end is a transient that adds energy and spoils a fit. So a fit that has settled, and
+  // is precise, is kept. Only a drift or a rectifier may take longer to show.
+  void accept(const Fit& fit, bool settled) {
+    const Real misfit = larger(tally_.excess - tally_.noise / 2, fit.explained) / fit.explained;
+    const bool late =
+        fit.found.kind == FaultKind::kDrift || fit.found.kind == FaultKind::kRectified;
+    const bool grows = late && misfit <= tally_.misfit + kNegligibleShare;
+    if (fit.explained >= tally_.best_fit && (!settled || grows || tally_.best_fit < kPrecise)) {
+      found_ = fit.found;
+      tally_.earlier = found_.kind == FaultKind::kDrift ? fit.earlier : own_.delays[component_];
+      tally_.best_fit = fit.explained;
+      tally_.misfit = misfit;
+    }
+    tally_.fitting += 1;
   }
 
   // Returns whether the readings speak for themselves.
@@ -225,7 +283,7 @@ class Diagnoser {
       found_ = {kind, 0};
     }
     // A coarse sensor can rest for a while, so only a longer spell closes the case.
-    if (tally_.samples >= 4 * kFewestSamples || tally_.stills > 0) {
+    if (tally_.samples >= kSettledSamples || tally_.stills > 0) {
       tally_.best_fit = std::numeric_limits<Real>::max();
       tally_.best_excess = std::numeric_limits<Real>::max();
     }
@@ -242,7 +300,11 @@ class Diagnoser {
     const Real drifting = biased + slope * beside_bias(kResidual, kRamp);
     if (drifting > to_beat) {
       const auto decimation = static_cast<Real>(config.front_end.decimation);
-      best = {{FaultKind::kDrift, in_units(config, slope) / decimation}, drifting};
+      // The ramp is followed back to zero, but not much further than it has been seen.
+      const Real earlier = offset / slope - coefficient(kRamp, kBias);
+      best = {{FaultKind::kDrift, in_units(config, slope) / decimation},
+              drifting,
+              smaller(larger(earlier, Real(0)), 2 * tally_.elapsed)};
       to_beat = drifting;
     }
 
@@ -269,11 +331,10 @@ class Diagnoser {
   }
 
   // For a residual of `share` times the channel's effect, and `offset` times a bias's.
-  [[nodiscard]] Diagnosis<Real> scaled_by(const EvidenceConfig<Real>& config, Real share,
-                                          Real offset) const {
+  [[nodiscard]] Kind scaled_by(const EvidenceConfig<Real>& config, Real share, Real offset) const {
     if (is_sensor(config)) {
-      return share < 1 ? Diagnosis<Real>{FaultKind::kGain, 1 / (1 - share)}
-                       : Diagnosis<Real>{FaultKind::kGain, 1 / smaller(1 - share, -kTiny)};
+      return share < 1 ? Kind{FaultKind::kGain, 1 / (1 - share)}
+                       : Kind{FaultKind::kGain, 1 / smaller(1 - share, -kTiny)};
     }
     if (std::abs(1 - share) > kDeadShare) {
       return {FaultKind::kGain, 1 - share};
@@ -284,23 +345,25 @@ class Diagnoser {
         0};
   }
 
-  // White noise gives the residual the same autocorrelation as the channel's taps have.
-  [[nodiscard]] Diagnosis<Real> shapeless(const EvidenceConfig<Real>& config) const {
-    const Real expected = tally_.tap_overlap / (tally_.tap_energy + kTiny);
+  // What fits no shape is added noise if it is as white as noise would be.
+  [[nodiscard]] Kind shapeless(const EvidenceConfig<Real>& config) const {
+    const Real expected = own_.noise_correlations[component_];
     const Real found = product(kResidual, kPrevious) / tally_.excess;
     const Real chance =
         3 * product(kResidual, kResidual) / tally_.excess / std::sqrt(tally_.samples);
     if (std::abs(found - expected) > kMisfitShare + chance) {
       return {FaultKind::kUnknown, 0};
     }
-    const Real variance = tally_.excess / (tally_.samples * (tally_.tap_energy + kTiny));
+    const Real variance =
+        tally_.excess / (tally_.samples * (own_.noise_energies[component_] + kTiny));
     return {FaultKind::kNoise, std::abs(in_units(config, std::sqrt(variance)))};
   }
 
+  DiagnosisConfig<Real> own_;
   Real* gram_;
   Real* previous_;
   std::size_t component_;
-  Diagnosis<Real> found_;
+  Kind found_;
   Tally tally_;
 };
 

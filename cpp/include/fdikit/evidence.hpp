@@ -86,7 +86,8 @@ class Evidence {
 
   static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
     return FrontEnd<Real>::operations(config.front_end) +
-           2 * config.postfilter.channels * (config.lags + 1) * channels(config) +
+           (config.glitches.outputs > 0 ? 4 : 2) * config.postfilter.channels * (config.lags + 1) *
+               channels(config) +
            IirFilter<Real>::operations(config.postfilter) +
            Attribution<Real>::operations(config.attribution) +
            Stillness<Real>::operations(config.stillness) +
@@ -153,7 +154,7 @@ class Evidence {
       follow_noise();
     }
     if (config_.products.components > 0) {
-      products_.step(config_.taps, window_.values(), residual_, noise_, novelty_.inflation());
+      products_.step(config_.taps, residual_, noise_, novelty_.inflation());
     }
     return Supply::kReady;
   }
@@ -198,15 +199,24 @@ class Evidence {
   [[nodiscard]] std::size_t residuals() const { return config_.postfilter.channels; }
 
   void find_residual() {
-    fir_step(config_.taps, residuals(), window_.values(), window_.size(), residual_);
-    for (std::size_t index = 0; index < residuals(); ++index) {
-      residual_[index] -= config_.biases[index];
-    }
-    for (std::size_t output = 0; glitch_ && output < config_.front_end.outputs; ++output) {
-      if (glitches_.replaced(output)) {
-        predict_reading(config_.front_end.inputs + output);
+    filter();
+    if (glitch_) {
+      for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
+        if (glitches_.replaced(output)) {
+          predict_reading(config_.front_end.inputs + output);
+        }
       }
+      filter();
     }
+  }
+
+  void filter() {
+    if (config_.products.components > 0) {
+      products_.filter(config_.taps, window_.values(), residual_);
+    } else {
+      fir_step(config_.taps, residuals(), window_.values(), window_.size(), residual_);
+    }
+    add_scaled(Real(-1), config_.biases, residuals(), residual_);
   }
 
   // Moves a channel's newest sample to where it leaves the least residual.

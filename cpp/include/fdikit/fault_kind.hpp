@@ -20,7 +20,8 @@ enum class FaultKind : std::uint8_t {
 template <typename Real>
 struct Diagnosis {
   FaultKind kind;
-  Real size;  // 0 for a kind that has none
+  Real size;     // 0 for a kind that has none
+  Real earlier;  // by how many samples the fault began before the alarm's estimate
 };
 
 }  // namespace fdikit

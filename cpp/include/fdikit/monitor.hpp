@@ -22,6 +22,7 @@ template <typename Real>
 struct MonitorConfig {
   EvidenceConfig<Real> evidence;
   DecisionConfig<Real> decision;
+  DiagnosisConfig<Real> diagnosis;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit) {
@@ -30,8 +31,10 @@ struct MonitorConfig {
     visit.part("evidence", evidence, inputs, outputs);
     visit.part("decision", decision, Evidence<Real>::value_count(evidence), inputs + outputs,
                inputs, evidence.postfilter.channels);
-    visit.require(decision.shape_tests.components == evidence.products.components,
-                  "needs both the products and the tests of fault shapes, or neither");
+    visit.optional_part("diagnosis", diagnosis, inputs + outputs);
+    visit.require(decision.shape_tests.components == evidence.products.components &&
+                      diagnosis.components == evidence.products.components,
+                  "needs all of the parts for fault shapes, or none");
   }
 };
 
@@ -53,7 +56,7 @@ class Monitor {
 
   void attach(const MonitorConfig<Real>& config, Real* memory) {
     memory = place(evidence_, config.evidence, memory);
-    diagnoser_.attach(config.evidence, place(decision_, config.decision, memory));
+    diagnoser_.attach(config.diagnosis, config.evidence, place(decision_, config.decision, memory));
     healthy_total_ = config.decision.isolation.healthy_total;
     healthy_unexplained_ = config.decision.isolation.healthy_unexplained;
     event_ = {kNoComponent, 0};
@@ -77,7 +80,11 @@ class Monitor {
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
 
   // How the named component has failed, as far as is known yet.
-  [[nodiscard]] Diagnosis<Real> diagnosis() const { return diagnoser_.diagnosis(); }
+  [[nodiscard]] Diagnosis<Real> diagnosis() const {
+    Diagnosis<Real> found = diagnoser_.diagnosis();
+    found.earlier *= static_cast<Real>(evidence_.config().front_end.decimation);
+    return found;
+  }
 
   // Calls `visit` on all that changes besides the memory, for copying a run.
   template <typename Visit>
@@ -91,8 +98,10 @@ class Monitor {
  private:
   struct Diagnosed {
     int component;
-    std::size_t wait;  // samples until the window holds only faulty ones
+    std::size_t elapsed;  // samples since the estimated onset
   };
+
+  static constexpr std::size_t kLongestCount = 1000000;
 
   Status decide() {
     if (evidence_.config().products.components == 0) {
@@ -114,26 +123,31 @@ class Monitor {
 
   void diagnose(const Status& status) {
     const EvidenceConfig<Real>& config = evidence_.config();
-    if (status.new_event) {
-      const std::size_t settling =
-          config.lags + config.front_end.anti_alias.settling / config.front_end.decimation;
-      // The onset is only an estimate, so this leaves a margin.
-      event_.wait = settling + kMatchedSamples - smaller(status.age, settling);
-    }
-    event_.wait -= event_.wait > 0 ? 1 : 0;
+    event_.elapsed = status.new_event ? status.age : smaller(event_.elapsed + 1, kLongestCount);
     const auto component = static_cast<std::size_t>(status.component);
     if (status.component != event_.component) {
       event_.component = status.component;
-      diagnoser_.start(status.component == kNoComponent ? 0 : component,
-                       decision_.naming().by_shape());
-      if (status.component != kNoComponent &&
-          decision_.naming().shapes().has_jumped(decision_.shapes().config(), component)) {
-        diagnoser_.assume_step(config, decision_.naming().shapes().jump_size(component));
+      diagnoser_.clear();
+      if (status.component != kNoComponent) {
+        start_diagnosis(component);
       }
     }
-    if (status.component != kNoComponent && status.supported && event_.wait == 0) {
+    // The onset is only an estimate, so this leaves a margin.
+    const std::size_t settling = config.lags + kMatchedSamples +
+                                 config.front_end.anti_alias.settling / config.front_end.decimation;
+    if (status.component != kNoComponent && status.supported && event_.elapsed >= settling) {
       diagnoser_.add(config, evidence_, healthy_total_ - healthy_unexplained_[component],
-                     decision_.is_still(component));
+                     decision_.is_still(component), static_cast<Real>(event_.elapsed));
+    }
+  }
+
+  void start_diagnosis(std::size_t component) {
+    const Naming<Real>& naming = decision_.naming();
+    const bool plain = naming.signatures().explains(component) &&
+                       decision_.detectors().level(1 + component) >= Real(0.5);
+    diagnoser_.start(component, naming.by_shape() && !plain);
+    if (naming.shapes().has_jumped(decision_.shapes().config(), component)) {
+      diagnoser_.assume_step(evidence_.config(), naming.shapes().jump_size(component));
     }
   }
 

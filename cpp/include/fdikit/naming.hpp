@@ -46,6 +46,7 @@ class Naming {
   }
 
   [[nodiscard]] Isolation<Real>& signatures() { return signatures_; }
+  [[nodiscard]] const Isolation<Real>& signatures() const { return signatures_; }
   [[nodiscard]] ShapeIsolation<Real>& shapes() { return shapes_; }
   [[nodiscard]] const ShapeIsolation<Real>& shapes() const { return shapes_; }
 
@@ -73,7 +74,8 @@ class Naming {
     if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
       return finding;
     }
-    if (finding.component != kNoComponent) {
+    const bool alone = finding.component != kNoComponent;
+    if (alone) {
       const auto leader = static_cast<std::size_t>(finding.component);
       const Real explained = signatures_.total_excess() - signatures_.excess(leader);
       if (may_name(leader, tests) && shapes_.is_no_disturbance(leader, explained)) {
@@ -85,8 +87,9 @@ class Naming {
       return finding;
     }
     const std::size_t leader = shapes_.leader();
-    const bool named = count_ == 1 && !shapes_.is_tentative() && may_name(leader, tests) &&
-                       (shapes_.has_seen_enough(leader) || shapes_.has_jumped(tests, leader)) &&
+    const bool named = count_ == 1 && (alone || !shapes_.is_tentative()) &&
+                       may_name(leader, tests) &&
+                       (shapes_.has_seen_enough(leader) || shapes_.has_leapt(tests, leader)) &&
                        (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
     return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
                  : Finding{Verdict::kAmbiguous, kNoComponent};

@@ -149,7 +149,7 @@ class NoiseLevel {
       const Real sudden = smaller(fast_[component], fast_most) / fast_usual - 1;
       roughness_[component] = larger(level / slow_usual - 1, Real(0));
       const Real uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * roughness_[component]);
-      divisors_[1 + component] = smaller(larger(level, Real(1)) + uneven, kRoughest);
+      divisors_[1 + component] = smaller(larger(level / kUsualLevel, Real(1)) + uneven, kRoughest);
       divisors_[0] = smaller(divisors_[0], divisors_[1 + component]);
       common = smaller(common, level);
     }

@@ -165,7 +165,7 @@ class ObserverMonitor {
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
 
   // A class of fault has no kind or size besides its name.
-  [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0}; }
+  [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0, 0}; }
 
   // For training. The features are null unless this step ended a block.
   [[nodiscard]] const Real* residuals() const { return residuals_; }

@@ -9,6 +9,7 @@
 #ifndef FDIKIT_SHAPE_ISOLATION_HPP
 #define FDIKIT_SHAPE_ISOLATION_HPP
 
+#include <cmath>
 #include <cstddef>
 
 #include "fdikit/shape_tests.hpp"
@@ -101,6 +102,11 @@ class ShapeIsolation {
     return jumps_[component] >= tests.jump_thresholds[component];
   }
 
+  // A step that needs no later samples to bear it out.
+  [[nodiscard]] bool has_leapt(const ShapeTestConfig<Real>& tests, std::size_t component) const {
+    return jumps_[component] >= ShapeTests<Real>::kAlarmingJump * tests.jump_thresholds[component];
+  }
+
   [[nodiscard]] Real jump_size(std::size_t component) const { return jump_sizes_[component]; }
 
   // Fits every shape. Returns whether the best fit is a fault, and beats a change of the process.
@@ -129,7 +135,8 @@ class ShapeIsolation {
     for (std::size_t component = 1; component < config_.components; ++component) {
       leader_ = explained_[component] > explained_[leader_] ? component : leader_;
     }
-    tentative_ = leader_ == shifted && shift >= levels_[leader_] && shift < kTellingTrim;
+    const bool by_trim = leader_ == shifted && shift >= levels_[leader_];
+    tentative_ = by_trim ? shift < kTellingTrim : may_be_the_process(tests);
     return levels_[leader_] >= kLeastLevel &&
            explained_[leader_] >= kLeastSteadyShare * window_.steady_energy();
   }
@@ -182,6 +189,10 @@ class ShapeIsolation {
   // The alarm has paid for trying so many tests, so a name needs less than the whole threshold.
   static constexpr Real kLeastLevel = Real(0.6);
   static constexpr Real kLeastSteadyShare = Real(0.6);
+  static constexpr Real kLargeGainError = Real(0.25);
+  static constexpr Real kLargeBias = Real(0.5);  // deviations of the channel
+  static constexpr Real kLeastExcessShare = Real(0.4);
+  static constexpr Real kDeviations = 2;
   static constexpr Real kChanceLead = 14;  // odds of 1,000 to 1
   static constexpr Real kModelShare = Real(0.05);
   // A change of load moves several trims a little, so a name needs more of one than a list does.
@@ -189,6 +200,20 @@ class ShapeIsolation {
   static constexpr Real kEnergyAtTrimLimit = 16;  // a limit is at least four deviations
   // White noise through a difference gives the pulse filter 1.5 times the residual's energy.
   static constexpr Real kPulseLead = Real(1.25);
+
+  // Changed dynamics shift every gain a little, and leave much that no one shape explains. So a
+  // small fault must account for a good part of the excess energy. A large one speaks for itself.
+  [[nodiscard]] bool may_be_the_process(const ShapeTestConfig<Real>& tests) const {
+    ShapeFit<Real> fits[kShapes];
+    window_.fit(leader_, fits);
+    const bool by_gain = fits[kGainShape].explained() > fits[kBiasShape].explained();
+    const bool large = by_gain ? std::abs(fits[kGainShape].size) >= kLargeGainError
+                               : std::abs(fits[kBiasShape].size) >= kLargeBias;
+    const Real explained = explained_[leader_] / window_.least_weight();
+    return !large && !has_jumped(tests, leader_) &&
+           window_.total(kExcessEnergy) >
+               explained / kLeastExcessShare + kDeviations * window_.energy_spread();
+  }
 
   ShapeIsolationConfig<Real> config_;
   ShapeWindow<Real> window_;

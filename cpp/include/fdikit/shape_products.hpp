@@ -19,8 +19,8 @@
 
 namespace fdikit {
 
-// Each is a row of one number per component. Two rows of one per residual follow them: the
-// weighted residual, and the weight. Last comes the energy that novel commands may give a fit.
+// Each is a row of one number per component. Two rows of one per residual follow them, the weighted
+// residual and the weight, and then the totals.
 enum Product : std::uint8_t {
   kResidualGain,  // r·g
   kGainGain,
@@ -33,8 +33,14 @@ enum Product : std::uint8_t {
   kProducts,
 };
 
+enum Total : std::uint8_t {
+  kExcessEnergy,  // of the residual, with no weights
+  kNovelEnergy,   // that a fit may owe to commands unlike those in training
+  kTotals,
+};
+
 constexpr std::size_t product_count(std::size_t components, std::size_t residuals) {
-  return kProducts * components + 2 * residuals + 1;
+  return kProducts * components + 2 * residuals + kTotals;
 }
 
 // A sensor's step has mostly passed through a predictor after this many samples.
@@ -70,13 +76,13 @@ template <typename Real>
 class ShapeProducts {
  public:
   static constexpr std::size_t memory_size(const ShapeProductConfig<Real>& config) {
-    return product_count(config.components, config.residuals) + 5 * config.components +
+    return product_count(config.components, config.residuals) +
+           (4 + config.residuals) * config.components +
            SampleWindow<Real>::memory_size(config.residuals, kMatchedSamples - 1);
   }
 
   static constexpr std::size_t operations(const ShapeProductConfig<Real>& config) {
-    return config.components *
-           (config.residuals * (2 * config.lags + 4 * kMatchedSamples + 20) + 20);
+    return config.components * (config.residuals * (4 * kMatchedSamples + 20) + 20);
   }
 
   void attach(const ShapeProductConfig<Real>& config, Real* memory) {
@@ -84,26 +90,49 @@ class ShapeProducts {
     fill(memory, memory_size(config), Real(0));
     products_ = memory;
     errors_ = products_ + product_count(config.components, config.residuals);
-    effect_ = errors_ + config.components;
-    pulses_ = effect_ + config.components;
+    pulses_ = errors_ + config.components;
     steps_ = pulses_ + config.components;
     jumps_ = steps_ + config.components;
-    recent_.attach(jumps_ + config.components, config.residuals, kMatchedSamples - 1);
+    effects_ = jumps_ + config.components;
+    recent_.attach(effects_ + config.residuals * config.components, config.residuals,
+                   kMatchedSamples - 1);
   }
 
   // Forgets the residuals so far, so that no matched filter spans a gap.
   void clear() { recent_.clear(); }
 
-  // `taps` gave `residual` from `window`. They are passed in so that calibration can change folds.
-  void step(const Real* taps, const Real* window, const Real* residual,
-            const NoiseLevel<Real>& noise, Real inflation) {
+  // Works out each channel's effect g on each residual, and writes their sums. That is the FIR
+  // step, so a large bank's taps pass through the cache only once. They are an argument, here and
+  // below, so that calibration can change folds.
+  void filter(const Real* taps, const Real* window, Real* sums) {
+    const std::size_t size = config_.components;
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      Real* __restrict effect = effects_ + index * size;
+      fill(effect, size, Real(0));
+      for (std::size_t lag = 0; lag <= config_.lags; ++lag, taps += size) {
+        for (std::size_t component = 0; component < size; ++component) {
+          effect[component] += taps[component] * window[lag * size + component];
+        }
+      }
+      sums[index] = 0;
+      for (std::size_t component = 0; component < size; ++component) {
+        sums[index] += effect[component];
+      }
+    }
+  }
+
+  // Follows `filter`.
+  void step(const Real* taps, const Real* residual, const NoiseLevel<Real>& noise, Real inflation) {
     fill(products_, kProducts * config_.components, Real(0));
-    fill(errors_, 5 * config_.components, Real(0));
-    correlate(taps, window, residual, noise.weights());
+    fill(errors_, 4 * config_.components, Real(0));
+    correlate(taps, residual, noise.weights());
     copy(noise.roughness(), config_.components, row(kRoughness));
+    Real* totals = row(kProducts) + 2 * config_.residuals;
+    const auto healthy = static_cast<Real>(config_.residuals);
+    const Real energy = dot(residual, residual, config_.residuals) / inflation;
+    totals[kExcessEnergy] = smaller(energy, kLargestEnergy) - healthy;
     // No fit can explain more than the weighted residual, which is under 2 in each.
-    row(kProducts)[2 * config_.residuals] =
-        smaller((inflation - 1) / kInflationPerMisfit, static_cast<Real>(2 * config_.residuals));
+    totals[kNovelEnergy] = smaller((inflation - 1) / kInflationPerMisfit, 2 * healthy);
     recent_.push(residual);
     if (recent_.full()) {
       score_matches(match(taps), noise.divisors() + 1, inflation);
@@ -128,13 +157,14 @@ class ShapeProducts {
   static constexpr Real kLargestPulse = 9;  // three deviations
   // Novelty allows four times the error that it expects, and half of that is tied to one shape.
   static constexpr Real kInflationPerMisfit = 8;
+  static constexpr Real kLargestEnergy = Real(1e12);
   static constexpr Real kMisfitShare = Real(0.1);
 
   [[nodiscard]] Real* row(Product product) const {
     return products_ + product * config_.components;
   }
 
-  void correlate(const Real* taps, const Real* window, const Real* residual, const Real* weights) {
+  void correlate(const Real* taps, const Real* residual, const Real* weights) {
     const std::size_t size = config_.components;
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       add_scaled(residual[index], config_.innovations + index * size, size, errors_);
@@ -143,29 +173,25 @@ class ShapeProducts {
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       // The present reading is replaced by its prediction, or its noise would correlate with
       // itself.
-      Real* __restrict effect = effect_;
+      Real* __restrict effect = effects_ + index * size;
+      const Real* present = taps + index * (config_.lags + 1) * size;
       for (std::size_t component = 0; component < size; ++component) {
-        effect[component] = -taps[component] * errors_[component];
+        effect[component] -= present[component] * errors_[component];
       }
-      for (std::size_t lag = 0; lag <= config_.lags; ++lag, taps += size) {
-        for (std::size_t component = 0; component < size; ++component) {
-          effect[component] += taps[component] * window[lag * size + component];
-        }
-      }
-      add_products(residual[index], weights[index], config_.steady + index * size);
+      add_products(residual[index], weights[index], effect, config_.steady + index * size);
       means[index] = weights[index] * residual[index];
       means[config_.residuals + index] = weights[index];
     }
   }
 
-  void add_products(Real residual, Real weight, const Real* steady) {
+  void add_products(Real residual, Real weight, const Real* effect, const Real* steady) {
     const std::size_t size = config_.components;
     Real* __restrict products = products_;
     for (std::size_t component = 0; component < size; ++component) {
-      const Real gain = weight * effect_[component];
+      const Real gain = weight * effect[component];
       const Real bias = weight * steady[component];
       products[kResidualGain * size + component] += gain * residual;
-      products[kGainGain * size + component] += gain * effect_[component];
+      products[kGainGain * size + component] += gain * effect[component];
       products[kGainBias * size + component] += gain * steady[component];
       products[kResidualBias * size + component] += bias * residual;
       products[kBiasBias * size + component] += bias * steady[component];
@@ -212,7 +238,7 @@ class ShapeProducts {
   SampleWindow<Real> recent_;
   Real* products_;
   Real* errors_;
-  Real* effect_;
+  Real* effects_;
   Real* pulses_;
   Real* steps_;
   Real* jumps_;

@@ -69,6 +69,12 @@ constexpr Real rough_share(std::size_t shape) {
   return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
 }
 
+// A command that stays far from its usual mean shows up any error in the steady gain.
+template <typename Real>
+constexpr Real widening_share(std::size_t shape) {
+  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? Real(5) : Real(0));
+}
+
 // ρ n. A lull does not make the window's older samples any better.
 template <typename Real>
 Real weather_in(const ShapeWindow<Real>& window, const ShapeClues<Real>& clues,
@@ -105,7 +111,7 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
   const Real samples = window.samples();
   const Real chance = window.chance();
   const Real weather = weather_in(window, clues, component);
-  const Real misfit = config.model_error * samples + window.novel_energy();
+  const Real misfit = config.model_error * samples + window.total(kNovelEnergy);
   // A slow window that is still filling is as short as the fast one, and takes its threshold.
   const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
   Real highest = 0;
@@ -113,7 +119,7 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
     const std::size_t test = component * kShapes + shape;
     const Real slow = config.thresholds[config.components * kShapes + test];
     const Real by_chance = chance * (slow + filling * (config.thresholds[test] - slow));
-    const Real widening = shape == kGainShape ? config.nonlinearity * clues.overdrive : Real(0);
+    const Real widening = widening_share<Real>(shape) * config.nonlinearity * clues.overdrive;
     const Real by_spread =
         ShapeFit<Real>{config.limits[test] + widening, fits[shape].information}.explained();
     Real allowed = std::sqrt(by_chance * by_chance + by_spread * by_spread) +
@@ -130,6 +136,10 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
 template <typename Real>
 class ShapeTests {
  public:
+  // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
+  // before it is large enough to raise an alarm by itself.
+  static constexpr Real kAlarmingJump = 8;
+
   static constexpr std::size_t memory_size(const ShapeTestConfig<Real>& config) {
     return kTimeScales * (window_size(config) + config.components) + config.components;
   }
@@ -186,9 +196,6 @@ class ShapeTests {
   [[nodiscard]] const ShapeTestConfig<Real>& config() const { return config_; }
 
  private:
-  // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
-  // before it is large enough to raise an alarm by itself.
-  static constexpr Real kAlarmingJump = 8;
   // It takes this long to learn the weather that a log starts in.
   static constexpr Real kFewestSamples = 20;
   // A level rises about linearly from the onset, so its time above this gives the fault's age.

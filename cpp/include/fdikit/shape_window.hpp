@@ -6,6 +6,7 @@
 #ifndef FDIKIT_SHAPE_WINDOW_HPP
 #define FDIKIT_SHAPE_WINDOW_HPP
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
@@ -80,9 +81,23 @@ class ShapeWindow {
     return sums_[product * components_ + component];
   }
 
-  // The energy that a fit may owe to commands unlike those in training.
-  [[nodiscard]] Real novel_energy() const {
-    return sums_[product_count(components_, residuals_) - 1];
+  [[nodiscard]] Real total(Total which) const {
+    return sums_[kProducts * components_ + 2 * residuals_ + which];
+  }
+
+  // By how much chance may raise the total excess energy, in one deviation.
+  [[nodiscard]] Real energy_spread() const {
+    return std::sqrt(2 * static_cast<Real>(residuals_) * counts_[1]);
+  }
+
+  // The mean weight of the residual that counted least.
+  [[nodiscard]] Real least_weight() const {
+    const Real* weights = sums_ + kProducts * components_ + residuals_;
+    Real least = samples();
+    for (std::size_t index = 0; index < residuals_; ++index) {
+      least = smaller(least, weights[index]);
+    }
+    return (least + kTiny) / (samples() + kTiny);
   }
 
   // Writes one fit per shape. The size of noise is the share by which it has risen.

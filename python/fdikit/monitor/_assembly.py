@@ -9,6 +9,7 @@ from fdikit import _core
 from fdikit._checks import Array, finite_number
 from fdikit.errors import FitError, InputError
 from fdikit.monitor._bank import Bank, window_of
+from fdikit.monitor._diagnosis import design_diagnosis
 from fdikit.monitor._filters import Filters, filtered, power_response
 from fdikit.monitor._glitches import design_glitches
 from fdikit.monitor._parameters import (
@@ -134,6 +135,7 @@ def assemble(
         tolerance=float(settings.tolerance),
         evidence=evidence,
         decision=decision,
+        diagnosis=design_diagnosis(taps, spectra, inputs, len(energies) if recorded else np.inf),
         coverage=effects,
         notes=tuple(notes),
         example=data.example(2 * taps.shape[1] + postfilter.settling),

@@ -189,6 +189,15 @@ class DecisionParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class DiagnosisParameters:
+    """See diagnosis.hpp."""
+
+    delays: Array
+    noise_energies: Array
+    noise_correlations: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class Coverage:
     """What the loss of each component would do, per sample. It serves only to describe.
 
@@ -225,6 +234,7 @@ class MonitorParameters:
     tolerance: float
     evidence: EvidenceParameters
     decision: DecisionParameters
+    diagnosis: DiagnosisParameters | None
     coverage: Coverage
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked

@@ -28,6 +28,7 @@ _SAFETY = 3
 # A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds soar.
 _TELLING_WINDOWS = 4
 _JUMP_SAFETY = 2
+_DOUBTED_LOGS = 3
 
 
 def calibrate_shapes(
@@ -54,9 +55,8 @@ def calibrate_shapes(
     scale = int(count >= _FEWEST_WINDOWS * windows[1])
     beyond_chance = np.mean(explained[:, scale] - replay.chance[:, scale, None, None], axis=0)
     spreads = np.maximum(beyond_chance, 0) / replay.informations[:, scale].mean(axis=0)
-    limits = np.sqrt(
-        floors**2 + _SPREAD_DEVIATIONS**2 * spreads + _TAP_DEVIATIONS**2 / (per_sample * count)
-    )
+    strays = np.maximum(_SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay))
+    limits = np.sqrt(floors**2 + strays + _TAP_DEVIATIONS**2 / (per_sample * count))
     # Noise comes in spells, and its rise is a square already.
     limits[:, NOISE] = np.maximum(
         limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
@@ -100,14 +100,11 @@ def variation_of_logs(logs: int, held_out_whole: bool, tolerance: float) -> str:
 def variation_of_models(models: int, tolerance: float) -> str:
     """Say the same for a design."""
     source = "" if models == 1 else f"how the {models} models differ, and at the least for "
-    return f"The tests allow for {source}{_least_spread(tolerance)}."
+    return f"The tests allow for {source}gains within {100 * tolerance:g}%."
 
 
 def _least_spread(tolerance: float) -> str:
-    return (
-        f"gains within {100 * tolerance:g}% and offsets within "
-        f"{100 * _OFFSET_TOLERANCES * tolerance:g}% of a signal's spread"
-    )
+    return f"gains within {100 * tolerance:g}% and offsets that are smaller than the noise"
 
 
 def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float) -> Array:
@@ -122,6 +119,21 @@ def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float
     floors[:, DRIFT] = floors[:, BIAS] / _core.SHAPE_WINDOWS[0]
     floors[:, NOISE] = _LEAST_NOISE_RISE
     return floors
+
+
+def _between_logs(replay: ShapeReplay) -> Array | float:
+    """Return the square of how far each size may stray from one recording to the next."""
+    logs = np.unique(replay.logs)
+    if len(logs) < 2:
+        return 0.0
+    squares = []
+    for own in replay.logs == logs[:, np.newaxis]:
+        sizes, informations = replay.sizes[own, -1], replay.informations[own, -1]
+        mean = np.sum(sizes * informations, axis=0) / informations.sum(axis=0)
+        squares.append(mean**2 - 1 / informations.max(axis=0))
+    # A spread that is measured on a few logs may well be half the true one.
+    deviations = _SPREAD_DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
+    return np.asarray(deviations**2 * np.maximum(np.mean(squares, axis=0), 0))
 
 
 def _own_noise(taps: Array, products: ShapeProductParameters, inputs: int) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit import _core
-from fdikit._checks import Array, Mask
+from fdikit._checks import Array, Indices, Mask
 from fdikit.monitor._bank import Bank, window_of
 from fdikit.monitor._parameters import NoiseLevelParameters, ShapeProductParameters
 
@@ -18,6 +18,8 @@ _IGNORED_LEVEL = 1e-6
 _LEAST_UNEXPLAINED = 0.1
 # Fits change slowly, so calibration keeps a few thousand rows of them and its memory stays flat.
 _KEPT_ROWS, _STRIDES = 4096, (4, 64)
+# A large bank is replayed on a part of each piece, so that it takes seconds.
+_MOST_OPERATIONS, _FEWEST_ROWS = 1.5e9, 2048
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class ShapeReplay:
 
     divisors: Array  # (samples, 1 + components)
     jumps: Array  # (components,): the largest
+    logs: Indices  # (rows,): where each is from
     roughness: Array  # (rows, components)
     samples: Array  # (rows, time scales): in the window
     chance: Array  # (rows, time scales)
@@ -72,22 +75,27 @@ def replay_shapes(
     residuals, components = products.steady.shape
     lags = window_of(bank.taps, components).shape[1] - 1
     stride = int(np.clip(len(energies) // _KEPT_ROWS, *_STRIDES))
-    parts, row = [], 0
+    share = max(_MOST_OPERATIONS / bank.taps.size, _FEWEST_ROWS) / len(energies)
+    parts, divisors, row = [], np.ones_like(energies), 0
     for _, pieces in itertools.groupby(bank.healthy, lambda piece: piece.log):
         replay = _core.ShapeReplay(noise, products, components, residuals, lags)
         for piece in pieces:
-            own = energies[row : row + len(piece.residuals)]
-            row += len(own)
-            taps, unexplained = window_of(piece.taps, components), own[:, :1] - own[:, 1:]
-            parts.append(
-                replay.feed(
-                    taps, piece.samples, piece.residuals, unexplained, min(stride, len(own))
-                )
+            count = int(np.ceil(min(share, 1) * len(piece.residuals)))
+            own = energies[row : row + count]
+            divisors[row : row + count], *found = replay.feed(
+                window_of(piece.taps, components),
+                piece.samples[: lags + count],
+                piece.residuals[:count],
+                own[:, :1] - own[:, 1:],
+                min(stride, count),
             )
-    divisors, jumps, roughness, counts, fits = map(np.concatenate, zip(*parts, strict=True))
+            parts.append(found)
+            row += len(piece.residuals)
+    jumps, roughness, counts, fits = map(np.concatenate, zip(*parts, strict=True))
     return ShapeReplay(
         divisors,
         jumps.reshape(-1, components).max(axis=0),
+        np.repeat([piece.log for piece in bank.healthy], [len(part[1]) for part in parts]),
         roughness,
         counts[..., 0],
         counts[..., 1],

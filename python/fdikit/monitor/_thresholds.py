@@ -20,7 +20,7 @@ _SLOW_BLOCK_SAMPLES = 128
 # A real plant's noisiest stretch in service is worse than the one in its log, by about this factor.
 _NOISIEST_SAFETY = 2.5
 # A log of this many rows shows about half of how far a plant's noise wanders.
-_TELLING_ROWS = 1000
+_TELLING_ROWS = 640
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def calibrate_detectors(
     detector = partial(
         energy_detector,
         rate=rate,
-        caution=1 + _TELLING_ROWS / len(evidence.energies),
+        caution=1 + (_TELLING_ROWS / len(evidence.energies)) ** 2,
         safety=_NOISIEST_SAFETY,
     )
     detectors = [
