@@ -9,7 +9,7 @@ endfunction()
 
 # The flight core must build the way flight software does.
 foreach(name test_window_filters test_detectors test_decision test_isolation test_parameters
-             test_endurance)
+             test_shapes test_endurance)
   fdikit_add_test(${name})
   if(NOT MSVC)
     target_compile_options(${name} PRIVATE -fno-exceptions -fno-rtti)

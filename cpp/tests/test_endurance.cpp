@@ -23,22 +23,24 @@ constexpr float kNoiseWeights[] = {10, 10, 10};
 constexpr float kReferences[] = {6, 4, 4, 4, 0, 0, 0};
 constexpr float kCeilings[] = {17, 15, 15, 15, 1, 1, 1};
 constexpr float kThresholds[] = {40, 40, 40, 40, 40, 40, 40};
-constexpr fdikit::MonitorConfig<float> kMonitor{{{0, 3, kZeros, kOnes, {3, 0, nullptr, 0}, 1},
-                                                 0,
-                                                 kTaps,
-                                                 kZeros,
-                                                 {3, 0, nullptr, 0},
-                                                 {{3, 3, 0, nullptr}, kBlind},
-                                                 {0, 3, kOnes, kNoiseWeights, 0},
-                                                 {0, 0, nullptr, 0},
-                                                 {},
-                                                 {},
-                                                 {},
-                                                 {}},
-                                                {{7, kReferences, kCeilings, kThresholds},
-                                                 {3, 3, kOnes, kOnes, kOnes, kZeros, nullptr},
-                                                 kZeros,
-                                                 4, {}, {}}, {}};
+
+// What is not set here is switched off.
+constexpr fdikit::MonitorConfig<float> monitor_config() {
+  fdikit::MonitorConfig<float> config{};
+  config.evidence.front_end = {0, 3, kZeros, kOnes, {3, 0, nullptr, 0}, 1};
+  config.evidence.taps = kTaps;
+  config.evidence.biases = kZeros;
+  config.evidence.postfilter = {3, 0, nullptr, 0};
+  config.evidence.attribution = {{3, 3, 0, nullptr}, kBlind};
+  config.evidence.stillness = {0, 3, kOnes, kNoiseWeights, 0};
+  config.decision.detectors = {7, kReferences, kCeilings, kThresholds};
+  config.decision.isolation = {3, 3, kOnes, kOnes, kOnes, kZeros, nullptr};
+  config.decision.holds = kZeros;
+  config.decision.patience = 4;
+  return config;
+}
+
+constexpr fdikit::MonitorConfig<float> kMonitor = monitor_config();
 
 void the_monitor_does_not_drift() {
   std::vector<float> memory(fdikit::Monitor<float>::memory_size(kMonitor));
