@@ -1,8 +1,10 @@
 """The rates that the defaults must reach, on the simulated Mini-Mast and on recordings."""
 
 import numpy as np
+import pytest
 
 from fdikit import Monitor
+from tests import recordings
 from tests.campaigns import MAST_KINDS, gain_trials, mast_trials, share_named
 from tests.support import blamed, steel_frame, steering_mirror, tennessee_eastman
 
@@ -47,3 +49,31 @@ def test_tennessee_eastman_process_faults_raise_alarms(data):
     monitor = Monitor.fit(tennessee_eastman(data, "d00"))
     for name in ("d01_te", "d04_te", "d06_te", "d14_te"):
         assert 160 <= monitor.run(tennessee_eastman(data, name)).events[0].start < 180
+
+
+def test_tennessee_eastman_is_mostly_quiet_when_healthy(data):
+    run = recordings.default_monitor([tennessee_eastman(data, "d00")])
+    healthy = tennessee_eastman(data, "d00_te")
+    assert recordings.rows_in_alarm(run(healthy), len(healthy)).mean() <= 0.05
+
+
+# The marks that may be no higher, and those that may be no lower.
+TARGETS = {
+    "flying-wing": ({"alarm": 0.05, "wrong": 0.06}, {"named": 0.85}),
+    "robot-arm": ({"alarm": 0.05, "wrong": 0.02}, {"narrowed": 0.85}),
+    "power-system": ({"alarm": 0}, {"detected": 1, "narrowed": 0.85}),
+    "nano-drone": ({"alarm": 0.05, "wrong": 0.1}, {"detected": 0.75, "narrowed": 0.5}),
+    "pump-rig": ({"alarm": 0.14, "wrong": 0.15}, {"detected": 0.85}),
+    "evaporator": ({"alarm": 0}, {"named": 0.5}),
+    "steam-generator": ({"alarm": 0}, {"named": 0.7}),
+}
+
+
+@pytest.mark.parametrize("name", recordings.RECORDINGS)
+def test_the_marks_on_recordings_with_known_faults(data, name):
+    marks = recordings.mark(recordings.default_monitor, recordings.load(data, name))
+    ceilings, floors = TARGETS[name]
+    for title, most in ceilings.items():
+        assert getattr(marks, title) <= most, marks
+    for title, least in floors.items():
+        assert getattr(marks, title) >= least, marks
