@@ -50,8 +50,9 @@ class Naming {
   [[nodiscard]] ShapeIsolation<Real>& shapes() { return shapes_; }
   [[nodiscard]] const ShapeIsolation<Real>& shapes() const { return shapes_; }
 
-  // A name also needs one of the component's own tests to have fired during the event. Their
-  // thresholds know what bursts a healthy plant has, and the comparisons here do not.
+  // A name also needs one of the component's own tests to have fired during the event, unless its
+  // shape stands out. Their thresholds know what bursts a healthy plant has, and the comparisons
+  // here do not.
   void forget_firings() { fill(fired_, components_, Real(0)); }
   void note_firing(std::size_t component) { fired_[component] = 1; }
 
@@ -87,10 +88,11 @@ class Naming {
       return finding;
     }
     const std::size_t leader = shapes_.leader();
-    const bool named = count_ == 1 && (alone || !shapes_.is_tentative()) &&
-                       may_name(leader, tests) &&
-                       (shapes_.has_seen_enough(leader) || shapes_.has_leapt(tests, leader)) &&
-                       (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
+    const bool named =
+        count_ == 1 && (alone || !shapes_.is_tentative()) &&
+        (may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out())) &&
+        (shapes_.has_seen_enough(leader) || shapes_.has_leapt(tests, leader)) &&
+        (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
     return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
                  : Finding{Verdict::kAmbiguous, kNoComponent};
   }

@@ -150,6 +150,16 @@ class ShapeIsolation {
     return larger(explained_[leader_], window_.steady_energy());
   }
 
+  // Whether no other component explains even a third as much.
+  [[nodiscard]] bool stands_out() const {
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      if (component != leader_ && 3 * explained_[component] > explained_[leader_]) {
+        return false;
+      }
+    }
+    return true;
+  }
+
   [[nodiscard]] bool rivals_leader(std::size_t component) const {
     const Real best = explained_[leader_];
     const Real margin = kChanceLead * window_.chance() + kModelShare * best;
