@@ -32,7 +32,9 @@ struct EventRecord {
   std::vector<std::uint8_t> suspects;
 
   [[nodiscard]] std::size_t onset() const {
-    return start - std::min(age + static_cast<std::size_t>(diagnosis.earlier), start);
+    const double rows = static_cast<double>(age) + diagnosis.earlier;
+    return start -
+           static_cast<std::size_t>(rows > 0 ? std::min(rows, static_cast<double>(start)) : 0);
   }
 
   template <typename Visit>

@@ -57,7 +57,8 @@ class Monitor(BaseMonitor[MonitorParameters]):
         ----------
         logs : Log or list of Log
             Recordings of the healthy plant, under commands as varied and as large as in service.
-            Windows that hold missing data or a gap are left out.
+            Windows that hold missing data or a gap are left out, as are a few rows that are unlike
+            the rest. Logs from different days teach the monitor how recordings differ.
         false_alarm_rate : float, optional
             The false events per sample that you can accept.
         tolerance : float, optional
@@ -92,7 +93,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         Warns
         -----
         FdikitWarning
-            Of constant or duplicated channels and of poor excitation.
+            Of distrusted rows, of constant or duplicated channels and of poor excitation.
         """
         request = FitRequest(
             false_alarm_rate, tolerance, lags, feedthrough, anti_alias, decimation, postfilter
