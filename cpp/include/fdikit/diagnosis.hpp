@@ -315,9 +315,11 @@ class Diagnoser {
         shown, share * (2 * beside_bias(kResidual, kGain) - share * beside_bias(kGain, kGain)));
     const Real left = offset - share * coefficient(kGain, kBias);
     // A gain error on a large, steady signal is mostly an offset, but one of just the right size.
+    // So is an actuator that sticks far out, but it has lost all of its swing.
     const bool about_zero = std::abs(left + share * origin(config)) < std::abs(offset) / 2;
     if (shown > significant &&
-        (biased + swing > to_beat || (about_zero && biased + swing > best.explained))) {
+        (biased + swing > to_beat ||
+         ((about_zero || share > 1 - kDeadShare) && biased + swing > best.explained))) {
       best = {scaled_by(config, share, left), biased + swing};
     }
 

@@ -118,7 +118,8 @@ class Evidence {
 
   Supply step(const Real* inputs, const Real* outputs) {
     glitch_ = false;
-    const Supply supply = front_end_.step(inputs, outputs);
+    const Supply supply = front_end_.step(
+        inputs, outputs, [this](Real* readings) { glitch_ = glitches_.step(readings); });
     if (supply == Supply::kMissing) {
       window_.clear();
       postfilter_.clear();
@@ -131,8 +132,7 @@ class Evidence {
     if (supply != Supply::kReady) {
       return supply;
     }
-    Real* sample = front_end_.sample();
-    glitch_ = glitches_.step(sample + config_.front_end.inputs);
+    const Real* sample = front_end_.sample();
     window_.push(sample);
     stillness_.step(sample, values_ + 1 + channels(config_));
     novelty_.step(sample);

@@ -55,11 +55,18 @@ class FrontEnd {
   }
 
   Supply step(const Real* inputs, const Real* outputs) {
+    return step(inputs, outputs, [](Real* /*readings*/) {});
+  }
+
+  // `screen` may change the scaled readings before the filter spreads them over many samples.
+  template <typename Screen>
+  Supply step(const Real* inputs, const Real* outputs, Screen screen) {
     if (!scale(inputs, 0, config_.inputs) || !scale(outputs, config_.inputs, config_.outputs)) {
       anti_alias_.clear();
       wait_ = 0;
       return Supply::kMissing;
     }
+    screen(sample_ + config_.inputs);
     if (!anti_alias_.step(sample_)) {
       return Supply::kMissing;
     }
@@ -73,7 +80,6 @@ class FrontEnd {
 
   // The inputs, then the outputs.
   [[nodiscard]] const Real* sample() const { return sample_; }
-  [[nodiscard]] Real* sample() { return sample_; }
 
   template <typename Visit>
   void each_state(Visit& visit) {

@@ -143,6 +143,7 @@ class NoiseLevel {
     const Real fast_most = widespread(fast_, fast_usual, fast_variances_);
     const Real slow_most = widespread(slow_, slow_usual, variances_);
     Real common = kRoughest;
+    Real recent = kRoughest;
     divisors_[0] = kRoughest;
     for (std::size_t component = 0; component < config_.components; ++component) {
       const Real level = smaller(slow_[component], slow_most);
@@ -152,7 +153,10 @@ class NoiseLevel {
       divisors_[1 + component] = smaller(larger(level / kUsualLevel, Real(1)) + uneven, kRoughest);
       divisors_[0] = smaller(divisors_[0], divisors_[1 + component]);
       common = smaller(common, level);
+      recent = smaller(recent, smaller(fast_[component], fast_most));
     }
+    // The total has the least room above its mean, and is not needed for a single fault.
+    divisors_[0] = larger(divisors_[0], recent);
     return common;
   }
 

@@ -23,7 +23,7 @@ from fdikit.monitor._parameters import (
     StillnessParameters,
 )
 from fdikit.monitor._rivals import design_rivals
-from fdikit.monitor._shape_limits import calibrate_shapes
+from fdikit.monitor._shape_limits import calibrate_shapes, drift_energies
 from fdikit.monitor._shapes import design_noise_level, design_products, replay_shapes
 from fdikit.monitor._signatures import coverage, design_splitter, telltales
 from fdikit.monitor._thresholds import HealthyEvidence, calibrate_detectors, calibrate_isolation
@@ -94,8 +94,11 @@ def assemble(
     # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
     leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *_ACTUATOR_LEAKS)
     leaks[inputs if bank.blind is None else 0 :] = _SENSOR_LEAK
+    allowances = settings.tolerance**2 * effects.energies
+    if recorded:
+        allowances += drift_energies(replay, effects, inputs)
     decision = DecisionParameters(
-        detectors=calibrate_detectors(healthy, rate, settings.tolerance**2 * effects.energies),
+        detectors=calibrate_detectors(healthy, rate, allowances),
         isolation=calibrate_isolation(
             healthy, leaks, np.empty(0) if bank.blind is None else telltales(bank.blind, effects)
         ),
@@ -107,7 +110,7 @@ def assemble(
             products,
             unvouched=rivals.unvouched,
             trim_limits=trim_limits,
-            loss_energies=effects.energies,
+            allowances=allowances,
             model_error=bank.model_error,
             false_alarm_rate=rate,
             tolerance=settings.tolerance,

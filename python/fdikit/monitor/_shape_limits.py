@@ -8,7 +8,7 @@ import scipy.special
 
 from fdikit import _core
 from fdikit._checks import Array
-from fdikit.monitor._parameters import ShapeProductParameters, ShapeTestParameters
+from fdikit.monitor._parameters import Coverage, ShapeProductParameters, ShapeTestParameters
 from fdikit.monitor._shapes import ShapeReplay, ignores_level, step_responses
 
 GAIN, BIAS, DRIFT, NOISE = range(4)
@@ -38,12 +38,15 @@ def calibrate_shapes(
     *,
     unvouched: Array,
     trim_limits: Array,
-    loss_energies: Array,
+    allowances: Array,
     model_error: float,
     false_alarm_rate: float,
     tolerance: float,
 ) -> ShapeTestParameters:
-    """Share the false-alarm rate equally among the tests, and allow for what healthy data does."""
+    """Share the false-alarm rate equally among the tests, and allow for what healthy data does.
+
+    `allowances` is the energy per component that counts as the plant's normal drift.
+    """
     windows, count = np.array(_core.SHAPE_WINDOWS), len(replay.divisors)
     rate = false_alarm_rate / replay.sizes[0].size
     own_noise = _own_noise(taps, products, len(trim_limits))
@@ -55,13 +58,13 @@ def calibrate_shapes(
     scale = int(count >= _FEWEST_WINDOWS * windows[1])
     beyond_chance = np.mean(explained[:, scale] - replay.chance[:, scale, None, None], axis=0)
     spreads = np.maximum(beyond_chance, 0) / replay.informations[:, scale].mean(axis=0)
-    strays = np.maximum(_SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay))
+    strays = np.maximum(_SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay, len(trim_limits)))
     limits = np.sqrt(floors**2 + strays + _TAP_DEVIATIONS**2 / (per_sample * count))
     # Noise comes in spells, and its rise is a square already.
     limits[:, NOISE] = np.maximum(
         limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
     )
-    limits[:, NOISE] += (_GAIN_TOLERANCES * tolerance) ** 2 * loss_energies
+    limits[:, NOISE] += _GAIN_TOLERANCES**2 * allowances
     gaussian = _gaussian_thresholds(taps, rate)
     caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
     steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
@@ -81,6 +84,15 @@ def calibrate_shapes(
         nonlinearity=_GAIN_TOLERANCES * float(tolerance),
         model_error=model_error,
     )
+
+
+def drift_energies(replay: ShapeReplay, effects: Coverage, inputs: int) -> Array:
+    """Return the energy that a new day's own gains and offsets may add to each signature."""
+    per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
+    own = np.sum((_between_logs(replay, inputs) * per_sample)[:, [GAIN, BIAS]], axis=1)
+    # One channel's drift also shows in each signature that overlaps its own.
+    missed = effects.missed / np.maximum(effects.energies, np.finfo(float).eps)[:, np.newaxis]
+    return np.asarray(np.maximum(own, np.max(own[:, np.newaxis] * (1 - missed), axis=0)))
 
 
 def variation_of_logs(logs: int, held_out_whole: bool, tolerance: float) -> str:
@@ -121,7 +133,7 @@ def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float
     return floors
 
 
-def _between_logs(replay: ShapeReplay) -> Array | float:
+def _between_logs(replay: ShapeReplay, inputs: int) -> Array | float:
     """Return the square of how far each size may stray from one recording to the next."""
     logs = np.unique(replay.logs)
     if len(logs) < 2:
@@ -133,7 +145,12 @@ def _between_logs(replay: ShapeReplay) -> Array | float:
         squares.append(mean**2 - 1 / informations.max(axis=0))
     # A spread that is measured on a few logs may well be half the true one.
     deviations = _SPREAD_DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
-    return np.asarray(deviations**2 * np.maximum(np.mean(squares, axis=0), 0))
+    variances = np.maximum(np.mean(squares, axis=0), 0)
+    # Nor is one sensor likely to be much steadier than the others, though it was in these logs.
+    variances[inputs:, GAIN] = np.maximum(
+        variances[inputs:, GAIN], np.median(variances[inputs:, GAIN])
+    )
+    return np.asarray(deviations**2 * variances)
 
 
 def _own_noise(taps: Array, products: ShapeProductParameters, inputs: int) -> Array:
