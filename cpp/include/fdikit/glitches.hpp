@@ -33,11 +33,11 @@ class Glitches {
   static constexpr Real kRefillSamples = 16;
 
   static constexpr std::size_t memory_size(const GlitchConfig<Real>& config) {
-    return 3 * config.outputs;
+    return 4 * config.outputs;
   }
 
   static constexpr std::size_t operations(const GlitchConfig<Real>& config) {
-    return 6 * config.outputs;
+    return 16 * config.outputs;
   }
 
   void attach(const GlitchConfig<Real>& config, Real* memory) {
@@ -46,6 +46,7 @@ class Glitches {
     used_ = memory;
     previous_ = used_ + config.outputs;
     replaced_ = previous_ + config.outputs;
+    strides_ = replaced_ + config.outputs;
     clear();
   }
 
@@ -59,6 +60,9 @@ class Glitches {
       const bool replace =
           has_previous_ && used_[output] + 1 <= kAllowance && is_wild(output, readings[output]);
       readings[output] = replace ? previous_[output] : readings[output];
+      const Real stride = has_previous_ ? std::abs(readings[output] - previous_[output]) : Real(0);
+      strides_[output] =
+          larger(stride, kNeverDenormal + strides_[output] * (1 - 1 / kRefillSamples));
       previous_[output] = readings[output];
       used_[output] =
           replace ? used_[output] + 1 : larger(used_[output] - 1 / kRefillSamples, Real(0));
@@ -77,18 +81,23 @@ class Glitches {
   }
 
  private:
-  // A quantity that has moved out of range by ordinary steps is really there.
+  static constexpr Real kWildStrides = 4;
+  static constexpr Real kNeverDenormal = Real(1e-20);
+
+  // A quantity that has left its range by ordinary steps, or by growing ones, is really there.
   [[nodiscard]] bool is_wild(std::size_t output, Real reading) const {
     const Real lowest = config_.lowest[output];
     const Real highest = config_.highest[output];
     return (reading < lowest || reading > highest) &&
-           std::abs(reading - previous_[output]) > (highest - lowest) / 4;
+           std::abs(reading - previous_[output]) >
+               larger((highest - lowest) / 4, kWildStrides * strides_[output]);
   }
 
   GlitchConfig<Real> config_;
   Real* used_;
   Real* previous_;
   Real* replaced_;
+  Real* strides_;  // the largest recent step
   bool has_previous_;
 };
 
