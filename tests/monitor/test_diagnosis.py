@@ -30,11 +30,8 @@ def assert_describes(event, fault, onset_rows=20):
 
 
 @pytest.mark.parametrize("end", [None, 700])
-@pytest.mark.parametrize(
-    ("index", "kind"),
-    [(wheel, kind) for wheel in range(3) for kind in KINDS if kind != "stuck"]
-    + [(sensor, kind) for sensor in range(3, 6) for kind in KINDS],
-)
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("index", range(6))
 def test_kind_size_and_onset(mast, mast_monitor, index, kind, end):
     fault = mast.fault(index, kind, start=300, end=end)
     (event,) = mast_monitor.run(mast.record(1500, faults=fault, seed=3)).events

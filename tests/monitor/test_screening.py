@@ -86,7 +86,7 @@ def test_logs_from_several_days_are_held_out_whole():
     monitor = Monitor.fit([day(number) for number in range(6)])
     assert monitor.describe().variation.startswith("Each of the 6 logs was held out whole")
     assert monitor.describe().distrusted == ()
-    assert [blamed(monitor, day(number)) for number in range(6)] == [[]] * 6
+    assert [blamed(monitor, day(number)) for number in range(10)] == [[]] * 10
     assert blamed(monitor, inject(day(6), Fault("y2", "gain", start=500, size=0.5))) == ["y2"]
 
 

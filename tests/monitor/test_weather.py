@@ -44,8 +44,9 @@ def test_a_plant_at_rest_or_driven_hard_raises_no_alarm(monitor, drive):
 
 @pytest.mark.parametrize(("weather", "drive"), [(2, 1), (3, 1), (3, 4)])
 def test_weather_blames_nothing_and_is_quiet_once_it_has_set_in(monitor, weather, drive):
-    for seed in range(1, 21):
-        result = monitor.run(flown(4000, seed, weather, drive))
+    results = [monitor.run(flown(4000, seed, weather, drive)) for seed in range(1, 21)]
+    assert sum(bool(result.events) for result in results) <= 2
+    for result in results:
         assert all(event.component is None for event in result.events)
         assert all((event.end or result.rows) < 650 for event in result.events)
         assert result.checked_rows > 3800
@@ -94,3 +95,17 @@ def test_a_lasting_wild_value_is_a_fault(monitor):
 
 def test_a_healthy_log_has_no_glitches(monitor):
     assert monitor.run(flown(4000, 1, weather=3, drive=2)).glitches == []
+
+
+def test_a_wild_reading_is_set_aside_before_a_filter_spreads_it(mast):
+    monitor = Monitor.fit(mast.record(12_000), decimation=2)
+    log = inject(mast.record(2500, seed=1), Fault("d2", "bias", start=1001, end=1002, size=-9999))
+    result = monitor.run(log)
+    assert (result.events, result.glitches) == ([], [1001])
+
+
+def test_the_readings_of_a_diverging_plant_are_no_glitches(monitor):
+    log = flown(700, 1)
+    swing = np.r_[np.zeros(600), (-1.3) ** np.arange(100)]
+    result = monitor.run(Log(log.u, log.y + np.outer(swing, [0, 1, 0, 0]), log.dt))
+    assert ([event.component for event in result.events], result.glitches) == (["y2"], [])

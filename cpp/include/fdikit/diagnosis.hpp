@@ -81,7 +81,7 @@ class Diagnoser {
   // `elapsed` counts the samples since the estimated onset.
   void add(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence, Real healthy,
            bool still, Real elapsed) {
-    if (elapsed >= kMostSamples || evidence.unexplained() == nullptr) {
+    if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr) {
       return;
     }
     tally_.samples += 1;
