@@ -17,8 +17,6 @@ _FEWEST_SAMPLES_TO_FIRE = 3.8
 _THRESHOLD_GROWTH = 1.5
 _BLOCK_SAMPLES = 32
 _SLOW_BLOCK_SAMPLES = 128
-# A real plant's noisiest stretch in service is worse than the one in its log, by about this factor.
-_NOISIEST_SAFETY = 2.5
 # A log of this many rows shows about half of how far a plant's noise wanders.
 _TELLING_ROWS = 640
 
@@ -43,10 +41,7 @@ def calibrate_detectors(
     """
     rate = false_alarm_rate / (evidence.energies.shape[1] + evidence.stillness.shape[1])
     detector = partial(
-        energy_detector,
-        rate=rate,
-        caution=1 + (_TELLING_ROWS / len(evidence.energies)) ** 2,
-        safety=_NOISIEST_SAFETY,
+        energy_detector, rate=rate, caution=1 + (_TELLING_ROWS / len(evidence.energies)) ** 2
     )
     detectors = [
         *map(
@@ -89,13 +84,12 @@ def energy_detector(
     allowance: float,
     rate: float,
     caution: float = 1.0,
-    safety: float = 1.5,
 ) -> tuple[float, float, float]:
     """Return the reference, ceiling and threshold for an energy.
 
     The threshold is the largest of three: what Gaussian noise needs, what the measured spread
     needs, and what the worst healthy excursion needs. `caution` multiplies the rise that is no
-    fault, and `safety` the rise of the noisiest healthy stretch.
+    fault.
     """
     rise = 1 + max(_LEAST_RISE, caution * degrees**-0.5)
     mean = max(float(values.mean()), degrees) + allowance / rise
@@ -106,7 +100,7 @@ def energy_detector(
     clipped = np.minimum(values, reference + headroom)
     # A sum must fall in the noisiest healthy stretch too, or a longer such stretch would fire it.
     noisiest = _moving_means(clipped, _SLOW_BLOCK_SAMPLES).max()
-    reference = max(reference, mean + safety * (noisiest - mean))
+    reference = max(reference, mean + 1.5 * (noisiest - mean))
 
     def threshold_for(room: float) -> float:
         variance = _long_run_variance(np.minimum(values, reference + room))
