@@ -108,7 +108,7 @@ def run_on_noise(monitor):
 def test_saved_files_with_a_right_checksum(tmp_path, kind):
     """This is also the way to reach the bindings' own shape checks from outside."""
     generator = random.Random(0)
-    header, arrays = _archive._verified_parts(FIXTURES / f"{kind}.fdi")
+    _, header, arrays = _archive._verified_parts(FIXTURES / f"{kind}.fdi")
     for _ in range(ROUNDS):
         changed = with_odd_value(header.decode(), generator).encode()
         body = (

@@ -294,12 +294,21 @@ class Decision {
     } else if (status_.component == kNoComponent) {
       const bool kept = finding.verdict == Verdict::kUndecided || !status_.revised;
       status_.verdict = kept ? status_.verdict : finding.verdict;
-    } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt &&
-               (!event_.named_in_weather || clues.shapes->overwhelmed)) {
-      // In weather, no signature ever explained all of the residual.
-      status_.incomplete = true;
-      forget_evidence();
+    } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt) {
+      doubt_the_name(clues);
     }
+  }
+
+  // In weather no signature ever explained all of the residual, so that is no sign of a second
+  // fault. Old sums could still drown one.
+  void doubt_the_name(const Clues<Real>& clues) {
+    if (event_.named_in_weather && !clues.shapes->overwhelmed) {
+      naming_.signatures().clear();
+      event_.streak = 0;
+      return;
+    }
+    status_.incomplete = true;
+    forget_evidence();
   }
 
   // The evidence of shapes comes and goes with the commands. So a short list that has lasted gives

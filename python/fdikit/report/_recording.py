@@ -7,6 +7,7 @@ import numpy as np
 from fdikit._checks import Array
 from fdikit.log import Log
 from fdikit.monitor import Event, Monitor, ObserverMonitor
+from fdikit.monitor._events import Findings
 
 MOST_DETAILED_EVENTS = 20
 # These count the samples that the relations use, so decimation lengthens them in rows.
@@ -71,15 +72,26 @@ class Recording:
     def excerpts(self) -> list[Excerpt]:
         """Return the rows around each of the first events."""
         findings = self.scan.findings()
-        for one in self._excerpts:
-            one.gaps = [row for row in findings.gaps if one.first < row < one.end]
-            one.glitches = [row for row in findings.glitches if one.first <= row < one.end]
-        return self._excerpts
+        return [
+            self._trimmed(excerpt, event, findings)
+            for excerpt, event in zip(self._excerpts, findings.events, strict=False)
+        ]
 
     def _empty_excerpt(self, event: Event) -> Excerpt:
-        onset = event.start if event.onset is None else event.onset
-        first = max(onset - self._lead, event.start - self._run_up, 0)
+        # The onset may move back once the kind of fault is known, so the whole run-up is kept.
+        first = max(event.start - self._run_up, 0)
         return Excerpt(first, event.start + self._margin, self._recent[:0])
+
+    def _trimmed(self, excerpt: Excerpt, event: Event, findings: Findings) -> Excerpt:
+        onset = event.start if event.onset is None else event.onset
+        first, end = max(onset - self._lead, excerpt.first), excerpt.end
+        return Excerpt(
+            first,
+            end,
+            excerpt.values[first - excerpt.first :],
+            [row for row in findings.gaps if first < row < end],
+            [row for row in findings.glitches if first <= row < end],
+        )
 
     def peaks(self) -> Peaks:
         """Return the statistics so far."""
