@@ -46,6 +46,10 @@ struct Reader {
     member.each_parameter(*this, sizes...);
   }
   template <typename Config, typename... Sizes>
+  constexpr void optional_part(const char* name, Config& member, Sizes... sizes) {
+    part(name, member, sizes...);
+  }
+  template <typename Config, typename... Sizes>
   void parts(const char* name, const Config*& member, std::size_t length, Sizes... sizes) {
     for (std::size_t index = 0; index < length; ++index) {
       part(name, items<Config>[index] = {}, sizes...);
@@ -61,11 +65,12 @@ struct Reader {
 constexpr fdikit::DecisionConfig<float> read_decision() {
   Reader reader;
   fdikit::DecisionConfig<float> config{};
-  config.each_parameter(reader, 7, 4);
+  config.each_parameter(reader, 7, 4, 1, 3);
   return config;
 }
 
-static_assert(fdikit::Decision<float>::memory_size(read_decision()) == 2 * 7 + 4);
+static_assert(fdikit::Detectors<float>::memory_size(read_decision().detectors) == 14);
+static_assert(read_decision().shape_tests.residuals == 3);
 
 void test_sizes_reach_every_part() {
   Reader reader;
