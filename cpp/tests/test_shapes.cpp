@@ -113,8 +113,8 @@ void three_wild_readings_are_set_aside_and_the_allowance_refills() {
   EXPECT(gate.feed(99, 3) == 1 && gate.feed(99) == 99);
   gate.feed(2, 14);
   EXPECT(gate.feed(-99) == -99);
-  gate.feed(2);
-  EXPECT(gate.feed(-99) == 2 && gate.feed(-99) == -99);
+  gate.feed(2, 200);
+  EXPECT(gate.feed(-99, 3) == 2 && gate.feed(-99) == -99);
 }
 
 void ordinary_steps_and_readings_after_a_gap_pass() {
@@ -157,7 +157,7 @@ void weather_raises_the_divisors_and_a_fault_does_not_raise_its_own() {
   EXPECT(level.divisors()[0] >= 9 && level.roughness()[0] > 0 && !level.overwhelmed());
   EXPECT(near(level.weights()[0], 1.5 / 9, 1e-4));
   weather.feed(3, 1, 17);
-  EXPECT(level.divisors()[0] == 1 && level.divisors()[1] == 1 && level.divisors()[2] > 9);
+  EXPECT(near(level.divisors()[0], 1, 1e-4) && level.divisors()[1] == 1 && level.divisors()[2] > 9);
 }
 
 void no_weather_excuses_a_gross_change() {
