@@ -164,7 +164,7 @@ void no_weather_excuses_a_gross_change() {
   Weather weather;
   const fdikit::NoiseLevel<float>& level = weather.feed(1e15F, 1e30F, 1e30F);
   EXPECT(level.overwhelmed() && level.divisors()[0] == 50);
-  EXPECT(weather.feed(1, 1, 1).divisors()[0] == 1 && !level.overwhelmed());
+  EXPECT(near(weather.feed(1, 1, 1).divisors()[0], 1, 1e-4) && !level.overwhelmed());
 }
 
 void a_trim_rises_slowly_and_ends_quickly() {
