@@ -37,7 +37,11 @@ class RunningMonitor {
   py::tuple step(const Array& u, const Array& y) {
     require_shape(u, {front_end_of(config_).inputs}, "u");
     require_shape(y, {front_end_of(config_).outputs}, "y");
-    const Status status = locked([&] { return run_.step(u.data(), y.data()); });
+    const FrontEndConfig<double>& channels = front_end_of(config_);
+    const host::Signals row{u.data(), y.data(), 1, channels.inputs, channels.outputs};
+    double energy = 0;
+    double level = 0;
+    const Status status = locked([&] { return run_.run(row, &energy, &level); });
     return py::make_tuple(status.alarm, status.component, status.no_data);
   }
 

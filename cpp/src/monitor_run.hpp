@@ -2,10 +2,12 @@
 #ifndef FDIKIT_SRC_MONITOR_RUN_HPP
 #define FDIKIT_SRC_MONITOR_RUN_HPP
 
+#include <algorithm>
 #include <cstddef>
 #include <limits>
 #include <vector>
 
+#include "aligned_array.hpp"
 #include "event_recorder.hpp"
 #include "peak_recorder.hpp"
 #include "signals.hpp"
@@ -18,13 +20,16 @@ class MonitorRun {
   // The configuration's arrays must outlive the run.
   template <typename Config>
   MonitorRun(const Config& config, std::size_t channels)
-      : memory_(Core::memory_size(config)),
+      : size_(Core::memory_size(config)),
+        memory_(size_),
         missing_(channels, std::numeric_limits<double>::quiet_NaN()),
         events_(config.decision.isolation.components),
         peaks_(config.decision.detectors.count, config.decision.shape_tests.components) {
+    std::fill_n(memory_.data(), size_, 0.0);
     core_.attach(config, memory_.data());
   }
 
+  // One row of `run`, which is the call to make: it picks the CPU's widest vectors.
   Status step(const double* u, const double* y) {
     const Status status = core_.step(u, y);
     events_.record(status, core_.decision().naming(), core_.diagnosis());
@@ -37,7 +42,8 @@ class MonitorRun {
   }
 
   // Writes each row's residual energy and highest detector level, or NaN if it went unchecked.
-  void run(const Signals& signals, double* energy, double* level);
+  // Returns the last row's status.
+  Status run(const Signals& signals, double* energy, double* level);
 
   // To the core a gap is a missing sample. It is no row of the record.
   void mark_gap() { core_.step(missing_.data(), missing_.data()); }
@@ -48,15 +54,16 @@ class MonitorRun {
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    for (double& value : memory_) {
-      visit(value);
+    for (std::size_t index = 0; index < size_; ++index) {
+      visit(memory_.data()[index]);
     }
     core_.each_state(visit);
     visit(events_, peaks_);
   }
 
  private:
-  std::vector<double> memory_;
+  std::size_t size_;
+  AlignedArray memory_;
   std::vector<double> missing_;
   Core core_{};
   EventRecorder events_;

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fdikit._checks import Array, frozen
+from fdikit._checks import Array, cache_aligned
 
 Tree = dict[str, Any]
 Record = TypeVar("Record")
@@ -34,7 +34,7 @@ def _typed(value: object, expected: Any) -> object:  # noqa: ANN401
     if origin in (types.UnionType, typing.Union):
         return None if value is None else _typed(value, arguments[0])
     if expected == Array and isinstance(value, np.ndarray):
-        return frozen(value)
+        return cache_aligned(value)
     if origin is tuple and isinstance(value, list | tuple):
         return tuple(_typed(item, arguments[0]) for item in value)
     if isinstance(expected, type) and dataclasses.is_dataclass(expected) and type(value) is dict:

@@ -31,8 +31,8 @@ template <typename Real>
 class Attribution {
  public:
   static constexpr std::size_t memory_size(const AttributionConfig<Real>& config) {
-    return config.splitter.components + config.splitter.residuals +
-           Splitter<Real>::memory_size(config.splitter);
+    return padded(Splitter<Real>::memory_size(config.splitter) + config.splitter.components +
+                  config.splitter.residuals);
   }
 
   static constexpr std::size_t operations(const AttributionConfig<Real>& config) {
@@ -43,9 +43,8 @@ class Attribution {
 
   void attach(const AttributionConfig<Real>& config, Real* memory) {
     config_ = config;
-    unexplained_ = memory;
-    squares_ = memory + components();
-    splitter_.attach(config.splitter, squares_ + config.splitter.residuals);
+    unexplained_ = place(splitter_, config.splitter, memory);
+    squares_ = unexplained_ + components();
     settled_ = 0;
     ringing_ = 0;
   }

@@ -99,16 +99,16 @@ class Evidence {
 
   void attach(const EvidenceConfig<Real>& config, Real* memory) {
     config_ = config;
+    memory = place(products_, config.products, memory);
+    memory = place(attribution_, config.attribution, memory);
     window_.attach(memory, channels(config), config.lags);
     memory += SampleWindow<Real>::memory_size(channels(config), config.lags);
     memory = place(front_end_, config.front_end, memory);
     memory = place(postfilter_, config.postfilter, memory);
-    memory = place(attribution_, config.attribution, memory);
     memory = place(stillness_, config.stillness, memory);
     memory = place(novelty_, config.novelty, memory);
     memory = place(glitches_, config.glitches, memory);
     memory = place(noise_, config.noise_level, memory);
-    memory = place(products_, config.products, memory);
     residual_ = place(trim_, config.trim, memory);
     filtered_ = residual_ + residuals();
     values_ = filtered_ + residuals();

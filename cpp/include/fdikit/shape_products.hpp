@@ -76,9 +76,9 @@ template <typename Real>
 class ShapeProducts {
  public:
   static constexpr std::size_t memory_size(const ShapeProductConfig<Real>& config) {
-    return product_count(config.components, config.residuals) +
-           (4 + config.residuals) * config.components +
-           SampleWindow<Real>::memory_size(config.residuals, kMatchedSamples - 1);
+    return padded(product_count(config.components, config.residuals) +
+                  (4 + config.residuals) * config.components +
+                  SampleWindow<Real>::memory_size(config.residuals, kMatchedSamples - 1));
   }
 
   static constexpr std::size_t operations(const ShapeProductConfig<Real>& config) {
@@ -88,13 +88,13 @@ class ShapeProducts {
   void attach(const ShapeProductConfig<Real>& config, Real* memory) {
     config_ = config;
     fill(memory, memory_size(config), Real(0));
-    products_ = memory;
-    errors_ = products_ + product_count(config.components, config.residuals);
+    effects_ = memory;
+    errors_ = effects_ + config.residuals * config.components;
     pulses_ = errors_ + config.components;
     steps_ = pulses_ + config.components;
     jumps_ = steps_ + config.components;
-    effects_ = jumps_ + config.components;
-    recent_.attach(effects_ + config.residuals * config.components, config.residuals,
+    products_ = jumps_ + config.components;
+    recent_.attach(products_ + product_count(config.components, config.residuals), config.residuals,
                    kMatchedSamples - 1);
   }
 
@@ -109,15 +109,22 @@ class ShapeProducts {
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       Real* __restrict effect = effects_ + index * size;
       fill(effect, size, Real(0));
-      for (std::size_t lag = 0; lag <= config_.lags; ++lag, taps += size) {
-        for (std::size_t component = 0; component < size; ++component) {
-          effect[component] += taps[component] * window[lag * size + component];
+      std::size_t lag = 0;
+      for (; lag + 3 <= config_.lags; lag += 4, taps += 4 * size) {
+        const Real* past = window + lag * size;
+        for (std::size_t one = 0; one < size; ++one) {
+          const auto term = [&](std::size_t step) {
+            return taps[step * size + one] * past[step * size + one];
+          };
+          effect[one] += (term(0) + term(1)) + (term(2) + term(3));
         }
       }
-      sums[index] = 0;
-      for (std::size_t component = 0; component < size; ++component) {
-        sums[index] += effect[component];
+      for (; lag <= config_.lags; ++lag, taps += size) {
+        for (std::size_t one = 0; one < size; ++one) {
+          effect[one] += taps[one] * window[lag * size + one];
+        }
       }
+      sums[index] = total_of(effect, size);
     }
   }
 

@@ -13,6 +13,8 @@
 
 #include <cstddef>
 
+#include "fdikit/blocks.hpp"
+
 namespace fdikit {
 
 // Components are processed side by side in groups, which hides the latency of the chain of stages.
@@ -50,7 +52,7 @@ class Splitter {
   }
 
   static constexpr std::size_t operations(const SplitterConfig<Real>& config) {
-    return 4 * splitter_groups(config.components) * config.stages * (config.residuals + 1) *
+    return 4 * splitter_groups(config.components) * (config.stages + 1) * (config.residuals + 1) *
            kSplitterLanes;
   }
 
@@ -72,20 +74,20 @@ class Splitter {
     for (std::size_t group = 0; group < splitter_groups(config_.components); ++group) {
       Real* stored = stored_ + group * (config_.stages + 1) * kSplitterLanes;
       reflect(config_.reflections + group * config_.stages * stage_size(), residual, stored);
-      const std::size_t first = group * kSplitterLanes;
-      for (std::size_t lane = 0; lane < kSplitterLanes && first + lane < config_.components;
-           ++lane) {
-        Real energy = 0;
-        for (std::size_t row = 0; row < config_.residuals; ++row) {
-          const Real value = remainder_[row * kSplitterLanes + lane];
-          energy += value * value;
-        }
-        unexplained[first + lane] = energy;
+      Lanes energies = Lanes::zeros();
+      for (std::size_t row = 0; row < config_.residuals; ++row) {
+        const Lanes value = Lanes::load(remainder_ + row * kSplitterLanes);
+        energies = energies + value * value;
       }
+      const std::size_t first = group * kSplitterLanes;
+      copy(energies.values, smaller(kSplitterLanes, config_.components - first),
+           unexplained + first);
     }
   }
 
  private:
+  using Lanes = Block<Real, kSplitterLanes>;
+
   static constexpr std::size_t stored_size(const SplitterConfig<Real>& config) {
     return splitter_groups(config.components) * (config.stages + 1) * kSplitterLanes;
   }
@@ -93,33 +95,31 @@ class Splitter {
   [[nodiscard]] std::size_t stage_size() const { return (config_.residuals + 1) * kSplitterLanes; }
 
   // Stage k reads slot k + 1 and writes slot k. The last slot stays zero, and slot 0 is not read.
+  // One pass applies a reflection and measures the next, so that a large bank's coefficients come
+  // from memory while the arithmetic goes on.
   void reflect(const Real* __restrict weights, const Real* residual, Real* __restrict stored) {
     Real* __restrict remainder = remainder_;
     const std::size_t size = config_.residuals * kSplitterLanes;
-    for (std::size_t index = 0; index < size; ++index) {
-      remainder[index] = residual[index / kSplitterLanes];
+    Lanes along = Lanes::load(weights) * Lanes::load(stored + kSplitterLanes);
+    for (std::size_t row = 0; row < size; row += kSplitterLanes) {
+      const Lanes value = Lanes::of([&](std::size_t) { return residual[row / kSplitterLanes]; });
+      value.store(remainder + row);
+      along = along + Lanes::load(weights + kSplitterLanes + row) * value;
     }
-    for (std::size_t stage = 0; stage < config_.stages; ++stage) {
-      const Real* rows = weights + kSplitterLanes;
-      Real along[kSplitterLanes];
-      for (std::size_t lane = 0; lane < kSplitterLanes; ++lane) {
-        along[lane] = weights[lane] * stored[kSplitterLanes + lane];
-      }
+    for (std::size_t stage = 1; stage <= config_.stages; ++stage) {
+      const bool last = stage == config_.stages;
+      const Real* next = last ? weights : weights + stage_size();
+      (along * Lanes::load(weights) - Lanes::load(stored + kSplitterLanes)).store(stored);
+      stored += last ? 0 : kSplitterLanes;
+      Lanes following = Lanes::load(next) * Lanes::load(stored + kSplitterLanes);
       for (std::size_t row = 0; row < size; row += kSplitterLanes) {
-        for (std::size_t lane = 0; lane < kSplitterLanes; ++lane) {
-          along[lane] += rows[row + lane] * remainder[row + lane];
-        }
+        const Lanes value =
+            Lanes::load(remainder + row) - along * Lanes::load(weights + kSplitterLanes + row);
+        value.store(remainder + row);
+        following = following + Lanes::load(next + kSplitterLanes + row) * value;
       }
-      for (std::size_t lane = 0; lane < kSplitterLanes; ++lane) {
-        stored[lane] = along[lane] * weights[lane] - stored[kSplitterLanes + lane];
-      }
-      for (std::size_t row = 0; row < size; row += kSplitterLanes) {
-        for (std::size_t lane = 0; lane < kSplitterLanes; ++lane) {
-          remainder[row + lane] -= along[lane] * rows[row + lane];
-        }
-      }
-      weights += stage_size();
-      stored += kSplitterLanes;
+      along = following;
+      weights = next;
     }
   }
 

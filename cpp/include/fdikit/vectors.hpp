@@ -48,6 +48,21 @@ inline Real dot(const Left* left, const Real* right, std::size_t size) {
   return total;
 }
 
+template <typename Real>
+Real total_of(const Real* values, std::size_t size) {
+  Real sums[4] = {};
+  std::size_t index = 0;
+  for (; index + 4 <= size; index += 4) {
+    for (std::size_t lane = 0; lane < 4; ++lane) {
+      sums[lane] += values[index + lane];
+    }
+  }
+  for (; index < size; ++index) {
+    sums[0] += values[index];
+  }
+  return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
 template <typename Source, typename Real>
 inline void add_scaled(Real factor, const Source* __restrict source, std::size_t size,
                        Real* __restrict target) {
@@ -79,6 +94,10 @@ template <typename Number>
 constexpr Number smaller(Number first, Number second) {
   return second < first ? second : first;
 }
+
+// Rounds a share of the memory up, so that whatever follows is as well aligned as it is itself.
+// Vectors that straddle cache lines cost a large monitor a third of its speed.
+constexpr std::size_t padded(std::size_t size) { return (size + 7) / 8 * 8; }
 
 // Attaches a part of the core to its share of the memory, and returns what is left.
 template <typename Part, typename Config, typename Real>

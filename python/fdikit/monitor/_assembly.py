@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from fdikit import _core
-from fdikit._checks import Array, finite_number
+from fdikit._checks import Array, cache_aligned, finite_number
 from fdikit.errors import FitError, InputError
 from fdikit.monitor._bank import Bank, window_of
 from fdikit.monitor._diagnosis import design_diagnosis
@@ -71,7 +71,7 @@ def assemble(
 ) -> MonitorParameters:
     """Design the tests, and set the decision stage on the healthy residuals."""
     channels, inputs = len(data.components), len(data.inputs)
-    taps = window_of(bank.taps, channels)
+    taps = cache_aligned(window_of(bank.taps, channels))
     postfilter = _unit_gain(settings.filters.postfilter)
     attribution, degrees = _attribution(taps, bank.blind)
     spectra = _spectra(data)

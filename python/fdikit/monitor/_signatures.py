@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from fdikit import _core
-from fdikit._checks import Array
+from fdikit._checks import Array, cache_aligned
 from fdikit.monitor._parameters import AttributionParameters, Coverage, SplitterParameters
 
 # A slight preference for small faults makes the factorisation unique when a signature starts with
@@ -26,7 +26,7 @@ def design_splitter(taps: Array) -> AttributionParameters:
         if size > 0:
             reflections[channel] = _reflections(taps[:, ::-1, channel] / size)
     grouped = reflections.reshape(-1, lanes, stages, residuals + 1).transpose(0, 2, 3, 1)
-    splitter = SplitterParameters(reflections=np.ascontiguousarray(grouped))
+    splitter = SplitterParameters(reflections=cache_aligned(grouped))
     return AttributionParameters(splitter=splitter, blind=np.empty(0))
 
 
