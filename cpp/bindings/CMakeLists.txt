@@ -6,6 +6,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   counts.cpp
   estimators.cpp
   export.cpp
+  expressions.cpp
   health.cpp
   module.cpp
   monitor.cpp

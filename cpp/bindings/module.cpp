@@ -15,6 +15,7 @@ PYBIND11_MODULE(_core, module) {
   };
   fdikit::bindings::bind_counts(module);
   fdikit::bindings::bind_text(module);
+  fdikit::bindings::bind_expressions(module);
   fdikit::bindings::bind_parity(module);
   fdikit::bindings::bind_estimators(module);
   module.def("thread_count", fdikit::host::thread_count);

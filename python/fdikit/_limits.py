@@ -8,6 +8,9 @@ MOST_DECIMATION = 1_000
 MOST_NETWORK_PARAMETERS = 5_000  # training holds a square matrix of this side
 # A window's moments are a square matrix of this side, 1.2 GB, and a fit holds several.
 LARGEST_WINDOW = 12_000
+MOST_TERMS = 1_000
+LONGEST_TERM = 1_000  # characters
+DEEPEST_TERM = 32  # the stack of expressions.hpp
 LONGEST_LINE = 1 << 20
 LARGEST_SAVED_FILE = 1 << 30
 # Of a model, or of a log in a format that cannot be read in parts.
