@@ -10,6 +10,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   health.cpp
   module.cpp
   monitor.cpp
+  multirotor.cpp
   neural.cpp
   parity.cpp
   replay.cpp

@@ -106,6 +106,7 @@ void bind_replay_shapes(py::module_& module);
 void bind_counts(py::module_& module);
 void bind_text(py::module_& module);
 void bind_expressions(py::module_& module);
+void bind_multirotor(py::module_& module);
 
 }  // namespace fdikit::bindings
 

@@ -25,6 +25,7 @@ PYBIND11_MODULE(_core, module) {
   fdikit::bindings::bind_neural(module);
   fdikit::bindings::bind_export(module);
   fdikit::bindings::bind_simulation(module);
+  fdikit::bindings::bind_multirotor(module);
   fdikit::bindings::bind_monitor(module);
   fdikit::bindings::bind_replay(module);
   fdikit::bindings::bind_replay_shapes(module);

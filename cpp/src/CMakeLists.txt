@@ -7,6 +7,7 @@ add_library(fdikit_host STATIC
   fleet.cpp
   monitor_run.cpp
   fourier_filter.cpp
+  multirotor.cpp
   network_training.cpp
   operation_counts.cpp
   satellite.cpp

@@ -5,6 +5,7 @@ from fdikit.scenarios._evaluation import Evaluation, Outcome, Rate
 from fdikit.scenarios._grid import GridScenario
 from fdikit.scenarios._minimast import MiniMastScenario
 from fdikit.scenarios._model import ModelScenario
+from fdikit.scenarios._multirotor import MultirotorScenario
 from fdikit.scenarios._satellite import SatelliteScenario
 from fdikit.scenarios._turbofan import TurbofanScenario
 
@@ -13,6 +14,7 @@ __all__ = [
     "GridScenario",
     "MiniMastScenario",
     "ModelScenario",
+    "MultirotorScenario",
     "Outcome",
     "Rate",
     "SatelliteScenario",
