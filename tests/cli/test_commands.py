@@ -86,7 +86,8 @@ def test_design_then_run(mast, folder, capsys):
 
 
 @pytest.mark.parametrize(
-    ("study", "phrase"), [("grid", "eigenvector"), ("minimast-study", "identified")]
+    ("study", "phrase"),
+    [("grid", "eigenvector"), ("minimast-study", "identified"), ("multirotor", "motor2 failed")],
 )
 def test_the_studies_run(study, phrase, tmp_path, capsys):
     assert main(["demo", study, "--plot", str(tmp_path / "plot.png")]) == 0

@@ -15,7 +15,15 @@ EXAMPLE = "fdikit demo --plot mast.png"
 # Each module has run(seed, progress), and is imported only when asked for.
 _STUDIES = {
     name: "fdikit.demos._" + name.replace("-", "_")
-    for name in ("minimast", "grid", "minimast-study", "turbofan", "satellite", "scaling")
+    for name in (
+        "minimast",
+        "grid",
+        "minimast-study",
+        "turbofan",
+        "satellite",
+        "scaling",
+        "multirotor",
+    )
 }
 
 
