@@ -1,0 +1,144 @@
+// Makes angles that wrap, and quaternions that change sign, into continuous signals.
+#ifndef FDIKIT_ANGLES_HPP
+#define FDIKIT_ANGLES_HPP
+
+#include <cmath>
+#include <cstddef>
+#include <limits>
+
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+constexpr std::size_t kQuaternionParts = 4;
+
+// The first four arrays have one entry per channel, in its own units.
+template <typename Real>
+struct AngleConfig {
+  std::size_t channels;
+  const Real* turns;  // the size of a whole turn, or 0 if the channel is not known to wrap
+  // For one that is not known to: a step across ±180° or 0°, or the same in radians, is a wrap if
+  // it is within this of a whole turn. 0 rules that out.
+  const Real* tolerances;
+  // An angle starts on the branch nearest to its centre plus its anchor: an earlier channel that
+  // follows the same angle. One that is its own anchor has only the centre.
+  const Real* centres;
+  const std::size_t* anchors;
+  std::size_t quaternion_parts;
+  const std::size_t* quaternions;  // four channels each
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
+    visit.size("channels", channels, channel_count);
+    visit.array("turns", turns, {channels});
+    visit.array("tolerances", tolerances, {channels});
+    visit.array("centres", centres, {channels});
+    visit.indices("anchors", anchors, channels, channels);
+    visit.size("quaternion_parts", quaternion_parts,
+               visit.extent("quaternions", 0) / kQuaternionParts * kQuaternionParts);
+    visit.indices("quaternions", quaternions, quaternion_parts, channels);
+  }
+};
+
+template <typename Real>
+class Angles {
+ public:
+  static constexpr std::size_t memory_size(const AngleConfig<Real>& config) {
+    return 2 * config.channels;
+  }
+
+  static constexpr std::size_t operations(const AngleConfig<Real>& config) {
+    return 24 * config.channels;
+  }
+
+  void attach(const AngleConfig<Real>& config, Real* memory) {
+    config_ = config;
+    previous_ = memory;
+    added_ = memory + config.channels;
+    clear();
+  }
+
+  // Forgets the turns so far, for a gap.
+  void clear() {
+    fill(previous_, config_.channels, std::numeric_limits<Real>::quiet_NaN());
+    fill(added_, config_.channels, Real(0));
+    for (std::size_t part = 0; part < config_.quaternion_parts; ++part) {
+      previous_[config_.quaternions[part]] = config_.centres[config_.quaternions[part]];
+    }
+  }
+
+  // Unwraps a row in place, and passes over what is missing. False if an angle has wound so far
+  // that rounding would show: the caller then starts afresh.
+  bool step(Real* row) {
+    for (std::size_t part = 0; part < config_.quaternion_parts; part += kQuaternionParts) {
+      keep_sign(config_.quaternions + part, row);
+    }
+    bool precise = true;
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      const bool may_wrap = config_.turns[channel] > 0 || config_.tolerances[channel] > 0;
+      if (may_wrap && std::isfinite(row[channel])) {
+        const Real turn = unwrap(channel, row[channel]);
+        precise = precise && (turn == 0 || std::abs(added_[channel]) <= kMostTurns * turn);
+        row[channel] += added_[channel];
+      }
+    }
+    return precise;
+  }
+
+ private:
+  static constexpr Real kRadians = Real(6.283185307179586);
+  static constexpr Real kDegrees = 360;
+  // Rounding stays under a hundred-thousandth of a turn, and the front end's limit is not reached.
+  static constexpr Real kMostTurns =
+      smaller(Real(1e-5) / std::numeric_limits<Real>::epsilon(), Real(1e4));
+
+  // q and −q are one attitude.
+  void keep_sign(const std::size_t* parts, Real* row) {
+    Real agreement = 0;
+    for (std::size_t part = 0; part < kQuaternionParts; ++part) {
+      const Real value = row[parts[part]];
+      agreement += std::isfinite(value) ? value * previous_[parts[part]] : Real(0);
+    }
+    for (std::size_t part = 0; part < kQuaternionParts; ++part) {
+      Real& value = row[parts[part]];
+      value = agreement < 0 ? -value : value;
+      previous_[parts[part]] = std::isfinite(value) ? value : previous_[parts[part]];
+    }
+  }
+
+  // Returns the size of a turn, or 0 if this step shows none.
+  Real unwrap(std::size_t channel, Real value) {
+    const Real previous = previous_[channel];
+    previous_[channel] = value;
+    const Real turn = config_.turns[channel] > 0 ? config_.turns[channel]
+                                                 : turn_crossed(channel, previous, value);
+    if (turn > 0) {
+      const std::size_t anchor = config_.anchors[channel];
+      const bool anchored = anchor != channel && !std::isnan(previous_[anchor]);
+      const Real start =
+          config_.centres[channel] + (anchored ? previous_[anchor] + added_[anchor] : Real(0));
+      // An anchor holds its angle on the right branch even after a spell without readings.
+      const Real near = anchored || std::isnan(previous) ? start : previous + added_[channel];
+      added_[channel] = turn * std::floor((near - value) / turn + Real(0.5));
+    }
+    return turn;
+  }
+
+  [[nodiscard]] Real turn_crossed(std::size_t channel, Real before, Real after) const {
+    const Real tolerance = config_.tolerances[channel];
+    const auto crosses = [&](Real turn) {
+      const Real sum = before + after;
+      return 8 * tolerance <= turn && std::abs(std::abs(after - before) - turn) <= tolerance &&
+             (std::abs(sum) <= tolerance || std::abs(sum - turn) <= tolerance);
+    };
+    return crosses(kDegrees) ? kDegrees : (crosses(kRadians) ? kRadians : Real(0));
+  }
+
+  AngleConfig<Real> config_;
+  Real* previous_;  // as it was read; NaN before the first reading
+  Real* added_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_ANGLES_HPP

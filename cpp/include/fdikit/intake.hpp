@@ -1,0 +1,161 @@
+// Turns a logger's rows into the samples that the relations were fitted on.
+//
+//     row -> unwrap angles -> limit the commands -> hold, and wait for a step -> sample
+//
+// It also says which values cannot be used: those that are missing, readings at the end of their
+// range, and a row that only repeats the one before.
+#ifndef FDIKIT_INTAKE_HPP
+#define FDIKIT_INTAKE_HPP
+
+#include <cmath>
+#include <cstddef>
+
+#include "fdikit/angles.hpp"
+#include "fdikit/cadence.hpp"
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct IntakeConfig {
+  std::size_t inputs;
+  std::size_t channels;  // none switches it off
+  AngleConfig<Real> angles;
+  CadenceConfig<Real> cadence;
+  // Per channel: an actuator's limits, or the ends of a sensor's range. Equal if it has neither.
+  const Real* lowest;
+  const Real* highest;
+  std::size_t most_repeats;  // rows in a run that may be a repeated packet
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t channel_count) {
+    visit.size("inputs", inputs, input_count);
+    visit.size("channels", channels, channel_count);
+    visit.part("angles", angles, channels);
+    visit.part("cadence", cadence, inputs, channels);
+    visit.array("lowest", lowest, {channels});
+    visit.array("highest", highest, {channels});
+    visit.count("most_repeats", most_repeats);
+  }
+};
+
+template <typename Real>
+class Intake {
+ public:
+  static constexpr std::size_t memory_size(const IntakeConfig<Real>& config) {
+    return Angles<Real>::memory_size(config.angles) + Cadence<Real>::memory_size(config.cadence) +
+           2 * config.channels;
+  }
+
+  static constexpr std::size_t operations(const IntakeConfig<Real>& config) {
+    return Angles<Real>::operations(config.angles) + Cadence<Real>::operations(config.cadence) +
+           8 * config.channels;
+  }
+
+  void attach(const IntakeConfig<Real>& config, Real* memory) {
+    config_ = config;
+    row_ = place(cadence_, config.cadence, place(angles_, config.angles, memory));
+    sample_ = row_ + config.channels;
+    fill(row_, 2 * config.channels, Real(0));
+    clear();
+  }
+
+  // For a gap.
+  void clear() {
+    angles_.clear();
+    cadence_.clear();
+    repeats_ = 0;
+    sensors_moved_ = false;
+  }
+
+  // A channel that has not reported yet stands at its value in `usual`.
+  Beat step(const Real* inputs, const Real* outputs, const Real* usual) {
+    copy(inputs, config_.inputs, row_);
+    copy(outputs, config_.channels - config_.inputs, row_ + config_.inputs);
+    if (!angles_.step(row_)) {
+      clear();
+      return Beat::kLost;
+    }
+    for (std::size_t input = 0; input < config_.inputs; ++input) {
+      if (has_limits(input) && std::isfinite(row_[input])) {
+        row_[input] = smaller(larger(row_[input], config_.lowest[input]), config_.highest[input]);
+      }
+    }
+    const Beat beat = cadence_.step(row_);
+    if (beat != Beat::kBetween) {
+      take_sample(usual);
+    }
+    return beat;
+  }
+
+  // These follow a step. The sample is finite, and holds the last value of what is missing.
+  [[nodiscard]] const Real* sample() const { return sample_; }
+  [[nodiscard]] bool is_known(std::size_t channel) const { return cadence_.is_known(channel); }
+  [[nodiscard]] bool has_reported(std::size_t channel) const {
+    return cadence_.has_reported(channel);
+  }
+
+  // 1 if a sensor reads the top of its range, −1 at the bottom, and else 0. A reading beyond
+  // either is no clipping.
+  [[nodiscard]] int clipping(std::size_t channel) const {
+    if (channel < config_.inputs || !has_limits(channel) || !is_known(channel)) {
+      return 0;
+    }
+    const auto reads = [&](Real end) {
+      return std::abs(sample_[channel] - end) <= kSameValue * std::abs(end);
+    };
+    return reads(config_.highest[channel]) ? 1 : (reads(config_.lowest[channel]) ? -1 : 0);
+  }
+
+  // Every channel is as it was, though most sensors were moving. Coarse sensors on a plant at rest
+  // do not count, nor do sensors that froze while the commands went on.
+  [[nodiscard]] bool repeats() const {
+    return repeats_ > 0 && repeats_ <= config_.most_repeats && sensors_moved_;
+  }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    cadence_.each_state(visit);
+    visit(repeats_, sensors_moved_);
+  }
+
+ private:
+  static constexpr Real kSameValue = Real(1e-6);  // another log may be written with fewer digits
+
+  [[nodiscard]] bool has_limits(std::size_t channel) const {
+    return config_.lowest[channel] < config_.highest[channel];
+  }
+
+  void take_sample(const Real* usual) {
+    bool moved = false;
+    std::size_t reports = 0;
+    std::size_t changes = 0;
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      if (is_known(channel)) {
+        const Real value = cadence_.values()[channel];
+        const bool is_reading = channel >= config_.inputs && has_reported(channel);
+        moved = moved || value != sample_[channel];
+        reports += is_reading ? 1 : 0;
+        changes += is_reading && value != sample_[channel] ? 1 : 0;
+        sample_[channel] = value;
+      } else if (!cadence_.has_begun(channel)) {
+        sample_[channel] = usual[channel];
+      }
+    }
+    const bool same = reports > 0 && !moved;
+    repeats_ = same ? smaller(repeats_, config_.most_repeats) + 1 : 0;
+    sensors_moved_ = same ? sensors_moved_ : reports > 0 && 4 * changes >= 3 * reports;
+  }
+
+  IntakeConfig<Real> config_;
+  Angles<Real> angles_;
+  Cadence<Real> cadence_;
+  Real* row_;
+  Real* sample_;
+  std::size_t repeats_;
+  bool sensors_moved_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_INTAKE_HPP
