@@ -1,5 +1,7 @@
 """Plants, recordings and slow, obvious computations that several tests share."""
 
+import warnings
+
 import numpy as np
 import scipy.io
 import scipy.linalg
@@ -28,6 +30,24 @@ def record(plant, rows, seed=0, noise_std=0.1, **options):
     generator = np.random.default_rng(seed)
     u = generator.normal(size=(rows, len(plant.inputs)))
     return fdikit.simulate(plant, u, noise_std=noise_std, seed=generator, **options)
+
+
+def quiet_fit(logs, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fdikit.FdikitWarning)
+        return fdikit.Monitor.fit(logs, **options)
+
+
+def report_rows(rows, period, phase=0, jitter=0.0, seed=0):
+    """Return the rows of a slow sensor's reports, of which the share `jitter` come a row late."""
+    due = np.arange(phase, rows - 1, period)
+    return due + (np.random.default_rng(seed).random(len(due)) < jitter)
+
+
+def reported(signal, rows, form):
+    if form == "blank":
+        return np.where(np.isin(np.arange(len(signal)), rows), signal, np.nan)
+    return signal[rows[np.maximum(np.searchsorted(rows, np.arange(len(signal)), "right") - 1, 0)]]
 
 
 def explicit_windows(samples, lags):

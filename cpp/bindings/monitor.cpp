@@ -31,8 +31,7 @@ template <typename Core, typename Config>
 class RunningMonitor {
  public:
   explicit RunningMonitor(const py::object& parameters)
-      : config_(read_config<Config>(parameters, fields_)),
-        run_(config_, front_end_of(config_).inputs + front_end_of(config_).outputs) {}
+      : config_(read_config<Config>(parameters, fields_)), run_(config_) {}
 
   py::tuple step(const Array& u, const Array& y) {
     require_shape(u, {front_end_of(config_).inputs}, "u");
@@ -73,6 +72,31 @@ class RunningMonitor {
 
   std::vector<std::size_t> glitches() {
     return locked([&] { return run_.events().glitches(); });
+  }
+
+  std::vector<host::RowRange> repeated() {
+    return locked([&] { return run_.events().repeated(); });
+  }
+
+  std::vector<host::RowRange> undefined() {
+    return locked([&] { return run_.events().undefined(); });
+  }
+
+  std::vector<host::ChannelRange> outside() {
+    return locked([&] { return run_.events().outside(); });
+  }
+
+  std::vector<std::size_t> silent() {
+    std::vector<std::size_t> channels;
+    const std::size_t count = front_end_of(config_).inputs + front_end_of(config_).outputs;
+    locked([&] {
+      for (std::size_t channel = 0; channel < count; ++channel) {
+        if (run_.core().is_silent(channel)) {
+          channels.push_back(channel);
+        }
+      }
+    });
+    return channels;
   }
 
   py::tuple peaks() {
@@ -117,6 +141,10 @@ void bind_running(py::module_& module, const char* name) {
       .def("events", &Running::events, arg("first"))
       .def("no_data", &Running::no_data)
       .def("glitches", &Running::glitches)
+      .def("repeated", &Running::repeated)
+      .def("undefined", &Running::undefined)
+      .def("silent", &Running::silent)
+      .def("outside", &Running::outside)
       .def("peaks", &Running::peaks)
       .def("snapshot", &Running::snapshot)
       .def("restore", &Running::restore, arg("snapshot"));
@@ -151,6 +179,8 @@ Buffer replay_observers(const py::object& parameters, const Array& u, const Arra
 void bind_monitor(py::module_& module) {
   using host::EventRecord;
   using py::arg;
+  module.def("longest_wait", longest_wait<double>, arg("period"));
+  module.attr("ENVELOPE_SAMPLES") = Envelope<double>::kMeanSamples;
   module.attr("SPLITTER_LANES") = kSplitterLanes;
   module.attr("NOVELTY_SAFETY") = Novelty<double>::kSafety;
   module.attr("ISOLATION_DEVIATIONS") = Isolation<double>::kDeviations;

@@ -1,5 +1,6 @@
 // Runs single parts of the flight core over an array, so that calibration sees what they will see.
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -89,6 +90,98 @@ Buffer replay_novelty(const py::object& source, const Array& inputs) {
                                  });
 }
 
+// Columns: 1 at a step and −1 at a lost one, 1 for a repeated packet, the sample with NaN for what
+// cannot be used, then 1 for each channel that has reported.
+Buffer replay_intake(const py::object& source, std::size_t inputs, const Array& rows) {
+  const std::size_t channels = extent(rows, 1, "rows");
+  if (inputs > channels) {
+    throw py::value_error("rows has too few columns");
+  }
+  Fields<double> fields;
+  const auto config = read_config<IntakeConfig<double>>(source, fields, inputs, channels);
+  const std::vector<double> usual(channels);
+  return replay<Intake<double>>(
+      config, rows, 2 + 2 * channels, [&](auto& part, const double* input, double* output) {
+        const Beat beat = part.step(input, input + inputs, usual.data());
+        output[0] = beat == Beat::kStep ? 1 : (beat == Beat::kLost ? -1 : 0);
+        output[1] = part.repeats() ? 1 : 0;
+        for (std::size_t channel = 0; channel < channels; ++channel) {
+          const bool usable = part.is_known(channel) && part.clipping(channel) == 0;
+          output[2 + channel] = usable ? part.sample()[channel] : kNan;
+          output[2 + channels + channel] = part.has_reported(channel) ? 1 : 0;
+        }
+      });
+}
+
+// Columns: the scaled terms, then what is left of each link's slope.
+Buffer replay_terms(const py::object& source, const py::object& scaling, const Array& samples) {
+  const std::size_t channels = extent(samples, 1, "samples");
+  const Array taps = source.attr("taps").cast<Array>();
+  Fields<double> fields;
+  const auto front_end =
+      read_config<FrontEndConfig<double>>(scaling, fields, std::size_t{0}, channels);
+  const auto config =
+      read_config<TermConfig<double>>(source, fields, channels, extent(taps, 0, "taps"),
+                                      std::max<std::size_t>(extent(taps, 1, "taps"), 1) - 1);
+  const std::size_t width = config.count + config.links;
+  return replay<Terms<double>>(config, samples, width,
+                               [&](auto& part, const double* input, double* output) {
+                                 part.step(front_end, input);
+                                 std::copy_n(part.row(), width, output);
+                               });
+}
+
+// One column: the squared distance from the range.
+Buffer replay_envelope(const py::object& source, const Array& samples) {
+  Fields<double> fields;
+  const auto config =
+      read_config<EnvelopeConfig<double>>(source, fields, extent(samples, 1, "samples"));
+  return replay<Envelope<double>>(config, samples, 1,
+                                  [](auto& part, const double* input, double* output) {
+                                    part.step(input, false);
+                                    *output = part.distance();
+                                  });
+}
+
+// Columns: each channel's recent motion.
+Buffer replay_flatness(const py::object& source, const Array& samples) {
+  Fields<double> fields;
+  const auto config =
+      read_config<FlatnessConfig<double>>(source, fields, extent(samples, 1, "samples"));
+  return replay<Flatness<double>>(config, samples, config.channels,
+                                  [&](auto& part, const double* input, double* output) {
+                                    part.step(input);
+                                    std::copy_n(part.motions(), config.channels, output);
+                                  });
+}
+
+// `readings` has the sensor's raw value where it reports, and NaN elsewhere. Columns: the residual
+// and the energy of the fit, or NaN in a step that checks nothing.
+Buffer replay_slow_sensor(const py::object& source, std::size_t lags, const Array& samples,
+                          const Array& readings) {
+  const std::size_t rows = extent(samples, 0, "samples");
+  const std::size_t channels = extent(samples, 1, "samples");
+  require_shape(samples, {rows, channels}, "samples");
+  require_shape(readings, {rows}, "readings");
+  Fields<double> fields;
+  const auto config = read_config<SlowSensorConfig<double>>(source, fields, channels, lags);
+  std::vector<double> state(SlowSensor<double>::memory_size(config));
+  std::vector<double> past(SampleWindow<double>::memory_size(channels, config.lags));
+  SlowSensor<double> sensor(config, state.data());
+  SampleWindow<double> window{};
+  window.attach(past.data(), channels, config.lags);
+  Buffer table = empty({rows, 2});
+  for (std::size_t row = 0; row < rows; ++row) {
+    const double reading = readings.data()[row];
+    window.push(samples.data() + row * channels);
+    const bool checked =
+        sensor.step({window.values(), reading, !std::isnan(reading), window.full(), true, true, 1});
+    table.mutable_data(row)[0] = checked ? sensor.residual() : kNan;
+    table.mutable_data(row)[1] = checked ? sensor.fitted_energy() : kNan;
+  }
+  return table;
+}
+
 // One detector's sums, with no threshold to stop them.
 Buffer cumulative_sums(const Array& values, double reference, double ceiling) {
   const std::size_t rows = extent(values, 0, "values");
@@ -111,6 +204,12 @@ void bind_replay(py::module_& module) {
              arg("residuals"));
   module.def("replay_stillness", replay_stillness, arg("stillness"), arg("inputs"), arg("samples"));
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
+  module.def("replay_intake", replay_intake, arg("intake"), arg("inputs"), arg("rows"));
+  module.def("replay_terms", replay_terms, arg("terms"), arg("front_end"), arg("samples"));
+  module.def("replay_envelope", replay_envelope, arg("envelope"), arg("samples"));
+  module.def("replay_flatness", replay_flatness, arg("flatness"), arg("samples"));
+  module.def("replay_slow_sensor", replay_slow_sensor, arg("sensor"), arg("lags"), arg("samples"),
+             arg("readings"));
   module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));
 }
 

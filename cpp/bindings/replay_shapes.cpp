@@ -13,6 +13,7 @@
 #include "fdikit/shape_products.hpp"
 #include "fdikit/shape_tests.hpp"
 #include "fdikit/shape_window.hpp"
+#include "fdikit/terms.hpp"
 #include "fdikit/trim.hpp"
 #include "fdikit/window.hpp"
 #include "interrupts.hpp"
@@ -23,12 +24,20 @@ namespace {
 // One recording, which may come in pieces with different taps.
 class ShapeReplay {
  public:
-  ShapeReplay(const py::object& noise, const py::object& products, std::size_t components,
-              std::size_t residuals, std::size_t lags)
-      : noise_config_(read_config<NoiseLevelConfig<double>>(noise, fields_, components, residuals)),
+  // `terms` may be None.
+  ShapeReplay(const py::object& noise, const py::object& products, const py::object& terms,
+              const py::object& front_end, std::size_t components, std::size_t residuals,
+              std::size_t lags)
+      : front_end_(
+            read_config<FrontEndConfig<double>>(front_end, fields_, std::size_t{0}, components)),
+        term_config_(terms.is_none() ? TermConfig<double>{}
+                                     : read_config<TermConfig<double>>(terms, fields_, components,
+                                                                       residuals, lags)),
+        noise_config_(read_config<NoiseLevelConfig<double>>(noise, fields_, components, residuals)),
         config_(read_config<ShapeProductConfig<double>>(products, fields_, components, residuals,
                                                         lags)),
-        memory_(NoiseLevel<double>::memory_size(noise_config_) +
+        memory_(Terms<double>::memory_size(term_config_) +
+                NoiseLevel<double>::memory_size(noise_config_) +
                 ShapeProducts<double>::memory_size(config_) +
                 kTimeScales * ShapeWindow<double>::memory_size(components, residuals) +
                 SampleWindow<double>::memory_size(components, lags)),
@@ -38,17 +47,20 @@ class ShapeReplay {
       window.attach(memory, components, residuals);
       memory += ShapeWindow<double>::memory_size(components, residuals);
     }
-    samples_.attach(memory, components, lags);
+    samples_.attach(place(terms_, term_config_, memory), components, lags);
   }
 
   // `samples` starts with the first residual's past. `unexplained` is NaN where it is not known.
   // Returns the divisors in each row and each component's largest jump. For every `stride`-th row
   // it adds the roughness, each window's samples and chance, and each fit's size and information.
-  py::tuple feed(const Array& taps, const Array& samples, const Array& residuals,
-                 const Array& unexplained, std::size_t stride) {
+  py::tuple feed(const Array& taps, const Array& term_taps, const Array& samples,
+                 const Array& residuals, const Array& unexplained, std::size_t stride) {
     const std::size_t components = config_.components;
     const std::size_t rows = extent(residuals, 0, "residuals");
     require_shape(taps, {config_.residuals, config_.lags + 1, components}, "taps");
+    require_shape(term_taps, {config_.residuals, config_.lags + 1, term_config_.count},
+                  "term_taps");
+
     require_shape(samples, {rows + config_.lags, components}, "samples");
     require_shape(residuals, {rows, config_.residuals}, "residuals");
     require_shape(unexplained, {rows, components}, "unexplained");
@@ -60,14 +72,14 @@ class ShapeReplay {
     Buffer fits = empty({kept, kTimeScales, components, kShapes, 2});
     std::fill_n(jumps.mutable_data(), components, 0.0);
     for (std::size_t row = 0; row < config_.lags; ++row) {
-      samples_.push(samples.data() + row * components);
+      push(samples.data() + row * components);
     }
     products_.clear();
     host::InterruptPoll poll;
     for (std::size_t row = 0, written = 0; row < rows; ++row) {
       poll.at_row(row);
-      samples_.push(samples.data() + (config_.lags + row) * components);
-      step(taps.data(), residuals.data() + row * config_.residuals,
+      push(samples.data() + (config_.lags + row) * components);
+      step(taps.data(), term_taps.data(), residuals.data() + row * config_.residuals,
            unexplained.data() + row * components, jumps.mutable_data());
       std::copy_n(noise_.divisors(), 1 + components, divisors.mutable_data(row));
       if (written < kept && row + 1 == (written + 1) * stride) {
@@ -80,9 +92,21 @@ class ShapeReplay {
   }
 
  private:
-  void step(const double* taps, const double* residual, const double* unexplained, double* jumps) {
+  void push(const double* sample) {
+    samples_.push(sample);
+    if (term_config_.count > 0) {
+      terms_.step(front_end_, sample);
+    }
+  }
+
+  void step(const double* taps, const double* term_taps, const double* residual,
+            const double* unexplained, double* jumps) {
     noise_.step(residual, std::isnan(unexplained[0]) ? nullptr : unexplained, 1);
     products_.filter(taps, samples_.values(), sums_.data());
+    if (term_config_.count > 0) {
+      terms_.add_to_effects(term_taps, products_.gains(), products_.vary_biases());
+    }
+    products_.predict_present(taps, residual);
     products_.step(taps, residual, noise_, 1);
     windows_[0].add(products_.products(), kFastWindow);
     windows_[1].add(products_.products(), kSlowWindow);
@@ -107,10 +131,13 @@ class ShapeReplay {
   }
 
   Fields<double> fields_;
+  FrontEndConfig<double> front_end_;
+  TermConfig<double> term_config_;
   NoiseLevelConfig<double> noise_config_;
   ShapeProductConfig<double> config_;
   std::vector<double> memory_;
   std::vector<double> sums_;
+  Terms<double> terms_{};
   NoiseLevel<double> noise_{};
   ShapeProducts<double> products_{};
   ShapeWindow<double> windows_[kTimeScales]{};
@@ -123,15 +150,17 @@ void bind_replay_shapes(py::module_& module) {
   using py::arg;
   module.attr("SHAPE_WINDOWS") = py::make_tuple(kFastWindow, kSlowWindow);
   module.attr("MATCHED_SAMPLES") = kMatchedSamples;
-  module.attr("TRIM_SAMPLES") = kTrimSamples;
+  module.attr("TRIM_SAMPLES") = py::make_tuple(kQuickTrimSamples, kTrimSamples);
   module.attr("ROUGH_SHARES") =
       py::make_tuple(rough_share<double>(kGainShape), rough_share<double>(kBiasShape),
                      rough_share<double>(kDriftShape), rough_share<double>(kNoiseShape));
   py::class_<ShapeReplay>(module, "ShapeReplay")
-      .def(py::init<const py::object&, const py::object&, std::size_t, std::size_t, std::size_t>(),
-           arg("noise"), arg("products"), arg("components"), arg("residuals"), arg("lags"))
-      .def("feed", &ShapeReplay::feed, arg("taps"), arg("samples"), arg("residuals"),
-           arg("unexplained"), arg("stride"));
+      .def(py::init<const py::object&, const py::object&, const py::object&, const py::object&,
+                    std::size_t, std::size_t, std::size_t>(),
+           arg("noise"), arg("products"), arg("terms"), arg("front_end"), arg("components"),
+           arg("residuals"), arg("lags"))
+      .def("feed", &ShapeReplay::feed, arg("taps"), arg("term_taps"), arg("samples"),
+           arg("residuals"), arg("unexplained"), arg("stride"));
 }
 
 }  // namespace fdikit::bindings

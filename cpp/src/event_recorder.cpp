@@ -1,8 +1,22 @@
 #include "event_recorder.hpp"
 
 #include <cstddef>
+#include <vector>
 
 namespace fdikit::host {
+namespace {
+
+// A plant at the edge of its range crosses it again and again. That is one excursion.
+constexpr std::size_t kShortestReturn = 256;
+
+void extend(std::vector<RowRange>& ranges, std::size_t row) {
+  if (ranges.empty() || ranges.back()[1] != row) {
+    ranges.push_back({row, row});
+  }
+  ++ranges.back()[1];
+}
+
+}  // namespace
 
 void EventRecorder::record(const Status& status, const Naming<double>& naming,
                            Diagnosis<double> diagnosis) {
@@ -10,10 +24,19 @@ void EventRecorder::record(const Status& status, const Naming<double>& naming,
     glitches_.push_back(row_);
   }
   if (status.no_data) {
-    if (no_data_.empty() || no_data_.back()[1] != row_) {
-      no_data_.push_back({row_, row_});
+    extend(no_data_, row_);
+  }
+  if (status.repeated) {
+    extend(repeated_, row_);
+  }
+  if (status.undefined) {
+    extend(undefined_, row_);
+  }
+  if (status.outside) {
+    if (outside_.empty() || outside_.back()[2] + kShortestReturn < row_) {
+      outside_.push_back({status.furthest, row_, row_});
     }
-    ++no_data_.back()[1];
+    outside_.back()[2] = row_ + 1;
   }
   if (!events_.empty() && !events_.back().end && (!status.alarm || status.new_event)) {
     events_.back().end = row_;

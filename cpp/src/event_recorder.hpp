@@ -16,6 +16,7 @@
 namespace fdikit::host {
 
 using RowRange = std::array<std::size_t, 2>;
+using ChannelRange = std::array<std::size_t, 3>;  // a channel, and a range of rows
 
 struct EventRecord {
   std::size_t start = 0;
@@ -53,10 +54,13 @@ class EventRecorder {
   [[nodiscard]] const std::vector<EventRecord>& events() const { return events_; }
   [[nodiscard]] const std::vector<RowRange>& no_data() const { return no_data_; }
   [[nodiscard]] const std::vector<std::size_t>& glitches() const { return glitches_; }
+  [[nodiscard]] const std::vector<RowRange>& repeated() const { return repeated_; }
+  [[nodiscard]] const std::vector<RowRange>& undefined() const { return undefined_; }
+  [[nodiscard]] const std::vector<ChannelRange>& outside() const { return outside_; }
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(row_, events_, no_data_, glitches_);
+    visit(row_, events_, no_data_, glitches_, repeated_, undefined_, outside_);
   }
 
  private:
@@ -67,6 +71,9 @@ class EventRecorder {
   std::vector<EventRecord> events_;
   std::vector<RowRange> no_data_;
   std::vector<std::size_t> glitches_;
+  std::vector<RowRange> repeated_;
+  std::vector<RowRange> undefined_;
+  std::vector<ChannelRange> outside_;
 };
 
 }  // namespace fdikit::host

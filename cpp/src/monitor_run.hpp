@@ -4,8 +4,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <limits>
-#include <vector>
 
 #include "aligned_array.hpp"
 #include "event_recorder.hpp"
@@ -19,10 +17,9 @@ class MonitorRun {
  public:
   // The configuration's arrays must outlive the run.
   template <typename Config>
-  MonitorRun(const Config& config, std::size_t channels)
+  explicit MonitorRun(const Config& config)
       : size_(Core::memory_size(config)),
         memory_(size_),
-        missing_(channels, std::numeric_limits<double>::quiet_NaN()),
         events_(config.decision.isolation.components),
         peaks_(config.decision.detectors.count, config.decision.shape_tests.components) {
     std::fill_n(memory_.data(), size_, 0.0);
@@ -45,8 +42,8 @@ class MonitorRun {
   // Returns the last row's status.
   Status run(const Signals& signals, double* energy, double* level);
 
-  // To the core a gap is a missing sample. It is no row of the record.
-  void mark_gap() { core_.step(missing_.data(), missing_.data()); }
+  // A gap is no row of the record.
+  void mark_gap() { core_.mark_gap(); }
 
   [[nodiscard]] const Core& core() const { return core_; }
   [[nodiscard]] const EventRecorder& events() const { return events_; }
@@ -64,7 +61,6 @@ class MonitorRun {
  private:
   std::size_t size_;
   AlignedArray memory_;
-  std::vector<double> missing_;
   Core core_{};
   EventRecorder events_;
   PeakRecorder peaks_;

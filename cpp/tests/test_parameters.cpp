@@ -11,7 +11,7 @@ namespace {
 
 using Shape = std::initializer_list<std::size_t>;
 
-// Pretends that every saved length is 2, and refuses all indices.
+// Pretends that every saved length is 2, and refuses all indices. Parts that have any are off.
 struct Reader {
   static constexpr float kValues[1] = {};
   template <typename Config>
@@ -47,7 +47,10 @@ struct Reader {
   }
   template <typename Config, typename... Sizes>
   constexpr void optional_part(const char* name, Config& member, Sizes... sizes) {
-    part(name, member, sizes...);
+    const std::string_view word = name;
+    if (word != "intake" && word != "terms" && word != "unknowns" && word != "slow") {
+      part(name, member, sizes...);
+    }
   }
   template <typename Config, typename... Sizes>
   void parts(const char* name, const Config*& member, std::size_t length, Sizes... sizes) {

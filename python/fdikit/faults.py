@@ -10,7 +10,7 @@ from fdikit import _core
 from fdikit._channels import Channel, Names, find_channel
 from fdikit._checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
-from fdikit.log import Log
+from fdikit.log import Log, held
 
 __all__ = ["Fault", "inject"]
 
@@ -98,9 +98,12 @@ def inject(log: Log, faults: Fault | Iterable[Fault], *, seed: Seed = 0) -> Log:
     if not isinstance(log, Log):
         raise InputError(f"expected a Log, not {type(log).__name__}: use fdikit.Log(u, y)")
     actuators, sensors = fault_operations(faults, log.inputs, log.outputs, len(log), seed)
-    u, y = log.u.copy(), log.y.copy()
+    # A sensor sticks at its last reading, and no fault fills a blank.
+    blank = ~np.isfinite(log.y)
+    u, y = log.u.copy(), held(log.y) if blank.any() else log.y.copy()
     _core.apply_faults(u, [_undone(operation, log.inputs) for operation in reversed(actuators)])
     _core.apply_faults(y, sensors)
+    y[blank] = log.y[blank]
     return Log(u, y, log.dt, log.inputs, log.outputs, gaps=log.gaps)
 
 

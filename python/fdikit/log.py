@@ -187,6 +187,14 @@ def complete_rows(log: Log) -> Mask:
     return np.asarray(finite_u.all(axis=1) & finite_y.all(axis=1))
 
 
+def held(samples: Array) -> Array:
+    """Fill each column's blanks with the value before, and those at its start with its first."""
+    present = np.isfinite(samples)
+    rows = np.where(present, np.arange(len(samples))[:, np.newaxis], 0)
+    latest = np.maximum(np.maximum.accumulate(rows), present.argmax(axis=0) if len(rows) else 0)
+    return np.take_along_axis(samples, latest, axis=0)
+
+
 def row_ranges(chosen: Mask, offset: int = 0) -> list[tuple[int, int]]:
     """Return the runs of chosen rows, each end excluded."""
     edges = (offset + np.flatnonzero(np.diff(chosen, prepend=False, append=False))).tolist()

@@ -92,7 +92,7 @@ def test_the_minimast_export_gives_pythons_events(mast, mast_monitor, tmp_path, 
     faults = [Fault(one, "zero", start=500 + 1000 * one, end=900 + 1000 * one) for one in range(6)]
     log = mast.record(6500, faults=faults)
     samples = np.hstack([log.u, log.y])
-    samples[1200, 4] = np.nan
+    samples[1200, 4] = samples[2200] = np.nan
     export_cpp(mast_monitor, tmp_path / "mast", "mast", precision=precision)
     export_cpp(mast_monitor, tmp_path / "twin", "twin")
     step = """mast_status s = mast_step(&state, x, x + 3);

@@ -122,7 +122,7 @@ def test_a_plant_at_rest_does_not_look_frozen():
 def test_missing_data_is_listed_and_monitoring_resumes(mast, mast_monitor):
     log = mast.record(2000, faults=Fault("d2", "gain", start=1000, size=0.5))
     y, lags = log.y.copy(), mast_monitor.lags
-    y[400:410, 0], y[1500, 2] = np.nan, np.inf
+    y[400:410], y[1500] = np.nan, np.inf
     result = mast_monitor.run(Log(log.u, y))
     assert result.unchecked == [(0, lags), (400, 410 + lags), (1500, 1501 + lags)]
     assert [(event.component, event.end) for event in result.events] == [("d2", None)]

@@ -29,7 +29,7 @@ def test_no_window_spans_a_gap(mast, mast_monitor):
 def test_missing_rows_are_listed_and_never_pass_as_healthy(mast, mast_monitor):
     log = mast.record(600)
     y = log.y.copy()
-    y[200:210, 0], y[400, 2] = np.nan, -np.inf
+    y[200:210], y[400] = np.nan, -np.inf
     result = mast_monitor.run(Log(log.u, y))
     assert (result.events, result.missing) == ([], [(200, 210), (400, 401)])
     assert (
@@ -37,7 +37,7 @@ def test_missing_rows_are_listed_and_never_pass_as_healthy(mast, mast_monitor):
         == f"No fault was found; {589 - 3 * mast_monitor.lags} of 600 rows could be checked."
     )
     assert "nothing is known" in mast_monitor.run(Log(log.u, np.nan * y)).summary
-    with pytest.warns(FdikitWarning, match="'y1', 'y3' in 11 of 600 rows"):
+    with pytest.warns(FdikitWarning, match="'y1', 'y2', 'y3' in 11 of 600 rows"):
         Monitor.fit(Log(log.u, y))
 
 

@@ -122,7 +122,7 @@ def test_the_sparse_fit_finds_the_true_support():
     moments = FoldMoments(np.array([part.T @ part for part in np.split(windows, 5)]), 8)
     regressors = np.arange(8, windows.shape[1])
     floors = np.full(len(regressors), NOISE_FLOOR)
-    fitted, used = fit_sparse(moments, np.arange(4, 8), regressors, floors)
+    fitted, used = fit_sparse(moments, np.arange(4, 8), regressors, floors, [])
     support = np.hstack([np.eye(4, dtype=bool)] * 2)
     np.testing.assert_array_equal(used, support)
     strengths = np.abs(fitted.taps[:, :-1]).reshape(4, lags + 1, 8).max(axis=1)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from fdikit import Fault, Log, Monitor, _core, parity
-from fdikit.monitor._parameters import NoiseLevelParameters
+from fdikit.monitor._filters import NO_FILTER
+from fdikit.monitor._parameters import FrontEndParameters, NoiseLevelParameters
 from fdikit.monitor._shapes import design_products
 from fdikit.scenarios import MiniMastScenario
 from tests.support import blamed, is_named, random_plant, record
@@ -39,8 +40,13 @@ def test_fits_are_weighted_least_squares(rows, lags, predicts):
     residuals = generator.normal(0.3, [0.7, 1, 3], (rows, 3))
     residuals[-5, 0] = 12
     noise = NoiseLevelParameters(scales=np.ones(5))
-    replay = _core.ShapeReplay(noise, design_products(taps, 2, predicts), 5, 3, lags)
-    *_, counts, fits = replay.feed(taps, samples, residuals, np.ones((rows, 5)), rows)
+    scaling = FrontEndParameters(
+        offsets=np.zeros(5), gains=np.ones(5), anti_alias=NO_FILTER, decimation=1
+    )
+    replay = _core.ShapeReplay(noise, design_products(taps, 2, predicts), None, scaling, 5, 3, lags)
+    *_, counts, fits = replay.feed(
+        taps, taps[:, :, :0], samples, residuals, np.ones((rows, 5)), rows
+    )
 
     windows = np.stack([samples[lags - lag : lags - lag + rows] for lag in range(lags + 1)], 1)
     if predicts:

@@ -9,6 +9,7 @@
 #include <cstddef>
 
 #include "fdikit/detectors.hpp"
+#include "fdikit/features.hpp"
 #include "fdikit/isolation.hpp"
 #include "fdikit/naming.hpp"
 #include "fdikit/shape_isolation.hpp"
@@ -24,10 +25,14 @@ struct Status {
   bool supported;   // this step's evidence holds the alarm up, and not just its persistence
   bool incomplete;  // the named component has stopped explaining all of the alarm
   Verdict verdict;
-  int component;    // counts inputs, then outputs; kNoComponent if none is named
-  bool revised;     // this step's list of suspects replaces the event's earlier one
-  bool glitch;      // a wild reading was set aside in this step
-  std::size_t age;  // with `new_event`: how many samples before this one the fault began
+  int component;         // counts inputs, then outputs; kNoComponent if none is named
+  bool revised;          // this step's list of suspects replaces the event's earlier one
+  bool glitch;           // a wild reading was set aside in this step
+  std::size_t age;       // with `new_event`: how many samples before this one the fault began
+  bool repeated;         // the row repeats the one before in every channel, and went unchecked
+  bool undefined;        // a term has no finite value, so the row went unchecked
+  bool outside;          // the plant is outside the range of the healthy logs
+  std::size_t furthest;  // with `outside`: the channel that is furthest out
 };
 
 template <typename Real>
@@ -61,7 +66,8 @@ struct Clues {
   const Real* values;       // for the detectors, relative to the noise level
   Real total;               // the residual energy, as it is
   const Real* unexplained;  // null while it cannot be trusted, which delays names but not alarms
-  const ShapeClues<Real>* shapes;  // null if their tests are switched off
+  const ShapeClues<Real>* shapes;          // null if their tests are switched off
+  const Accusation<Real>* slow = nullptr;  // null if there is no slow sensor
 };
 
 template <typename Real>
@@ -87,6 +93,7 @@ class Decision {
     components_ = config.isolation.components;
     holds_ = config.holds;
     patience_ = smaller(config.patience, kLongestHold);
+    residual_fires_ = false;
     close_event();
   }
 
@@ -103,7 +110,15 @@ class Decision {
     status_.no_data = false;
     status_.new_event = false;
     status_.revised = false;
-    const bool any = fired < detector_count_ || shape.component < components_;
+    residual_fires_ = fired < detector_count_ || shape.component < components_;
+    bool any = residual_fires_;
+    if (kWithRates && clues.slow != nullptr) {
+      shapes_.raise_to(clues.slow->levels);
+      if (!any && clues.slow->leader != kNoComponent) {
+        shape = {static_cast<std::size_t>(clues.slow->leader), nullptr, clues.slow->age};
+        any = clues.slow->levels[shape.component] >= 1;
+      }
+    }
     if (!status_.alarm && any) {
       open_event(fired, shape);
     }
@@ -125,12 +140,19 @@ class Decision {
     return status_;
   }
 
+  // For a step in which quiet tests do not show that the fault has cleared.
+  void keep_open() { event_.quiet = 0; }
+
+  // Whether a test on the residual, or on stillness, fired in the last step.
+  [[nodiscard]] bool residual_fires() const { return residual_fires_; }
+
   // Keeps old evidence, such as a large fault's, from drowning what comes next.
   void forget_evidence() {
     naming_.clear();
     event_.streak = 0;
   }
 
+  [[nodiscard]] std::size_t age() const { return event_.age; }  // of the alarm, in samples
   [[nodiscard]] const Detectors<Real>& detectors() const { return detectors_; }
   [[nodiscard]] const ShapeTests<Real>& shapes() const { return shapes_; }
   [[nodiscard]] const Naming<Real>& naming() const { return naming_; }
@@ -154,7 +176,7 @@ class Decision {
   template <typename Visit>
   void each_state(Visit& visit) {
     naming_.each_state(visit);
-    visit(status_, event_);
+    visit(status_, event_, residual_fires_);
   }
 
  private:
@@ -269,6 +291,20 @@ class Decision {
     return still;
   }
 
+  // A faster channel's test that is on its way up may yet account for a slow sensor's alarm.
+  [[nodiscard]] bool is_for_slow_sensors(const Clues<Real>& clues) const {
+    if (!kWithRates || clues.slow == nullptr || clues.slow->leader == kNoComponent ||
+        residual_fires_) {
+      return false;
+    }
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (own_level(component) >= larger(kReleaseLevel, 2 * clues.slow->levels[component])) {
+        return false;
+      }
+    }
+    return true;
+  }
+
   void isolate(const Clues<Real>& clues) {
     for (std::size_t component = 0; component < components_; ++component) {
       if (own_level(component) >= 1) {
@@ -280,8 +316,10 @@ class Decision {
       status_.revised = event_.shortest == 0;
       return;
     }
-    const Finding finding =
-        naming_.weigh(only_still_sensor(), incumbent(), shapes_.config(), clues.shapes);
+    const Finding finding = is_for_slow_sensors(clues)
+                                ? naming_.adopt(*clues.slow)
+                                : naming_.weigh(only_still_sensor(), incumbent(), shapes_.config(),
+                                                clues.shapes, clues.slow);
     const bool same =
         finding.verdict == event_.pending.verdict && finding.component == event_.pending.component;
     event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
@@ -337,7 +375,9 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      if (naming_.is_suspect(static_cast<std::size_t>(status_.component))) {
+      // A frozen sensor is in no doubt, whatever the plant that it has upset goes on to do.
+      const auto named = static_cast<std::size_t>(status_.component);
+      if (naming_.is_suspect(named) || (has_shapes() && is_still(named))) {
         return;
       }
       status_.new_event = true;
@@ -361,6 +401,7 @@ class Decision {
   std::size_t detector_count_;
   std::size_t components_;
   std::size_t patience_;
+  bool residual_fires_;
 };
 
 }  // namespace fdikit

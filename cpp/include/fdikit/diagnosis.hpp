@@ -81,7 +81,8 @@ class Diagnoser {
   // `elapsed` counts the samples since the estimated onset.
   void add(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence, Real healthy,
            bool still, Real elapsed) {
-    if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr) {
+    if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr ||
+        evidence.is_partial()) {
       return;
     }
     tally_.samples += 1;
@@ -299,10 +300,9 @@ class Diagnoser {
     const Real slope = beside_bias(kResidual, kRamp) / beside_bias(kRamp, kRamp);
     const Real drifting = biased + slope * beside_bias(kResidual, kRamp);
     if (drifting > to_beat) {
-      const auto decimation = static_cast<Real>(config.front_end.decimation);
       // The ramp is followed back to zero, but not much further than it has been seen.
       const Real earlier = offset / slope - coefficient(kRamp, kBias);
-      best = {{FaultKind::kDrift, in_units(config, slope) / decimation},
+      best = {{FaultKind::kDrift, in_units(config, slope) / config.rows_per_sample()},
               drifting,
               smaller(larger(earlier, Real(0)), 2 * tally_.elapsed)};
       to_beat = drifting;

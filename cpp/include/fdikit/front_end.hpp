@@ -54,6 +54,12 @@ class FrontEnd {
     wait_ = 0;
   }
 
+  // Starts the filter and the decimation afresh, for a gap.
+  void clear() {
+    anti_alias_.clear();
+    wait_ = 0;
+  }
+
   Supply step(const Real* inputs, const Real* outputs) {
     return step(inputs, outputs, [](Real* /*readings*/) {});
   }
@@ -62,8 +68,7 @@ class FrontEnd {
   template <typename Screen>
   Supply step(const Real* inputs, const Real* outputs, Screen screen) {
     if (!scale(inputs, 0, config_.inputs) || !scale(outputs, config_.inputs, config_.outputs)) {
-      anti_alias_.clear();
-      wait_ = 0;
+      clear();
       return Supply::kMissing;
     }
     screen(sample_ + config_.inputs);

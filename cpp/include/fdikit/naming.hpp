@@ -14,6 +14,18 @@
 
 namespace fdikit {
 
+// The case from tests that stand outside the residual: those of slow sensors.
+template <typename Real>
+struct Accusation {
+  const Real* levels;    // per component; a test fires at 1
+  const Real* suspects;  // per component, 1 or 0
+  // Per component: 1 for one that acts on the residual through a term, until its tests clear it.
+  const Real* uncleared;
+  int leader;       // kNoComponent if no level is up
+  bool certain;     // the leader has no rival
+  std::size_t age;  // samples since its level began to rise
+};
+
 template <typename Real>
 class Naming {
  public:
@@ -37,6 +49,7 @@ class Naming {
     fill(suspects_, 2 * components_, Real(0));
     count_ = 0;
     by_shape_ = false;
+    accused_ = kNoComponent;
   }
 
   // Forgets the evidence so far.
@@ -61,15 +74,79 @@ class Naming {
     const std::size_t leader = signatures_.best();
     count_ = 0;
     by_shape_ = false;
+    accused_ = kNoComponent;
     for (std::size_t component = 0; component < components_; ++component) {
       set_suspect(component, signatures_.is_suspect(component, leader));
     }
   }
 
+  // Takes over an accusation's list, for an alarm in which the residual has no part.
+  Finding adopt(const Accusation<Real>& accusation) {
+    count_ = 0;
+    by_shape_ = false;
+    accused_ = accusation.leader;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component, accusation.suspects[component] > 0);
+    }
+    return accusation.certain ? Finding{Verdict::kIsolated, accused_}
+                              : Finding{Verdict::kAmbiguous, kNoComponent};
+  }
+
   // `still` is as for Isolation::weigh. `incumbent` is a component that has been named and whose
   // own tests still see its fault: only signatures may displace it. `clues` may be null.
   Finding weigh(int still, int incumbent, const ShapeTestConfig<Real>& tests,
-                const ShapeClues<Real>* clues) {
+                const ShapeClues<Real>* clues, const Accusation<Real>* slow = nullptr) {
+    const Finding finding = find(still, incumbent, tests, clues);
+    const bool open = finding.verdict == Verdict::kAmbiguous ||
+                      (finding.verdict == Verdict::kIsolated && finding.component != still);
+    const std::size_t listed = count_;
+    if (open && clues != nullptr) {
+      keep_in_doubt(clues->flat, kFlatSensorsMiss);
+      keep_in_doubt(clues->fitted, kLocalFitsMiss);
+    }
+    if (open && slow != nullptr) {
+      keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
+    }
+    return count_ > listed ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
+  }
+
+  [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
+  [[nodiscard]] std::size_t suspect_count() const { return count_; }
+  [[nodiscard]] bool by_shape() const { return by_shape_; }
+
+  // The energy that the list rests on, and the part of it that a component leaves unexplained.
+  [[nodiscard]] Real total_excess() const {
+    if (accused_ != kNoComponent) {
+      return 1;
+    }
+    return by_shape_ ? shapes_.most_explained() : signatures_.total_excess();
+  }
+
+  [[nodiscard]] Real excess(std::size_t component) const {
+    if (accused_ != kNoComponent) {
+      const Real as_rival = is_suspect(component) ? kRivalExcess : Real(1);
+      return static_cast<int>(component) == accused_ ? Real(0) : as_rival;
+    }
+    return by_shape_ ? shapes_.most_explained() - shapes_.explained(component)
+                     : signatures_.excess(component);
+  }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    signatures_.each_state(visit);
+    shapes_.each_state(visit);
+    visit(count_, by_shape_, accused_);
+  }
+
+ private:
+  // The share of its own fault that a component may miss, where its signature is only approximate.
+  static constexpr Real kFlatSensorsMiss = Real(0.25);
+  static constexpr Real kLocalFitsMiss = Real(0.15);
+  static constexpr Real kSlowSensorsMiss = Real(0.75);  // its fit needs some samples to catch up
+  static constexpr Real kRivalExcess = Real(1e-3);      // it explains as much, and is listed second
+
+  Finding find(int still, int incumbent, const ShapeTestConfig<Real>& tests,
+               const ShapeClues<Real>* clues) {
     list_by_signature();
     Finding finding = signatures_.weigh(still);
     if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
@@ -97,28 +174,16 @@ class Naming {
                  : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
-  [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
-  [[nodiscard]] std::size_t suspect_count() const { return count_; }
-  [[nodiscard]] bool by_shape() const { return by_shape_; }
-
-  // The energy that the list rests on, and the part of it that a component leaves unexplained.
-  [[nodiscard]] Real total_excess() const {
-    return by_shape_ ? shapes_.most_explained() : signatures_.total_excess();
+  // Lists each of the `chosen` components that misses less than this share of the excess.
+  void keep_in_doubt(const Real* chosen, Real share) {
+    for (std::size_t component = 0; component < components_ && chosen != nullptr; ++component) {
+      if (chosen[component] > 0 && !is_suspect(component) &&
+          signatures_.excess(component) < share * signatures_.total_excess()) {
+        set_suspect(component, true);
+      }
+    }
   }
 
-  [[nodiscard]] Real excess(std::size_t component) const {
-    return by_shape_ ? shapes_.most_explained() - shapes_.explained(component)
-                     : signatures_.excess(component);
-  }
-
-  template <typename Visit>
-  void each_state(Visit& visit) {
-    signatures_.each_state(visit);
-    shapes_.each_state(visit);
-    visit(count_, by_shape_);
-  }
-
- private:
   void set_suspect(std::size_t component, bool suspect) {
     suspects_[component] = suspect ? Real(1) : Real(0);
     count_ += suspect ? 1 : 0;
@@ -153,6 +218,7 @@ class Naming {
   Real* fired_;
   std::size_t components_;
   std::size_t count_;
+  int accused_;
   bool by_shape_;
 };
 

@@ -36,11 +36,11 @@ class NoiseLevel {
   static constexpr Real kRoughest = 50;
 
   static constexpr std::size_t memory_size(const NoiseLevelConfig<Real>& config) {
-    return config.components == 0 ? 0 : 1 + 4 * config.components + 3 * config.residuals;
+    return config.components == 0 ? 0 : 1 + 4 * config.components + 5 * config.residuals;
   }
 
   static constexpr std::size_t operations(const NoiseLevelConfig<Real>& config) {
-    return 30 * config.components + 30 * config.residuals;
+    return 30 * config.components + 40 * config.residuals;
   }
 
   void attach(const NoiseLevelConfig<Real>& config, Real* memory) {
@@ -51,7 +51,9 @@ class NoiseLevel {
     fast_variances_ = slow_ + config.components;
     variances_ = fast_variances_ + config.residuals;
     weights_ = variances_ + config.residuals;
-    roughness_ = weights_ + config.residuals;
+    means_ = weights_ + config.residuals;
+    fill(means_, 2 * config.residuals, Real(0));
+    roughness_ = means_ + 2 * config.residuals;
     divisors_ = roughness_ + config.components;
     samples_ = kFastSamples;
   }
@@ -72,6 +74,17 @@ class NoiseLevel {
       const Real spike = residual[index] * residual[index] / kLargestWeightedSquare;
       weights_[index] = 1 / larger(larger(variances_[index] / kUnweightedRise, spike), least);
     }
+  }
+
+  // Follows `step`, outside the healthy range: see envelope.hpp.
+  void allow_for(const Real* errors, const Real* rises) {
+    Real least = errors[0] + rises[0];
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      divisors_[1 + component] += errors[component] + rises[component];
+      roughness_[component] += rises[component] / kFastUnevenness;
+      least = smaller(least, errors[component] + rises[component]);
+    }
+    divisors_[0] += least;
   }
 
   // What to divide the total energy by, then each component's explained energy. At least 1.
@@ -121,6 +134,12 @@ class NoiseLevel {
       const Real square = residual[index] * residual[index];
       fast_variances_[index] +=
           (smaller(square, kLargestRise * kRoughest) - fast_variances_[index]) / kFastSamples;
+      Real& fast_mean = means_[index];
+      Real& mean = means_[config_.residuals + index];
+      const Real limit = std::sqrt(kLargestRise * kRoughest);
+      const Real value = smaller(larger(residual[index], -limit), limit);
+      fast_mean += (value - fast_mean) / kFastSamples;
+      mean += (value - mean) / span;
       const Real most = kLargestRise * kLargestRise * larger(variances_[index], Real(1));
       variances_[index] += (smaller(square, most) - variances_[index]) / span;
     }
@@ -140,8 +159,8 @@ class NoiseLevel {
   Real set_divisors() {
     const Real fast_usual = usual(kFastSamples);
     const Real slow_usual = usual(kSlowSamples);
-    const Real fast_most = widespread(fast_, fast_usual, fast_variances_);
-    const Real slow_most = widespread(slow_, slow_usual, variances_);
+    const Real fast_most = widespread(fast_, fast_usual, fast_variances_, means_);
+    const Real slow_most = widespread(slow_, slow_usual, variances_, means_ + config_.residuals);
     Real common = kRoughest;
     Real recent = kRoughest;
     divisors_[0] = kRoughest;
@@ -166,9 +185,11 @@ class NoiseLevel {
     return kUsualLevel + 3 / std::sqrt(degrees * samples);
   }
 
-  // Weather shakes most residuals, and a process fault may shake a few. So a level counts only up
-  // to a little over the variances' geometric mean. That is worked out only if it could matter.
-  [[nodiscard]] Real widespread(const Real* levels, Real usual_level, const Real* variances) const {
+  // Weather shakes most residuals. A process fault may shake a few, or shift them all. So a level
+  // counts only up to a little over the geometric mean of their variances about their own means.
+  // That is worked out only if it could matter.
+  [[nodiscard]] Real widespread(const Real* levels, Real usual_level, const Real* variances,
+                                const Real* means) const {
     Real highest = 0;
     for (std::size_t component = 0; component < config_.components; ++component) {
       highest = larger(highest, levels[component]);
@@ -178,7 +199,7 @@ class NoiseLevel {
     }
     Real logarithms = 0;
     for (std::size_t index = 0; index < config_.residuals; ++index) {
-      logarithms += std::log(larger(variances[index], Real(1)));
+      logarithms += std::log(larger(variances[index] - means[index] * means[index], Real(1)));
     }
     return kUnweightedRise * std::exp(logarithms / static_cast<Real>(config_.residuals));
   }
@@ -189,6 +210,7 @@ class NoiseLevel {
   Real* fast_variances_;
   Real* variances_;
   Real* weights_;
+  Real* means_;  // the fast ones, then the slow
   Real* roughness_;
   Real* divisors_;
   Real samples_;

@@ -129,9 +129,7 @@ class ObserverMonitor {
   Status step(const Real* inputs, const Real* outputs) {
     block_ended_ = false;
     if (front_end_.step(inputs, outputs) != Supply::kReady) {
-      // The networks carry on from their old states, which are a better guess than rest.
-      settled_ = 0;
-      restart_blocks();
+      mark_gap();
       return decision_.skip();
     }
     predict();
@@ -161,8 +159,19 @@ class ObserverMonitor {
     return status;
   }
 
+  // Says that rows were lost before the next one. The networks carry on from their old states,
+  // which are a better guess than rest.
+  void mark_gap() {
+    settled_ = 0;
+    restart_blocks();
+  }
+
   [[nodiscard]] Real energy() const { return energy_; }
   [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+
+  // It cannot go on without a channel, and knows no range.
+  [[nodiscard]] static bool is_silent(std::size_t /*channel*/) { return false; }
+  [[nodiscard]] static bool is_outside() { return false; }
 
   // A class of fault has no kind or size besides its name.
   [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0, 0}; }

@@ -77,7 +77,7 @@ class ShapeProducts {
  public:
   static constexpr std::size_t memory_size(const ShapeProductConfig<Real>& config) {
     return padded(product_count(config.components, config.residuals) +
-                  (4 + config.residuals) * config.components +
+                  (4 + 2 * config.residuals) * config.components +
                   SampleWindow<Real>::memory_size(config.residuals, kMatchedSamples - 1));
   }
 
@@ -89,7 +89,9 @@ class ShapeProducts {
     config_ = config;
     fill(memory, memory_size(config), Real(0));
     effects_ = memory;
-    errors_ = effects_ + config.residuals * config.components;
+    varied_ = effects_ + config.residuals * config.components;
+    biases_ = config.steady;
+    errors_ = varied_ + config.residuals * config.components;
     pulses_ = errors_ + config.components;
     steps_ = pulses_ + config.components;
     jumps_ = steps_ + config.components;
@@ -106,6 +108,7 @@ class ShapeProducts {
   // below, so that calibration can change folds.
   void filter(const Real* taps, const Real* window, Real* sums) {
     const std::size_t size = config_.components;
+    biases_ = config_.steady;
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       Real* __restrict effect = effects_ + index * size;
       fill(effect, size, Real(0));
@@ -128,11 +131,37 @@ class ShapeProducts {
     }
   }
 
-  // Follows `filter`.
+  // After `filter`: g and b, laid out [residual][component]. Terms and missing values change both.
+  [[nodiscard]] Real* gains() const { return effects_; }
+  [[nodiscard]] const Real* biases() const { return biases_; }
+
+  Real* vary_biases() {
+    copy(config_.steady, config_.residuals * config_.components, varied_);
+    biases_ = varied_;
+    return varied_;
+  }
+
+  // Replaces each present reading in g by its prediction, or its noise would correlate with itself.
+  void predict_present(const Real* taps, const Real* residual) {
+    const std::size_t size = config_.components;
+    fill(errors_, size, Real(0));
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      add_scaled(residual[index], config_.innovations + index * size, size, errors_);
+    }
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      Real* __restrict effect = effects_ + index * size;
+      const Real* present = taps + index * (config_.lags + 1) * size;
+      for (std::size_t component = 0; component < size; ++component) {
+        effect[component] -= present[component] * errors_[component];
+      }
+    }
+  }
+
+  // Follows `predict_present`.
   void step(const Real* taps, const Real* residual, const NoiseLevel<Real>& noise, Real inflation) {
     fill(products_, kProducts * config_.components, Real(0));
-    fill(errors_, 4 * config_.components, Real(0));
-    correlate(taps, residual, noise.weights());
+    fill(pulses_, 3 * config_.components, Real(0));
+    correlate(residual, noise.weights());
     copy(noise.roughness(), config_.components, row(kRoughness));
     Real* totals = row(kProducts) + 2 * config_.residuals;
     const auto healthy = static_cast<Real>(config_.residuals);
@@ -171,21 +200,12 @@ class ShapeProducts {
     return products_ + product * config_.components;
   }
 
-  void correlate(const Real* taps, const Real* residual, const Real* weights) {
+  void correlate(const Real* residual, const Real* weights) {
     const std::size_t size = config_.components;
-    for (std::size_t index = 0; index < config_.residuals; ++index) {
-      add_scaled(residual[index], config_.innovations + index * size, size, errors_);
-    }
     Real* means = row(kProducts);
     for (std::size_t index = 0; index < config_.residuals; ++index) {
-      // The present reading is replaced by its prediction, or its noise would correlate with
-      // itself.
-      Real* __restrict effect = effects_ + index * size;
-      const Real* present = taps + index * (config_.lags + 1) * size;
-      for (std::size_t component = 0; component < size; ++component) {
-        effect[component] -= present[component] * errors_[component];
-      }
-      add_products(residual[index], weights[index], effect, config_.steady + index * size);
+      add_products(residual[index], weights[index], effects_ + index * size,
+                   biases_ + index * size);
       means[index] = weights[index] * residual[index];
       means[config_.residuals + index] = weights[index];
     }
@@ -246,6 +266,8 @@ class ShapeProducts {
   Real* products_;
   Real* errors_;
   Real* effects_;
+  Real* varied_;
+  const Real* biases_;  // the constant ones, or those varied for this sample
   Real* pulses_;
   Real* steps_;
   Real* jumps_;

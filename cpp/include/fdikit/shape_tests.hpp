@@ -6,8 +6,8 @@
 //
 // Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
 // error in the relations is tied to the channels just as a fault is, so it adds up over the
-// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model or novel
-// commands. A test fires at a level of 1.
+// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model, novel
+// commands or a plant outside its range. A test fires at a level of 1.
 #ifndef FDIKIT_SHAPE_TESTS_HPP
 #define FDIKIT_SHAPE_TESTS_HPP
 
@@ -27,8 +27,11 @@ struct ShapeClues {
   const Real* jump_sizes;
   const Real* roughness;  // see noise_level.hpp
   bool overwhelmed;
-  const Real* trims;  // see trim.hpp; may be null
-  Real overdrive;     // see novelty.hpp
+  const Real* trims;              // see trim.hpp; may be null
+  Real overdrive;                 // see novelty.hpp
+  const Real* flat = nullptr;     // see flatness.hpp; may be null
+  const Real* excused = nullptr;  // the errors of envelope.hpp; may be null
+  const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
 };
 
 template <typename Real>
@@ -42,7 +45,7 @@ struct ShapeTestConfig {
   // no more than that, g correlates with a healthy residual.
   const Real* own_noise;
   const Real* jump_thresholds;  // per component: the energy of a step that is more than chance
-  const Real* trim_limits;      // per input: the shift that no healthy recording has
+  const Real* trim_limits;      // [time scale][input]: the shift that no healthy recording has
   // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
   Real nonlinearity;
   Real model_error;  // μ
@@ -57,7 +60,7 @@ struct ShapeTestConfig {
     visit.array("limits", limits, {components, kShapes});
     visit.array("own_noise", own_noise, {components});
     visit.array("jump_thresholds", jump_thresholds, {components});
-    visit.array("trim_limits", trim_limits, {inputs});
+    visit.array("trim_limits", trim_limits, {kTimeScales, inputs});
     visit.number("nonlinearity", nonlinearity);
     visit.number("model_error", model_error);
   }
@@ -86,20 +89,23 @@ Real weather_in(const ShapeWindow<Real>& window, const ShapeClues<Real>& clues,
 // did respond to the shift. Wind moves a trim too, so the limit grows with the noise.
 template <typename Real>
 Real trim_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
-                const ShapeWindow<Real>& window, std::size_t component,
-                const ShapeFit<Real>& bias) {
+                const ShapeWindow<Real>& window, std::size_t component, const ShapeFit<Real>& bias,
+                std::size_t scale = kTimeScales - 1) {
   // Least squares knows a steady gain poorly when it has seen it only in closed loop.
   constexpr Real kLeastShare = Real(1) / 3;
   if (clues.trims == nullptr || component >= config.inputs) {
     return 0;
   }
-  const Real shift = std::abs(clues.trims[component]);
-  const Real unanswered = clues.trims[component] > 0 ? bias.size : -bias.size;
-  if (unanswered + 2 / std::sqrt(bias.information) < kLeastShare * shift) {
+  const std::size_t test = scale * config.inputs + component;
+  const Real shift = std::abs(clues.trims[test]);
+  const Real unanswered = clues.trims[test] > 0 ? bias.size : -bias.size;
+  // Most of the window is from before a quick shift, so its bias is held against its own mean.
+  const Real in_window = scale == 0 ? std::abs(clues.trims[2 * config.inputs + component]) : shift;
+  if (unanswered + 2 / std::sqrt(bias.information) < kLeastShare * in_window) {
     return 0;
   }
   const Real roughness = weather_in(window, clues, component) / window.samples();
-  const Real ratio = shift / (config.trim_limits[component] * (1 + 2 * roughness));
+  const Real ratio = shift / (config.trim_limits[test] * (1 + 2 * roughness));
   return ratio * ratio;
 }
 
@@ -111,7 +117,8 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
   const Real samples = window.samples();
   const Real chance = window.chance();
   const Real weather = weather_in(window, clues, component);
-  const Real misfit = config.model_error * samples + window.total(kNovelEnergy);
+  const Real excused = clues.excused != nullptr ? clues.excused[component] : Real(0);
+  const Real misfit = (config.model_error + excused) * samples + window.total(kNovelEnergy);
   // A slow window that is still filling is as short as the fast one, and takes its threshold.
   const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
   Real highest = 0;
@@ -191,6 +198,13 @@ class ShapeTests {
     return firing;
   }
 
+  // Follows `step`, for components that have tests elsewhere too.
+  void raise_to(const Real* levels) {
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      levels_[component] = larger(levels_[component], levels[component]);
+    }
+  }
+
   // Per component: the highest level of its tests.
   [[nodiscard]] const Real* levels() const { return levels_; }
   [[nodiscard]] const ShapeTestConfig<Real>& config() const { return config_; }
@@ -216,10 +230,9 @@ class ShapeTests {
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window.fit(component, fits);
-      Real level = shape_level(config_, clues, window, component, fits);
-      if (length == kSlowWindow) {
-        level = larger(level, trim_level(config_, clues, window, component, fits[kBiasShape]));
-      }
+      const Real level =
+          larger(shape_level(config_, clues, window, component, fits),
+                 trim_level(config_, clues, window, component, fits[kBiasShape], scale));
       levels_[component] = larger(levels_[component], level);
       Real& age = ages_[scale * config_.components + component];
       age = level < kRisingLevel ? Real(0) : smaller(age + 1, static_cast<Real>(length));

@@ -19,7 +19,7 @@ struct StillnessConfig {
   std::size_t inputs;
   std::size_t outputs;
   const Real* step_weights;   // per channel: 1 / the healthy mean squared step
-  const Real* noise_weights;  // per output: 1 / the squared step that scores zero
+  const Real* noise_weights;  // per output: 1 / the squared step that scores zero; 0 for no test
   Real least_activity;        // below this the plant counts as at rest
 
   template <typename Visit>
@@ -65,7 +65,7 @@ class Stillness {
       if (channel >= config_.inputs) {
         const std::size_t output = channel - config_.inputs;
         const Real score = 1 - change * change * config_.noise_weights[output];
-        const bool counts = has_previous_ && activity_ >= config_.least_activity;
+        const bool counts = has_previous_ && !at_rest() && config_.noise_weights[output] > 0;
         scores[output] = (counts || score < 0) ? score : Real(0);
       }
     }
@@ -74,6 +74,7 @@ class Stillness {
   }
 
   [[nodiscard]] Real activity() const { return activity_; }
+  [[nodiscard]] bool at_rest() const { return activity_ < config_.least_activity; }
 
   template <typename Visit>
   void each_state(Visit& visit) {

@@ -12,6 +12,8 @@
 
 namespace fdikit {
 
+// A shift is averaged over this many samples: for one that is gross, and for one that is slight.
+constexpr std::size_t kQuickTrimSamples = 4;
 constexpr std::size_t kTrimSamples = 256;
 
 template <typename Real>
@@ -32,25 +34,27 @@ template <typename Real>
 class Trim {
  public:
   static constexpr std::size_t memory_size(const TrimConfig<Real>& config) {
-    return 3 * config.inputs;
+    return 4 * config.inputs;
   }
 
   static constexpr std::size_t operations(const TrimConfig<Real>& config) {
-    return config.inputs * (2 * config.channels + 10);
+    return config.inputs * (2 * config.channels + 14);
   }
 
   void attach(const TrimConfig<Real>& config, Real* memory) {
     config_ = config;
     fill(memory, memory_size(config), Real(0));
     slow_ = memory;
-    fast_ = slow_ + config.inputs;
-    shifts_ = fast_ + config.inputs;
+    quick_ = slow_ + config.inputs;
+    shifts_ = quick_ + config.inputs;
+    fast_ = shifts_ + config.inputs;
   }
 
   // The slow mean is the precise one. The fast one ends a shift as soon as the command is back.
   void step(const Real* sample) {
     fir_step(config_.taps, config_.inputs, sample, config_.channels, shifts_);
     for (std::size_t input = 0; input < config_.inputs; ++input) {
+      quick_[input] += (shifts_[input] - quick_[input]) / kQuickTrimSamples;
       slow_[input] += (shifts_[input] - slow_[input]) / kTrimSamples;
       fast_[input] += (shifts_[input] - fast_[input]) / kFastSamples;
       const Real lower = smaller(slow_[input], fast_[input]);
@@ -59,8 +63,9 @@ class Trim {
     }
   }
 
-  // Per input, on its scaled channel. Null when switched off.
-  [[nodiscard]] const Real* shifts() const { return config_.inputs > 0 ? shifts_ : nullptr; }
+  // Three rows of one number per scaled input: the quick shift, the slow one, and the mean over
+  // the shape tests' fast window. Null when switched off.
+  [[nodiscard]] const Real* shifts() const { return config_.inputs > 0 ? quick_ : nullptr; }
 
  private:
   static constexpr Real kFastSamples = 64;
@@ -68,6 +73,7 @@ class Trim {
   TrimConfig<Real> config_;
   Real* slow_;
   Real* fast_;
+  Real* quick_;
   Real* shifts_;
 };
 

@@ -7,12 +7,15 @@ import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
 from fdikit.cli._options import name_list
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
 from fdikit.cli._terminal import progress_bar
+from fdikit.errors import InputError
 from fdikit.monitor import Monitor
+from fdikit.monitor._angles import AngleOption
 from fdikit.monitor._fitting import FitRequest
 
 SUMMARY = "learn a monitor from healthy logs"
@@ -48,6 +51,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--decimation", metavar="N", type=int, default=1, help="use one sample in N"
     )
     parser.add_argument("--anti-alias", metavar="HZ", type=float, help="low-pass every channel")
+    parser.add_argument(
+        "--terms",
+        metavar="TERM",
+        action="append",
+        default=[],
+        help="known physics, such as 'elevator * pitot**2'; give it again for each term",
+    )
+    parser.add_argument(
+        "--angles",
+        metavar="A=UNIT",
+        type=name_list,
+        action="extend",
+        default=[],
+        help="channels that wrap, in degrees, radians or the size of a turn. A=none denies it of "
+        "one channel, and none of all (default: recognised from the data)",
+    )
+    parser.add_argument(
+        "--quaternions",
+        metavar="A,B,C,D",
+        type=name_list,
+        action="append",
+        help="the parts of a quaternion, or none; give it again for each (default: recognised)",
+    )
     add_reading_options(parser)
 
 
@@ -62,6 +88,9 @@ def execute(arguments: argparse.Namespace) -> None:
         arguments.anti_alias,
         arguments.decimation,
         arguments.postfilter,
+        arguments.terms,
+        _angles(arguments.angles),
+        False if arguments.quaternions == [["none"]] else arguments.quaternions,
     )
     with progress_bar("Fitting") as progress, ExitStack() as cleanup:
         paths = [_rereadable(path, cleanup) for path in arguments.logs]
@@ -73,6 +102,21 @@ def execute(arguments: argparse.Namespace) -> None:
         parameters = Monitor._fitted(readers, request, progress)
     monitor = Monitor._noting(replace(parameters, layout=readers[0].layout))
     save_and_describe(monitor, arguments)
+
+
+def _angles(entries: list[str]) -> AngleOption:
+    if entries == ["none"]:
+        return False
+    angles: dict[str, float | str | Literal[False]] = {}
+    for entry in entries:
+        name, _, unit = entry.rpartition("=")
+        if not name:
+            raise InputError(f"--angles takes a channel and its unit, as in {entry}=degrees")
+        try:
+            angles[name] = float(unit)
+        except ValueError:
+            angles[name] = False if unit == "none" else unit
+    return angles
 
 
 def _rereadable(path: Path, cleanup: ExitStack) -> Path:

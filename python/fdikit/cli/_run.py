@@ -109,9 +109,12 @@ def _print_table(findings: Findings) -> None:
     print(printable(findings.summary))
     if findings.events:
         print("\n" + table(event_rows(findings.events)))
-    missing = [f"{start}" + f" to {end - 1}" * (end - start > 1) for start, end in findings.missing]
+    outside = [f"{_span(start, end)} ({printable(name)})" for name, start, end in findings.outside]
+    lacking = printable(", ".join(findings.missing_channels)) or "a term"
     for title, items in (
-        (f"Missing data ({printable(', '.join(findings.missing_channels))}) in rows", missing),
+        (f"Missing data ({lacking}) in rows", [_span(*rows) for rows in findings.missing]),
+        ("Repeated packets in rows", [_span(*rows) for rows in findings.repeated]),
+        ("Outside the healthy range in rows", outside),
         ("Gaps before rows", findings.gaps),
         ("Wild readings set aside in rows", findings.glitches),
     ):
@@ -119,3 +122,7 @@ def _print_table(findings: Findings) -> None:
             more = len(items) - _MOST_RANGES_SHOWN
             shown = ", ".join(map(str, items[:_MOST_RANGES_SHOWN]))
             print(f"\n{title}: {shown}" + f" and {more} more (see --json)" * (more > 0))
+
+
+def _span(start: int, end: int) -> str:
+    return f"{start}" + f" to {end - 1}" * (end - start > 1)

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 import fdikit
+from fdikit._text import printable
 from fdikit.cli import _demo, _design, _evaluate, _export, _fit, _health, _run
 from fdikit.cli._terminal import say
 
@@ -65,7 +66,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has left, as `head` does. Keep the interpreter from flushing again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except fdikit.FdikitError as error:
-        say(f"error: {error}")
+        # An error that points at a place in a term has that term and a caret on lines of their own.
+        message, *pointer = str(error).rsplit("\n", 2 * str(error).endswith(" ^"))
+        say(f"error: {message}")
+        for line in pointer:
+            print(printable(line), file=sys.stderr)
         return _BAD_INPUT
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

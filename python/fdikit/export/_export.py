@@ -83,7 +83,14 @@ def _check_name(name: str) -> None:
 
 def _files(program: Program, constants: Constants, name: str) -> dict[str, str]:
     real_bytes = 4 if constants.single else 8
+    headers = headers_for(program.header)
+    # Those of the standard library must come before the core's are included inside a namespace.
+    standard = {*re.findall(r"^#include (<.+>)", "".join(headers.values()), re.MULTILINE)}
     fields = {
+        "standard_headers": "\n".join(
+            f"#include {one}" for one in sorted(standard | {"<cstddef>", "<new>", "<type_traits>"})
+        ),
+        "switches": "",
         "name": name,
         "real": "float" if constants.single else "double",
         "header": program.header,
@@ -122,7 +129,7 @@ def _files(program: Program, constants: Constants, name: str) -> dict[str, str]:
         f"{name}.h": filled("interface.h", True),
         f"{name}.cpp": filled("source.cpp", True),
         "selftest/selftest.c": filled("selftest.c", True),
-        **headers_for(program.header),
+        **headers,
     }
     return {
         **{path: f"/* {words} */\n{text}" for path, text in sources.items()},

@@ -1,5 +1,6 @@
 """Turns either kind of monitor into a program, and checks that single precision can run it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -32,19 +33,21 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
         front_end = monitor._parameters.front_end
     config = define_config(members, constants)
     parameters = monitor._parameters
-    samples = _test_samples(parameters.example, front_end)
+    periods = monitor._periods()
+    stride = front_end.decimation * (1 if periods is None else math.ceil(periods[-1]))
+    samples = _test_samples(parameters.example, front_end, stride)
     expected, memory, core_bytes = fly(parameters, samples, False)
     if constants.single:
         rounded = fly(parameters, samples, True)[0]
-        _check_single(
-            expected, rounded, len(parameters.example), parameters.decision, front_end.decimation
-        )
+        _check_single(expected, rounded, len(parameters.example), parameters.decision, stride)
         expected = rounded
     names = "".join(f"{c_string(name)}, " for name in monitor.components)
     listing = "".join(
         f"\n    {index}  {c_string(name)}" for index, name in enumerate(monitor.components)
     )
     fields: dict[str, object] = {
+        "switches": "".join(f"\n#define FDIKIT_WITHOUT_{one}" for one in _unused_parts(monitor))
+        + "\n",
         "components": len(monitor.components),
         "component_names": names,
         "component_listing": listing or "\n    none",
@@ -68,17 +71,22 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
     )
 
 
-def _test_samples(example: Array, front_end: FrontEndParameters) -> Array:
+def _unused_parts(monitor: Monitor | ObserverMonitor) -> list[str]:
+    """Return the switches of features.hpp that the monitor can do without."""
+    periods = monitor._periods()
+    has_terms = isinstance(monitor, Monitor) and monitor._parameters.evidence.terms is not None
+    return ["RATES"] * (periods is None or bool(periods.max() == 1)) + ["TERMS"] * (not has_terms)
+
+
+def _test_samples(example: Array, front_end: FrontEndParameters, stride: int) -> Array:
     """Return the healthy rows, a missing one, and the healthy rows again with a biased sensor."""
     faulty = example.copy()
-    faulty[-min(_FAULTY_ROWS * front_end.decimation, len(example) // 2) :, -1] += (
-        1 / front_end.gains[-1]
-    )
+    faulty[-min(_FAULTY_ROWS * stride, len(example) // 2) :, -1] += 1 / front_end.gains[-1]
     return np.vstack([example, np.full(example.shape[1], np.nan), faulty])
 
 
 def _check_single(
-    exact: Array, rounded: Array, healthy_rows: int, decision: DecisionParameters, decimation: int
+    exact: Array, rounded: Array, healthy_rows: int, decision: DecisionParameters, stride: int
 ) -> None:
     errors = (np.sqrt(rounded[:healthy_rows, 3]) - np.sqrt(exact[:healthy_rows, 3])) ** 2
     added = max(errors.mean(), np.mean(rounded[:healthy_rows, 3] - exact[:healthy_rows, 3]))
@@ -96,6 +104,6 @@ def _check_single(
     )
     if (
         not np.array_equal(exact[first, :2], rounded[second, :2])
-        or np.abs(first - second).max(initial=0) > _MOST_SHIFT * decimation
+        or np.abs(first - second).max(initial=0) > _MOST_SHIFT * stride
     ):
         raise InputError(f"single precision changes the events of a test fault. {remedy}")

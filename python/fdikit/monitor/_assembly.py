@@ -10,17 +10,22 @@ from fdikit._checks import Array, cache_aligned, finite_number
 from fdikit.errors import FitError, InputError
 from fdikit.monitor._bank import Bank, window_of
 from fdikit.monitor._diagnosis import design_diagnosis
+from fdikit.monitor._envelope import design_envelope
 from fdikit.monitor._filters import Filters, filtered, power_response
 from fdikit.monitor._glitches import design_glitches
+from fdikit.monitor._guards import design_flatness
+from fdikit.monitor._intake import plain_intake
 from fdikit.monitor._parameters import (
     AttributionParameters,
     DecisionParameters,
     EvidenceParameters,
     FilterParameters,
+    IntakeParameters,
     MonitorParameters,
     NoveltyParameters,
     SplitterParameters,
     StillnessParameters,
+    UnknownsParameters,
 )
 from fdikit.monitor._rivals import design_rivals
 from fdikit.monitor._shape_limits import calibrate_shapes, drift_energies
@@ -37,6 +42,8 @@ _SENSOR_LEAK = 1e-8
 _FEWEST_RESIDUALS = 50
 # See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
 _PATIENCE = 2
+# The memory and the work for missing values grow with the square of their count in a window.
+_MOST_UNKNOWNS, _MOST_SILENT = 128, 6
 
 
 @dataclass(frozen=True)
@@ -67,11 +74,19 @@ class Guards:
 
 
 def assemble(
-    data: TrainingData, bank: Bank, guards: Guards, settings: Settings, notes: list[str]
+    extended: TrainingData,
+    bank: Bank,
+    guards: Guards,
+    settings: Settings,
+    notes: list[str],
+    intake: IntakeParameters | None = None,
 ) -> MonitorParameters:
     """Design the tests, and set the decision stage on the healthy residuals."""
+    data, recorded = extended.without_terms(), extended.origins is not None
     channels, inputs = len(data.components), len(data.inputs)
-    taps = cache_aligned(window_of(bank.taps, channels))
+    intake = intake or plain_intake(inputs, len(data.outputs))
+    window = window_of(bank.taps, extended.channels)
+    taps = cache_aligned(window[:, :, :channels])
     postfilter = _unit_gain(settings.filters.postfilter)
     attribution, degrees = _attribution(taps, bank.blind)
     spectra = _spectra(data)
@@ -82,14 +97,14 @@ def assemble(
     known = ~np.isnan(energies[:, -1])
     noise_level = design_noise_level(energies[known])
     products = design_products(taps, inputs, bank.predicts)
-    replay = replay_shapes(bank, noise_level, products, energies)
+    replay = replay_shapes(extended, bank, noise_level, products, energies)
     healthy = HealthyEvidence(
         len(taps), degrees, energies[known], replay.divisors[known], guards.scores
     )
     # The cumulative sums and the tests of fault shapes get half of the false alarms each.
-    rate = min(settings.false_alarm_rate * settings.filters.decimation, 0.1) / 2
-    recorded = data.origins is not None
-    trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones(inputs))
+    rows = settings.filters.decimation * intake.cadence.periods[intake.cadence.pacer]
+    rate = min(settings.false_alarm_rate * rows, 0.1) / 2
+    trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones((2, inputs)))
     rivals = design_rivals(data, taps, products.steady, effects)
     # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
     leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *_ACTUATOR_LEAKS)
@@ -129,6 +144,13 @@ def assemble(
         noise_level=noise_level,
         products=products,
         trim=trim,
+        intake=intake,
+        flatness=design_flatness(data) if recorded else None,
+        terms=extended.terms and replace(extended.terms, taps=window[:, :, channels:].copy()),
+        unknowns=_unknowns(
+            window, intake, inputs, white=bank.blind is None and not len(postfilter.coefficients)
+        ),
+        envelope=design_envelope(data, taps, effects, intake.angles) if recorded else None,
     )
     return MonitorParameters(
         inputs=data.inputs,
@@ -139,9 +161,23 @@ def assemble(
         evidence=evidence,
         decision=decision,
         diagnosis=design_diagnosis(taps, spectra, inputs, len(energies) if recorded else np.inf),
+        slow=None,
         coverage=effects,
         notes=tuple(notes),
         example=data.example(2 * taps.shape[1] + postfilter.settling),
+    )
+
+
+def _unknowns(
+    window: Array, intake: IntakeParameters, inputs: int, white: bool
+) -> UnknownsParameters:
+    """Make room for the missing values that would still leave a residual, if that is white."""
+    residuals, length, sources = window.shape
+    # A reading that is clipped can be judged even when no residual is left.
+    clips = bool((intake.lowest < intake.highest)[inputs:].any())
+    lasting = min(residuals - 1 + clips, sources, max(_MOST_UNKNOWNS // length, 1), _MOST_SILENT)
+    return UnknownsParameters(
+        capacity=lasting * length * white, used=window.any(axis=(0, 1)).astype(float)
     )
 
 

@@ -7,13 +7,14 @@ from fdikit import _core
 from fdikit._archive import Migrations, invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
 from fdikit._channels import Names
-from fdikit._checks import shaped
+from fdikit._checks import Array, shaped
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import InputError
 from fdikit.log import Log, aligned
 from fdikit.monitor._events import Result
 from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
 from fdikit.monitor._scan import Scan
+from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
 
 Parameters = TypeVar("Parameters", MonitorParameters, ObserverMonitorParameters)
@@ -116,7 +117,12 @@ class BaseMonitor(ABC, Generic[Parameters]):
         return monitor
 
     def _scan(self) -> Scan:
-        return Scan(self.stream(), *self._size())
+        silences = Silences(self.inputs + self.outputs, self._periods())
+        return Scan(self.stream(), silences, *self._size())
+
+    def _periods(self) -> Array | None:
+        """Return the rows between each channel's reports, or None if all report in every row."""
+        return None
 
     @abstractmethod
     def _start(self) -> _core.RunningMonitor: ...

@@ -14,10 +14,14 @@ from fdikit.monitor._filters import Filters
 from fdikit.monitor._folds import NOISE_FLOOR
 from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._guards import design_stillness, no_novelty
-from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._healthy_logs import HealthyLogs
+from fdikit.monitor._intake import learn_intake
+from fdikit.monitor._parameters import EvidenceParameters, MonitorParameters
 from fdikit.monitor._predictor import fit_predictor, window_residuals
-from fdikit.monitor._screening import distrusted_ranges
+from fdikit.monitor._rates import every_row
+from fdikit.monitor._saturation import limit_notes
 from fdikit.monitor._shape_limits import variation_of_logs
+from fdikit.monitor._terms import extended, rescaled
 from fdikit.monitor._training import TrainingData, training_data
 
 # A channel whose taps are below this share of a relation's is not in it.
@@ -25,15 +29,31 @@ _ABSENT = 1e-11
 
 
 def calibrate_parameters(
-    raw_taps: Array, logs: list[Log], settings: Settings, structured: bool | None
+    raw_taps: Array, logs: list[Log], settings: Settings, earlier: EvidenceParameters | None = None
 ) -> MonitorParameters:
     """Whiten the relations' residuals, and set the decision stage on them.
 
-    `raw_taps` has shape (relations, lags + 1, channels), in the logs' units.
+    `raw_taps` has shape (relations, lags + 1, channels), in the logs' units. If they are those of
+    an `earlier` monitor, its intake, its terms and its way of isolating are kept.
     """
-    wild = wild_rows(logs)
-    data = training_data(without_rows(logs, wild), settings.filters)
+    notes: list[str] = []
+    terms = earlier.terms if earlier else None
+    structured = bool(earlier.attribution.blind.size) if earlier else None
+    if earlier and earlier.intake:
+        intake = earlier.intake
+    else:
+        intake, notes = learn_intake(logs, every_row(len(logs[0].components)), None, None)
+        notes += limit_notes(intake.lowest, intake.highest, logs[0].components, len(logs[0].inputs))
+    healthy_logs = HealthyLogs(
+        logs, intake, terms.expressions if terms else None, settings.filters.decimation
+    )
+    wild = wild_rows(healthy_logs.logs)
+    data = healthy_logs.training_data(without_rows(healthy_logs.logs, wild), settings.filters)
+    plain = data.without_terms()
     taps = raw_taps / data.front_end.gains
+    if earlier and terms:
+        data = extended(plain, rescaled(terms, earlier.front_end, data.front_end))
+        taps = np.concatenate([taps, terms.taps], axis=2)
     sizes = np.linalg.norm(taps, axis=1)
     used = sizes > _ABSENT * sizes.max(axis=1, keepdims=True)
     if not (used & data.varies).any(axis=1).all():
@@ -66,10 +86,11 @@ def calibrate_parameters(
         if structured
         else Bank(flat, pieces, len(data.outputs))
     )
-    guards = Guards(*design_stillness(data, _own_noise(data)), no_novelty(len(data.inputs)))
-    distrusted = distrusted_ranges(wild)
+    guards = Guards(*design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs)))
+    distrusted = healthy_logs.distrusted_ranges(wild)
+    notes += distrust_notes(distrusted, len(logs))
     return replace(
-        assemble(data, bank, guards, settings, distrust_notes(distrusted, len(logs))),
+        healthy_logs.completed(assemble(data, bank, guards, settings, notes, intake), data),
         variation=variation_of_logs(len(logs), False, settings.tolerance),
         distrusted=distrusted,
     )

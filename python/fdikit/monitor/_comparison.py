@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit._checks import checked_lags
+from fdikit._progress import ignore_progress
 from fdikit._text import table
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, matching_logs
-from fdikit.monitor._assembly import Settings
-from fdikit.monitor._filters import FilterOption, Filters
-from fdikit.monitor._fitting import fit_parameters
+from fdikit.monitor._filters import FilterOption
+from fdikit.monitor._fitting import FitRequest
 
 # A cheaper pair is recommended if its weakest signature is at least this share of the best.
 _GOOD_ENOUGH = 0.8
@@ -94,10 +94,10 @@ def compare_settings(
     lengths = [checked_lags(one, len(given[0].components)) for one in lags]
     trials, refusal = [], InputError("give at least one number of lags and one decimation")
     for decimation in decimations:
-        settings = Settings(1e-6, 0, Filters.of(anti_alias, decimation, None, given[0].dt))
         for length in lengths:
+            request = FitRequest(1e-6, 0, length, None, anti_alias, decimation, None)
             try:
-                parameters = fit_parameters(given, settings, length, None, lambda share: None)
+                parameters = request.fit(given, None, ignore_progress)
             except FitError as error:
                 refusal = error
                 continue

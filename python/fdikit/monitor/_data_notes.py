@@ -1,12 +1,13 @@
 """Finds the limits of training data that a user should hear of, each with its remedy."""
 
-import itertools
-
 import numpy as np
 
 from fdikit._channels import listed
 from fdikit._checks import Array, Mask
-from fdikit.log import Log, complete_rows, row_ranges
+from fdikit.log import Log, row_ranges
+from fdikit.monitor._intake import Sampled
+from fdikit.monitor._parameters import IntakeParameters
+from fdikit.monitor._silences import Silences
 from fdikit.monitor._training import TrainingData
 
 _MOST_RANGES_SHOWN = 8
@@ -20,23 +21,34 @@ _FEWEST_DIMENSIONS = 9
 _NEGLIGIBLE_VARIANCE = 1e-8
 
 
-def data_notes(data: TrainingData) -> list[str]:
+def data_notes(data: TrainingData, slow: list[int]) -> list[str]:
     """Return a sentence or two on each weakness of the data."""
     samples = np.concatenate(data.stretches)
-    return _constant_notes(data) + _copy_notes(data, samples) + _excitation_notes(data)
+    return _constant_notes(data, slow) + _copy_notes(data, samples) + _excitation_notes(data)
 
 
-def missing_notes(logs: list[Log]) -> list[str]:
-    """Return a sentence on the rows that could not be learnt from, if there are any."""
-    lacking = [np.hstack([log.u, log.y])[~complete_rows(log)] for log in logs]
-    if not any(map(len, lacking)):
-        return []
-    rows = np.concatenate(lacking)
-    names = itertools.compress(logs[0].components, np.atleast_1d(~np.isfinite(rows).all(axis=0)))
-    return [
-        f"Missing values of {listed(names)} in {len(rows):,} of {sum(map(len, logs)):,} rows "
+def missing_notes(logs: list[Log], steps: list[Sampled], intake: IntakeParameters) -> list[str]:
+    """Return a sentence on the rows that lack a value, and one on repeated packets."""
+    names, rows = dict[str, None](), 0
+    for log in logs:
+        silences = Silences(log.components, intake.cadence.periods)
+        silences.feed(log)
+        names |= dict.fromkeys(silences.channels())
+        rows += sum(end - start for start, end in silences.missing())
+    notes = [
+        f"Missing values of {listed(names)} in {rows:,} of {sum(map(len, logs)):,} rows "
         "that were learnt from. The windows that hold them were left out."
-    ]
+    ] * bool(rows)
+    if repeated := sum(np.count_nonzero(one.repeated) for one in steps):
+        notes.append(
+            f"Rows that repeat the one before in every channel: {repeated:,}. They were taken for "
+            "repeated packets, and left out."
+        )
+    if undefined := sum(one.undefined for one in steps):
+        notes.append(
+            f"Rows in which a term has no finite value: {undefined:,}. They were left out."
+        )
+    return notes
 
 
 def distrust_notes(distrusted: tuple[tuple[int, ...], ...], logs: int) -> list[str]:
@@ -56,10 +68,12 @@ def distrust_notes(distrusted: tuple[tuple[int, ...], ...], logs: int) -> list[s
     ]
 
 
-def glitch_notes(logs: list[Log], distrusted: list[Mask]) -> list[str]:
+def glitch_notes(logs: list[Log], distrusted: list[Mask], slow: list[int]) -> list[str]:
     """Return a sentence on each sensor whose healthy data looks faulty."""
     notes, left_out = [], np.concatenate([np.append(rows, False) for rows in distrusted])
     for output, name in enumerate(logs[0].outputs):
+        if len(logs[0].inputs) + output in slow:
+            continue
         signal = np.concatenate([np.append(log.y[:, output], np.nan) for log in logs])
         with np.errstate(invalid="ignore", over="ignore"):
             steps = np.diff(signal, prepend=np.nan)
@@ -88,10 +102,8 @@ def glitch_notes(logs: list[Log], distrusted: list[Mask]) -> list[str]:
     return notes
 
 
-def _constant_notes(data: TrainingData) -> list[str]:
-    constant = {
-        name for name, varies in zip(data.components, data.varies, strict=True) if not varies
-    }
+def _constant_notes(data: TrainingData, slow: list[int]) -> list[str]:
+    constant = {data.components[one] for one in np.setdiff1d(np.flatnonzero(~data.varies), slow)}
     notes = []
     if inputs := [name for name in data.inputs if name in constant]:
         notes.append(
@@ -113,13 +125,10 @@ def _copy_notes(data: TrainingData, samples: Array) -> list[str]:
     notes = []
     for second, row in enumerate(correlations):
         copies = np.flatnonzero(row[:second] > _COPY_CORRELATION)
-        if len(copies):
+        if len(copies) and second >= len(data.inputs):
             pair = listed([data.components[copies[0]], data.components[second]])
             notes.append(
-                f"Inputs that always move together: {pair}. They cannot be told apart. Record a "
-                "log in which they move separately."
-                if second < len(data.inputs)
-                else f"Duplicated channels: {pair}. Any difference between them will raise an "
+                f"Duplicated channels: {pair}. Any difference between them will raise an "
                 "alarm. Leave one out if they are the same signal."
             )
     return notes

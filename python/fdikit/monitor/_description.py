@@ -1,7 +1,8 @@
 """A monitor's account of itself."""
 
+import math
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from fdikit import _core
 from fdikit._channels import Names
 from fdikit._html import html_paragraph, html_table
 from fdikit._text import table
-from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._parameters import IntakeParameters, MonitorParameters, SlowSensorParameters
+from fdikit.monitor._remedies import remedies
+from fdikit.monitor._saturation import NO_LIMIT
 from fdikit.monitor._shape_limits import GAIN
 
 
@@ -33,6 +36,12 @@ class ComponentDescription:
         Of the detector on its signature energy, in units of healthy residual variance.
     still_samples : int or None
         For a monitored sensor, the samples without movement that raise an alarm.
+    period : float
+        The rows between its reports.
+    limits : (float or None, float or None)
+        Where an actuator saturates or a sensor clips. None where the data showed no limit.
+    turn : float or None
+        For an angle that wraps, the size of a whole turn.
     """
 
     name: str
@@ -42,6 +51,9 @@ class ComponentDescription:
     confused_with: Names
     threshold: float
     still_samples: int | None
+    period: float = 1.0
+    limits: tuple[float | None, float | None] = (None, None)
+    turn: float | None = None
 
 
 @dataclass(frozen=True)
@@ -69,6 +81,10 @@ class Description:
     distrusted : tuple of (int, int, int)
         The rows that were not learnt from because they are unlike the rest: the log, counted from
         0, the first row, and the row after the last.
+    terms : tuple of str
+        The known physics that the relations use.
+    remedies : tuple of str
+        For each group of components that cannot be told apart, what would separate them.
     """
 
     lags: int
@@ -80,18 +96,25 @@ class Description:
     notes: tuple[str, ...]
     variation: str = ""
     distrusted: tuple[tuple[int, ...], ...] = ()
+    terms: tuple[str, ...] = ()
+    remedies: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         notes = (f"\nNote: {note}" for note in self.notes)
-        variation = ["", textwrap.fill(self.variation, 100)] if self.variation else []
-        return "\n".join([self._headline(), "", table(self._rows()), *variation, *notes])
+        paragraphs = (f"\n{textwrap.fill(text, 100)}" for text in self._paragraphs())
+        return "\n".join([self._headline(), "", table(self._rows()), *paragraphs, *notes])
+
+    def _paragraphs(self) -> list[str]:
+        terms = ["Known physics: " + "; ".join(self.terms) + "."] * bool(self.terms)
+        return [*self.remedies, *terms, *filter(None, [self.variation])]
 
     def _repr_html_(self) -> str:
-        notes = "".join(map(html_paragraph, filter(None, [self.variation, *self.notes])))
+        notes = "".join(map(html_paragraph, [*self._paragraphs(), *self.notes]))
         return html_paragraph(self._headline()) + html_table(self._rows()) + notes
 
     def _headline(self) -> str:
-        period = "" if self.dt is None else f" of {self.dt * self.decimation:g} s"
+        rows = self.decimation * min(one.period for one in self.components if one.role == "sensor")
+        period = "" if self.dt is None else f" of {self.dt * rows:g} s"
         return (
             f"Monitor with {self.lags} lags{period}, set for {self.false_alarm_rate:g} false "
             f"events per sample (total-energy threshold {self.threshold:.1f})."
@@ -113,19 +136,57 @@ class Description:
 
 def describe(parameters: MonitorParameters) -> Description:
     """Apply the decision stage's rules to the expected effect of losing each component."""
+    count, terms = len(parameters.inputs + parameters.outputs), parameters.evidence.terms
+    components = [_describe_component(parameters, index) for index in range(count)]
+    for sensor in parameters.slow.sensors if parameters.slow else ():
+        components[sensor.channel] = _as_slow(components[sensor.channel], sensor, parameters)
+    if intake := parameters.evidence.intake:
+        components = [_with_intake(part, intake, index) for index, part in enumerate(components)]
     return Description(
         lags=parameters.evidence.taps.shape[1] - 1,
         decimation=parameters.evidence.front_end.decimation,
         dt=parameters.dt,
         false_alarm_rate=parameters.false_alarm_rate,
         threshold=float(parameters.decision.detectors.thresholds[0]),
-        components=tuple(
-            _describe_component(parameters, index)
-            for index in range(len(parameters.inputs + parameters.outputs))
-        ),
+        components=tuple(components),
         notes=parameters.notes,
         variation=parameters.variation,
         distrusted=parameters.distrusted,
+        terms=terms.expressions.texts if terms else (),
+        remedies=tuple(remedies(parameters, [part.confused_with for part in components])),
+    )
+
+
+def _with_intake(
+    part: ComponentDescription, intake: IntakeParameters, index: int
+) -> ComponentDescription:
+    lowest, highest = float(intake.lowest[index]), float(intake.highest[index])
+    return replace(
+        part,
+        period=float(intake.cadence.periods[index]),
+        limits=(
+            lowest if -NO_LIMIT < lowest < highest else None,
+            highest if lowest < highest < NO_LIMIT else None,
+        ),
+        turn=float(intake.angles.turns[index]) or None,
+    )
+
+
+def _as_slow(
+    part: ComponentDescription, sensor: SlowSensorParameters, parameters: MonitorParameters
+) -> ComponentDescription:
+    names, rise = parameters.inputs + parameters.outputs, sensor.reference - 1
+    seen = sensor.loss_energy > rise
+    rivals = np.flatnonzero(sensor.hidden > sensor.loss_energy) if seen else ()
+    return replace(
+        part,
+        detectable=True,
+        smallest_gain_error=math.sqrt(rise / sensor.loss_energy) if seen else None,
+        confused_with=tuple(names[rival] for rival in rivals),
+        threshold=sensor.threshold,
+        still_samples=math.ceil(
+            (sensor.still_reports + 0.5) * sensor.period * parameters.evidence.rows_per_sample
+        ),
     )
 
 
@@ -155,8 +216,10 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         smallest_gain_error=float(np.sqrt(least / energy)) if seen else None,
         confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
         threshold=float(detectors.thresholds[1 + index]),
-        still_samples=parameters.evidence.front_end.decimation
-        * int(np.ceil(detectors.thresholds[1 + len(names) + output]))
+        still_samples=round(
+            parameters.evidence.rows_per_sample
+            * np.ceil(detectors.thresholds[1 + len(names) + output])
+        )
         if watched
         else None,
     )

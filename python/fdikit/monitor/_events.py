@@ -112,6 +112,9 @@ class Findings:
     missing_channels: Names
     gaps: list[int]
     glitches: list[int] = field(default_factory=list, kw_only=True)
+    silent: list[tuple[str, int, int | None]] = field(default_factory=list, kw_only=True)
+    repeated: list[tuple[int, int]] = field(default_factory=list, kw_only=True)
+    outside: list[tuple[str, int, int]] = field(default_factory=list, kw_only=True)
 
     @property
     def checked_rows(self) -> int:
@@ -129,9 +132,28 @@ class Findings:
             coverage += ", because of " + (
                 "missing data or gaps" if incomplete else "commands unlike those in training"
             )
-        if not self.events:
-            return f"No fault was found; {coverage}."
-        return f"{_headline(self.events)}; {coverage}."
+        verdict = _headline(self.events) if self.events else "No fault was found"
+        return " ".join([f"{verdict}; {coverage}.", *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        remarks, since = [], dict[int, list[str]]()
+        for name, start, end in self.silent:
+            if end is None:
+                since.setdefault(start, []).append(name)
+        for start, names in list(since.items())[:_MOST_IN_HEADLINE]:
+            verb = "has" if len(names) == 1 else "have"
+            remarks.append(f"{_some(names)} {verb} been silent since row {start:,}.")
+        if repeats := sum(end - start for start, end in self.repeated):
+            count = f"{repeats:,} rows repeat" if repeats > 1 else "1 row repeats"
+            remarks.append(f"{count} the packet before, from row {self.repeated[0][0]:,}.")
+        if self.outside:
+            rows = sum(end - start for _, start, end in self.outside)
+            names = list(dict.fromkeys(name for name, _, _ in self.outside))
+            remarks.append(
+                f"{_some(names)} went outside the range of the healthy logs for {rows:,} rows, "
+                f"from row {self.outside[0][1]:,}, and the monitor was more cautious there."
+            )
+        return remarks
 
     def to_frame(self) -> Any:  # noqa: ANN401
         """Return the events as a pandas frame, one per row. It needs pandas.
@@ -160,10 +182,12 @@ class Result(Findings):
     rows : int
         The length of the log.
     unchecked : list of (int, int)
-        The rows on which the monitor has no opinion: while its window filled, around missing data
-        and gaps, and under commands unlike any in training.
+        The rows on which the monitor has no opinion: while its window filled, where too many
+        channels were missing, after gaps and repeated packets, and under commands unlike any in
+        training.
     missing : list of (int, int)
-        The rows that lack a value.
+        The rows that lack a value. A slow channel's blanks between its reports do not count. A
+        term that has no finite value does.
     missing_channels : tuple of str
         The channels that lack any.
     gaps : list of int
@@ -171,6 +195,14 @@ class Result(Findings):
     glitches : list of int
         The rows in which a reading jumped far out of its range for a moment. It was set aside, and
         the other channels were checked.
+    silent : list of (str, int, int or None)
+        Each spell in which a channel gave no value: its name, the first row, and the end. That is
+        None if it is still silent. The other channels stay checked.
+    repeated : list of (int, int)
+        The rows that repeat the one before in every channel. They count as lost, and blame nothing.
+    outside : list of (str, int, int)
+        The rows in which the plant was well outside the range of the healthy logs, with the channel
+        that went first. Only a larger fault is found there.
     energy : ndarray of shape (samples,)
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
     level : ndarray of shape (samples,)
@@ -179,6 +211,11 @@ class Result(Findings):
 
     energy: Array = field(repr=False)
     level: Array = field(repr=False)
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_IN_HEADLINE
+    return ", ".join(names[:_MOST_IN_HEADLINE]) + f" and {more} more" * (more > 0)
 
 
 def _headline(events: list[Event]) -> str:

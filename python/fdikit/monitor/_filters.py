@@ -59,6 +59,12 @@ def filtered(parameters: FilterParameters, signals: Array) -> Array:
     return _core.replay_filter(parameters, signals)[parameters.settling :]
 
 
+def running_means(signals: Array, samples: float) -> Array:
+    """Return each column's fading mean, which starts from zero."""
+    coefficients = np.array([[1 / samples, 0, 0, 1 / samples - 1, 0]])
+    return filtered(FilterParameters(coefficients=coefficients, settling=0), signals)
+
+
 def power_response(parameters: FilterParameters, count: int) -> Array:
     """Return the squared gain at `count` frequencies from 0 to half the sampling rate."""
     delays = np.exp(-1j * np.outer(np.arange(3), np.linspace(0, np.pi, count)))

@@ -1,25 +1,40 @@
 """Monitors from healthy logs alone."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from fdikit._checks import Array, checked_lags
 from fdikit._progress import Progress
-from fdikit.log import Log, common_period, matching_logs
+from fdikit.errors import FitError
+from fdikit.log import Log, matching_logs
+from fdikit.monitor._angles import AngleOption, QuaternionOption
 from fdikit.monitor._assembly import Guards, Settings, assemble
 from fdikit.monitor._bank import Bank, Piece
 from fdikit.monitor._data_notes import data_notes, distrust_notes, glitch_notes, missing_notes
+from fdikit.monitor._dependence import dependence_notes
+from fdikit.monitor._expressions import compile_expressions
 from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._guards import design_novelty, design_stillness
+from fdikit.monitor._healthy_logs import HealthyLogs
+from fdikit.monitor._intake import learn_intake, with_limits
 from fdikit.monitor._parameters import MonitorParameters
-from fdikit.monitor._predictor import fit_predictor
+from fdikit.monitor._predictor import Predictor, fit_predictor
+from fdikit.monitor._rates import find_cadence, rate_notes
 from fdikit.monitor._refinement import refine
-from fdikit.monitor._screening import Places, distrusted_ranges, screened_fit
+from fdikit.monitor._saturation import NO_LIMIT, command_limits, limit_notes
+from fdikit.monitor._screening import Places, screened_fit
 from fdikit.monitor._shape_limits import variation_of_logs
-from fdikit.monitor._training import training_data
+from fdikit.monitor._terms import refuse_undefined, term_notes
+from fdikit.monitor._training import TrainingData
 
 _TAP_ERROR_SAFETY = 10
 _STOP_BAND_SHARE = 0.1
+# A limit bends the fit that finds it, so the two are found in turn, until a limit moves by less
+# than this many deviations of its command.
+_LIMIT_ROUNDS, _SETTLED_LIMIT = 8, 1e-3
 
 
 @dataclass(frozen=True)
@@ -33,62 +48,121 @@ class FitRequest:
     anti_alias: FilterOption
     decimation: int
     postfilter: FilterOption
+    terms: str | Iterable[str] = ()
+    angles: AngleOption = None
+    quaternions: QuaternionOption = None
 
     def fit(self, logs: list[Log], places: Places | None, progress: Progress) -> MonitorParameters:
         """Check the arguments, and fit."""
         given = matching_logs(logs)
-        filters = Filters.of(
-            self.anti_alias, self.decimation, self.postfilter, common_period(given)
-        )
-        return fit_parameters(
-            given,
-            Settings(self.false_alarm_rate, self.tolerance, filters),
-            None if self.lags is None else checked_lags(self.lags, len(given[0].components)),
-            None if self.feedthrough is None else bool(self.feedthrough),
-            progress,
-            places,
-        )
+        names = given[0].components
+        terms = compile_expressions(self.terms, names)
+        lags = None if self.lags is None else checked_lags(self.lags, len(names) + len(terms.texts))
+        if terms.texts:
+            refuse_undefined(terms, given)
+        intake, notes = learn_intake(given, find_cadence(given), self.angles, self.quaternions)
+        healthy = HealthyLogs(given, intake, terms if terms.texts else None, self.decimation)
+        filters = Filters.of(self.anti_alias, self.decimation, self.postfilter, healthy.step_period)
+        settings = Settings(self.false_alarm_rate, self.tolerance, filters)
+        feedthrough = None if self.feedthrough is None else bool(self.feedthrough)
+        return _fit(healthy, settings, lags, feedthrough, progress, places, notes)
 
 
-def fit_parameters(
-    logs: list[Log],
+def _fit(
+    healthy: HealthyLogs,
     settings: Settings,
     lags: int | None,
     feedthrough: bool | None,
     progress: Progress,
-    places: Places | None = None,
+    places: Places | None,
+    angle_notes: list[str],
 ) -> MonitorParameters:
     """Learn relations from the logs, then set the decision stage on held-out residuals."""
-    floors: Array | float = 0.0
-    if len(settings.filters.anti_alias.coefficients):
-        # Left alone, whitening would undo the filter. Some noise in its stop band prevents that.
-        tame = without_rows(logs, wild_rows(logs))
-        raw = fit_predictor(training_data(tame, Filters()), None, feedthrough)
-        floors = _STOP_BAND_SHARE * raw.error_variances
+    filters = settings.filters
+    # A command is limited before it is filtered.
+    filtering = len(filters.anti_alias.coefficients) > 0
+    healthy, first = _with_command_limits(
+        healthy,
+        Filters() if filtering else filters,
+        lambda data: fit_predictor(data, None if filtering else lags, feedthrough),
+    )
+    # Left alone, whitening would undo the filter. Some noise in its stop band prevents that.
+    floors = _STOP_BAND_SHARE * first.error_variances * filtering
     progress(0.1)
     predictor, left_out = screened_fit(
-        logs, settings.filters, lambda data: fit_predictor(data, lags, feedthrough, floors)
+        healthy.logs,
+        lambda logs, unique: fit_predictor(
+            healthy.training_data(logs, filters, unique), lags, feedthrough, floors
+        ),
+        None if filtering else first,
     )
     progress(0.5)
     data, moments = predictor.data, predictor.moments
-    refined, used_share = refine(predictor)
+    refined, used_share = refine(predictor, healthy.intake.angles)
     progress(0.7)
     # Least squares is off by one unit of residual energy per tap, over the training windows.
     tap_error = _TAP_ERROR_SAFETY * len(refined.taps) * (moments.lags + 1) / moments.count
     guards = Guards(
-        *design_stillness(data, refined.error_variances),
+        *design_stillness(data.without_terms(), refined.error_variances),
         design_novelty(data, moments, predictor.input_floor, used_share),
     )
-    healthy = [
+    pieces = [
         Piece.of(data.log_of(block.stretch), taps, block.samples)
         for block, taps in refined.held_out()
     ]
-    distrusted = distrusted_ranges(left_out, places)
-    sources = len(logs) if places is None else len({source for source, _ in places})
-    odd_rows = " ".join(glitch_notes(logs, left_out) + distrust_notes(distrusted, sources))
-    notes = [*missing_notes(logs), *filter(None, [odd_rows]), *data_notes(data), *predictor.notes]
-    bank = Bank(refined.taps, healthy, tap_error, predicts=True)
-    parameters = assemble(data, bank, guards, settings, notes)
+    distrusted = healthy.distrusted_ranges(left_out, places)
+    sources = len(healthy.logs) if places is None else len({source for source, _ in places})
+    odd_rows = " ".join(
+        glitch_notes(healthy.logs, left_out, healthy.slow) + distrust_notes(distrusted, sources)
+    )
+    intake, names = healthy.intake, data.components
+    notes = [
+        *rate_notes(intake.cadence, names, healthy.dt),
+        *angle_notes,
+        *limit_notes(intake.lowest, intake.highest, names, len(data.inputs)),
+        *missing_notes(healthy.given, healthy.sampled, intake),
+        *filter(None, [odd_rows]),
+        *data_notes(data.without_terms(), healthy.slow),
+        *dependence_notes(data),
+        *term_notes(data),
+        *predictor.notes,
+    ]
+    bank = Bank(refined.taps, pieces, tap_error, predicts=True)
+    parameters = healthy.completed(assemble(data, bank, guards, settings, notes, intake), data)
     progress(1.0)
     variation = variation_of_logs(sources, data.log_folds() is not None, settings.tolerance)
     return replace(parameters, variation=variation, distrusted=distrusted)
+
+
+def _with_command_limits(
+    healthy: HealthyLogs, filters: Filters, fit: Callable[[TrainingData], Predictor]
+) -> tuple[HealthyLogs, Predictor]:
+    """Add the limits that make held-out data more likely. Also return a fit with them."""
+    wild = wild_rows(healthy.logs)
+
+    def fit_on(logs: HealthyLogs) -> Predictor:
+        return fit(logs.training_data(without_rows(logs.logs, wild), filters))
+
+    def loss(one: Predictor) -> float:
+        return one.fitted.log_volume(one.sensors)
+
+    best, predictor = healthy, fit_on(healthy)
+    inputs, unlimited = len(predictor.data.inputs), predictor.data
+    commands = [
+        one[:, :inputs] / unlimited.front_end.gains[:inputs] + unlimited.front_end.offsets[:inputs]
+        for one in unlimited.stretches
+    ]
+    limits: Array = np.tile([[-NO_LIMIT], [NO_LIMIT]], inputs)
+    for _ in range(_LIMIT_ROUNDS if inputs else 0):
+        found = command_limits(predictor, commands, limits)
+        if (np.abs(found - limits) * unlimited.front_end.gains[:inputs] < _SETTLED_LIMIT).all():
+            break
+        trial = replace(healthy, intake=with_limits(healthy.intake, found))
+        try:
+            refitted = fit_on(trial)
+        except FitError:
+            break
+        if loss(refitted) >= loss(predictor) or refitted.data.origins != unlimited.origins:
+            break
+        best, predictor, limits = trial, refitted, found
+    return best, predictor

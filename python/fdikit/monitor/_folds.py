@@ -51,7 +51,7 @@ class FoldMoments:
     @classmethod
     def of(cls, data: TrainingData, lags: int) -> "FoldMoments":
         """Accumulate the moments of recorded data."""
-        size = (lags + 1) * len(data.components)
+        size = (lags + 1) * data.channels
         count = FOLDS + (data.unique is not None)
         folds = np.zeros((count, size + 1, size + 1))
         products, sums = np.zeros((count, size, size)), np.zeros((count, size))
@@ -63,7 +63,7 @@ class FoldMoments:
         folds[:, -1, :-1] = folds[:, :-1, -1] = sums
         used = max(np.flatnonzero(folds[:FOLDS, -1, -1]), default=0) + 1
         always = None if data.unique is None else folds[NEVER_HELD_OUT]
-        return cls(folds[:used], len(data.components), always)
+        return cls(folds[:used], data.channels, always)
 
     def with_free_level(self, channel: int) -> "FoldMoments":
         """Return moments whose fits ignore a channel's level, as if its offset were unknown."""

@@ -1,4 +1,4 @@
-"""Designs the two checks that work on raw channels: still sensors and unfamiliar commands."""
+"""Designs the checks that work on raw channels: still or flat sensors, and unfamiliar commands."""
 
 from dataclasses import replace
 
@@ -7,13 +7,15 @@ import numpy as np
 from fdikit import _core
 from fdikit._checks import Array
 from fdikit.monitor._folds import FoldMoments, whitener
-from fdikit.monitor._parameters import NoveltyParameters, StillnessParameters
+from fdikit.monitor._parameters import FlatnessParameters, NoveltyParameters, StillnessParameters
 from fdikit.monitor._training import TrainingData
 
 # A sensor is too still when its squared steps fall below this share of what its noise gives.
 _STILL_SHARE = 0.15
 # The plant is at rest when its squared steps fall below this share of the usual.
 _RESTING_SHARE = 0.25
+# A sensor is flat below this share of its usual motion, and in at most this share of healthy rows.
+_FLAT_SHARE, _MOST_FLAT = 0.3, 0.03
 _USUAL_POWER = 1.2
 
 
@@ -22,7 +24,7 @@ def design_stillness(
 ) -> tuple[StillnessParameters, Array]:
     """Return the parameters, and their scores on the training data."""
     steps = sum(np.sum(np.diff(stretch, axis=0) ** 2, axis=0) for stretch in data.stretches)
-    mean_steps = np.asarray(steps) / data.windows(1)
+    mean_steps = np.asarray(steps) * data.varies / data.windows(1)
     noise_steps = np.minimum(mean_steps[len(data.inputs) :], 2 * error_variances)
     ungated = StillnessParameters(
         step_weights=_reciprocal(mean_steps),
@@ -34,6 +36,15 @@ def design_stillness(
     others = 1 - 1 / np.count_nonzero(data.varies)
     gated = replace(ungated, least_activity=float(_RESTING_SHARE * others * activity))
     return gated, _replay_stillness(gated, data)[:, :-1]
+
+
+def design_flatness(data: TrainingData) -> FlatnessParameters:
+    """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
+    samples, count = np.concatenate(data.stretches), len(data.components)
+    motions = _core.replay_flatness(FlatnessParameters(limits=np.zeros(count)), samples)
+    rarely, usually = np.quantile(motions[:: len(motions) // 8192 + 1], [_MOST_FLAT, 0.5], axis=0)
+    watched = data.varies & (np.arange(count) >= len(data.inputs))
+    return FlatnessParameters(limits=np.minimum(rarely, _FLAT_SHARE * usually) * watched)
 
 
 def design_novelty(

@@ -18,8 +18,9 @@ _ISOLATION_1 = (
 
 def _monitor_from_1(content: Tree) -> Tree:
     _nest(content["evidence"]["attribution"], "splitter", "reflections")
-    content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim"])
-    content["diagnosis"] = None
+    content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim", "intake"])
+    content["evidence"] |= dict.fromkeys(["terms", "unknowns", "envelope", "flatness"])
+    content |= {"diagnosis": None, "slow": None}
     _decision_from_1(content["decision"])
     return content
 

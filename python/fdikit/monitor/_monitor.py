@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from fdikit import _core
 from fdikit._channels import Names, channel_names
-from fdikit._checks import checked_lags, shaped, whole_number
+from fdikit._checks import Array, checked_lags, shaped, whole_number
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
 from fdikit.model import ModelLike, discrete_models
+from fdikit.monitor._angles import AngleOption, QuaternionOption
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._calibration import calibrate_parameters
@@ -49,6 +50,9 @@ class Monitor(BaseMonitor[MonitorParameters]):
         anti_alias: FilterOption = None,
         decimation: int = 1,
         postfilter: FilterOption = None,
+        terms: str | Iterable[str] = (),
+        angles: AngleOption = None,
+        quaternions: QuaternionOption = None,
         progress: Progress | None = None,
     ) -> "Monitor":
         """Learn a monitor from healthy logs.
@@ -78,6 +82,16 @@ class Monitor(BaseMonitor[MonitorParameters]):
             Events still count the rows of the log.
         postfilter : float or array_like of shape (sections, 6), optional
             A filter on the residuals, given likewise. A cut-off gives a sixth-order low-pass.
+        terms : list of str, optional
+            Known physics, as expressions in the channels, such as ``"elevator * pitot**2"``. The
+            relations may use each like a channel, and a fault is blamed on the channels in it.
+        angles : dict or False, optional
+            For a channel's name, the unit of an angle that wraps: "degrees", "radians" or the size
+            of a whole turn. False for a name, or for the whole option, denies that it wraps. The
+            other channels are recognised from the data.
+        quaternions : list of lists of four str, or False, optional
+            The channels that make up each quaternion, whose sign may change at any time. By
+            default, four neighbouring channels whose squares sum to 1.
         progress : callable, optional
             Called now and then with the share of the work that is done, from 0 to 1.
 
@@ -93,10 +107,20 @@ class Monitor(BaseMonitor[MonitorParameters]):
         Warns
         -----
         FdikitWarning
-            Of distrusted rows, of constant or duplicated channels and of poor excitation.
+            Of the rates, angles and limits that it found. Of distrusted rows, of constant,
+            duplicated or dependent channels, and of poor excitation.
         """
         request = FitRequest(
-            false_alarm_rate, tolerance, lags, feedthrough, anti_alias, decimation, postfilter
+            false_alarm_rate,
+            tolerance,
+            lags,
+            feedthrough,
+            anti_alias,
+            decimation,
+            postfilter,
+            terms,
+            angles,
+            quaternions,
         )
         sources = [[log] for log in matching_logs(logs)]
         return cls._noting(cls._fitted(sources, request, progress or ignore_progress))
@@ -200,9 +224,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         settings = Settings(
             false_alarm_rate, tolerance, Filters.of(anti_alias, decimation, postfilter, dt)
         )
-        return cls(
-            replace(calibrate_parameters(window_taps(relations), given, settings, None), dt=dt)
-        )
+        return cls(replace(calibrate_parameters(window_taps(relations), given, settings), dt=dt))
 
     def recalibrate(self, logs: Log | Iterable[Log]) -> "Monitor":
         """Return a monitor with the same relations, and with offsets and thresholds from logs.
@@ -227,8 +249,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
             evidence.front_end.anti_alias, evidence.front_end.decimation, evidence.postfilter
         )
         settings = Settings(old.false_alarm_rate, old.tolerance, filters)
-        structured = bool(evidence.attribution.blind.size)
-        new = calibrate_parameters(window_taps(self.relations), given, settings, structured)
+        new = calibrate_parameters(window_taps(self.relations), given, settings, evidence)
         return Monitor(replace(new, dt=self.dt or new.dt, layout=old.layout))
 
     @classmethod
@@ -250,10 +271,13 @@ class Monitor(BaseMonitor[MonitorParameters]):
 
     @property
     def relations(self) -> Relations:
-        """The whitened relations, in the channels' own units and without their constant terms."""
-        front_end = self._parameters.evidence.front_end
-        timing = replace(self._parameters, dt=self.dt and self.dt * front_end.decimation)
-        return from_window_taps(self._parameters.evidence.taps * front_end.gains, timing, "monitor")
+        """The whitened relations, in the channels' own units and without their constant terms.
+
+        They hold known physics only by its mean slopes, and no sensor that is slower than the rest.
+        """
+        evidence = self._parameters.evidence
+        timing = replace(self._parameters, dt=self.dt and self.dt * evidence.rows_per_sample)
+        return from_window_taps(evidence.taps * evidence.front_end.gains, timing, "monitor")
 
     @property
     def components(self) -> Names:
@@ -281,6 +305,10 @@ class Monitor(BaseMonitor[MonitorParameters]):
     def _start(self) -> _core.RunningMonitor:
         return _core.RunningMonitor(self._parameters)
 
+    def _periods(self) -> Array | None:
+        intake = self._parameters.evidence.intake
+        return intake.cadence.periods if intake else None
+
     def _size(self) -> tuple[int, int]:
         return len(self._parameters.evidence.taps), self._parameters.evidence.taps.size
 
@@ -294,3 +322,5 @@ class Monitor(BaseMonitor[MonitorParameters]):
         decision = parameters.decision
         if (decision.detectors.thresholds <= 0).any() or (decision.holds < 0).any():
             raise ValueError("a threshold or a hold is out of range")
+        if (periods := self._periods()) is not None and not (periods >= 1).all():
+            raise ValueError("a channel's period is less than a row")

@@ -15,6 +15,7 @@ import numpy as np
 from fdikit._channels import Names
 from fdikit._checks import Array
 from fdikit.log import LogLayout
+from fdikit.monitor._expressions import ExpressionParameters
 from fdikit.neural._lvq import LvqParameters
 
 
@@ -101,6 +102,76 @@ class TrimParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class AngleParameters:
+    """See angles.hpp."""
+
+    turns: Array
+    tolerances: Array
+    centres: Array
+    anchors: tuple[int, ...]
+    quaternions: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CadenceParameters:
+    """See cadence.hpp."""
+
+    periods: Array
+    packets: tuple[int, ...]
+    pacer: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntakeParameters:
+    """See intake.hpp."""
+
+    angles: AngleParameters
+    cadence: CadenceParameters
+    lowest: Array
+    highest: Array
+    most_repeats: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TermParameters:
+    """See terms.hpp."""
+
+    expressions: ExpressionParameters
+    offsets: Array
+    gains: Array
+    link_terms: tuple[int, ...]
+    link_channels: tuple[int, ...]
+    slopes: Array
+    taps: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnknownsParameters:
+    """See unknowns.hpp."""
+
+    capacity: int
+    used: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnvelopeParameters:
+    """See envelope.hpp."""
+
+    lowest: Array
+    highest: Array
+    slope_energies: Array
+    own_energies: Array
+    familiar: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatnessParameters:
+    """See flatness.hpp."""
+
+    limits: Array
+
+
+@dataclass(frozen=True, kw_only=True)
 class EvidenceParameters:
     """See evidence.hpp."""
 
@@ -115,12 +186,24 @@ class EvidenceParameters:
     noise_level: NoiseLevelParameters | None
     products: ShapeProductParameters | None
     trim: TrimParameters | None
+    intake: IntakeParameters | None
+    terms: TermParameters | None
+    unknowns: UnknownsParameters | None
+    envelope: EnvelopeParameters | None
+    flatness: FlatnessParameters | None
+
+    @property
+    def rows_per_sample(self) -> float:
+        """The rows of a log for each sample that the relations use."""
+        cadence = self.intake and self.intake.cadence
+        return self.front_end.decimation * (float(cadence.periods[cadence.pacer]) if cadence else 1)
 
     @property
     def settling(self) -> int:
         """The rows after a start or a gap until a fault can be named."""
-        steps = 2 * int(self.taps.shape[1]) + self.postfilter.settling
-        return self.front_end.anti_alias.settling + self.front_end.decimation * steps
+        samples = 2 * int(self.taps.shape[1]) + self.postfilter.settling
+        filling = self.front_end.anti_alias.settling / self.front_end.decimation
+        return round(self.rows_per_sample * (filling + samples))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +281,38 @@ class DiagnosisParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SlowSensorParameters:
+    """See slow_sensor.hpp. `loss_energy` is what losing the sensor adds, and only describes."""
+
+    PYTHON_ONLY: ClassVar[Names] = ("loss_energy",)
+
+    channel: int
+    period: float
+    step_taps: Array
+    report_taps: Array
+    needed: Array
+    bias: float
+    timing_variance: float
+    gate: float
+    reference: float
+    ceiling: float
+    threshold: float
+    fit_threshold: float
+    still_reports: int
+    coarse: int
+    vouched: int
+    hidden: Array
+    loss_energy: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlowParameters:
+    """See slow_sensors.hpp."""
+
+    sensors: tuple[SlowSensorParameters, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Coverage:
     """What the loss of each component would do, per sample. It serves only to describe.
 
@@ -235,12 +350,20 @@ class MonitorParameters:
     evidence: EvidenceParameters
     decision: DecisionParameters
     diagnosis: DiagnosisParameters | None
+    slow: SlowParameters | None
     coverage: Coverage
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked
     layout: LogLayout = field(default_factory=LogLayout)
     variation: str = ""  # how the differences between recordings are allowed for
     distrusted: tuple[tuple[int, ...], ...] = ()  # (log, first row, end)
+
+    @property
+    def settling(self) -> int:
+        """The rows after a start or a gap until any fault can be named, a slow sensor's too."""
+        sensors = self.slow.sensors if self.slow else ()
+        steps = max((one.period * (len(one.report_taps) + 2) for one in sensors), default=0)
+        return self.evidence.settling + round(steps * self.evidence.rows_per_sample)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ import scipy.linalg
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.errors import FitError
+from fdikit.monitor._dependence import dependent_sets
 from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments, log_volume, whitener
 from fdikit.monitor._training import NEVER_HELD_OUT, Block, TrainingData
 
@@ -20,6 +21,9 @@ _FEWEST_WINDOWS = 200
 # A longer window must cut the held-out variance by this share to be worth its cost and delay.
 _WORTHWHILE_GAIN = 0.01
 _LARGEST_INPUT_FLOOR = 1e-3
+# Well above rounding, which would otherwise share a tap out among commands that are dependent.
+_DEPENDENT_FLOOR = 1e-8
+_LARGEST_UNIT_RATIO = 10
 # Sensors that are mostly feedthrough are predicted far better than this with the current commands.
 # A controller's reaction to sensor noise is not, so long as the loop is excited at all.
 _FEEDTHROUGH_GAIN = 100.0
@@ -73,25 +77,39 @@ def fit_predictor(
     """
     choices = _lag_choices(data, lags)
     varying = np.flatnonzero(data.varies)
-    commands, sensors = varying[varying < len(data.inputs)], varying[varying >= len(data.inputs)]
+    commands, sensors, terms = np.split(
+        varying, np.searchsorted(varying, [len(data.inputs), len(data.components)])
+    )
+    # Without its mean slopes, a term in the present readings gives none of them away.
+    links = zip(data.terms.link_terms, data.terms.link_channels, strict=True) if data.terms else ()
+    commanded = [
+        len(data.components) + term for term, channel in links if channel < len(data.inputs)
+    ]
+    uncommanded = np.setdiff1d(terms, commanded)
     if not len(sensors):
         raise FitError("every output is constant: record the plant while it is moving")
     search = FoldMoments.of(data, choices[-1])
-    current = commands[:0] if feedthrough is False else commands
+    current = uncommanded if feedthrough is False else np.r_[commands, terms]
     lags = best_lags(search, choices, sensors, current, varying)
     notes: list[str] = []
     undecided = feedthrough is None and len(commands) > 0
     if undecided and not _keeps_current_commands(
         FoldMoments.of(data, lags), commands, sensors, notes
     ):
-        current = commands[:0]
+        current = uncommanded
         lags = best_lags(search, choices, sensors, current, varying)
     moments = FoldMoments.of(data, lags)
     regressors = moments.regressors(current, varying)
     is_command = np.isin(regressors % moments.channels, commands) & (regressors < moments.size)
     input_floor = _input_floor(moments, sensors, regressors, is_command)
     by_channel = np.full(moments.channels, input_floor)
-    by_channel[len(data.inputs) :] = np.maximum(output_floors, NOISE_FLOOR)
+    by_channel[len(data.inputs) : len(data.components)] = np.maximum(output_floors, NOISE_FLOOR)
+    # An allocator or a mixer gives the smallest commands that do the job, and so never moves them
+    # in a way that does nothing. The smallest taps, in the commands' own units, then say the same.
+    for found in dependent_sets(data):
+        gains = data.front_end.gains[found.channels]
+        ratios = np.minimum(gains / gains.min(), _LARGEST_UNIT_RATIO)
+        by_channel[found.channels] = max(input_floor, _DEPENDENT_FLOOR) * ratios**2
     floors = np.where(
         regressors < moments.size, by_channel[regressors % moments.channels], NOISE_FLOOR
     )
@@ -129,7 +147,7 @@ def window_residuals(taps: Array, samples: Array) -> Array:
 
 
 def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
-    channels = len(data.components)
+    channels = data.channels
 
     def needed(choice: int) -> int:
         return max(_FEWEST_WINDOWS, _WINDOWS_PER_TAP * (choice + 1) * channels)

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdikit.monitor._dependence import dependent_sets
 from fdikit.monitor._folds import FoldMoments, log_volume
+from fdikit.monitor._parameters import AngleParameters
 from fdikit.monitor._predictor import Predictor, fit_folds
 from fdikit.monitor._sparse import fit_sparse
 from fdikit.monitor._training import TrainingData
@@ -19,9 +21,9 @@ _WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
 _LEAST_USED_SHARE = 0.02
 
 
-def refine(predictor: Predictor) -> tuple[Predictor, float]:
+def refine(predictor: Predictor, angles: AngleParameters) -> tuple[Predictor, float]:
     """Return the refined predictor, and the share of the commands' taps that it uses."""
-    free = _wandering_levels(predictor)
+    free = _wandering_levels(predictor, _winding(predictor.data, angles))
     moments, fitted = predictor.moments, predictor.fitted
     problem = predictor.sensors, predictor.regressors, predictor.floors
     for channel in free:
@@ -29,7 +31,7 @@ def refine(predictor: Predictor) -> tuple[Predictor, float]:
     if free:
         fitted = fit_folds(moments, *problem)
     used_share = 1.0
-    if sparse := fit_sparse(moments, *problem):
+    if sparse := fit_sparse(moments, *problem, dependent_sets(predictor.data)):
         thinned, used = sparse
         if thinned.log_volume(predictor.sensors) < fitted.log_volume(predictor.sensors):
             commands = used[:, np.flatnonzero(predictor.data.varies[: len(predictor.data.inputs)])]
@@ -42,23 +44,36 @@ def refine(predictor: Predictor) -> tuple[Predictor, float]:
     return replace(predictor, fitted=fitted), max(used_share, _LEAST_USED_SHARE)
 
 
-def _wandering_levels(predictor: Predictor) -> list[int]:
+def _winding(data: TrainingData, angles: AngleParameters) -> list[int]:
+    """Return the angles that go all the way round, and that no other channel follows."""
+    alone = np.bincount(angles.anchors, minlength=len(angles.turns)) == 1
+    return [
+        int(channel)
+        for channel in np.flatnonzero(alone & (angles.turns > 0) & data.varies[: len(alone)])
+        if np.ptp(np.concatenate([one[:, channel] for one in data.stretches]))
+        > angles.turns[channel] * data.front_end.gains[channel]
+    ]
+
+
+def _wandering_levels(predictor: Predictor, known: list[int]) -> list[int]:
     """Return the sensors whose level says nothing, such as an angle or a room's temperature.
 
     No log covers the range of such a signal, yet within one log its trend predicts any other trend.
     Only a long stretch that is held out shows whether its level really helps.
     """
     data, sensors = predictor.data, predictor.sensors
-    wandering = [int(channel) for channel in sensors if _wanders(data, channel)]
+    wandering = [int(channel) for channel in np.setdiff1d(sensors, known) if wanders(data, channel)]
     if not wandering:
-        return []
+        return known
     moments = FoldMoments.of(replace(data, interleaved=False), predictor.moments.lags)
+    for channel in known:
+        moments = moments.with_free_level(channel)
 
     def loss(trial: FoldMoments) -> float:
         covariance = trial.held_out_covariances(sensors, predictor.regressors)[0]
         return len(sensors) * float(log_volume(covariance))
 
-    free, present = list[int](), loss(moments)
+    free, present = list(known), loss(moments)
     for channel in wandering:
         others = np.setdiff1d(np.flatnonzero(data.varies), [channel, *free])
         by_others = moments.regressors(others, others[:0])
@@ -71,7 +86,8 @@ def _wandering_levels(predictor: Predictor) -> list[int]:
     return free
 
 
-def _wanders(data: TrainingData, channel: int) -> bool:
+def wanders(data: TrainingData, channel: int) -> bool:
+    """Tell whether a channel moves too slowly for the data to show its range."""
     signal = np.concatenate([stretch[:, channel] for stretch in data.stretches])
     span = len(signal) // _WANDER_SPANS + 1
     return bool(np.var(signal[span:] - signal[:-span]) < np.var(signal))

@@ -1,13 +1,12 @@
 """Runs a monitor over a log that may come in blocks, and keeps count of what it could not check."""
 
-import itertools
-
 import numpy as np
 
 from fdikit._checks import Array
 from fdikit._progress import Progress, ignore_progress
-from fdikit.log import Log, between_gaps, complete_rows, row_ranges
+from fdikit.log import Log, between_gaps
 from fdikit.monitor._events import Findings
+from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
 
 # Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
@@ -17,13 +16,14 @@ _CHUNK_WORK = 50_000_000
 class Scan:
     """One pass over a log. Its memory does not grow with the rows."""
 
-    def __init__(self, stream: Stream, residuals: int, work_per_row: int) -> None:
+    def __init__(
+        self, stream: Stream, silences: Silences, residuals: int, work_per_row: int
+    ) -> None:
         self.stream = stream
         self.residuals = residuals
         self.rows = 0
         self._chunk = max(_CHUNK_WORK // (work_per_row + 100), 1)
-        self._missing: list[tuple[int, int]] = []
-        self._lacking: dict[str, None] = {}
+        self._silences = silences
         self._gaps: list[int] = []
 
     def feed(self, block: Log, progress: Progress = ignore_progress) -> tuple[Array, Array]:
@@ -36,13 +36,7 @@ class Scan:
                     self.stream.mark_gap()
                 traces[:, rows] = self.stream._running.run(block.u[rows], block.y[rows])
             progress(end / len(block))
-        missing = row_ranges(~complete_rows(block), self.rows)
-        if missing:
-            whole = np.r_[np.isfinite(block.u).all(axis=0), np.isfinite(block.y).all(axis=0)]
-            self._lacking |= dict.fromkeys(itertools.compress(block.components, ~whole))
-        if missing and self._missing and self._missing[-1][1] == missing[0][0]:
-            missing[0] = (self._missing.pop()[0], missing[0][1])
-        self._missing += missing
+        self._silences.feed(block)
         self._gaps += [self.rows + row for row in block.gaps]
         self.rows += len(block)
         return traces[0] / self.residuals, traces[1]
@@ -54,8 +48,11 @@ class Scan:
             stream.events,
             self.rows,
             stream.unchecked,
-            self._missing,
-            tuple(self._lacking),
+            self._silences.missing(stream._running.undefined()),
+            self._silences.channels(),
             self._gaps,
             glitches=stream._running.glitches(),
+            silent=self._silences.spells(),
+            repeated=stream.repeated,
+            outside=stream.outside,
         )

@@ -13,10 +13,9 @@ from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
 from fdikit.log import Log, row_ranges
 from fdikit.monitor._data_notes import poorly_excited
-from fdikit.monitor._filters import Filters
 from fdikit.monitor._glitches import wild_rows, without_rows
 from fdikit.monitor._predictor import Predictor, window_residuals
-from fdikit.monitor._training import NEVER_HELD_OUT, TrainingData, training_data
+from fdikit.monitor._training import NEVER_HELD_OUT
 
 # The usual peak of a residual is the one that two thirds of these parts of the data stay under.
 _PARTS, _USUAL_SHARE = 20, 2 / 3
@@ -37,12 +36,17 @@ Places = list[tuple[int, int]]
 
 
 def screened_fit(
-    logs: list[Log], filters: Filters, fit: Callable[[TrainingData], Predictor]
+    logs: list[Log],
+    fit: Callable[[list[Log], list[Mask] | None], Predictor],
+    first: Predictor | None = None,
 ) -> tuple[Predictor, list[Mask]]:
-    """Fit without the rows that do not belong. Return the fit, and those rows of each log."""
+    """Fit without the rows that do not belong. Return the fit, and those rows of each log.
+
+    `fit` also takes the rows that are never held out. `first` is its fit without the wild rows.
+    """
     distrusted = wild_rows(logs)
     unique = [np.zeros(len(log), bool) for log in logs]
-    predictor = fit(training_data(without_rows(logs, distrusted), filters))
+    predictor = first or fit(without_rows(logs, distrusted), None)
     # Under a few steps or tones, the rare rows are the ones that show the dynamics.
     for _ in range(0 if poorly_excited(predictor.data) else _ROUNDS):
         bad, new = _odd_rows(logs, predictor, unique)
@@ -54,23 +58,11 @@ def screened_fit(
         if shares[0] > _MOST_LEFT_OUT or shares[1] > _MOST_NEW:
             break
         try:
-            predictor = fit(training_data(without_rows(logs, bad), filters, new))
+            predictor = fit(without_rows(logs, bad), new)
         except FitError:  # too little would be left
             break
         distrusted, unique = bad, new
     return predictor, distrusted
-
-
-def distrusted_ranges(
-    masks: list[Mask], places: Places | None = None
-) -> tuple[tuple[int, ...], ...]:
-    """Return (log, first row, end) for each run of rows."""
-    starts = places or [(log, 0) for log in range(len(masks))]
-    return tuple(
-        (log, *rows)
-        for (log, start), mask in zip(starts, masks, strict=True)
-        for rows in row_ranges(mask, start)
-    )
 
 
 def _odd_rows(

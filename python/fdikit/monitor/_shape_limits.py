@@ -49,7 +49,7 @@ def calibrate_shapes(
     """
     windows, count = np.array(_core.SHAPE_WINDOWS), len(replay.divisors)
     rate = false_alarm_rate / replay.sizes[0].size
-    own_noise = _own_noise(taps, products, len(trim_limits))
+    own_noise = _own_noise(taps, products, trim_limits.shape[1])
     per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
     floors = _least_limits(taps, products.steady, unvouched, tolerance)
     # Least squares shrinks the taps of a noisy channel, which shows when it is driven harder.
@@ -58,7 +58,9 @@ def calibrate_shapes(
     scale = int(count >= _FEWEST_WINDOWS * windows[1])
     beyond_chance = np.mean(explained[:, scale] - replay.chance[:, scale, None, None], axis=0)
     spreads = np.maximum(beyond_chance, 0) / replay.informations[:, scale].mean(axis=0)
-    strays = np.maximum(_SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay, len(trim_limits)))
+    strays = np.maximum(
+        _SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay, trim_limits.shape[1])
+    )
     limits = np.sqrt(floors**2 + strays + _TAP_DEVIATIONS**2 / (per_sample * count))
     # Noise comes in spells, and its rise is a square already.
     limits[:, NOISE] = np.maximum(
@@ -76,7 +78,7 @@ def calibrate_shapes(
             [
                 np.full(len(steps), scipy.special.chdtri(1, rate) + 10),
                 _JUMP_SAFETY * replay.jumps,
-                (_OFFSET_TOLERANCES * tolerance) ** 2 * steps,
+                (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps),
             ],
             axis=0,
         ),

@@ -1,7 +1,7 @@
 """Designs the evidence for faults of known shape, and replays it on healthy residuals."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.monitor._bank import Bank, window_of
 from fdikit.monitor._parameters import NoiseLevelParameters, ShapeProductParameters
+from fdikit.monitor._training import TrainingData
 
 # The steady effect of a channel whose level the relations ignore is this ramp's, in deviations per
 # sample. Any slope would do: this one keeps the sizes of drifts and of biases alike.
@@ -69,22 +70,31 @@ def design_products(taps: Array, inputs: int, predicts: bool) -> ShapeProductPar
 
 
 def replay_shapes(
-    bank: Bank, noise: NoiseLevelParameters, products: ShapeProductParameters, energies: Array
+    data: TrainingData,
+    bank: Bank,
+    noise: NoiseLevelParameters,
+    products: ShapeProductParameters,
+    energies: Array,
 ) -> ShapeReplay:
     """Run each healthy log from a fresh start, with taps that were not fitted to it."""
     residuals, components = products.steady.shape
-    lags = window_of(bank.taps, components).shape[1] - 1
+    window = window_of(bank.taps, data.channels)
+    lags = window.shape[1] - 1
+    terms = data.terms and replace(data.terms, taps=window[:, :, components:])
     stride = int(np.clip(len(energies) // _KEPT_ROWS, *_STRIDES))
     share = max(_MOST_OPERATIONS / bank.taps.size, _FEWEST_ROWS) / len(energies)
     parts, divisors, row = [], np.ones_like(energies), 0
     for _, pieces in itertools.groupby(bank.healthy, lambda piece: piece.log):
-        replay = _core.ShapeReplay(noise, products, components, residuals, lags)
+        replay = _core.ShapeReplay(
+            noise, products, terms, data.front_end, components, residuals, lags
+        )
         for piece in pieces:
             count = int(np.ceil(min(share, 1) * len(piece.residuals)))
-            own = energies[row : row + count]
+            own, taps = energies[row : row + count], window_of(piece.taps, data.channels)
             divisors[row : row + count], *found = replay.feed(
-                window_of(piece.taps, components),
-                piece.samples[: lags + count],
+                taps[:, :, :components],
+                taps[:, :, components:],
+                piece.samples[: lags + count, :components],
                 piece.residuals[:count],
                 own[:, :1] - own[:, 1:],
                 min(stride, count),

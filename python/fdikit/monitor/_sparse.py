@@ -11,27 +11,38 @@ import numpy as np
 import scipy.linalg
 
 from fdikit._checks import Array, Indices, Mask
+from fdikit.monitor._dependence import DependentSet
 from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments
 
 # The search takes about sensors × regressors³ operations, and is left out past this many.
 _MOST_OPERATIONS = 3e10
-_CONSTANT = -1
+CONSTANT = -1
 
 
 def fit_sparse(
-    moments: FoldMoments, sensors: Indices, regressors: Indices, floors: Array
+    moments: FoldMoments,
+    sensors: Indices,
+    regressors: Indices,
+    floors: Array,
+    dependent: list[DependentSet],
 ) -> tuple[FoldFit, Mask] | None:
     """Return the fit and which channels each sensor uses, or None if the problem is too large."""
     if len(sensors) * len(regressors) ** 3 > _MOST_OPERATIONS or len(moments.folds) < 2:
         return None
     columns = np.concatenate([regressors, sensors])
     floors = np.concatenate([floors, np.full(len(sensors), NOISE_FLOOR)])
-    owners = np.where(columns < moments.size, columns % moments.channels, _CONSTANT)
+    owners = np.where(columns < moments.size, columns % moments.channels, CONSTANT)
     gram = moments.total[np.ix_(columns, columns)] + np.diag(floors * moments.count)
-    supports = [
-        _forward_selection(gram[: target + 1, : target + 1], owners[: target + 1], moments.count)
-        for target in range(len(regressors), len(columns))
-    ]
+    supports = []
+    for target in range(len(regressors), len(columns)):
+        own = owners[: target + 1]
+        groups = forward_selection(gram[: target + 1, : target + 1], own, moments.count)
+        chosen = set(own[np.concatenate(groups)].tolist())
+        # Once a sensor uses all that dependent commands span, the data favours none of them.
+        for found in dependent:
+            if len(chosen.intersection(found.channels.tolist())) >= found.rank:
+                chosen.update(found.channels.tolist())
+        supports.append(np.flatnonzero(np.isin(own[:-1], list(chosen))))
 
     def error_taps(sums: Array) -> Array:
         return np.vstack(
@@ -53,14 +64,17 @@ def fit_sparse(
     return FoldFit(rotation @ taps, unseen, error_variances), used
 
 
-def _forward_selection(gram: Array, owners: Indices, count: float) -> Indices:
-    """Return the columns that predict the last one, a whole channel's lags at a time."""
+def forward_selection(gram: Array, owners: Indices, count: float) -> list[Indices]:
+    """Return the columns that predict the last one, a whole channel's at a time, best first.
+
+    The constant and the last column's own channel are always taken, as the first two.
+    """
     remainder = gram.copy()
     groups = {int(owner): np.flatnonzero(owners[:-1] == owner) for owner in np.unique(owners[:-1])}
     kept = []
 
     def take(owner: int) -> None:
-        group = groups.pop(owner)
+        group = groups.pop(owner, owners[:0])
         kept.append(group)
         remainder[:] -= remainder[:, group] @ _solved(remainder, group, remainder[group])
 
@@ -71,11 +85,11 @@ def _forward_selection(gram: Array, owners: Indices, count: float) -> Indices:
         # The likelihood ratio of a channel with no bearing is a chi-square. This is its far tail.
         return float(ratio - (len(group) + 4 * np.sqrt(2 * len(group)) + 4))
 
-    take(_CONSTANT)
+    take(CONSTANT)
     take(int(owners[-1]))
     while groups and merit(best := max(groups, key=merit)) > 0:
         take(best)
-    return np.sort(np.concatenate(kept))
+    return kept
 
 
 def _solved(gram: Array, group: Indices, right: Array) -> Array:

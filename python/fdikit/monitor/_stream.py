@@ -77,6 +77,22 @@ class Stream:
         """The ranges of rows so far on which the monitor has no opinion."""
         return [(start, end) for start, end in self._running.no_data()]
 
+    @property
+    def silent(self) -> Names:
+        """The channels whose report is overdue, and which the monitor is going on without."""
+        return tuple(self._components[channel] for channel in self._running.silent())
+
+    @property
+    def repeated(self) -> list[tuple[int, int]]:
+        """The ranges of rows so far that only repeated the row before, as in `Result`."""
+        return [(start, end) for start, end in self._running.repeated()]
+
+    @property
+    def outside(self) -> list[tuple[str, int, int]]:
+        """The spells so far outside the range of the healthy logs, as in `Result`."""
+        spells = self._running.outside()
+        return [(self._components[channel], start, end) for channel, start, end in spells]
+
     def __reduce__(self) -> tuple[object, ...]:
         return Stream, (self._start, self._counts, self._components), self._running.snapshot()
 

@@ -41,7 +41,7 @@ def calibrate_detectors(
     """
     rate = false_alarm_rate / (evidence.energies.shape[1] + evidence.stillness.shape[1])
     detector = partial(
-        energy_detector, rate=rate, caution=1 + (_TELLING_ROWS / len(evidence.energies)) ** 2
+        energy_detector, rate=rate, caution=short_log_caution(len(evidence.energies))
     )
     detectors = [
         *map(
@@ -54,6 +54,11 @@ def calibrate_detectors(
     ]
     references, ceilings, thresholds = np.array(detectors).T
     return DetectorParameters(references=references, ceilings=ceilings, thresholds=thresholds)
+
+
+def short_log_caution(samples: int) -> float:
+    """Return how many times the usual rise of an energy is no fault, after so few samples."""
+    return 1 + (_TELLING_ROWS / samples) ** 2
 
 
 def calibrate_isolation(

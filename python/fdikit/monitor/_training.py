@@ -1,7 +1,7 @@
 """Healthy logs made ready to learn from: scaled, cut at gaps, and dealt into folds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
 from fdikit.log import Log, common_period, complete_stretches, row_ranges
 from fdikit.monitor._filters import Filters, filtered
-from fdikit.monitor._parameters import FrontEndParameters
+from fdikit.monitor._parameters import FrontEndParameters, TermParameters
 
 FOLDS = 5
 # The fold of windows that every fit sees, because nothing else in the data is like them.
@@ -22,7 +22,7 @@ _BLOCKS = 4 * FOLDS
 _LARGEST_HELD_OUT_SHARE = 2 / 3
 # Variation below this share of a channel's size is rounding.
 _CONSTANT_SHARE = 1e-13
-_EXAMPLE_ROWS = 300
+EXAMPLE_SAMPLES = 300
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,20 @@ class TrainingData:
     origins: list[Origin] | None = None  # None if they were simulated
     unique: list[Mask] | None = None  # per log, the rows that are never held out
     interleaved: bool = True  # or each fold of a single log is one long stretch of it
+    terms: TermParameters | None = None  # these follow the outputs in `stretches` and `varies`
+
+    @property
+    def channels(self) -> int:
+        """The number of columns: the components, then the terms."""
+        return len(self.varies)
+
+    def without_terms(self) -> "TrainingData":
+        """Return the components' columns alone."""
+        if self.terms is None:
+            return self
+        count = len(self.components)
+        stretches = [np.ascontiguousarray(stretch[:, :count]) for stretch in self.stretches]
+        return replace(self, stretches=stretches, varies=self.varies[:count], terms=None)
 
     @property
     def components(self) -> Names:
@@ -122,7 +136,7 @@ class TrainingData:
         """Return enough raw rows to outlast `settling` residuals, and then some."""
         front_end = self.front_end
         return self.longest[
-            : front_end.anti_alias.settling + front_end.decimation * (settling + _EXAMPLE_ROWS)
+            : front_end.anti_alias.settling + front_end.decimation * (settling + EXAMPLE_SAMPLES)
         ].copy()
 
     def split(self, samples: Array) -> tuple[Array, Array]:
@@ -174,4 +188,4 @@ def _no_complete_rows(logs: list[Log]) -> str:
     empty = [name for name, seen in zip(logs[0].components, present, strict=True) if not seen]
     if empty:
         return f"every value of {listed(empty)} is missing: fit without those channels"
-    return "every row has a missing value: record all channels at one rate, or fill the gaps"
+    return "every row has a missing value, at no steady rate: leave out the channels that lack most"

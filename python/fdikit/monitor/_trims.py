@@ -6,9 +6,9 @@ import numpy as np
 
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
-from fdikit.monitor._filters import filtered
+from fdikit.monitor._filters import running_means
 from fdikit.monitor._folds import FoldMoments
-from fdikit.monitor._parameters import FilterParameters, TrimParameters
+from fdikit.monitor._parameters import TrimParameters
 from fdikit.monitor._shapes import ignores_level
 from fdikit.monitor._training import TrainingData
 
@@ -18,6 +18,8 @@ _OWN_SHIFT = 0.07
 # A shift counts past this many deviations. Where the logs have shifts of more than half that, the
 # tails are heavy, and the limit lies this many times as far beyond it.
 _DEVIATIONS, _SAFETY = 4, 3
+# A mean of a few samples is tested afresh far more often, and is further from Gaussian.
+_QUICK_DEVIATIONS = 8
 # Logs from one day do not show how trims differ between days. A command's own spread hints at it.
 _LEAST_LIMIT = 1.0
 _NEVER = 1e12
@@ -27,20 +29,22 @@ _MOST_TAPS = 1500
 
 
 def design_trim(data: TrainingData, taps: Array) -> tuple[TrimParameters | None, Array]:
-    """Return the regression of each command's mean on the others, and the limit of its error."""
+    """Return the regression of each command's mean on the others, and its limits by time scale."""
     inputs, channels = len(data.inputs), len(data.components)
     controlled = _controlled(data, taps.shape[1] - 1)
     if not controlled.any():
-        return None, np.full(inputs, _NEVER)
-    means = _running_means(data)
-    means[:, inputs:] *= ~ignores_level(taps)[inputs:]
+        return None, np.full((2, inputs), _NEVER)
+    used = data.varies & ~(ignores_level(taps) & (np.arange(channels) >= inputs))
+    quick, means = (_running_means(data, samples) * used for samples in _core.TRIM_SAMPLES)
     precision = np.linalg.inv(means.T @ means / len(means) + _OWN_SHIFT**2 * np.eye(channels))
     deviations = precision.diagonal()[:inputs] ** -0.5
     rows = precision[:inputs] * deviations[:, np.newaxis] ** 2
     usual, largest = _DEVIATIONS / 2 * deviations, np.abs(means @ rows.T).max(axis=0)
     limits = np.maximum(2 * usual, usual + _SAFETY * (largest - usual))
-    limits = np.maximum(limits, _LEAST_LIMIT)
-    return TrimParameters(taps=rows), np.where(controlled, limits, _NEVER)
+    shifts = quick @ rows.T
+    gross = np.maximum(_QUICK_DEVIATIONS * shifts.std(axis=0), _SAFETY * np.abs(shifts).max(axis=0))
+    both = np.maximum([gross, limits], _LEAST_LIMIT * np.array([[_SAFETY], [1]]))
+    return TrimParameters(taps=rows), np.where(controlled, both, _NEVER)
 
 
 def _controlled(data: TrainingData, lags: int) -> Mask:
@@ -62,9 +66,7 @@ def _controlled(data: TrainingData, lags: int) -> Mask:
     return controlled
 
 
-def _running_means(data: TrainingData) -> Array:
-    share = 1 / _core.TRIM_SAMPLES
-    fading = FilterParameters(coefficients=np.array([[share, 0, 0, share - 1, 0]]), settling=0)
+def _running_means(data: TrainingData, samples: int) -> Array:
     by_log = itertools.groupby(range(len(data.stretches)), data.log_of)
     logs = [np.concatenate([data.stretches[index] for index in own]) for _, own in by_log]
-    return np.concatenate([filtered(fading, log) for log in logs])
+    return np.concatenate([running_means(log, samples) for log in logs])

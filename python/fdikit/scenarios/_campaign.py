@@ -132,7 +132,7 @@ def _planned(
         )
     else:
         logs = [aligned(log, *expected) for log in matching_logs(plant)]
-        scenario, names = Recordings(logs), monitor.components
+        scenario, names = Recordings(logs, monitor._periods()), monitor.components
     chosen = find_channels(
         monitor.components if components is None else components, monitor.components, "component"
     )
@@ -156,7 +156,7 @@ def _planned(
     searches = tuple((component, kind) for kind in SEARCHED_KINDS for component in chosen)
     # Single precision hides the rounding by which two machines may differ.
     origin = digest_of((values.filled(0).astype(np.float32), tuple(map(len, logs))))
-    settling = monitor._parameters.evidence.settling
+    settling = monitor._parameters.settling
     return Trials(
         monitor,
         scenario,

@@ -1,5 +1,6 @@
 """The single runs of a campaign. Each has its own seed, so it does not matter who runs it."""
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -10,8 +11,9 @@ import numpy as np
 from fdikit._checks import Array, Seed
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Kind, inject, standard_size
-from fdikit.log import Log, complete_stretches
+from fdikit.log import Log, between_gaps, held
 from fdikit.monitor import Event, Monitor
+from fdikit.monitor._silences import Silences
 
 SEARCHED_KINDS: tuple[Kind, ...] = ("gain", "bias")
 NO_ALARM, NO_NAME = -2, -1
@@ -34,9 +36,27 @@ class Scenario(Protocol):
 class Recordings:
     """Writes faults into stretches of healthy logs, drawn at random."""
 
-    def __init__(self, logs: list[Log]) -> None:
+    def __init__(self, logs: list[Log], periods: Array | None = None) -> None:
         self.logs = logs
-        self._stretches = [(log, rows) for log in logs for rows in complete_stretches(log)]
+        self._periods = np.ones(len(logs[0].components)) if periods is None else periods
+        self._stretches = [(log, rows) for log in logs for rows in self._unbroken(log)]
+
+    def _unbroken(self, log: Log) -> list[slice]:
+        silences = Silences(log.components, self._periods)
+        silences.feed(log)
+        edges = [0, *itertools.chain.from_iterable(silences.missing()), len(log)]
+        runs = zip(edges[::2], edges[1::2], strict=True)
+        return [rows for run in runs for rows in between_gaps(log, *run)]
+
+    def _at_reports(self, healthy: Log, faulty: Log) -> Log:
+        """Let noise or a drift change a slow sensor's held value only when it reports."""
+        slow = np.flatnonzero(self._periods[len(healthy.inputs) :] > 1)
+        if not len(slow):
+            return faulty
+        y, before = faulty.y.copy(), healthy.y[:, slow]
+        repeats = np.diff(before, axis=0, prepend=np.nan) == 0
+        y[:, slow] = np.where(repeats, held(np.where(repeats, np.nan, y[:, slow])), y[:, slow])
+        return Log(faulty.u, y, faulty.dt, faulty.inputs, faulty.outputs)
 
     def record(self, samples: int, *, faults: Fault | Iterable[Fault] = (), seed: Seed = 0) -> Log:
         """Return one stretch."""
@@ -52,7 +72,8 @@ class Recordings:
         index = generator.choice(len(starts), p=starts / starts.sum())
         log, rows = self._stretches[index]
         start = rows.start + int(generator.integers(starts[index]))
-        return inject(log[start : start + samples], faults, seed=generator)
+        healthy = log[start : start + samples]
+        return self._at_reports(healthy, inject(healthy, faults, seed=generator))
 
 
 class Task(IntEnum):

@@ -1,0 +1,183 @@
+// Steps a monitor's slow sensors, and weighs which of them an alarm of theirs speaks against.
+//
+// A slow sensor's relation also holds faster channels. Those are checked at every step, so one of
+// them is a rival only if a fault too small to show there could have caused as much here.
+#ifndef FDIKIT_SLOW_SENSORS_HPP
+#define FDIKIT_SLOW_SENSORS_HPP
+
+#include <cstddef>
+
+#include "fdikit/decision.hpp"
+#include "fdikit/evidence.hpp"
+#include "fdikit/features.hpp"
+#include "fdikit/slow_sensor.hpp"
+#include "fdikit/vectors.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct SlowSensorsConfig {
+  std::size_t count;  // none switches it off
+  std::size_t channels;
+  const SlowSensorConfig<Real>* sensors;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t channel_count, std::size_t lags) {
+    visit.size("count", count, visit.extent("sensors", 0));
+    visit.size("channels", channels, channel_count);
+    visit.parts("sensors", sensors, count, channels, lags);
+  }
+};
+
+template <typename Real>
+class SlowSensors {
+ public:
+  static constexpr std::size_t memory_size(const SlowSensorsConfig<Real>& config) {
+    std::size_t size = 3 * config.channels;
+    for (std::size_t index = 0; index < config.count; ++index) {
+      size += SlowSensor<Real>::memory_size(config.sensors[index]);
+    }
+    return size;
+  }
+
+  static constexpr std::size_t operations(const SlowSensorsConfig<Real>& config) {
+    std::size_t count = 0;
+    for (std::size_t index = 0; index < config.count; ++index) {
+      count += SlowSensor<Real>::operations(config.sensors[index]) + 4 * config.channels + 200;
+    }
+    return count;
+  }
+
+  void attach(const SlowSensorsConfig<Real>& config, Real* memory) {
+    config_ = config;
+    fill(memory, memory_size(config), Real(0));
+    levels_ = memory;
+    uncleared_ = levels_ + config.channels;
+    suspects_ = uncleared_ + config.channels;
+  }
+
+  [[nodiscard]] bool any() const { return kWithRates && config_.count > 0; }
+
+  // Forgets the intervals so far, so that no relation spans a gap.
+  void clear() {
+    each([](SlowSensor<Real> sensor, const SlowSensorConfig<Real>&) { sensor.clear(); });
+  }
+
+  // Forgets the evidence so far, when a faster channel's fault accounts for it. A sensor in a term
+  // keeps its own, since it may be what upsets the faster channels.
+  void forget(const Evidence<Real>& evidence) {
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      if (!evidence.is_in_term(own.channel)) {
+        sensor.forget();
+      }
+    });
+  }
+
+  // `alarm_age` counts the samples of the alarm, and is 0 outside one.
+  Accusation<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
+    const Real inflation = evidence.inflation() * evidence.noise().divisors()[0];
+    const SlowSensorConfig<Real>* leader = nullptr;
+    Case lead{};
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      sensor.step({evidence.window(), evidence.reading(own.channel),
+                   evidence.has_reported(own.channel), is_usable(evidence, own),
+                   !evidence.at_rest(), evidence.config().rows_per_sample() == 1,
+                   evidence.unexplained() == nullptr ? Real(1) : inflation});
+      levels_[own.channel] = sensor.level();
+      const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
+                           static_cast<Real>(alarm_age) > kClearingReports * own.period;
+      uncleared_[own.channel] = evidence.is_in_term(own.channel) && !cleared ? Real(1) : Real(0);
+      const Case found{sensor.is_still(), sensor.excess(), sensor.age()};
+      if (levels_[own.channel] >= kListedLevel && (leader == nullptr || found.beats(lead))) {
+        leader = &own;
+        lead = found;
+      }
+    });
+    if (leader == nullptr) {
+      return {levels_, suspects_, uncleared_, kNoComponent, false, 0};
+    }
+    const bool alone = list_suspects(*leader, lead) == 1;
+    return {levels_,
+            suspects_,
+            uncleared_,
+            static_cast<int>(leader->channel),
+            alone && (lead.still || leader->vouched != 0),
+            static_cast<std::size_t>(lead.age)};
+  }
+
+  [[nodiscard]] bool has(std::size_t channel) const {
+    bool found = false;
+    each([&](SlowSensor<Real>, const SlowSensorConfig<Real>& own) {
+      found = found || own.channel == channel;
+    });
+    return found;
+  }
+
+  // On the scaled channel.
+  [[nodiscard]] Diagnosis<Real> diagnosis(std::size_t channel) const {
+    Diagnosis<Real> found{FaultKind::kUnknown, 0, 0};
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      found = own.channel == channel ? sensor.diagnosis() : found;
+    });
+    return found;
+  }
+
+ private:
+  struct Case {
+    bool still;
+    Real excess;
+    Real age;
+
+    [[nodiscard]] bool beats(const Case& other) const {
+      return still == other.still ? excess > other.excess : still;
+    }
+  };
+
+  static constexpr Real kClearingReports = 4;
+  static constexpr Real kListedLevel = Real(0.5);
+  // A sensor's fault shows most in its own relation, but only so much more in a twin's.
+  static constexpr Real kRivalShare = Real(0.6);
+
+  template <typename Action>
+  void each(Action action) const {
+    Real* memory = suspects_ + config_.channels;
+    for (std::size_t index = 0; any() && index < config_.count; ++index) {
+      action(SlowSensor<Real>(config_.sensors[index], memory), config_.sensors[index]);
+      memory += SlowSensor<Real>::memory_size(config_.sensors[index]);
+    }
+  }
+
+  [[nodiscard]] bool is_usable(const Evidence<Real>& evidence,
+                               const SlowSensorConfig<Real>& own) const {
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      if (own.needed[channel] > 0 && evidence.lacks(channel)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  // Returns their count.
+  std::size_t list_suspects(const SlowSensorConfig<Real>& leader, const Case& lead) {
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      const bool hides = leader.hidden[channel] > larger(lead.excess, Real(0));
+      suspects_[channel] = hides && !lead.still ? Real(1) : Real(0);
+    }
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      const bool rivals = lead.still ? sensor.is_still()
+                                     : sensor.excess() >= kRivalShare * lead.excess &&
+                                           sensor.excess() > 0 && leader.needed[own.channel] > 0;
+      suspects_[own.channel] = rivals || own.channel == leader.channel ? Real(1) : Real(0);
+    });
+    return static_cast<std::size_t>(total_of(suspects_, config_.channels));
+  }
+
+  SlowSensorsConfig<Real> config_;
+  Real* levels_;
+  Real* uncleared_;
+  Real* suspects_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_SLOW_SENSORS_HPP

@@ -1,0 +1,45 @@
+"""Says what would separate the components that a monitor cannot tell apart."""
+
+import numpy as np
+import scipy.sparse.csgraph
+
+from fdikit._channels import Names
+from fdikit._checks import Indices
+from fdikit.monitor._parameters import MonitorParameters
+
+# Below this share of its energy, a rival misses a fault only by the error in the taps.
+_SAME_EFFECT = 0.02
+_MOST_GROUPS, _MOST_NAMES = 8, 8
+
+
+def remedies(parameters: MonitorParameters, confused_with: list[Names]) -> list[str]:
+    """Return a sentence for each group that `confused_with` ties together."""
+    names, inputs = parameters.inputs + parameters.outputs, len(parameters.inputs)
+    ties = np.array([np.isin(names, own) for own in confused_with])
+    count, labels = scipy.sparse.csgraph.connected_components(ties, directed=False)
+    coverage = parameters.coverage
+    alike = coverage.missed <= _SAME_EFFECT * coverage.energies[:, np.newaxis]
+    sentences = []
+    for group in (np.flatnonzero(labels == label) for label in range(count)):
+        if len(group) < 2:
+            continue
+        own = np.ix_(group, group)
+        weak = group[(ties[own] & ~alike[own]).any(axis=1)]
+        actuators, sensors = group[group < inputs], group[group >= inputs]
+        if len(weak):
+            remedy = f"record a log with larger or faster moves of {_listed(names, weak)}"
+        elif not len(sensors):
+            remedy = "move one at a time, and see during whose move the alarm is on"
+        elif len(actuators):
+            remedy = (
+                f"add a second sensor that sees {_listed(names, actuators)}. No manoeuvre will do"
+            )
+        else:
+            remedy = "add another sensor of the same quantity. No manoeuvre will do"
+        sentences.append(f"To tell apart {_listed(names, group)}: {remedy}.")
+    return sentences[:_MOST_GROUPS]
+
+
+def _listed(names: Names, indices: Indices) -> str:
+    more = len(indices) - _MOST_NAMES
+    return ", ".join(names[one] for one in indices[:_MOST_NAMES]) + f" and {more} more" * (more > 0)

@@ -1,0 +1,61 @@
+"""Keeps track of when each channel gave no value, over a log that may come in blocks."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._channels import Names
+from fdikit._checks import Array
+from fdikit.log import Log
+
+
+class Silences:
+    """The spells without a value that are longer than a channel's wait between two reports."""
+
+    def __init__(self, names: Names, periods: Array | None) -> None:
+        self.names = names
+        self._periods = np.ones(len(names)) if periods is None else periods
+        self._waits = np.array([_core.longest_wait(period) for period in self._periods])
+        self._last = np.full(len(names), -1)  # the row of each channel's latest value
+        self._ended: list[tuple[int, int, int]] = []  # start, channel, end
+        self._rows = 0
+
+    def feed(self, block: Log) -> None:
+        """Take the next rows."""
+        first, self._rows = self._rows, self._rows + len(block)
+        present = np.isfinite(block.u), np.isfinite(block.y)
+        if not len(block) or (all(map(np.all, present)) and (self._last == first - 1).all()):
+            self._last += len(block)
+            return
+        for channel, column in enumerate(np.hstack(present).T):
+            rows = np.r_[self._last[channel], first + np.flatnonzero(column)]
+            for late in np.flatnonzero(np.diff(rows) > self._waits[channel]):
+                self._ended.append((self._due(channel, rows[late]), channel, int(rows[late + 1])))
+            self._last[channel] = rows[-1]
+
+    def spells(self) -> list[tuple[str, int, int | None]]:
+        """Return (name, first row, end) in order of time. The end is None if it goes on."""
+        still = np.flatnonzero(self._rows - self._last > self._waits).tolist()
+        lasting = [(self._due(channel, self._last[channel]), channel, None) for channel in still]
+        spells = sorted([*self._ended, *lasting], key=lambda spell: spell[:2])
+        return [(self.names[channel], start, end) for start, channel, end in spells]
+
+    def channels(self) -> Names:
+        """Return the channels that have been silent, in their own order."""
+        silent = {name for name, _, _ in self.spells()}
+        return tuple(name for name in self.names if name in silent)
+
+    def missing(self, others: Iterable[list[int]] = ()) -> list[tuple[int, int]]:
+        """Return the ranges of rows in which any channel was silent, joined with `others`."""
+        ranges: list[tuple[int, int]] = []
+        spells = [[start, self._rows if end is None else end] for _, start, end in self.spells()]
+        for start, stop in sorted([*spells, *others]):
+            if ranges and start <= ranges[-1][1]:
+                start, stop = ranges[-1][0], max(stop, ranges.pop()[1])
+            ranges.append((start, stop))
+        return ranges
+
+    def _due(self, channel: int, last: int) -> int:
+        """Return the row of the first report that did not come."""
+        return int(last + round(self._periods[channel])) if last >= 0 else 0

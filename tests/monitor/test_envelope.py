@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+import scipy.signal
+
+from fdikit import Fault, Log, inject
+from tests.support import blamed, quiet_fit
+
+
+def rig(seed, warmer=0.0, rows=6000):
+    """Gains and offsets that go with the square of the room's temperature, which is logged."""
+    generator = np.random.default_rng(seed)
+    u = generator.normal(size=(rows, 2))
+    room = np.sin(np.arange(rows) / 150 + seed) + np.minimum(np.arange(rows) / 1000, 1) * warmer
+    flow = scipy.signal.lfilter([0, 1], [1, -0.7], u[:, 0] * (1 - 0.004 * room**2) + u[:, 1])
+    level = scipy.signal.lfilter([0, 1], [1, -0.5], u[:, 1] - 0.5 * u[:, 0])
+    y = np.column_stack([flow, level + 0.02 * room**2, flow - level, room])
+    return Log(u, y + generator.normal(0, 0.05, y.shape), outputs=["flow", "level", "both", "room"])
+
+
+@pytest.fixture(scope="module")
+def monitor():
+    return quiet_fit([rig(seed) for seed in range(3)])
+
+
+def test_within_the_range_it_says_nothing(monitor):
+    result = monitor.run(rig(5, rows=30_000))
+    assert (result.events, result.outside) == ([], [])
+
+
+@pytest.mark.parametrize("warmer", [3, 6, -8])
+def test_a_warmer_room_makes_it_cautious_and_blames_nothing(monitor, warmer):
+    result = monitor.run(rig(6, warmer))
+    assert {event.component for event in result.events} <= {None}
+    assert (result.outside[0][0], result.outside[-1][2]) == ("room", 6000)
+    assert "room went outside the range of the healthy logs" in result.summary
+
+
+def test_a_gross_fault_is_still_named_out_there(monitor):
+    for name in ("u2", "flow"):
+        log = inject(rig(6, 3), Fault(name, "gain", start=4000, size=0.4))
+        assert [one for one in blamed(monitor, log) if one] == [name]
+
+
+def test_a_sensor_that_leaves_the_range_by_itself_is_no_excuse(monitor):
+    for kind, size in (("bias", 20), ("drift", 0.01)):
+        assert blamed(monitor, inject(rig(7), Fault("flow", kind, start=900, size=size))) == [
+            "flow"
+        ]
