@@ -53,8 +53,10 @@ def model_moments(
     return WindowMoments(products, sums, len(plants), first.inputs, first.outputs, first.dt)
 
 
-def state_covariance(model: StateSpace, feedback: Array, input_std: Array) -> Array:
-    """Return the steady covariance of the state under feedback and white excitation."""
+def state_covariance(
+    model: StateSpace, feedback: Array, input_std: Array, process_root: Array | None = None
+) -> Array:
+    """Return the steady covariance of the state under feedback, excitation and process noise."""
     closed = model.A + model.B @ feedback
     if spectral_radius(closed) >= 1 - 1e-9:
         raise InputError(
@@ -62,7 +64,7 @@ def state_covariance(model: StateSpace, feedback: Array, input_std: Array) -> Ar
             "state_feedback that stabilises it"
         )
     balanced, (scales, _) = scipy.linalg.matrix_balance(closed, permute=False, separate=True)
-    drive = model.B * input_std / scales[:, np.newaxis]
+    drive = _beside(model.B * input_std, process_root) / scales[:, np.newaxis]
     covariance = scipy.linalg.solve_discrete_lyapunov(balanced, drive @ drive.T)
     return np.asarray((covariance + covariance.T) / 2 * np.outer(scales, scales))
 
@@ -74,12 +76,15 @@ def window_covariance(
     input_std: Array,
     noise_std: Array,
     lags: int,
+    process_root: Array | None = None,
 ) -> Array:
     """Return the covariance of a window whose oldest state has this covariance."""
     inputs, channels = len(model.inputs), len(model.components)
     closed, drive = model.A + model.B @ feedback, model.B * input_std
     view = np.vstack([feedback, model.C + model.D @ feedback])
     direct = np.vstack([np.eye(inputs), model.D]) * input_std
+    pushes = _beside(drive, process_root)
+    added = pushes @ pushes.T
     blocks = observability_blocks(closed, view, lags)
     window = np.empty((lags + 1, channels, lags + 1, channels))
     for lag in range(lags, -1, -1):
@@ -89,5 +94,9 @@ def window_covariance(
         window[lag, :, :lag] = window[:lag, :, lag].transpose(2, 0, 1)
         window[lag, :, lag] = view @ covariance @ view.T + direct @ direct.T
         window[lag, inputs:, lag, inputs:] += np.diag(noise_std**2)
-        covariance = closed @ covariance @ closed.T + drive @ drive.T
+        covariance = closed @ covariance @ closed.T + added
     return window.reshape(2 * ((lags + 1) * channels,))
+
+
+def _beside(drive: Array, process_root: Array | None) -> Array:
+    return drive if process_root is None else np.hstack([drive, process_root])
