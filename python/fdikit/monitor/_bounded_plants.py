@@ -1,6 +1,7 @@
 """Gives any model a steady motion, by a controller if it has none of its own."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,13 +14,16 @@ from fdikit.errors import InputError
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.model import StateSpace
+from fdikit.monitor._disturbances import DisturbedModel
 from fdikit.monitor._predictor import LAG_CHOICES
 from fdikit.parity._model_moments import state_covariance
 from fdikit.parity._stacks import observability_blocks, spectral_radius
 from fdikit.simulation import simulate
 
 _DEFAULT_NOISE_SHARE = 0.01
-_MARGINAL = 1 - 1e-6
+_MARGINAL, _UNSTABLE = 1 - 1e-6, 1 + 1e-4
+# A mode that no controller can bound is sized as if it lost this share in each sample.
+_DAMPING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Plant:
     feedback: Array
     covariance: Array
     input_std: Array
+    process_root: Array | None = None
 
     @property
     def output_variances(self) -> Array:
@@ -52,11 +57,15 @@ class Plant:
         noise_std: Array | float = 0.0,
     ) -> Log:
         """Simulate steady motion under white commands."""
+        pushes, root = None, self.process_root
+        if root is not None:
+            pushes = generator.standard_normal((rows, root.shape[1])) @ root.T
         return simulate(
             self.model,
             self.input_std * generator.standard_normal((rows, len(self.input_std))),
             x0=self._root @ generator.standard_normal(len(self.covariance)),
             state_feedback=self.feedback,
+            disturbance=pushes,
             faults=faults,
             noise_std=noise_std,
             seed=generator,
@@ -70,8 +79,11 @@ def sensor_noise(noise_std: ArrayLike | None, signal_std: Array) -> Array:
     return per_channel(noise_std, len(signal_std), "noise_std")
 
 
-def bounded_plant(model: StateSpace, commands: Array) -> Plant:
-    """Stabilise a model, if it needs it, with as little control as keeps its outputs modest."""
+def bounded_plant(model: StateSpace, commands: Array, pushed: bool = False) -> Plant:
+    """Stabilise a model, if it needs it, with as little control as keeps its outputs modest.
+
+    A model that is `pushed` by disturbances would wander far even if it were only marginal.
+    """
     feedback, radius = np.zeros_like(model.B.T), spectral_radius(model.A)
     if radius < _MARGINAL:
         return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
@@ -81,21 +93,41 @@ def bounded_plant(model: StateSpace, commands: Array) -> Plant:
     )
     reach = np.linalg.norm(responses, axis=(0, 2))
     view = model.C / np.where(reach > 0, reach, np.inf)[:, np.newaxis]
-    try:
-        drive = model.B * commands
-        cost = scipy.linalg.solve_discrete_are(
-            model.A, drive, 1e-2 * view.T @ view, np.eye(len(commands))
-        )
-        gain = np.linalg.solve(
-            np.eye(len(commands)) + drive.T @ cost @ drive, drive.T @ cost @ model.A
-        )
-        feedback = -commands[:, np.newaxis] * gain
+    with suppress(np.linalg.LinAlgError, ValueError):
+        feedback = _regulator(model, view, commands)
         return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
-    except (np.linalg.LinAlgError, ValueError):
-        if radius > 1 + 1e-4:
+    damped, feedback = _damped(model), 0 * feedback
+    if pushed or radius > _UNSTABLE:
+        # A mode such as a gyro's bias is beyond control, and need not keep the rest from it.
+        with suppress(np.linalg.LinAlgError, ValueError):
+            feedback = _regulator(damped, view, commands)
+        if spectral_radius(model.A + model.B @ feedback) > _UNSTABLE:
             raise InputError(
                 "the model has an unstable mode that no command can move or no sensor sees: check "
                 "B and C, or remove that mode"
-            ) from None
-    damped = StateSpace(model.A * (1 - 1e-3), model.B, model.C, model.D, model.dt)
-    return Plant(model, 0 * feedback, state_covariance(damped, 0 * feedback, commands), commands)
+            )
+    return Plant(model, feedback, state_covariance(damped, feedback, commands), commands)
+
+
+def disturbed_plant(calm: Plant, model: DisturbedModel) -> Plant:
+    """Add process noise and disturbances. The controller stays as it is, and sees neither."""
+    if model.is_calm:
+        return calm
+    augmented, root = model.augmented()
+    feedback = np.pad(calm.feedback, ((0, 0), (0, len(model.poles))))
+    bounded = spectral_radius(calm.model.A + calm.model.B @ calm.feedback) < _MARGINAL
+    covariance = state_covariance(
+        augmented if bounded else _damped(augmented), feedback, calm.input_std, root
+    )
+    return Plant(augmented, feedback, covariance, calm.input_std, root)
+
+
+def _damped(model: StateSpace) -> StateSpace:
+    return StateSpace(model.A * (1 - _DAMPING), model.B, model.C, model.D, model.dt)
+
+
+def _regulator(model: StateSpace, view: Array, commands: Array) -> Array:
+    drive, weights = model.B * commands, np.eye(len(commands))
+    cost = scipy.linalg.solve_discrete_are(model.A, drive, 1e-2 * view.T @ view, weights)
+    gain = np.linalg.solve(weights + drive.T @ cost @ drive, drive.T @ cost @ model.A)
+    return np.asarray(-commands[:, np.newaxis] * gain)

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from fdikit._checks import Array, per_channel
 from fdikit._progress import Progress
 from fdikit.errors import InputError
-from fdikit.model import StateSpace
 from fdikit.monitor._assembly import Guards, Settings, assemble
 from fdikit.monitor._bank import Bank, Piece
-from fdikit.monitor._bounded_plants import bounded_plant, sensor_noise
+from fdikit.monitor._bounded_plants import Plant, bounded_plant, disturbed_plant, sensor_noise
+from fdikit.monitor._disturbances import DisturbedModel
 from fdikit.monitor._folds import NOISE_FLOOR
 from fdikit.monitor._guards import design_stillness, no_novelty, power_novelty
+from fdikit.monitor._gusts import allow_for_gusts
 from fdikit.monitor._model_relations import ModelSet, design_relations
 from fdikit.monitor._parameters import FrontEndParameters, MonitorParameters
 from fdikit.monitor._shape_limits import variation_of_models
@@ -34,7 +35,7 @@ _FEWEST_ROWS_PER_MODEL = 600
 
 
 def design_parameters(
-    models: list[StateSpace],
+    models: list[DisturbedModel],
     noise_std: ArrayLike | None,
     input_std: ArrayLike,
     settings: Settings,
@@ -42,11 +43,12 @@ def design_parameters(
     progress: Progress,
 ) -> MonitorParameters:
     """Design relations from the models, and calibrate them on simulations."""
-    first = models[0]
+    first = models[0].commanded
     commands = per_channel(input_std, len(first.inputs), "input_std")
     if not commands.all():
         raise InputError("input_std must be above zero: give each command's usual size")
-    plants = [bounded_plant(model, commands) for model in models]
+    calm = [bounded_plant(model.commanded, commands, not model.is_calm) for model in models]
+    plants = list(map(disturbed_plant, calm, models))
     signal_std = np.sqrt(np.mean([plant.output_variances for plant in plants], axis=0))
     noise, notes = sensor_noise(noise_std, signal_std), [_NOISE_NOTE] * (noise_std is None)
     if not np.hypot(signal_std, noise).all():
@@ -62,8 +64,7 @@ def design_parameters(
 
     generator = np.random.default_rng(0)
     rows = lags + max(_SIMULATED_ROWS // len(plants), _FEWEST_ROWS_PER_MODEL)
-    logs = [plant.record(rows, generator) for plant in plants]
-    clean = [np.hstack([log.u, log.y]) / sizes for log in logs]
+    clean = _simulated(plants, rows, sizes, generator)
     levels = np.pad(noise, (len(commands), 0)) / sizes
     stretches = [one + levels * generator.standard_normal(one.shape) for one in clean]
     healthy = [
@@ -89,12 +90,24 @@ def design_parameters(
     bank = Bank(fitted.taps, healthy, 0, predicts=True)
     if len(plants) > 1:
         bank = replace(bank, tap_error=_SET_TAP_ERROR, model_error=_SET_MODEL_ERROR)
+    if not models[0].is_calm:
+        # The wind may drop, and a sensor that then comes to rest has not failed.
+        clean = _simulated(calm, rows, sizes, generator)
     progress(0.7)
     parameters = assemble(
         data, bank, _guards(data, clean, levels, len(plants) > 1), settings, notes
     )
+    parameters = allow_for_gusts(parameters, models[0])
     progress(1.0)
     return replace(parameters, variation=variation_of_models(len(plants), settings.tolerance))
+
+
+def _simulated(
+    plants: list[Plant], rows: int, sizes: Array, generator: np.random.Generator
+) -> list[Array]:
+    """Return each plant's scaled channels, with no sensor noise."""
+    logs = [plant.record(rows, generator) for plant in plants]
+    return [np.hstack([log.u, log.y]) / sizes for log in logs]
 
 
 def _guards(data: TrainingData, clean: list[Array], levels: Array, uncertain: bool) -> Guards:

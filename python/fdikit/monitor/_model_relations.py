@@ -112,7 +112,7 @@ def _moments(models: ModelSet, lags: int) -> FoldMoments:
         covariance = plant.covariance * (_EXACT_STATE_INFLATION if exact else 1)
         covariance = covariance + _free_state(plant.model, noise, lags, exact)
         window = window_covariance(
-            plant.model, 0 * plant.feedback, covariance, commands, noise, lags
+            plant.model, 0 * plant.feedback, covariance, commands, noise, lags, plant.process_root
         )
         window *= gains
         window *= gains[:, np.newaxis]

@@ -7,18 +7,19 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Names, channel_names
+from fdikit._channels import Channels, Names, channel_names
 from fdikit._checks import Array, checked_lags, shaped, whole_number
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
-from fdikit.model import ModelLike, discrete_models
+from fdikit.model import ModelLike
 from fdikit.monitor._angles import AngleOption, QuaternionOption
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe
 from fdikit.monitor._design import design_parameters
+from fdikit.monitor._disturbances import disturbed_models
 from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._fitting import FitRequest
 from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
@@ -133,6 +134,10 @@ class Monitor(BaseMonitor[MonitorParameters]):
         input_std: ArrayLike = 1.0,
         *,
         dt: float | None = None,
+        process_covariance: ArrayLike = 0.0,
+        disturbances: Channels = (),
+        disturbance_std: ArrayLike | None = None,
+        correlation_time: ArrayLike | None = None,
         false_alarm_rate: float = 1e-6,
         tolerance: float = 0.01,
         lags: int | None = None,
@@ -152,9 +157,20 @@ class Monitor(BaseMonitor[MonitorParameters]):
         noise_std : float or array_like of shape (outputs,), optional
             White sensor noise. Without it, 1% of each signal is assumed, with a warning.
         input_std : float or array_like of shape (inputs,), optional
-            The usual size of the commands, feedback included.
+            The usual size of the commands, feedback included. Disturbances are not among them.
         dt : float, optional
             The sampling period in seconds, for continuous models.
+        process_covariance : float or array_like of shape (states,) or (states, states), optional
+            Of white noise that is added to the next state. For continuous models it is added to the
+            rate, and this is its spectral density. A number or a vector gives a diagonal.
+        disturbances : list of str or int, optional
+            The models' inputs that are neither commanded nor logged, such as wind. They are no
+            channels of the monitor.
+        disturbance_std : float or array_like of shape (disturbances,), optional
+            The usual size of each, about zero. Needed with `disturbances`.
+        correlation_time : float or array_like of shape (disturbances,), optional
+            The seconds in which each one's correlation falls to 1/e, or 0 if every sample is new.
+            Needed with `disturbances`.
         false_alarm_rate, tolerance, lags, postfilter, progress : optional
             As for `fit`.
 
@@ -162,11 +178,12 @@ class Monitor(BaseMonitor[MonitorParameters]):
         -------
         Monitor
         """
-        plants = discrete_models(models, dt)
-        settings = Settings(
-            false_alarm_rate, tolerance, Filters.of(None, 1, postfilter, plants[0].dt)
+        plants = disturbed_models(
+            models, dt, process_covariance, disturbances, disturbance_std, correlation_time
         )
-        lags = None if lags is None else checked_lags(lags, len(plants[0].components))
+        first = plants[0].commanded
+        settings = Settings(false_alarm_rate, tolerance, Filters.of(None, 1, postfilter, first.dt))
+        lags = None if lags is None else checked_lags(lags, len(first.components))
         return cls._noting(
             design_parameters(
                 plants, noise_std, input_std, settings, lags, progress or ignore_progress

@@ -33,7 +33,7 @@ def design_rivals(
         share = _unpredicted_share(data, channel, spectrum, taps.shape[1] if free[channel] else 0)
         unvouched[channel] = share > _UNVOUCHED_SHARE
         disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * np.exp(np.log(spectrum).mean())
-    # A model says that nothing but the commands moves the plant.
+    # A model says what else moves the plant, so a design marks these itself: see _gusts.py.
     disturbed *= data.origins is not None
     overlaps = steady.T @ steady
     sizes = np.maximum(overlaps.diagonal(), np.finfo(float).eps)
