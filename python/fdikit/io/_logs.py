@@ -75,7 +75,8 @@ def read_log(
     -------
     Log
         Blank and infinite cells are missing data. Its `gaps` are where time jumps, repeats or goes
-        back.
+        back. Rows that are partial messages, such as commands and readings with stamps of their
+        own, are merged into one row for each cycle of the fastest.
 
     Raises
     ------
@@ -85,7 +86,7 @@ def read_log(
     Warns
     -----
     FdikitWarning
-        Of gaps, and of a last line that is cut short.
+        Of gaps, of merged rows, and of a last line that is cut short.
     """
     options = ReadOptions(dt, time, time_unit, separator, decimal, encoding, sheet)
     return joined(list(LogReader(path, inputs, outputs, options)))
@@ -125,15 +126,14 @@ class LogReader:
                 unit = cast(TimeUnit | None, self._earlier.time_unit or None)
                 options = replace(options, time_unit=options.time_unit or unit)
             timing = Timing(table, time, sure, options, self._owner)
-            for block in table.blocks(columns, time):
-                gaps = timing.gaps(block)
-                u, y = np.hsplit(block.values, [len(inputs)])
+            for values, gaps, share_read in timing.samples(columns):
+                u, y = np.hsplit(values, [len(inputs)])
                 if len(y):
                     yield Log(
                         u, y, timing.dt, inputs, outputs, gaps=[row for row in gaps if rows + row]
                     )
                 rows += len(y)
-                self._progress(block.share_read)
+                self._progress(share_read)
             if not rows:
                 raise FileFormatError(f"{table.label} has no rows: check that it is the right one")
             self.layout = LogLayout(
