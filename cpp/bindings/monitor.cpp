@@ -180,7 +180,9 @@ void bind_monitor(py::module_& module) {
   using host::EventRecord;
   using py::arg;
   module.def("longest_wait", longest_wait<double>, arg("period"));
-  module.attr("ENVELOPE_SAMPLES") = Envelope<double>::kMeanSamples;
+  module.attr("SAME_RATE") = kSameRate;
+  module.attr("SLOW_FIT_REPORTS") = kSlowFitReports;
+  module.attr("ENVELOPE_SAMPLES") = py::make_tuple(kEnvelopeSamples, kOperatingSamples);
   module.attr("SPLITTER_LANES") = kSplitterLanes;
   module.attr("NOVELTY_SAFETY") = Novelty<double>::kSafety;
   module.attr("ISOLATION_DEVIATIONS") = Isolation<double>::kDeviations;

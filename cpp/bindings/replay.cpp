@@ -131,18 +131,6 @@ Buffer replay_terms(const py::object& source, const py::object& scaling, const A
                                });
 }
 
-// One column: the squared distance from the range.
-Buffer replay_envelope(const py::object& source, const Array& samples) {
-  Fields<double> fields;
-  const auto config =
-      read_config<EnvelopeConfig<double>>(source, fields, extent(samples, 1, "samples"));
-  return replay<Envelope<double>>(config, samples, 1,
-                                  [](auto& part, const double* input, double* output) {
-                                    part.step(input, false);
-                                    *output = part.distance();
-                                  });
-}
-
 // Columns: each channel's recent motion.
 Buffer replay_flatness(const py::object& source, const Array& samples) {
   Fields<double> fields;
@@ -174,8 +162,8 @@ Buffer replay_slow_sensor(const py::object& source, std::size_t lags, const Arra
   for (std::size_t row = 0; row < rows; ++row) {
     const double reading = readings.data()[row];
     window.push(samples.data() + row * channels);
-    const bool checked =
-        sensor.step({window.values(), reading, !std::isnan(reading), window.full(), true, true, 1});
+    const bool checked = sensor.step(
+        {window.values(), reading, 0, !std::isnan(reading), window.full(), true, true, 1});
     table.mutable_data(row)[0] = checked ? sensor.residual() : kNan;
     table.mutable_data(row)[1] = checked ? sensor.fitted_energy() : kNan;
   }
@@ -206,7 +194,6 @@ void bind_replay(py::module_& module) {
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
   module.def("replay_intake", replay_intake, arg("intake"), arg("inputs"), arg("rows"));
   module.def("replay_terms", replay_terms, arg("terms"), arg("front_end"), arg("samples"));
-  module.def("replay_envelope", replay_envelope, arg("envelope"), arg("samples"));
   module.def("replay_flatness", replay_flatness, arg("flatness"), arg("samples"));
   module.def("replay_slow_sensor", replay_slow_sensor, arg("sensor"), arg("lags"), arg("samples"),
              arg("readings"));

@@ -8,6 +8,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def first_few(names: Sequence[str], most: int) -> str:
+    """Join the first names with commas, and count the rest."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 def table(rows: Sequence[Sequence[object]]) -> str:
     """Align the cells in columns, with a rule under the first row."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]

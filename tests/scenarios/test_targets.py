@@ -47,10 +47,9 @@ def test_the_steering_mirror(data):
 
 def test_tennessee_eastman_process_faults_raise_alarms(data):
     monitor = Monitor.fit(tennessee_eastman(data, "d00"))
-    # The controller hides fault 4 at once, so it shows only in a command's running mean.
-    for name, latest in (("d01_te", 180), ("d04_te", 220), ("d06_te", 180), ("d14_te", 180)):
+    for name in ("d01_te", "d04_te", "d06_te", "d14_te"):
         events = monitor.run(tennessee_eastman(data, name)).events
-        assert 160 <= events[0].start < latest
+        assert 160 <= events[0].start < 180
         assert recordings.rows_in_alarm(events, 960)[160:].mean() > 0.9
 
 

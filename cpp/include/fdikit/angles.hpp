@@ -20,8 +20,8 @@ struct AngleConfig {
   // For one that is not known to: a step across ±180° or 0°, or the same in radians, is a wrap if
   // it is within this of a whole turn. 0 rules that out.
   const Real* tolerances;
-  // An angle starts on the branch nearest to its centre plus its anchor: an earlier channel that
-  // follows the same angle. One that is its own anchor has only the centre.
+  // Channels that follow one angle share an anchor, which is the first of them. The anchor's centre
+  // is its usual value, and another's is its usual difference from the anchor.
   const Real* centres;
   const std::size_t* anchors;
   std::size_t quaternion_parts;
@@ -44,17 +44,22 @@ template <typename Real>
 class Angles {
  public:
   static constexpr std::size_t memory_size(const AngleConfig<Real>& config) {
-    return 2 * config.channels;
+    return 3 * config.channels;
   }
 
   static constexpr std::size_t operations(const AngleConfig<Real>& config) {
-    return 24 * config.channels;
+    std::size_t wrapping = 0;
+    for (std::size_t channel = 0; channel < config.channels; ++channel) {
+      wrapping += config.turns[channel] > 0 ? 1 : 0;
+    }
+    return (24 + 2 * wrapping) * config.channels;
   }
 
   void attach(const AngleConfig<Real>& config, Real* memory) {
     config_ = config;
     previous_ = memory;
-    added_ = memory + config.channels;
+    added_ = previous_ + config.channels;
+    ages_ = added_ + config.channels;
     clear();
   }
 
@@ -62,6 +67,7 @@ class Angles {
   void clear() {
     fill(previous_, config_.channels, std::numeric_limits<Real>::quiet_NaN());
     fill(added_, config_.channels, Real(0));
+    fill(ages_, config_.channels, kNever);
     for (std::size_t part = 0; part < config_.quaternion_parts; ++part) {
       previous_[config_.quaternions[part]] = config_.centres[config_.quaternions[part]];
     }
@@ -80,7 +86,11 @@ class Angles {
         const Real turn = unwrap(channel, row[channel]);
         precise = precise && (turn == 0 || std::abs(added_[channel]) <= kMostTurns * turn);
         row[channel] += added_[channel];
+        ages_[channel] = 0;
       }
+    }
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      ages_[channel] = smaller(ages_[channel] + 1, kNever);
     }
     return precise;
   }
@@ -88,6 +98,7 @@ class Angles {
  private:
   static constexpr Real kRadians = Real(6.283185307179586);
   static constexpr Real kDegrees = 360;
+  static constexpr Real kNever = 1000000;
   // Rounding stays under a hundred-thousandth of a turn, and the front end's limit is not reached.
   static constexpr Real kMostTurns =
       smaller(Real(1e-5) / std::numeric_limits<Real>::epsilon(), Real(1e4));
@@ -95,14 +106,18 @@ class Angles {
   // q and −q are one attitude.
   void keep_sign(const std::size_t* parts, Real* row) {
     Real agreement = 0;
+    Real square = 0;
     for (std::size_t part = 0; part < kQuaternionParts; ++part) {
-      const Real value = row[parts[part]];
-      agreement += std::isfinite(value) ? value * previous_[parts[part]] : Real(0);
+      const Real value = std::isfinite(row[parts[part]]) ? row[parts[part]] : Real(0);
+      agreement += value * previous_[parts[part]];
+      square += value * value;
     }
+    // An empty or a garbled packet is no attitude to keep to.
+    const bool is_attitude = square > Real(0.5) && square < 2;
     for (std::size_t part = 0; part < kQuaternionParts; ++part) {
       Real& value = row[parts[part]];
       value = agreement < 0 ? -value : value;
-      previous_[parts[part]] = std::isfinite(value) ? value : previous_[parts[part]];
+      previous_[parts[part]] = is_attitude && std::isfinite(value) ? value : previous_[parts[part]];
     }
   }
 
@@ -113,15 +128,29 @@ class Angles {
     const Real turn = config_.turns[channel] > 0 ? config_.turns[channel]
                                                  : turn_crossed(channel, previous, value);
     if (turn > 0) {
-      const std::size_t anchor = config_.anchors[channel];
-      const bool anchored = anchor != channel && !std::isnan(previous_[anchor]);
-      const Real start =
-          config_.centres[channel] + (anchored ? previous_[anchor] + added_[anchor] : Real(0));
-      // An anchor holds its angle on the right branch even after a spell without readings.
-      const Real near = anchored || std::isnan(previous) ? start : previous + added_[channel];
-      added_[channel] = turn * std::floor((near - value) / turn + Real(0.5));
+      const Real guess = expected(channel, previous);
+      added_[channel] = turn * std::floor((guess - value) / turn + Real(0.5));
     }
     return turn;
+  }
+
+  // Where the angle was last. After a blank it may have turned any distance, and so it goes by the
+  // channel of the same angle that has been read since, if there is one.
+  [[nodiscard]] Real expected(std::size_t channel, Real previous) const {
+    const auto offset = [&](std::size_t one) {
+      return config_.anchors[one] == one ? Real(0) : config_.centres[one];
+    };
+    const std::size_t anchor = config_.anchors[channel];
+    Real guess = std::isnan(previous) ? config_.centres[anchor] + offset(channel)
+                                      : previous + added_[channel];
+    Real age = ages_[channel] - 1;
+    for (std::size_t other = 0; other < config_.channels && age > 0; ++other) {
+      if (other != channel && config_.anchors[other] == anchor && ages_[other] < age) {
+        guess = previous_[other] + added_[other] - offset(other) + offset(channel);
+        age = ages_[other];
+      }
+    }
+    return guess;
   }
 
   [[nodiscard]] Real turn_crossed(std::size_t channel, Real before, Real after) const {
@@ -137,6 +166,7 @@ class Angles {
   AngleConfig<Real> config_;
   Real* previous_;  // as it was read; NaN before the first reading
   Real* added_;
+  Real* ages_;  // rows since the last reading
 };
 
 }  // namespace fdikit

@@ -41,6 +41,9 @@ struct CadenceConfig {
   }
 };
 
+// Periods are estimates, so a channel that is this much slower still keeps step with the pacer.
+constexpr double kSameRate = 1.25;
+
 // The most rows between two reports that is still jitter, and not a lost report.
 template <typename Real>
 Real longest_wait(Real period) {
@@ -95,6 +98,10 @@ class Cadence {
   [[nodiscard]] bool has_reported(std::size_t channel) const { return row(kFresh)[channel] > 0; }
   [[nodiscard]] bool has_begun(std::size_t channel) const { return row(kSeen)[channel] > 0; }
 
+  [[nodiscard]] bool is_overdue(std::size_t channel) const {
+    return row(kLast)[channel] < 0 && row(kAges)[channel] >= longest_wait(period_of(channel));
+  }
+
   template <typename Visit>
   void each_state(Visit& visit) {
     visit(since_step_);
@@ -114,9 +121,6 @@ class Cadence {
     kCounts,
     kRows,
   };
-
-  // Periods are estimates, so a channel that is this much slower still keeps step with the pacer.
-  static constexpr Real kSameRate = Real(1.25);
 
   [[nodiscard]] Real* row(Row which) const { return memory_ + which * config_.channels; }
 
@@ -150,10 +154,6 @@ class Cadence {
     }
   }
 
-  [[nodiscard]] bool is_overdue(std::size_t channel) const {
-    return row(kLast)[channel] < 0 && row(kAges)[channel] >= longest_wait(period_of(channel));
-  }
-
   // While the pacer is silent, the rows are counted instead.
   Beat pace() {
     const Real period = period_of(config_.pacer);
@@ -176,7 +176,7 @@ class Cadence {
   }
 
   void close_step() {
-    const Real in_step = kSameRate * period_of(config_.pacer);
+    const Real in_step = Real(kSameRate) * period_of(config_.pacer);
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       const Real count = row(kCounts)[channel];
       const bool averaged = channel < config_.inputs && count > 1;

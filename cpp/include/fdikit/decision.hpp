@@ -28,7 +28,7 @@ struct Status {
   int component;         // counts inputs, then outputs; kNoComponent if none is named
   bool revised;          // this step's list of suspects replaces the event's earlier one
   bool glitch;           // a wild reading was set aside in this step
-  std::size_t age;       // with `new_event`: how many samples before this one the fault began
+  std::size_t age;       // with `new_event`: how long ago the fault began; a monitor gives rows
   bool repeated;         // the row repeats the one before in every channel, and went unchecked
   bool undefined;        // a term has no finite value, so the row went unchecked
   bool outside;          // the plant is outside the range of the healthy logs
@@ -358,7 +358,8 @@ class Decision {
         length == event_.listed ? smaller(event_.listed_for + 1, kSamplesToNameByShape) : 1;
     event_.listed = length;
     const std::size_t longest = event_.shortest > 0 ? event_.shortest : kShortList;
-    if (naming_.by_shape() && event_.listed_for >= kSamplesToNameByShape && length <= longest) {
+    const bool specific = naming_.by_shape() || naming_.is_adopted();
+    if (specific && event_.listed_for >= kSamplesToNameByShape && length <= longest) {
       event_.shortest = length;
       status_.verdict = status_.component == kNoComponent ? Verdict::kAmbiguous : status_.verdict;
       return true;

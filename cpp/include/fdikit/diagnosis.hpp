@@ -251,11 +251,13 @@ class Diagnoser {
   }
 
   // A fault's end is a transient that adds energy and spoils a fit. So a fit that has settled, and
-  // is precise, is kept. Only a drift or a rectifier may take longer to show.
+  // is precise, is kept. Only a drift, a rectifier, or a gain error on a signal that is mostly
+  // steady, may take longer to show.
   void accept(const Fit& fit, bool settled) {
     const Real misfit = larger(tally_.excess - tally_.noise / 2, fit.explained) / fit.explained;
-    const bool late =
-        fit.found.kind == FaultKind::kDrift || fit.found.kind == FaultKind::kRectified;
+    const bool late = fit.found.kind == FaultKind::kDrift ||
+                      fit.found.kind == FaultKind::kRectified ||
+                      (fit.found.kind == FaultKind::kGain && found_.kind == FaultKind::kBias);
     const bool grows = late && misfit <= tally_.misfit + kNegligibleShare;
     if (fit.explained >= tally_.best_fit && (!settled || grows || tally_.best_fit < kPrecise)) {
       found_ = fit.found;

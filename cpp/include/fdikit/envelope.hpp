@@ -14,91 +14,96 @@
 #ifndef FDIKIT_ENVELOPE_HPP
 #define FDIKIT_ENVELOPE_HPP
 
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
 
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
 
-// The arrays have one entry per scaled channel.
+// A running mean follows a manoeuvre over the first of these, and the operating point over the
+// second. A plant that is only driven harder has not moved by that one.
+constexpr std::size_t kEnvelopeSamples = 16;
+constexpr std::size_t kOperatingSamples = 128;
+
+// Each range is a row of lowest means and a row of highest, with one entry per scaled channel.
 template <typename Real>
 struct EnvelopeConfig {
-  std::size_t channels;  // none switches it off
-  const Real* lowest;    // of the channel's running mean
-  const Real* highest;
-  const Real*
-      slope_energies;        // what its wrong slope adds at a unit distance; 0 if it has no bounds
-  const Real* own_energies;  // what its wrong gain adds when another channel is at a unit distance
-  Real familiar;  // the squared distance past which the healthy logs have nothing like it
+  std::size_t channels;        // none switches it off
+  const Real* usual;           // the range of all but the rarest manoeuvres
+  const Real* operating;       // the range of the operating point
+  const Real* extreme;         // the range past which the healthy logs have nothing like it
+  const Real* slope_energies;  // per channel: what its wrong slope adds at a unit distance
+  const Real* own_energies;    // what its wrong gain adds when another is at a unit distance
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
     visit.size("channels", channels, channel_count);
-    visit.array("lowest", lowest, {channels});
-    visit.array("highest", highest, {channels});
+    visit.array("usual", usual, {2, channels});
+    visit.array("operating", operating, {2, channels});
+    visit.array("extreme", extreme, {2, channels});
     visit.array("slope_energies", slope_energies, {channels});
     visit.array("own_energies", own_energies, {channels});
-    visit.number("familiar", familiar);
   }
 };
 
 template <typename Real>
 class Envelope {
  public:
-  static constexpr Real kMeanSamples = 16;
-
   static constexpr std::size_t memory_size(const EnvelopeConfig<Real>& config) {
-    return 5 * config.channels;
+    return kRows * config.channels;
   }
 
   static constexpr std::size_t operations(const EnvelopeConfig<Real>& config) {
-    return 48 * config.channels;
+    return 64 * config.channels;
   }
 
   void attach(const EnvelopeConfig<Real>& config, Real* memory) {
     config_ = config;
+    memory_ = memory;
     fill(memory, memory_size(config), Real(0));
-    means_ = memory;
-    beyond_ = means_ + config.channels;
-    lasting_ = beyond_ + config.channels;
-    errors_ = lasting_ + config.channels;
-    rises_ = errors_ + config.channels;
     state_ = {};
   }
 
   void step(const Real* sample, bool alarm) {
     const Sums sums = measure(sample);
-    const Real rise = smaller(sums.distance, kLargestRise);
+    const Real rise = smaller(sums.swing, kLargestRise);
     state_.rise += (rise + kNeverDenormal - state_.rise) / kRiseSamples;
-    state_.distance = sums.distance;
-    state_.cautious = sums.distance + sums.lasting > kNegligible;
+    state_.distant = sums.swing > kFarDistance * kFarDistance;
+    state_.cautious = sums.swing + sums.shift > 0 || (alarm && state_.cautious);
     if (!state_.cautious) {
-      fill(errors_, 2 * config_.channels, Real(0));
+      fill(row(kErrors), (kRows - kErrors) * config_.channels, Real(0));
       return;
     }
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      const Real square = beyond_[channel] * beyond_[channel];
-      const Real others = larger(sums.lasting - lasting_[channel] * lasting_[channel], Real(0));
-      const Real errors = borne_out(sums.energy, config_.slope_energies[channel] * square) +
-                          config_.own_energies[channel] * others;
-      const Real noise = smaller(borne_out(sums.distance, square), state_.rise);
-      errors_[channel] = alarm ? smaller(errors, errors_[channel]) : errors;
-      rises_[channel] = alarm ? smaller(noise, rises_[channel]) : noise;
+      const auto set = [&](Row which, Real value) {
+        row(which)[channel] = alarm ? smaller(value, row(which)[channel]) : value;
+      };
+      const Real swing = row(kSwings)[channel];
+      const Real others = larger(sums.shift - row(kShifts)[channel], Real(0));
+      const Real by_gain = config_.own_energies[channel] * others;
+      set(kErrors, borne_out(sums.energy, config_.slope_energies[channel] * swing) + by_gain);
+      set(kRises, smaller(borne_out(sums.swing, swing), state_.rise));
+      // The bar stands as it was when the alarm began, unless the operating point was not known
+      // yet.
+      if (!alarm || state_.samples < kOperatingSamples) {
+        row(kBars)[channel] =
+            others > kClearShift * kClearShift ? kGrossFactor * (1 + others + by_gain) : Real(0);
+      }
     }
   }
 
-  // The sum of the squares, in deviations of the channels. 0 within the range.
-  [[nodiscard]] Real distance() const { return state_.distance; }
-
   // While it is cautious, per component: the energy in each sample that its tests put down to the
-  // relations' errors, and to noise.
+  // relations' errors and to noise, and that which a fault must add to be given a name.
   [[nodiscard]] bool is_cautious() const { return state_.cautious; }
-  [[nodiscard]] const Real* errors() const { return errors_; }
-  [[nodiscard]] const Real* rises() const { return rises_; }
+  [[nodiscard]] const Real* errors() const { return row(kErrors); }
+  [[nodiscard]] const Real* rises() const { return row(kRises); }
+  [[nodiscard]] const Real* bars() const { return row(kBars); }
 
   // Whether the healthy logs have nothing like this, and which channel is furthest out.
-  [[nodiscard]] bool is_outside() const { return state_.distance > config_.familiar; }
-  [[nodiscard]] bool is_far_outside() const { return state_.distance > kFar * config_.familiar; }
+  [[nodiscard]] bool is_outside() const { return state_.outside; }
+  [[nodiscard]] bool is_far_outside() const { return state_.outside && state_.distant; }
   [[nodiscard]] std::size_t furthest() const { return state_.furthest; }
 
   template <typename Visit>
@@ -107,69 +112,92 @@ class Envelope {
   }
 
  private:
+  // Swings and shifts are the squared distances of the two means from their ranges.
+  enum Row : std::uint8_t {
+    kMeans,
+    kOperatingMeans,
+    kSwings,
+    kShifts,
+    kErrors,
+    kRises,
+    kBars,
+    kRows,
+  };
+
   struct State {
-    Real samples;  // so far, up to kLastingSamples
-    Real distance;
-    Real rise;  // of the noise
+    Real samples;  // so far, up to kOperatingSamples
+    Real rise;     // of the noise
     std::size_t furthest;
     bool cautious;
+    bool outside;
+    bool distant;
   };
 
   struct Sums {
-    Real distance;
+    Real swing;
+    Real shift;
     Real energy;
-    Real lasting;
   };
 
-  // Swings to both sides cancel over this long: a plant that is driven harder has not moved.
-  static constexpr Real kLastingSamples = 64;
   // A plant leaves its range slowly, and a fault is there at once.
   static constexpr Real kRiseSamples = 32;
   // About twice the amplitude. More would hide a process fault that takes the plant far out.
   static constexpr Real kLargestRise = 4;
-  static constexpr Real kFar = 25;       // five times the distance
-  static constexpr Real kFurthest = 30;  // deviations, so that one wild value is soon forgotten
-  static constexpr Real kNegligible = Real(1e-4);
-  static constexpr Real kNeverDenormal = Real(1e-15);
+  // How much a gain depends on the operating point is a guess. So at a new one, a fault that is
+  // not far beyond the guess leaves its component a suspect, and gets no name.
+  static constexpr Real kGrossFactor = 12;
+  static constexpr Real kClearShift =
+      Real(0.25);  // in deviations of the channel, as the next three
+  static constexpr Real kStrangeShift = 1;
+  static constexpr Real kFarDistance = 10;
+  static constexpr Real kFurthest = 30;  // so that one wild value is soon forgotten
+  static constexpr Real kNeverDenormal = Real(1e-20);
+
+  [[nodiscard]] Real* row(Row which) const { return memory_ + which * config_.channels; }
 
   // The total, in which one channel's part may be at most three times that of all the others.
   static Real borne_out(Real total, Real own) {
     return smaller(total, 4 * larger(total - own, Real(0)));
   }
 
-  // A log may start outside, so the means start from its first samples and not from zero.
+  [[nodiscard]] Real beyond(const Real* range, std::size_t channel, Real mean, Real slack) const {
+    const Real distance = larger(range[channel] - mean, mean - range[config_.channels + channel]);
+    return larger(distance - slack, Real(0));
+  }
+
+  // A log may start outside, so the means start from its first samples. A mean of so few is still
+  // noisy, and gets some slack.
   Sums measure(const Real* sample) {
-    state_.samples = smaller(state_.samples + 1, kLastingSamples);
-    const Real weight = 1 / smaller(state_.samples + 1, kMeanSamples);
-    const Real lasting_weight = 1 / state_.samples;
+    state_.samples = smaller(state_.samples + 1, Real(kOperatingSamples));
+    const Real weight = 1 / smaller(state_.samples, Real(kEnvelopeSamples));
+    const Real slow_weight = 1 / state_.samples;
+    const Real slack = 3 * (weight - Real(1) / kEnvelopeSamples);
+    const Real slow_slack =
+        2 * std::sqrt(larger(slow_weight - Real(1) / kOperatingSamples, Real(0)));
     Sums sums{};
     Real largest = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      Real& mean = means_[channel];
-      const Real value = smaller(larger(sample[channel], -kFurthest), kFurthest);
-      mean += (value + kNeverDenormal - mean) * weight;
-      // A mean of a few samples is still noisy, so its range is wider.
-      const Real doubt = state_.samples < kMeanSamples ? 3 * weight : Real(0);
-      const Real inside =
-          smaller(larger(mean, config_.lowest[channel] - doubt), config_.highest[channel] + doubt);
-      const Real beyond = config_.slope_energies[channel] > 0 ? mean - inside : Real(0);
-      beyond_[channel] = beyond;
-      lasting_[channel] += (beyond + kNeverDenormal - lasting_[channel]) * lasting_weight;
-      sums.distance += beyond * beyond;
-      sums.energy += config_.slope_energies[channel] * beyond * beyond;
-      sums.lasting += lasting_[channel] * lasting_[channel];
-      state_.furthest = beyond * beyond > largest ? channel : state_.furthest;
-      largest = larger(largest, beyond * beyond);
+      const Real value = smaller(larger(sample[channel], -kFurthest), kFurthest) + kNeverDenormal;
+      Real& mean = row(kMeans)[channel];
+      Real& operating = row(kOperatingMeans)[channel];
+      mean += (value - mean) * weight;
+      operating += (value - operating) * slow_weight;
+      const Real swing = beyond(config_.usual, channel, mean, slack);
+      const Real shift = beyond(config_.operating, channel, operating, slow_slack);
+      const Real strange =
+          larger(beyond(config_.extreme, channel, mean, slack), shift - kStrangeShift);
+      sums.swing += row(kSwings)[channel] = swing * swing;
+      sums.shift += row(kShifts)[channel] = shift * shift;
+      sums.energy += config_.slope_energies[channel] * swing * swing;
+      state_.furthest = strange > largest ? channel : state_.furthest;
+      largest = larger(largest, strange);
     }
+    state_.outside = largest > 0;
     return sums;
   }
 
   EnvelopeConfig<Real> config_;
-  Real* means_;
-  Real* beyond_;  // each mean's distance from its range, with its sign
-  Real* lasting_;
-  Real* errors_;
-  Real* rises_;
+  Real* memory_;
   State state_;
 };
 

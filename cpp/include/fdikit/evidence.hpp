@@ -232,8 +232,10 @@ class Evidence {
   [[nodiscard]] bool is_partial() const { return missing_.any_in_window(); }
   [[nodiscard]] bool lacks(std::size_t channel) const { return missing_.lacks(channel); }
   [[nodiscard]] bool is_silent(std::size_t channel) const {
-    return channel < config_.intake.channels && !intake_.is_known(channel);
+    return channel < config_.intake.channels && intake_.is_overdue(channel);
   }
+  [[nodiscard]] const MissingValues<Real>& missing() const { return missing_; }
+  [[nodiscard]] int clipping(std::size_t channel) const { return intake_.clipping(channel); }
   [[nodiscard]] Real reading(std::size_t channel) const { return intake_.sample()[channel]; }
 
   // Since the last sample.

@@ -25,6 +25,7 @@ struct IntakeConfig {
   // Per channel: an actuator's limits, or the ends of a sensor's range. Equal if it has neither.
   const Real* lowest;
   const Real* highest;
+  const Real* resolutions;   // a reading this near to an end is at it
   std::size_t most_repeats;  // rows in a run that may be a repeated packet
 
   template <typename Visit>
@@ -35,6 +36,7 @@ struct IntakeConfig {
     visit.part("cadence", cadence, inputs, channels);
     visit.array("lowest", lowest, {channels});
     visit.array("highest", highest, {channels});
+    visit.array("resolutions", resolutions, {channels});
     visit.count("most_repeats", most_repeats);
   }
 };
@@ -91,6 +93,7 @@ class Intake {
   // These follow a step. The sample is finite, and holds the last value of what is missing.
   [[nodiscard]] const Real* sample() const { return sample_; }
   [[nodiscard]] bool is_known(std::size_t channel) const { return cadence_.is_known(channel); }
+  [[nodiscard]] bool is_overdue(std::size_t channel) const { return cadence_.is_overdue(channel); }
   [[nodiscard]] bool has_reported(std::size_t channel) const {
     return cadence_.has_reported(channel);
   }
@@ -102,7 +105,7 @@ class Intake {
       return 0;
     }
     const auto reads = [&](Real end) {
-      return std::abs(sample_[channel] - end) <= kSameValue * std::abs(end);
+      return std::abs(sample_[channel] - end) <= config_.resolutions[channel];
     };
     return reads(config_.highest[channel]) ? 1 : (reads(config_.lowest[channel]) ? -1 : 0);
   }
@@ -120,8 +123,6 @@ class Intake {
   }
 
  private:
-  static constexpr Real kSameValue = Real(1e-6);  // another log may be written with fewer digits
-
   [[nodiscard]] bool has_limits(std::size_t channel) const {
     return config_.lowest[channel] < config_.highest[channel];
   }

@@ -138,6 +138,7 @@ class Isolation {
   }
 
   [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
+  [[nodiscard]] Real samples() const { return samples_; }
   [[nodiscard]] Real total_excess() const { return total_excess_; }
 
   template <typename Visit>

@@ -23,12 +23,13 @@ template <typename Real>
 class MissingValues {
  public:
   static constexpr std::size_t memory_size(const UnknownsConfig<Real>& config) {
-    return Unknowns<Real>::memory_size(config) + 4 * config.sources;
+    return Unknowns<Real>::memory_size(config) + 5 * config.sources;
   }
 
   static constexpr std::size_t operations(const UnknownsConfig<Real>& config) {
     return Unknowns<Real>::operations(config) + 12 * config.sources +
-           smaller(config.capacity, config.residuals) * config.residuals * (config.residuals + 8);
+           2 * smaller(config.capacity, config.residuals) * config.residuals *
+               (config.residuals + 8);
   }
 
   void attach(const UnknownsConfig<Real>& config, Real* memory) {
@@ -37,13 +38,14 @@ class MissingValues {
     doubts_ = place(unknowns_, config, memory);
     lacking_ = doubts_ + config.sources;
     clipping_ = lacking_ + config.sources;
-    objections_ = clipping_ + config.sources;
-    fill(doubts_, 4 * config.sources, Real(0));
+    clipped_for_ = clipping_ + config.sources;
+    objections_ = clipped_for_ + config.sources;
+    fill(doubts_, 5 * config.sources, Real(0));
   }
 
   void clear() {
     unknowns_.clear();
-    fill(doubts_, 4 * config_.sources, Real(0));
+    fill(doubts_, 5 * config_.sources, Real(0));
   }
 
   // For each of the intake's steps. A stand-in spoils the anti-alias filter until that settles.
@@ -51,7 +53,12 @@ class MissingValues {
     const std::size_t settling = front_end.anti_alias.settling;
     for (std::size_t channel = 0; channel < channels_; ++channel) {
       const int side = intake.clipping(channel);
-      clipping_[channel] = settling == 0 ? static_cast<Real>(side) : Real(0);
+      const auto sign = static_cast<Real>(side);
+      const Real steps = smaller(larger(sign * clipped_for_[channel], Real(0)) + 1,
+                                 static_cast<Real>(settling + 1));
+      clipped_for_[channel] = sign * steps;
+      // Only once the filter has settled on the end of the range is that a bound on its output.
+      clipping_[channel] = steps > static_cast<Real>(settling) ? sign : Real(0);
       doubts_[channel] = side != 0 || !intake.is_known(channel)
                              ? static_cast<Real>(settling + 1)
                              : larger(doubts_[channel] - 1, Real(0));
@@ -111,6 +118,16 @@ class MissingValues {
     weigh_clipping();
   }
 
+  // After `project`, for a source that lacks a value.
+  [[nodiscard]] typename Unknowns<Real>::Estimate estimate(std::size_t source) const {
+    for (std::size_t index = 0; index < unknowns_.newest(); ++index) {
+      if (unknowns_.source(index) == source) {
+        return unknowns_.estimate(index);
+      }
+    }
+    return {0, Unknowns<Real>::kPriorDeviation};
+  }
+
   // After `project`: the energy with which the other channels deny that a sensor is clipping.
   [[nodiscard]] Real objection(std::size_t channel) const { return objections_[channel]; }
 
@@ -141,6 +158,7 @@ class MissingValues {
   Real* doubts_;  // the steps for which a channel stays spoilt
   Real* lacking_;
   Real* clipping_;
+  Real* clipped_for_;  // steps, with the sign of the side
   Real* objections_;
   std::size_t channels_;
 };

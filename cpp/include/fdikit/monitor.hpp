@@ -6,7 +6,7 @@
 //     const fdikit::Status status = monitor.step(commands, measurements);
 //
 // The caller owns the configuration's arrays and the memory, and keeps both in place while the
-// monitor is used. Bad sensor data is reported as `no_data`; nothing here asserts or throws.
+// monitor is used. Missing values are passed over, or give `no_data`; nothing asserts or throws.
 #ifndef FDIKIT_MONITOR_HPP
 #define FDIKIT_MONITOR_HPP
 
@@ -120,6 +120,7 @@ class Monitor {
   void each_state(Visit& visit) {
     evidence_.each_state(visit);
     decision_.each_state(visit);
+    slow_.each_state(visit);
     diagnoser_.each_state(visit);
     visit(event_, no_data_);
   }
@@ -149,6 +150,7 @@ class Monitor {
                                   evidence_.overdrive(),
                                   evidence_.flat(),
                                   envelope.is_cautious() ? envelope.errors() : nullptr,
+                                  envelope.is_cautious() ? envelope.bars() : nullptr,
                                   evidence_.fitted()};
     const Accusation<Real> slow =
         slow_.any() ? slow_.step(evidence_, decision_.age()) : Accusation<Real>{};

@@ -107,11 +107,14 @@ class Naming {
     if (open && slow != nullptr) {
       keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
     }
-    return count_ > listed ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
+    const bool doubted =
+        open && clues != nullptr && is_too_slight(finding.component, tests, *clues);
+    return count_ > listed || doubted ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
   }
 
   [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
   [[nodiscard]] std::size_t suspect_count() const { return count_; }
+  [[nodiscard]] bool is_adopted() const { return accused_ != kNoComponent; }
   [[nodiscard]] bool by_shape() const { return by_shape_; }
 
   // The energy that the list rests on, and the part of it that a component leaves unexplained.
@@ -172,6 +175,17 @@ class Naming {
         (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
     return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
                  : Finding{Verdict::kAmbiguous, kNoComponent};
+  }
+
+  // At a new operating point, for a fault that neither is gross nor came as a step.
+  [[nodiscard]] bool is_too_slight(int named, const ShapeTestConfig<Real>& tests,
+                                   const ShapeClues<Real>& clues) const {
+    if (named == kNoComponent || clues.bars == nullptr) {
+      return false;
+    }
+    const auto component = static_cast<std::size_t>(named);
+    return clues.bars[component] > 0 && !shapes_.has_leapt(tests, component) &&
+           signatures_.total_excess() < clues.bars[component] * signatures_.samples();
   }
 
   // Lists each of the `chosen` components that misses less than this share of the excess.

@@ -31,6 +31,7 @@ struct ShapeClues {
   Real overdrive;                 // see novelty.hpp
   const Real* flat = nullptr;     // see flatness.hpp; may be null
   const Real* excused = nullptr;  // the errors of envelope.hpp; may be null
+  const Real* bars = nullptr;     // likewise
   const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
 };
 

@@ -18,6 +18,8 @@
 
 namespace fdikit {
 
+constexpr std::size_t kSlowFitReports = 32;  // the memory of the fit of a gain error and a bias
+
 template <typename Real>
 struct SlowSensorConfig {
   std::size_t channels;
@@ -72,6 +74,7 @@ template <typename Real>
 struct SlowInputs {
   const Real* window;  // scaled, lag 0 first
   Real raw;            // the sensor's reading, before any filter
+  int clipping;        // as Intake::clipping gives it
   bool reported;
   bool usable;     // the window is full, and it lacks nothing that the relation needs
   bool moving;     // the plant is not at rest
@@ -88,7 +91,7 @@ class SlowSensor {
   }
 
   static constexpr std::size_t operations(const SlowSensorConfig<Real>& config) {
-    return 2 * (config.lags + config.reports + 3) * config.channels + 150;
+    return 4 * (config.lags + config.reports + 3) * config.channels + 150;
   }
 
   SlowSensor(const SlowSensorConfig<Real>& config, Real* memory)
@@ -104,6 +107,18 @@ class SlowSensor {
   void forget() {
     fill(state_ + kSum, kScalars - kSum + 2 * Sums::kSize, Real(0));
     clear();
+  }
+
+  // The most by which errors of unit deviation in a channel move the residual.
+  [[nodiscard]] Real sensitivity(std::size_t channel) const {
+    Real sum = 0;
+    for (std::size_t lag = 0; lag <= config_.lags; ++lag) {
+      sum += std::abs(config_.step_taps[lag * config_.channels + channel]);
+    }
+    for (std::size_t report = 0; report <= config_.reports; ++report) {
+      sum += std::abs(config_.report_taps[report * config_.channels + channel]);
+    }
+    return sum;
   }
 
   // Returns whether the relation was checked.
@@ -176,8 +191,8 @@ class SlowSensor {
     kResidual,
     kSum,
     kEnergy,
-    kStep,  // the size of the first of those
-    kLeap,  // the same, once all of them have borne it out
+    kStep,  // the size of the first wild report
+    kLeap,  // the same, once the next ones have borne it out
     kSinceFiring,
     kFaultyReports,
     kFaultyEnergy,
@@ -187,7 +202,7 @@ class SlowSensor {
   static constexpr Real kWildReports = 4;           // as many as it takes a cumulative sum to fire
   static constexpr Real kBetweenSteps = Real(0.5);  // the square of how far off time that may be
   static constexpr Real kEnergyReports = 8;
-  static constexpr Real kFitReports = 32;
+  static constexpr Real kFitReports = kSlowFitReports;
   static constexpr Real kFewestReports = 6;
   static constexpr Real kMostReports = 64;  // so that what follows a fault's end changes nothing
   static constexpr Real kSignificant = 25;
@@ -199,7 +214,7 @@ class SlowSensor {
 
   bool take_report(const SlowInputs<Real>& inputs) {
     const Real lateness = std::floor(std::abs(state_[kWaited] - config_.period) + Real(0.1));
-    const bool repeat = inputs.raw == state_[kLastRaw];
+    const bool repeat = inputs.raw == state_[kLastRaw] && inputs.clipping == 0;
     state_[kWaited] = 0;
     state_[kLastRaw] = inputs.raw;
     const Real counted = inputs.moving || config_.coarse == 0 ? Real(1) : Real(0);
@@ -229,9 +244,14 @@ class SlowSensor {
 
   void check(const SlowInputs<Real>& inputs) {
     const Real* own = config_.report_taps + config_.channel;
-    const Real error =
-        dot(config_.step_taps, inputs.window, (config_.lags + 1) * config_.channels) +
-        dot(config_.report_taps, history_, (config_.reports + 1) * config_.channels) - config_.bias;
+    Real error = dot(config_.step_taps, inputs.window, (config_.lags + 1) * config_.channels) +
+                 dot(config_.report_taps, history_, (config_.reports + 1) * config_.channels) -
+                 config_.bias;
+    if (static_cast<Real>(inputs.clipping) * error < 0) {
+      // The prediction is beyond the end of the range too, and is the better value to go on from.
+      history_[config_.channel] -= error / own[0];
+      error = 0;
+    }
     Real gain = -error;  // the present reading counts as predicted, as in shape_products.hpp
     Real bias = 0;
     for (std::size_t report = 0; report <= config_.reports; ++report) {

@@ -1,7 +1,8 @@
 // Steps a monitor's slow sensors, and weighs which of them an alarm of theirs speaks against.
 //
 // A slow sensor's relation also holds faster channels. Those are checked at every step, so one of
-// them is a rival only if a fault too small to show there could have caused as much here.
+// them is a rival only if a fault too small to show there could have caused as much here. One that
+// is missing is replaced by what the other fast channels say of it.
 #ifndef FDIKIT_SLOW_SENSORS_HPP
 #define FDIKIT_SLOW_SENSORS_HPP
 
@@ -12,6 +13,7 @@
 #include "fdikit/features.hpp"
 #include "fdikit/slow_sensor.hpp"
 #include "fdikit/vectors.hpp"
+#include "fdikit/window.hpp"
 
 namespace fdikit {
 
@@ -33,7 +35,8 @@ template <typename Real>
 class SlowSensors {
  public:
   static constexpr std::size_t memory_size(const SlowSensorsConfig<Real>& config) {
-    std::size_t size = 3 * config.channels;
+    std::size_t size =
+        5 * config.channels + SampleWindow<Real>::memory_size(config.channels, lags(config));
     for (std::size_t index = 0; index < config.count; ++index) {
       size += SlowSensor<Real>::memory_size(config.sensors[index]);
     }
@@ -51,7 +54,10 @@ class SlowSensors {
   void attach(const SlowSensorsConfig<Real>& config, Real* memory) {
     config_ = config;
     fill(memory, memory_size(config), Real(0));
-    levels_ = memory;
+    window_.attach(memory, config.channels, lags(config));
+    sample_ = memory + SampleWindow<Real>::memory_size(config.channels, lags(config));
+    doubts_ = sample_ + config.channels;
+    levels_ = doubts_ + config.channels;
     uncleared_ = levels_ + config.channels;
     suspects_ = uncleared_ + config.channels;
   }
@@ -60,6 +66,7 @@ class SlowSensors {
 
   // Forgets the intervals so far, so that no relation spans a gap.
   void clear() {
+    window_.clear();
     each([](SlowSensor<Real> sensor, const SlowSensorConfig<Real>&) { sensor.clear(); });
   }
 
@@ -75,14 +82,20 @@ class SlowSensors {
 
   // `alarm_age` counts the samples of the alarm, and is 0 outside one.
   Accusation<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
-    const Real inflation = evidence.inflation() * evidence.noise().divisors()[0];
+    push(evidence);
+    const Real inflation = evidence.unexplained() == nullptr
+                               ? Real(1)
+                               : evidence.inflation() * evidence.noise().divisors()[0];
     const SlowSensorConfig<Real>* leader = nullptr;
     Case lead{};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      sensor.step({evidence.window(), evidence.reading(own.channel),
-                   evidence.has_reported(own.channel), is_usable(evidence, own),
-                   !evidence.at_rest(), evidence.config().rows_per_sample() == 1,
-                   evidence.unexplained() == nullptr ? Real(1) : inflation});
+      const Real guesswork = guesswork_in(sensor, own);
+      const int clipping = evidence.clipping(own.channel);
+      const bool usable = window_.full() && guesswork < kMostGuesswork &&
+                          (clipping != 0 || !evidence.lacks(own.channel));
+      sensor.step({window_.values(), evidence.reading(own.channel), clipping,
+                   evidence.has_reported(own.channel), usable, !evidence.at_rest(),
+                   evidence.config().rows_per_sample() == 1, inflation + guesswork});
       levels_[own.channel] = sensor.level();
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
@@ -122,6 +135,11 @@ class SlowSensors {
     return found;
   }
 
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    window_.each_state(visit);
+  }
+
  private:
   struct Case {
     bool still;
@@ -133,6 +151,11 @@ class SlowSensors {
     }
   };
 
+  // A value of which nothing is known is within a few deviations of the channel's last.
+  static constexpr Real kLargestDoubt = 3;
+  static constexpr Real kKeptDoubt = Real(0.98);
+  static constexpr Real kNegligibleDoubt = Real(1e-6);
+  static constexpr Real kMostGuesswork = 10000;  // past which a check would mean nothing
   static constexpr Real kClearingReports = 4;
   static constexpr Real kListedLevel = Real(0.5);
   // A sensor's fault shows most in its own relation, but only so much more in a twin's.
@@ -147,14 +170,39 @@ class SlowSensors {
     }
   }
 
-  [[nodiscard]] bool is_usable(const Evidence<Real>& evidence,
-                               const SlowSensorConfig<Real>& own) const {
+  static constexpr std::size_t lags(const SlowSensorsConfig<Real>& config) {
+    std::size_t most = 0;
+    for (std::size_t index = 0; index < config.count; ++index) {
+      most = larger(most, config.sensors[index].lags);
+    }
+    return most;
+  }
+
+  void push(const Evidence<Real>& evidence) {
+    copy(evidence.window(), config_.channels, sample_);
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      if (own.needed[channel] > 0 && evidence.lacks(channel)) {
-        return false;
+      // An estimate stays in the intervals for a while after its channel is back.
+      doubts_[channel] =
+          doubts_[channel] > kNegligibleDoubt ? doubts_[channel] * kKeptDoubt : Real(0);
+      if (evidence.lacks(channel)) {
+        const auto estimate = evidence.missing().estimate(channel);
+        sample_[channel] -= estimate.error;
+        doubts_[channel] = larger(doubts_[channel], smaller(estimate.deviation, kLargestDoubt));
       }
     }
-    return true;
+    window_.push(sample_);
+  }
+
+  // The variance that estimates in place of missing values add to a sensor's residual.
+  [[nodiscard]] Real guesswork_in(const SlowSensor<Real>& sensor,
+                                  const SlowSensorConfig<Real>& own) const {
+    Real deviation = 0;
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      if (doubts_[channel] > 0 && channel != own.channel) {
+        deviation += doubts_[channel] * sensor.sensitivity(channel);
+      }
+    }
+    return deviation * deviation;
   }
 
   // Returns their count.
@@ -173,6 +221,9 @@ class SlowSensors {
   }
 
   SlowSensorsConfig<Real> config_;
+  SampleWindow<Real> window_;  // with estimates in place of what is missing
+  Real* sample_;
+  Real* doubts_;  // the deviation of each channel's recent estimates, or 0
   Real* levels_;
   Real* uncleared_;
   Real* suspects_;

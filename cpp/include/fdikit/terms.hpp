@@ -8,6 +8,7 @@
 
 #include <cmath>
 #include <cstddef>
+#include <limits>
 
 #include "fdikit/expressions.hpp"
 #include "fdikit/front_end.hpp"
@@ -59,7 +60,7 @@ class Terms {
   }
 
   static constexpr std::size_t operations(const TermConfig<Real>& config) {
-    return (1 + config.channels) * fdikit::operations(config.expressions) + 2 * config.channels +
+    return (1 + config.channels) * fdikit::operations(config.expressions) + 10 * config.channels +
            width(config) * (10 + 2 * config.residuals * (config.lags + 1));
   }
 
@@ -77,7 +78,11 @@ class Terms {
   // Takes a scaled sample. A term that has no finite value gets 0.
   void step(const FrontEndConfig<Real>& front_end, const Real* sample) {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      raw_[channel] = sample[channel] / front_end.gains[channel] + front_end.offsets[channel];
+      const Real raw = sample[channel] / front_end.gains[channel] + front_end.offsets[channel];
+      // Scaling and back must not take an exact 0 or 1 out of the domain of sqrt or asin.
+      const Real whole = std::floor(raw + Real(0.5));
+      const Real rounding = kRounding * (std::abs(raw) + std::abs(front_end.offsets[channel]));
+      raw_[channel] = std::abs(raw - whole) <= rounding ? whole : raw;
     }
     for (std::size_t term = 0; term < config_.count; ++term) {
       values_[term] = evaluate(config_.expressions, term, raw_);
@@ -140,6 +145,7 @@ class Terms {
  private:
   // In deviations of the channel: small against a term's curvature, and large against rounding.
   static constexpr Real kNudge = Real(0.05);
+  static constexpr Real kRounding = 4 * std::numeric_limits<Real>::epsilon();
   static constexpr Real kLargest = Real(1e8);  // as for the channels
 
   static constexpr std::size_t width(const TermConfig<Real>& config) {

@@ -44,6 +44,10 @@ struct UnknownsConfig {
 template <typename Real>
 class Unknowns {
  public:
+  // How far from the truth a stand-in is presumed to be. That only keeps a value solvable while no
+  // tap has reached it yet.
+  static constexpr Real kPriorDeviation = Real(1e4);
+
   struct Estimate {
     Real error;  // the stand-in, less the true value
     Real deviation;
@@ -105,7 +109,7 @@ class Unknowns {
       ages_[index] = ages_[index - 1];
     }
     fill(row(0), columns, Real(0));
-    row(0)[columns] = kPriorRoot;
+    row(0)[columns] = 1 / kPriorDeviation;
     sources_[0] = static_cast<Real>(source);
     ages_[0] = 0;
     ++newest_;
@@ -160,10 +164,6 @@ class Unknowns {
   }
 
  private:
-  // A stand-in is presumed to be within 10⁴ deviations of the truth. That only keeps a value
-  // solvable while no tap has reached it yet.
-  static constexpr Real kPriorRoot = Real(1e-4);
-
   // Row i has the columns, and then a weight for each unknown up to the i-th, newest first.
   static constexpr std::size_t start_of(const UnknownsConfig<Real>& config, std::size_t index) {
     return index * config.columns + index * (index + 1) / 2;

@@ -10,6 +10,7 @@ from fdikit._checks import Array, positive_number
 from fdikit.errors import InputError
 from fdikit.log import held
 from fdikit.monitor._parameters import AngleParameters
+from fdikit.monitor._training import wanders
 
 AngleOption: TypeAlias = Mapping[str, float | str | Literal[False]] | Literal[False] | None
 QuaternionOption: TypeAlias = Iterable[Iterable[str]] | Literal[False] | None
@@ -169,6 +170,9 @@ def _recognised_turn(values: Array) -> tuple[float, float]:
             # The step from one log to the next is among them, and may be anything.
             if ordinary < turn / 3 and seamless.mean() > 0.5:
                 return turn, 0.0
+    # Only what turns slowly gets to a seam. Anything else that jumps by a turn has failed.
+    if not wanders(values):
+        return 0.0, 0.0
     tolerance = _STEP_SAFETY * float(np.quantile(steps, 0.999))
     return 0.0, tolerance if 8 * tolerance <= 360 else 0.0
 

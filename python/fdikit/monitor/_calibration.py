@@ -12,14 +12,12 @@ from fdikit.monitor._bank import Bank, Piece
 from fdikit.monitor._data_notes import distrust_notes
 from fdikit.monitor._filters import Filters
 from fdikit.monitor._folds import NOISE_FLOOR
-from fdikit.monitor._glitches import wild_rows, without_rows
+from fdikit.monitor._glitches import without_rows
 from fdikit.monitor._guards import design_stillness, no_novelty
 from fdikit.monitor._healthy_logs import HealthyLogs
-from fdikit.monitor._intake import learn_intake
+from fdikit.monitor._intake import plain_intake
 from fdikit.monitor._parameters import EvidenceParameters, MonitorParameters
 from fdikit.monitor._predictor import fit_predictor, window_residuals
-from fdikit.monitor._rates import every_row
-from fdikit.monitor._saturation import limit_notes
 from fdikit.monitor._shape_limits import variation_of_logs
 from fdikit.monitor._terms import extended, rescaled
 from fdikit.monitor._training import TrainingData, training_data
@@ -36,20 +34,15 @@ def calibrate_parameters(
     `raw_taps` has shape (relations, lags + 1, channels), in the logs' units. If they are those of
     an `earlier` monitor, its intake, its terms and its way of isolating are kept.
     """
-    notes: list[str] = []
     terms = earlier.terms if earlier else None
     structured = bool(earlier.attribution.blind.size) if earlier else None
-    if earlier and earlier.intake:
-        intake = earlier.intake
-    else:
-        intake, notes = learn_intake(logs, every_row(len(logs[0].components)), None, None)
-        notes += limit_notes(intake.lowest, intake.highest, logs[0].components, len(logs[0].inputs))
+    kept = earlier.intake if earlier else None
+    intake = kept or plain_intake(len(logs[0].inputs), len(logs[0].outputs))
     healthy_logs = HealthyLogs(
         logs, intake, terms.expressions if terms else None, settings.filters.decimation
     )
-    wild = wild_rows(healthy_logs.logs)
-    data = healthy_logs.training_data(without_rows(healthy_logs.logs, wild), settings.filters)
-    plain = data.without_terms()
+    wild = healthy_logs.wild
+    data = plain = healthy_logs.plain_data(without_rows(healthy_logs.logs, wild), settings.filters)
     taps = raw_taps / data.front_end.gains
     if earlier and terms:
         data = extended(plain, rescaled(terms, earlier.front_end, data.front_end))
@@ -88,7 +81,7 @@ def calibrate_parameters(
     )
     guards = Guards(*design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs)))
     distrusted = healthy_logs.distrusted_ranges(wild)
-    notes += distrust_notes(distrusted, len(logs))
+    notes = distrust_notes(distrusted, len(logs))
     return replace(
         healthy_logs.completed(assemble(data, bank, guards, settings, notes, intake), data),
         variation=variation_of_logs(len(logs), False, settings.tolerance),

@@ -10,6 +10,7 @@ from fdikit._channels import Names
 from fdikit._checks import Array
 from fdikit._frames import data_frame
 from fdikit._html import html_paragraph, html_table
+from fdikit._text import first_few
 from fdikit.faults import Kind
 
 _MOST_SHOWN = 50
@@ -128,10 +129,11 @@ class Findings:
             return f"None of the {self.rows:,} rows could be checked, so nothing is known."
         coverage = f"{self.checked_rows:,} of {self.rows:,} rows could be checked"
         if len(self.unchecked) > 1 and 2 * self.checked_rows < self.rows:
-            incomplete = self.missing or self.gaps
-            coverage += ", because of " + (
-                "missing data or gaps" if incomplete else "commands unlike those in training"
+            lost = self.missing or self.gaps or self.repeated
+            cause = (
+                "missing data or gaps" if lost else "clipping or commands unlike those in training"
             )
+            coverage += f", because of {cause}"
         verdict = _headline(self.events) if self.events else "No fault was found"
         return " ".join([f"{verdict}; {coverage}.", *self._remarks()])
 
@@ -142,7 +144,9 @@ class Findings:
                 since.setdefault(start, []).append(name)
         for start, names in list(since.items())[:_MOST_IN_HEADLINE]:
             verb = "has" if len(names) == 1 else "have"
-            remarks.append(f"{_some(names)} {verb} been silent since row {start:,}.")
+            remarks.append(
+                f"{first_few(names, _MOST_IN_HEADLINE)} {verb} been silent since row {start:,}."
+            )
         if repeats := sum(end - start for start, end in self.repeated):
             count = f"{repeats:,} rows repeat" if repeats > 1 else "1 row repeats"
             remarks.append(f"{count} the packet before, from row {self.repeated[0][0]:,}.")
@@ -150,7 +154,7 @@ class Findings:
             rows = sum(end - start for _, start, end in self.outside)
             names = list(dict.fromkeys(name for name, _, _ in self.outside))
             remarks.append(
-                f"{_some(names)} went outside the range of the healthy logs for {rows:,} rows, "
+                f"{first_few(names, _MOST_IN_HEADLINE)} went outside the range of the healthy logs for {rows:,} rows, "
                 f"from row {self.outside[0][1]:,}, and the monitor was more cautious there."
             )
         return remarks
@@ -211,11 +215,6 @@ class Result(Findings):
 
     energy: Array = field(repr=False)
     level: Array = field(repr=False)
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_IN_HEADLINE
-    return ", ".join(names[:_MOST_IN_HEADLINE]) + f" and {more} more" * (more > 0)
 
 
 def _headline(events: list[Event]) -> str:

@@ -16,7 +16,7 @@ from fdikit.monitor._data_notes import data_notes, distrust_notes, glitch_notes,
 from fdikit.monitor._dependence import dependence_notes
 from fdikit.monitor._expressions import compile_expressions
 from fdikit.monitor._filters import FilterOption, Filters
-from fdikit.monitor._glitches import wild_rows, without_rows
+from fdikit.monitor._glitches import without_rows
 from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._healthy_logs import HealthyLogs
 from fdikit.monitor._intake import learn_intake, with_limits
@@ -60,7 +60,10 @@ class FitRequest:
         lags = None if self.lags is None else checked_lags(self.lags, len(names) + len(terms.texts))
         if terms.texts:
             refuse_undefined(terms, given)
-        intake, notes = learn_intake(given, find_cadence(given), self.angles, self.quaternions)
+        clips = self.postfilter is None or self.postfilter is False
+        intake, notes = learn_intake(
+            given, find_cadence(given), self.angles, self.quaternions, clips
+        )
         healthy = HealthyLogs(given, intake, terms if terms.texts else None, self.decimation)
         filters = Filters.of(self.anti_alias, self.decimation, self.postfilter, healthy.step_period)
         settings = Settings(self.false_alarm_rate, self.tolerance, filters)
@@ -91,6 +94,7 @@ def _fit(
     progress(0.1)
     predictor, left_out = screened_fit(
         healthy.logs,
+        healthy.wild,
         lambda logs, unique: fit_predictor(
             healthy.training_data(logs, filters, unique), lags, feedthrough, floors
         ),
@@ -102,8 +106,9 @@ def _fit(
     progress(0.7)
     # Least squares is off by one unit of residual energy per tap, over the training windows.
     tap_error = _TAP_ERROR_SAFETY * len(refined.taps) * (moments.lags + 1) / moments.count
+    plain = data.without_terms()
     guards = Guards(
-        *design_stillness(data.without_terms(), refined.error_variances),
+        *design_stillness(plain, refined.error_variances),
         design_novelty(data, moments, predictor.input_floor, used_share),
     )
     pieces = [
@@ -122,7 +127,7 @@ def _fit(
         *limit_notes(intake.lowest, intake.highest, names, len(data.inputs)),
         *missing_notes(healthy.given, healthy.sampled, intake),
         *filter(None, [odd_rows]),
-        *data_notes(data.without_terms(), healthy.slow),
+        *data_notes(plain, healthy.slow),
         *dependence_notes(data),
         *term_notes(data),
         *predictor.notes,
@@ -138,10 +143,9 @@ def _with_command_limits(
     healthy: HealthyLogs, filters: Filters, fit: Callable[[TrainingData], Predictor]
 ) -> tuple[HealthyLogs, Predictor]:
     """Add the limits that make held-out data more likely. Also return a fit with them."""
-    wild = wild_rows(healthy.logs)
 
     def fit_on(logs: HealthyLogs) -> Predictor:
-        return fit(logs.training_data(without_rows(logs.logs, wild), filters))
+        return fit(logs.training_data(without_rows(logs.logs, logs.wild), filters))
 
     def loss(one: Predictor) -> float:
         return one.fitted.log_volume(one.sensors)

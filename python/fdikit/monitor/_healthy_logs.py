@@ -9,6 +9,7 @@ from fdikit._checks import Mask, whole_number
 from fdikit.log import Log, common_period, held, row_ranges
 from fdikit.monitor._expressions import ExpressionParameters
 from fdikit.monitor._filters import Filters
+from fdikit.monitor._glitches import wild_rows
 from fdikit.monitor._intake import Sampled, sampled
 from fdikit.monitor._parameters import IntakeParameters, MonitorParameters
 from fdikit.monitor._rates import slow_channels
@@ -53,13 +54,23 @@ class HealthyLogs:
         """Each log with a row for each step."""
         return [one.log for one in self.sampled]
 
+    @cached_property
+    def wild(self) -> list[Mask]:
+        """The steps of each log in which some channel is briefly far out of its range."""
+        return wild_rows(self.logs)
+
     def training_data(
         self, logs: list[Log], filters: Filters, unique: list[Mask] | None = None
     ) -> TrainingData:
         """Make ready `logs`, which are these logs' steps with some of them left out."""
+        return with_terms(self.plain_data(logs, filters, unique), self.terms)
+
+    def plain_data(
+        self, logs: list[Log], filters: Filters, unique: list[Mask] | None = None
+    ) -> TrainingData:
+        """Do the same without the terms."""
         data = training_data(logs, filters, unique)
-        varies = data.varies & ~np.isin(np.arange(len(data.varies)), self.slow)
-        return with_terms(replace(data, varies=varies), self.terms)
+        return replace(data, varies=data.varies & ~np.isin(np.arange(len(data.varies)), self.slow))
 
     def distrusted_ranges(
         self, masks: list[Mask], places: Places | None = None

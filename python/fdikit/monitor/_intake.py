@@ -11,7 +11,7 @@ from fdikit.monitor._angles import AngleOption, QuaternionOption, find_angles, n
 from fdikit.monitor._expressions import ExpressionParameters
 from fdikit.monitor._parameters import CadenceParameters, IntakeParameters
 from fdikit.monitor._rates import every_row
-from fdikit.monitor._saturation import NO_LIMIT, sensor_range
+from fdikit.monitor._saturation import NO_LIMIT, resolution, sensor_range
 
 # With one sensor, a longer run of equal rows is that sensor frozen under a steady command.
 _MOST_REPEATS, _MOST_REPEATS_OF_ONE = 1_000_000, 4
@@ -38,23 +38,38 @@ def plain_intake(inputs: int, outputs: int) -> IntakeParameters:
         cadence=every_row(channels),
         lowest=np.zeros(channels),
         highest=np.zeros(channels),
+        resolutions=np.zeros(channels),
         most_repeats=_MOST_REPEATS if outputs > 1 else _MOST_REPEATS_OF_ONE,
     )
 
 
 def learn_intake(
-    logs: list[Log], cadence: CadenceParameters, angles: AngleOption, quaternions: QuaternionOption
+    logs: list[Log],
+    cadence: CadenceParameters,
+    angles: AngleOption,
+    quaternions: QuaternionOption,
+    clips: bool,
 ) -> tuple[IntakeParameters, list[str]]:
-    """Find all but the actuators' limits, which need relations. Also return notes on angles."""
+    """Find all but the actuators' limits, which need relations. Also return notes on angles.
+
+    `clips` says whether the monitor will be able to judge a reading at the end of its range.
+    """
     first, inputs = logs[0], len(logs[0].inputs)
     samples = np.concatenate([np.hstack([log.u, log.y]) for log in logs])
     found, notes = find_angles(samples, first.components, angles, quaternions)
     limits = np.tile([[-NO_LIMIT], [NO_LIMIT]], len(first.components))
+    resolutions = np.zeros(len(first.components))
     for channel in range(inputs, len(first.components)):
-        if not found.turns[channel] and channel not in found.quaternions:
+        if clips and not found.turns[channel] and channel not in found.quaternions:
             # A held reading counts once.
             limits[:, channel] = sensor_range(samples[:: round(cadence.periods[channel]), channel])
-    intake = replace(plain_intake(inputs, len(first.outputs)), angles=found, cadence=cadence)
+            resolutions[channel] = resolution(samples[:, channel], limits[:, channel])
+    intake = replace(
+        plain_intake(inputs, len(first.outputs)),
+        angles=found,
+        cadence=cadence,
+        resolutions=resolutions,
+    )
     intake = with_limits(intake, limits)
     repeated = np.concatenate([sampled(log, intake).repeated for log in logs])
     if len(repeated) and repeated.mean() > _MOST_REPEATED:
@@ -75,7 +90,7 @@ def sampled(
     slow: list[int] | None = None,
     terms: ExpressionParameters | None = None,
 ) -> Sampled:
-    """Run the flight core's intake over a log. A slow sensor's silence spoils no row."""
+    """Run the flight core's intake over a log. A slow sensor's blanks are filled."""
     inputs, channels = len(log.inputs), len(log.components)
     table = np.concatenate(
         [

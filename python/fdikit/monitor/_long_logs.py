@@ -100,7 +100,7 @@ def _unfamiliarity(levels: Array, piece: _Piece, settling: int) -> tuple[float, 
     known = np.nan_to_num(levels)
     alarms = np.flatnonzero(known >= 1)
     score = known.max(initial=0) + len(alarms) / max(len(known), 1)
-    # Once settled, complete rows go unchecked only under commands that are new.
+    # Once settled, complete rows go unchecked mostly under commands that are new.
     blinded = sum(np.isnan(levels[rows][settling:]).sum() for rows in complete_stretches(piece.log))
     if blinded:
         score += _UNFAMILIAR_LEVEL + blinded / len(levels)

@@ -129,6 +129,7 @@ class IntakeParameters:
     cadence: CadenceParameters
     lowest: Array
     highest: Array
+    resolutions: Array
     most_repeats: int
 
 
@@ -157,11 +158,11 @@ class UnknownsParameters:
 class EnvelopeParameters:
     """See envelope.hpp."""
 
-    lowest: Array
-    highest: Array
+    usual: Array
+    operating: Array
+    extreme: Array
     slope_energies: Array
     own_energies: Array
-    familiar: float
 
 
 @dataclass(frozen=True, kw_only=True)

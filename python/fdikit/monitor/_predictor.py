@@ -30,7 +30,7 @@ _FEEDTHROUGH_GAIN = 100.0
 _EXACT_VARIANCE = 1e4 * NOISE_FLOOR
 _CLEAR_REACTION = 0.2
 # Conditioning on a command changes the readings' total correlation by less than this by chance.
-_CLEAR_ENTANGLEMENT = 1.0
+_CLEAR_EXPLANATION = 1.0
 
 
 @dataclass(frozen=True)
@@ -205,9 +205,10 @@ def _keeps_current_commands(
     if gain < _FEEDTHROUGH_GAIN:
         return reaction < _WORTHWHILE_GAIN
     # A common cause explains away the correlation between its effects, so feedthrough lowers it. A
-    # command that is computed from independent readings ties them together once it is known.
-    entangles = _total_correlation(with_current) > _total_correlation(without) + _CLEAR_ENTANGLEMENT
-    if (exact or entangles) and reaction > _CLEAR_REACTION:
+    # command that is computed from the readings does not. In doubt it is left out, which costs some
+    # sensitivity where the other mistake would blind the monitor.
+    explains = _total_correlation(with_current) < _total_correlation(without) - _CLEAR_EXPLANATION
+    if (exact or not explains) and reaction > _CLEAR_REACTION:
         return False
     if exact:
         notes.append(

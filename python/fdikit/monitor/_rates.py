@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fdikit import _core
 from fdikit._channels import Names, listed
 from fdikit._checks import Array, Indices
 from fdikit.log import Log, between_gaps
@@ -15,8 +16,6 @@ _CLOCK_VARIANCE = 0.4
 _MOST_ODD_INTERVALS = 0.1
 # A coarse sensor changes at only some of its reports, but those are whole periods apart.
 _LARGEST_JITTER = 0.15
-# As in cadence.hpp: a channel that is only this much slower keeps step with the pacer.
-SAME_RATE = 1.25
 
 
 def every_row(channels: int) -> CadenceParameters:
@@ -60,7 +59,11 @@ def find_cadence(logs: list[Log]) -> CadenceParameters:
 def slow_channels(cadence: CadenceParameters, inputs: int, decimation: int) -> list[int]:
     """Return the sensors that report less often than the relations take a sample."""
     step = cadence.periods[cadence.pacer] * decimation
-    return [int(one) for one in np.flatnonzero(cadence.periods > SAME_RATE * step) if one >= inputs]
+    return [
+        int(one)
+        for one in np.flatnonzero(cadence.periods > _core.SAME_RATE * step)
+        if one >= inputs
+    ]
 
 
 def rate_notes(cadence: CadenceParameters, names: Names, dt: float | None) -> list[str]:
@@ -99,7 +102,7 @@ def _period(reports: list[Indices]) -> float:
         return 1.0
     # A report that is lost, or a pause, is no part of the period.
     middle = np.median(intervals)
-    usual = intervals[intervals <= max(middle + 1, 1.5 * middle)]
+    usual = intervals[intervals <= max(_core.longest_wait(middle), 2)]
     period = usual.mean()
     if (
         period >= _SHORTEST_PERIOD
@@ -135,7 +138,7 @@ def _pacer(reports: dict[int, Indices], periods: Array, inputs: int) -> int:
     fastest = periods[inputs:].min()
     if fastest == 1:
         return inputs + int(np.argmin(periods[inputs:]))
-    in_step = [channel for channel in reports if periods[channel] <= SAME_RATE * fastest]
+    in_step = [channel for channel in reports if periods[channel] <= _core.SAME_RATE * fastest]
 
     def staleness(pacer: int) -> float:
         rows = reports[pacer]

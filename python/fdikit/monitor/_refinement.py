@@ -9,11 +9,9 @@ from fdikit.monitor._folds import FoldMoments, log_volume
 from fdikit.monitor._parameters import AngleParameters
 from fdikit.monitor._predictor import Predictor, fit_folds
 from fdikit.monitor._sparse import fit_sparse
-from fdikit.monitor._training import TrainingData
+from fdikit.monitor._training import TrainingData, wanders
 
-# A signal wanders if it moves less than its spread in this part of the log.
-_WANDER_SPANS = 40
-# Its level is tied down if the other channels leave only this share of its variance.
+# A level that wanders is tied down if the other channels leave only this share of its variance.
 _TIED_SHARE = 0.1
 # Otherwise its level is kept only for this gain in log volume, plus what chance gives a short log.
 _WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
@@ -50,8 +48,7 @@ def _winding(data: TrainingData, angles: AngleParameters) -> list[int]:
     return [
         int(channel)
         for channel in np.flatnonzero(alone & (angles.turns > 0) & data.varies[: len(alone)])
-        if np.ptp(np.concatenate([one[:, channel] for one in data.stretches]))
-        > angles.turns[channel] * data.front_end.gains[channel]
+        if np.ptp(data.column(int(channel))) > angles.turns[channel] * data.front_end.gains[channel]
     ]
 
 
@@ -62,7 +59,9 @@ def _wandering_levels(predictor: Predictor, known: list[int]) -> list[int]:
     Only a long stretch that is held out shows whether its level really helps.
     """
     data, sensors = predictor.data, predictor.sensors
-    wandering = [int(channel) for channel in np.setdiff1d(sensors, known) if wanders(data, channel)]
+    wandering = [
+        int(channel) for channel in np.setdiff1d(sensors, known) if wanders(data.column(channel))
+    ]
     if not wandering:
         return known
     moments = FoldMoments.of(replace(data, interleaved=False), predictor.moments.lags)
@@ -84,10 +83,3 @@ def _wandering_levels(predictor: Predictor, known: list[int]) -> list[int]:
             free.append(channel)
             moments, present = trial, freed
     return free
-
-
-def wanders(data: TrainingData, channel: int) -> bool:
-    """Tell whether a channel moves too slowly for the data to show its range."""
-    signal = np.concatenate([stretch[:, channel] for stretch in data.stretches])
-    span = len(signal) // _WANDER_SPANS + 1
-    return bool(np.var(signal[span:] - signal[:-span]) < np.var(signal))

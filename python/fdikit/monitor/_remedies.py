@@ -5,6 +5,7 @@ import scipy.sparse.csgraph
 
 from fdikit._channels import Names
 from fdikit._checks import Indices
+from fdikit._text import first_few
 from fdikit.monitor._parameters import MonitorParameters
 
 # Below this share of its energy, a rival misses a fault only by the error in the taps.
@@ -41,5 +42,4 @@ def remedies(parameters: MonitorParameters, confused_with: list[Names]) -> list[
 
 
 def _listed(names: Names, indices: Indices) -> str:
-    more = len(indices) - _MOST_NAMES
-    return ", ".join(names[one] for one in indices[:_MOST_NAMES]) + f" and {more} more" * (more > 0)
+    return first_few([names[one] for one in indices], _MOST_NAMES)

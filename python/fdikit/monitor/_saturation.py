@@ -41,6 +41,14 @@ def sensor_range(values: Array) -> tuple[float, float]:
     )
 
 
+def resolution(values: Array, ends: Array) -> float:
+    """Return how far from an end another log, written with fewer digits, may have it."""
+    known = np.abs(ends[np.abs(ends) < NO_LIMIT])
+    if not len(known):
+        return 0.0
+    return float(min(1e-6 * known.max(), 1e-4 * np.ptp(values[np.isfinite(values)])))
+
+
 def command_limits(predictor: Predictor, commands: list[Array], limits: Array) -> Array:
     """Return better limits, of shape (2, inputs), for a predictor that was fitted with `limits`.
 
@@ -62,7 +70,8 @@ def command_limits(predictor: Predictor, commands: list[Array], limits: Array) -
         gain, offset = data.front_end.gains[channel], data.front_end.offsets[channel]
 
         def scaled(values: Array, gain: float = gain, offset: float = offset) -> Array:
-            return np.where(np.abs(values) == NO_LIMIT, values, (values - offset) * gain)
+            unlimited = np.abs(values) == NO_LIMIT
+            return np.where(unlimited, values, (np.where(unlimited, 0, values) - offset) * gain)
 
         fit = _KneeFit.of(
             taps[:, :, channel], residuals, scaled(signals[:, channel]), scaled(limits[:, channel])

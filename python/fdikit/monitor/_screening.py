@@ -13,7 +13,7 @@ from fdikit._checks import Array, Mask
 from fdikit.errors import FitError
 from fdikit.log import Log, row_ranges
 from fdikit.monitor._data_notes import poorly_excited
-from fdikit.monitor._glitches import wild_rows, without_rows
+from fdikit.monitor._glitches import without_rows
 from fdikit.monitor._predictor import Predictor, window_residuals
 from fdikit.monitor._training import NEVER_HELD_OUT
 
@@ -37,6 +37,7 @@ Places = list[tuple[int, int]]
 
 def screened_fit(
     logs: list[Log],
+    wild: list[Mask],
     fit: Callable[[list[Log], list[Mask] | None], Predictor],
     first: Predictor | None = None,
 ) -> tuple[Predictor, list[Mask]]:
@@ -44,7 +45,7 @@ def screened_fit(
 
     `fit` also takes the rows that are never held out. `first` is its fit without the wild rows.
     """
-    distrusted = wild_rows(logs)
+    distrusted = wild
     unique = [np.zeros(len(log), bool) for log in logs]
     predictor = first or fit(without_rows(logs, distrusted), None)
     # Under a few steps or tones, the rare rows are the ones that show the dynamics.

@@ -1,10 +1,11 @@
 """Learns the relation that predicts a slow sensor's reports. See slow_sensor.hpp."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.monitor._folds import NOISE_FLOOR
 from fdikit.monitor._sparse import CONSTANT, forward_selection
@@ -18,6 +19,9 @@ _FEWEST_REPORTS = 40
 _WORTHWHILE_GAIN = 0.03
 # The level of a sensor that wanders is kept only for this much, since no log covers its range.
 _LEVEL_GAIN = 0.3
+# The other channels vouch for a sensor if they take this much off its error's log variance. For
+# less, their part in the relation is mostly how they happened to move together.
+_VOUCHING_GAIN = 0.5
 _MOST_REPORTS = 20_000
 
 
@@ -40,6 +44,8 @@ class SlowProblem:
     fast: Mask  # the channels that the monitor's steps check, and the commands
     slow: Mask
     level_free: Mask  # those whose level must not matter
+    # The commands that may have been computed from the very reading that is predicted.
+    reacting: Mask
 
 
 @dataclass(frozen=True)
@@ -51,15 +57,21 @@ class SlowRelation:
     bias: float
     errors: Array
     loss: float  # the log of the error's variance before scaling
-    own_loss: float  # the same, from the sensor's own past alone
 
 
 def fit_slow_relation(problem: SlowProblem) -> SlowRelation | None:
-    """Return the shortest relation that is about as good as any, or None for too few reports."""
+    """Return a relation, with other channels if they clearly help. None for too few reports."""
+    nothing = np.zeros_like(problem.fast)
+    alone = _shortest_relation(replace(problem, fast=nothing, slow=nothing, most_lags=0))
+    helped = _shortest_relation(problem) if problem.fast.any() else None
+    return helped if alone and helped and helped.loss < alone.loss - _VOUCHING_GAIN else alone
+
+
+def _shortest_relation(problem: SlowProblem) -> SlowRelation | None:
+    """Return the shortest one that is about as good as any."""
     count = sum(len(record.reports) for record in problem.records)
     lag_choices = sorted({min(lags, problem.most_lags) for lags in _LAG_CHOICES})
     best: tuple[float, SlowRelation] | None = None
-    own_loss = np.inf
     for reports, lags in itertools.product(_REPORT_CHOICES, lag_choices):
         if (reports + lags > 1) and _REPORTS_PER_TAP * (reports + lags + 2) > count:
             continue
@@ -68,15 +80,17 @@ def fit_slow_relation(problem: SlowProblem) -> SlowRelation | None:
             continue
         for free in (True, False) if problem.level_free[problem.channel] else (False,):
             relation = _fit(problem, table, reports, lags, free)
-            own_loss = min(own_loss, relation.own_loss)
             score = relation.loss - _LEVEL_GAIN * free
             if best is None or score < best[0] - _WORTHWHILE_GAIN:
                 best = score, relation
-    return best and SlowRelation(**vars(best[1]) | {"own_loss": own_loss})
+    return best[1] if best else None
 
 
 def _table(problem: SlowProblem, reports: int, lags: int) -> Array:
-    """Return what the core holds at each report: (reports, steps + intervals, channels)."""
+    """Return what the core holds at each report: (reports, steps + intervals, channels).
+
+    A reacting command's newest value is left out of its sum.
+    """
     tables = [np.empty((0, lags + reports + 2, len(problem.fast)))]
     for record in problem.records:
         samples, steps = record.samples, record.reports[record.reports >= lags]
@@ -86,10 +100,12 @@ def _table(problem: SlowProblem, reports: int, lags: int) -> Array:
         intervals[:, problem.channel] = samples[steps[1:], problem.channel]
         ends = np.arange(reports, len(intervals))
         # A relation holds neither across a lost report, nor across a clipped one.
-        late = np.cumsum(np.r_[0, np.diff(steps) > max(1.5 * problem.period, problem.period + 2)])
+        late = np.cumsum(np.r_[0, np.diff(steps) > _core.longest_wait(problem.period)])
         ends = ends[late[ends + 1] == late[ends - reports], np.newaxis]
         window = samples[steps[ends + 1] - np.arange(lags + 1)]
-        tables.append(np.concatenate([window, intervals[ends - np.arange(reports + 1)]], axis=1))
+        sums = intervals[ends - np.arange(reports + 1)]
+        sums[:, 0] -= window[:, 0] * problem.reacting / problem.period
+        tables.append(np.concatenate([window, sums], axis=1))
     return np.concatenate(tables)[:_MOST_REPORTS]
 
 
@@ -100,9 +116,9 @@ def _regressors(problem: SlowProblem, reports: int, lags: int, free: bool) -> li
     for channel in np.flatnonzero(problem.fast | problem.slow).tolist():
         if channel == own:
             continue
-        steps = range(lags + 1 if problem.fast[channel] else 1)
+        steps = range(int(problem.reacting[channel]), lags + 1 if problem.fast[channel] else 1)
         if problem.fast[channel] and problem.level_free[channel]:
-            columns += [(channel, lag, 0) for lag in steps[1:]]
+            columns += [(channel, lag, steps[0]) for lag in steps[1:]]
         else:
             columns += [
                 (channel, place, -1) for place in [*steps, *range(first, first + reports + 1)]
@@ -139,11 +155,11 @@ def _fit(problem: SlowProblem, table: Array, reports: int, lags: int, free: bool
     taps = np.zeros(table.shape[1:])
     np.add.at(taps, (places, channels), weights[1:])
     np.add.at(taps, (others, channels), -weights[1:] * (others >= 0))
+    taps[0] -= taps[lags + 1] * problem.reacting / problem.period
     return SlowRelation(
         taps[: lags + 1],
         taps[lags + 1 :],
         -float(weights[0]),
         errors[best] / deviation,
         float(losses[best]),
-        float(losses[0]),
     )

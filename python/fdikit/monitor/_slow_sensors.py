@@ -14,23 +14,19 @@ from fdikit.monitor._parameters import (
     SlowParameters,
     SlowSensorParameters,
 )
-from fdikit.monitor._refinement import wanders
 from fdikit.monitor._saturation import NO_LIMIT
 from fdikit.monitor._shapes import ignores_level
 from fdikit.monitor._slow_relations import SlowProblem, SlowRecord, SlowRelation, fit_slow_relation
 from fdikit.monitor._thresholds import energy_detector, short_log_caution
-from fdikit.monitor._training import TrainingData
+from fdikit.monitor._training import TrainingData, wanders
 
 # The worst healthy residual, fit or run of equal readings stays under a third of its limit.
 _SAFETY = 3
 _OFFSET_TOLERANCES = 5  # in deviations of the signal: half of what a fast sensor's test allows
 _LEAST_GATE = 8  # deviations
-_FIT_REPORTS = 32  # as in slow_sensor.hpp
 # A sensor is coarse if it repeats more of its readings than lost reports would explain.
 _COARSE_SHARE = 0.03
 _FEWEST_STILL_REPORTS = 4
-# The other channels vouch for a sensor if they take this much off its error's log variance.
-_VOUCHING_GAIN = 0.5
 # A fault is sure to show in the monitor's steps at this many times the rise that raises an alarm.
 _SURE_RISES = 4
 
@@ -42,7 +38,7 @@ def with_slow_sensors(
     evidence, names = parameters.evidence, data.components
     is_slow = np.isin(np.arange(len(names)), slow)
     level_free = ignores_level(evidence.taps)
-    level_free[slow] = [wanders(data, channel) for channel in slow]
+    level_free[slow] = [wanders(data.column(channel)) for channel in slow]
     assert evidence.intake is not None
     sensors, unchecked = [], []
     for channel in slow:
@@ -55,9 +51,11 @@ def with_slow_sensors(
             evidence.intake.cadence.periods[channel] / evidence.rows_per_sample,
             [_record(*pair, coarse) for pair in zip(data.stretches, readings, strict=True)],
             evidence.taps.shape[1] - 1,
-            data.varies,
+            # How a quaternion follows the rates depends on the attitude: no linear relation lasts.
+            data.varies & (channel not in evidence.intake.angles.quaternions),
             is_slow,
             level_free,
+            reacting=(np.arange(len(names)) < len(data.inputs)) & ~evidence.taps[:, 0].any(axis=0),
         )
         if relation := fit_slow_relation(problem):
             sensors.append(_calibrated(parameters, problem, relation, readings, repeats, coarse))
@@ -81,7 +79,7 @@ def _readings(data: TrainingData, logs: list[Sampled], channel: int) -> list[Arr
     for stretch, origin in zip(data.stretches, data.origins or [], strict=True):
         source = logs[origin.log]
         rows = origin.row + step * np.arange(len(stretch))
-        counts = np.cumsum(source.reports[: origin.row + step * len(stretch), channel])[rows]
+        counts = np.cumsum(source.reports[origin.row :, channel][: step * len(stretch)])[::step]
         raw = source.log.y[rows, channel - len(data.inputs)]
         readings.append(np.where(np.diff(counts, prepend=counts[:1]) > 0, raw, np.nan))
     return readings
@@ -113,12 +111,13 @@ def _calibrated(
     reference, ceiling, threshold = energy_detector(errors**2, 1, drift, rate, caution)
     runs = [end - start for start, end in row_ranges(repeats)]
     by_chance = np.log(rate) / np.log(np.clip(repeats.mean(), 1e-9, 0.999))
+    needed = relation.step_taps.any(axis=0) | relation.report_taps.any(axis=0)
     sensor = SlowSensorParameters(
         channel=problem.channel,
         period=float(problem.period),
         step_taps=relation.step_taps,
         report_taps=relation.report_taps,
-        needed=(relation.step_taps.any(axis=0) | relation.report_taps.any(axis=0)).astype(float),
+        needed=needed.astype(float),
         bias=relation.bias,
         timing_variance=_timing_variance(problem, relation, signals),
         gate=float(max(_LEAST_GATE * (1 + drift) ** 0.5, _SAFETY * np.abs(errors).max())),
@@ -128,10 +127,12 @@ def _calibrated(
         fit_threshold=NO_LIMIT,
         still_reports=int(max(_FEWEST_STILL_REPORTS, _SAFETY * max(runs, default=0), by_chance)),
         coarse=int(coarse),
-        vouched=int(relation.own_loss - relation.loss > _VOUCHING_GAIN),
+        vouched=int(needed.sum() > 1),
         loss_energy=loss_energy,
         hidden=_hidden_energies(parameters, problem, relation),
     )
+    if not sensor.vouched:  # its own past has any gain error too, and an offset may be real
+        return sensor
     fits = np.concatenate(
         [
             _core.replay_slow_sensor(sensor, problem.most_lags, record.samples, own_readings)[:, 1]
@@ -142,7 +143,9 @@ def _calibrated(
     worst = _SAFETY * np.nanmax(fits, initial=0)
     return replace(
         sensor,
-        fit_threshold=float(caution * max(-2 * np.log(rate), worst) + 4 * _FIT_REPORTS * drift),
+        fit_threshold=float(
+            caution * max(-2 * np.log(rate), worst) + 4 * _core.SLOW_FIT_REPORTS * drift
+        ),
     )
 
 

@@ -1,5 +1,6 @@
 """Healthy logs made ready to learn from: scaled, cut at gaps, and dealt into folds."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,8 @@ _BLOCKS = 4 * FOLDS
 _LARGEST_HELD_OUT_SHARE = 2 / 3
 # Variation below this share of a channel's size is rounding.
 _CONSTANT_SHARE = 1e-13
+# A signal wanders if it moves less than its spread in this part of the log.
+_WANDER_SPANS = 40
 EXAMPLE_SAMPLES = 300
 
 
@@ -99,6 +102,15 @@ class TrainingData:
         """Return the log that a stretch comes from."""
         return self.origins[stretch].log if self.origins else stretch
 
+    def column(self, channel: int) -> Array:
+        """Return one channel of every stretch, joined."""
+        return np.concatenate([stretch[:, channel] for stretch in self.stretches])
+
+    def whole_logs(self) -> list[Array]:
+        """Return each log's stretches, joined."""
+        by_log = itertools.groupby(range(len(self.stretches)), self.log_of)
+        return [np.concatenate([self.stretches[index] for index in own]) for _, own in by_log]
+
     def rows(self, block: Block, lags: int) -> tuple[int, slice]:
         """Return the log and the rows of it at which a block's windows end."""
         origin = self.origins[block.stretch] if self.origins else Origin(block.stretch, 0)
@@ -142,6 +154,12 @@ class TrainingData:
     def split(self, samples: Array) -> tuple[Array, Array]:
         """Return the inputs' columns and the outputs'."""
         return samples[:, : len(self.inputs)], samples[:, len(self.inputs) :]
+
+
+def wanders(signal: Array) -> bool:
+    """Tell whether a signal moves too slowly for a log to show its range."""
+    span = len(signal) // _WANDER_SPANS + 1
+    return bool(np.var(signal[span:] - signal[:-span]) < np.var(signal))
 
 
 def training_data(
