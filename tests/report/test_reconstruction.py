@@ -58,8 +58,8 @@ def test_missing_rows_gaps_and_wild_readings_do_not_spread(mast, mast_monitor):
     y[480, 0], y[520, 2], y[640, 1], y[780, 1] = np.nan, 1e3, -1e3, np.inf
     found = recovered(mast_monitor, Log(healthy.u[kept], y, gaps=[700]), "d2")
     assert np.isnan(found.logged[[240, 380]]).all()
-    assert np.isnan(found.implied[[80, 380]]).all()
-    assert np.isfinite(found.implied).mean() > 0.7
+    assert np.isfinite(found.implied[[80, 380]]).all()
+    assert np.isfinite(found.implied).mean() > 0.95
     assert error(found, healthy.y[kept, 1]) < 0.1
 
 
@@ -85,5 +85,5 @@ def test_too_few_rows_give_nothing(mast, mast_monitor):
     log = mast.record(300)
     values = np.hstack([log.u, log.y])
     assert reconstruct(mast_monitor, Excerpt(0, 300, values[:3]), "d2") is None
-    values[::3, 0] = np.nan
+    values[::3] = np.nan
     assert reconstruct(mast_monitor, Excerpt(0, 300, values), "d2") is None

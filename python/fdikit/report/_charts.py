@@ -74,6 +74,13 @@ def line(axis: Axis, rows: Array, values: Array, limits: tuple[float, float], st
     return f'<path class="line {style}" d="{path}"/>'
 
 
+def dots(axis: Axis, rows: Array, values: Array, limits: tuple[float, float], style: str) -> str:
+    """Draw a point for each finite value."""
+    points = zip(np.round(axis.place(rows)), _height(values, limits), strict=True)
+    path = "".join(f"M{x:g},{y:g}h0" for x, y in points if np.isfinite(y))
+    return f'<path class="line dots {style}" d="{path}"/>'
+
+
 def row_line(axis: Axis, row: int, style: str) -> str:
     """Draw a vertical line."""
     return f'<path class="{style}" d="M{axis.place(row):.0f} 0V{_HEIGHT}"/>'

@@ -2,11 +2,13 @@
 
 The residuals are that channel's taps applied to the signal, plus noise. The taps hardly pass some
 frequencies, so the least squares need a prior. It is a sum of covariances, each of which is given
-the weight that makes the residuals likeliest.
+the weight that makes the residuals likeliest. What other channels lack is solved for alongside.
 """
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdikit._checks import Array, Mask
@@ -19,28 +21,88 @@ _PRIOR_ROUNDS = 8
 # As a share of a diagonal: enough to keep a nearly noise-free problem positive definite.
 _ROUNDING = 1e-11
 _LOOSE_PRIOR = 1e-6
+# A missing value may be a hundred deviations of its channel from its placeholder.
+_MISSING_PRECISION = 1e-4
+# The residuals say nothing of a sample if missing values take all but this share of its effect.
+_LEAST_SEEN = 1e-3
 
 
-def fault_signal(taps: Array, residuals: Array, command: Array | None, unknown: Mask) -> Array:
-    """Return what was added to each sample of a scaled channel.
+def effects_of(taps: Array, count: int) -> scipy.sparse.csc_array:
+    """Return what each of a channel's samples adds to the flattened residuals.
 
-    `taps` is (residuals, lags + 1). Row `k` of `residuals` is for the window that starts at sample
-    `k`, and is NaN if there is none. `command` is the channel itself, if it is an actuator's. The
-    `unknown` samples are placeholders, and may be off by any amount.
+    `taps` is (residuals, lags + 1), with lag 0 first.
     """
-    taps, usable = taps[:, ::-1], ~np.isnan(residuals[:, 0])
+    residuals, width = taps.shape
+    windows = np.arange(count - width + 1)[:, np.newaxis]
+    residual, lag = np.nonzero(taps)
+    places = (residuals * windows + residual).ravel(), (windows + width - 1 - lag).ravel()
+    values = np.tile(taps[residual, lag], len(windows))
+    return scipy.sparse.csc_array((values, places), (residuals * len(windows), count))
+
+
+def fault_signal(
+    effects: scipy.sparse.csc_array,
+    missing: scipy.sparse.csc_array,
+    residuals: Array,
+    command: Array | None,
+    unknown: Mask,
+) -> Array:
+    """Return what was added to each sample of a scaled channel, or NaN where nothing shows it.
+
+    Row `k` of `residuals` is for the window that starts at sample `k`, and is NaN if there is none.
+    `effects` has a column for each sample of the channel, and `missing` for each value that other
+    channels lack. `command` is the channel itself, if it is an actuator's. The `unknown` samples
+    are placeholders, and may be off by any amount.
+    """
+    usable = ~np.isnan(residuals[:, 0])
     residuals = np.nan_to_num(residuals)
-    information, pull = _normal_equations(taps, residuals, usable[:, None] + 0 * residuals)
+    fit = _LeastSquares(effects, missing, residuals, usable[:, None] + 0 * residuals)
+    if not (seen := fit.seen).any():
+        return np.full(len(unknown), np.nan)
     # A nearly free fit takes the fault out of the residuals, so that it does not pass for noise.
-    ridge = _LOOSE_PRIOR * information.diagonal().max() * np.eye(len(pull))
-    signal = scipy.linalg.cho_solve(scipy.linalg.cho_factor(information + ridge), pull)
-    shapes = _prior_shapes(len(pull), command, unknown)
+    ridge = _LOOSE_PRIOR * fit.information.diagonal().max() * np.eye(len(unknown))
+    signal = scipy.linalg.cho_solve(scipy.linalg.cho_factor(fit.information + ridge), fit.pull)
+    shapes = _prior_shapes(len(unknown), command, unknown)
     variances = np.full(len(shapes), np.mean(signal**2) / len(shapes))
     for _ in range(_NOISE_ROUNDS):
-        left = residuals - sliding_window_view(signal, taps.shape[1]) @ taps.T
-        information, pull = _normal_equations(taps, residuals, _noise_weights(left, usable))
-        signal, variances = _likeliest(information, pull, shapes, variances)
-    return np.asarray(signal)
+        fit = _LeastSquares(effects, missing, residuals, _noise_weights(fit.left(signal), usable))
+        signal, variances = _likeliest(fit.information, fit.pull, shapes, variances)
+    return np.where(seen, signal, np.nan)
+
+
+class _LeastSquares:
+    """The normal equations of the signal, with the missing values eliminated."""
+
+    def __init__(
+        self,
+        effects: scipy.sparse.csc_array,
+        missing: scipy.sparse.csc_array,
+        residuals: Array,
+        weights: Array,
+    ) -> None:
+        self._effects, self._missing, self._residuals = effects, missing, residuals
+        weighted = effects.T.multiply(weights.ravel()).tocsr()
+        self.information, self.pull = (weighted @ effects).toarray(), weighted @ residuals.ravel()
+        whole = self.information.diagonal().copy()
+        # The best missing values are the last column, less the others times the signal.
+        self._filling = np.zeros((0, len(whole) + 1))
+        if count := missing.shape[1]:
+            weighted = missing.T.multiply(weights.ravel()).tocsr()
+            own, cross = weighted @ missing, (weighted @ effects).toarray()
+            ridge = max(_MISSING_PRECISION, _ROUNDING * own.diagonal().max())
+            factor = scipy.sparse.linalg.splu((own + ridge * scipy.sparse.identity(count)).tocsc())
+            self._filling = factor.solve(np.column_stack([cross, weighted @ residuals.ravel()]))
+            taken = cross.T @ self._filling
+            self.pull = self.pull - taken[:, -1]
+            # Rounding in the difference must not leave a direction of negative information.
+            values, vectors = np.linalg.eigh(self.information - taken[:, :-1])
+            self.information = (vectors * np.maximum(values, 0)) @ vectors.T
+        self.seen = (whole > 0) & (self.information.diagonal() > _LEAST_SEEN * whole)
+
+    def left(self, signal: Array) -> Array:
+        """Return the residuals that a signal and the best missing values leave."""
+        explained = self._effects @ signal + self._missing @ (self._filling @ np.r_[-signal, 1])
+        return np.asarray(self._residuals - explained.reshape(self._residuals.shape))
 
 
 def _prior_shapes(count: int, command: Array | None, unknown: Mask) -> list[Array]:
@@ -68,17 +130,6 @@ def _noise_weights(left: Array, usable: Mask) -> Array:
     common = np.exp(np.log(local).mean(axis=1, keepdims=True))
     variances = np.maximum(np.maximum(local, common), squares / _LARGEST_WEIGHTED_SQUARE)
     return np.asarray(usable[:, None] / variances)
-
-
-def _normal_equations(taps: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:
-    width = taps.shape[1]
-    count = len(residuals) + width - 1
-    information, pull = np.zeros((count, count)), np.zeros(count)
-    for first, (residual, weight) in enumerate(zip(residuals, weights, strict=True)):
-        window, weighted = slice(first, first + width), taps.T * weight
-        information[window, window] += weighted @ taps
-        pull[window] += weighted @ residual
-    return information, pull
 
 
 def _likeliest(

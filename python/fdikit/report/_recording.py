@@ -1,5 +1,6 @@
 """Keeps what a report needs from a run: the statistics' peaks, and the rows around each onset."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +15,7 @@ MOST_DETAILED_EVENTS = 20
 _SAMPLES_EACH_SIDE = 150
 _LONGEST_RUN_UP = 900  # from an excerpt's start to its alarm, which bounds the memory
 _LONGEST_STRIDE = 200
+_REPORTS_EACH_SIDE = 30  # of a slow sensor
 
 
 @dataclass
@@ -25,6 +27,14 @@ class Excerpt:
     values: Array
     gaps: list[int] = field(default_factory=list)
     glitches: list[int] = field(default_factory=list)
+    near: tuple[int, int] | None = None  # the rows that a channel needs if it is not slow
+
+    def narrowed(self) -> "Excerpt":
+        """Drop the rows that are for slow sensors: a chart's cost is cubic in its samples."""
+        first, end = self.near or (self.first, self.end)
+        values = self.values[first - self.first : end - self.first]
+        gaps = [row for row in self.gaps if first < row < end]
+        return Excerpt(first, end, values, gaps, self.glitches)
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,15 @@ class Peaks:
     levels: dict[str, Array]  # by detector, 1 at its threshold
 
 
+def slow_periods(monitor: Monitor | ObserverMonitor) -> dict[str, float]:
+    """Return the rows between the reports of each sensor that has a relation of its own."""
+    if not isinstance(monitor, Monitor) or monitor._parameters.slow is None:
+        return {}
+    rows = monitor._parameters.evidence.rows_per_sample
+    sensors = monitor._parameters.slow.sensors
+    return {monitor.components[one.channel]: one.period * rows for one in sensors}
+
+
 class Recording:
     """A run of a monitor over a log's blocks, in bounded memory."""
 
@@ -46,13 +65,23 @@ class Recording:
         self.scan = monitor._scan()
         self._excerpts: list[Excerpt] = []
         self._recent = np.empty((0, len(monitor.inputs + monitor.outputs)))
-        front_end = (
-            monitor._parameters.evidence if isinstance(monitor, Monitor) else monitor._parameters
-        ).front_end
-        stride = min(front_end.decimation, _LONGEST_STRIDE)
-        self._margin = stride * _SAMPLES_EACH_SIDE
-        self._lead = self._margin + min(front_end.anti_alias.settling, self._margin)
-        self._run_up = stride * _LONGEST_RUN_UP
+        if isinstance(monitor, Monitor):
+            evidence = monitor._parameters.evidence
+            front_end, rows_per_sample = evidence.front_end, evidence.rows_per_sample
+        else:
+            front_end = monitor._parameters.front_end
+            rows_per_sample = front_end.decimation
+        stride = min(rows_per_sample, _LONGEST_STRIDE)
+        self._margin = round(stride * _SAMPLES_EACH_SIDE)
+        settling = round(front_end.anti_alias.settling * rows_per_sample / front_end.decimation)
+        self._settling = min(settling, self._margin)
+        self._slow_margins = {
+            name: min(math.ceil(period * _REPORTS_EACH_SIDE), _LONGEST_STRIDE * _SAMPLES_EACH_SIDE)
+            for name, period in slow_periods(monitor).items()
+        }
+        self._widest = max([self._margin, *self._slow_margins.values()])
+        self._fast_run_up = round(stride * _LONGEST_RUN_UP)
+        self._run_up = max(self._fast_run_up, 3 * self._widest)
 
     def feed(self, block: Log) -> None:
         """Check the next rows, which have the monitor's channels."""
@@ -80,17 +109,22 @@ class Recording:
     def _empty_excerpt(self, event: Event) -> Excerpt:
         # The onset may move back once the kind of fault is known, so the whole run-up is kept.
         first = max(event.start - self._run_up, 0)
-        return Excerpt(first, event.start + self._margin, self._recent[:0])
+        return Excerpt(first, event.start + self._widest, self._recent[:0])
 
     def _trimmed(self, excerpt: Excerpt, event: Event, findings: Findings) -> Excerpt:
         onset = event.start if event.onset is None else event.onset
-        first, end = max(onset - self._lead, excerpt.first), excerpt.end
+        fast = max(onset - self._margin - self._settling, event.start - self._fast_run_up, 0)
+        names = event.suspects or event.candidates[:1]
+        margin = max([self._margin, *(self._slow_margins.get(name, 0) for name in names)])
+        first = max(onset - margin - self._settling, excerpt.first)
+        first, end = first if margin > self._margin else fast, event.start + margin
         return Excerpt(
             first,
             end,
-            excerpt.values[first - excerpt.first :],
+            excerpt.values[first - excerpt.first : end - excerpt.first],
             [row for row in findings.gaps if first < row < end],
             [row for row in findings.glitches if first <= row < end],
+            (fast, event.start + self._margin),
         )
 
     def peaks(self) -> Peaks:
@@ -106,10 +140,17 @@ class Recording:
             titles += [f"{name}: signature" for name in self.monitor.components]
             titles += [f"{name}: stillness" for name in self.monitor.outputs]
             titles += [f"{name}: gain, bias, drift and noise" for name in self.monitor.components]
+        by_title = dict(zip(titles, levels.T, strict=False))
+        for name in self._slow_margins:
+            # Its tests share one level. Only a term gives it a signature in the steps.
+            for title in (f"{name}: signature", f"{name}: stillness"):
+                if not (by_title[title] > 0).any():
+                    del by_title[title]
+            by_title[f"{name}: its reports"] = by_title.pop(f"{name}: gain, bias, drift and noise")
         return Peaks(
             (edges[:-1] + edges[1:]) / 2,
             width,
             -table[:, 1] / self.scan.residuals,
             table[:, 0] / self.scan.residuals,
-            dict(zip(titles, levels.T, strict=False)),
+            by_title,
         )
