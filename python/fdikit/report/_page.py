@@ -1,5 +1,7 @@
 """The HTML report of a run: one page that needs no script, no network and no other file."""
 
+import itertools
+from collections.abc import Iterable
 from importlib import resources
 
 import numpy as np
@@ -10,7 +12,7 @@ from fdikit._html import escaped, html_table
 from fdikit.errors import InputError
 from fdikit.log import Log, aligned
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor._events import Findings, event_rows
+from fdikit.monitor._events import Findings, _some, event_rows
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording
@@ -98,6 +100,10 @@ def _timeline(findings: Findings, axis: Axis) -> str:
     ):
         rows = sum(end - start for start, end in spans)
         charts.append(chart(label, _count(rows, "row"), bands(axis, spans, style), "lane"))
+    charts += _channel_lanes(findings.silent, "silent", "missing", axis)
+    if findings.repeated:
+        charts.append(_rows_lane("repeated packets", findings.repeated, "missing", axis))
+    charts += _channel_lanes(findings.outside, "outside the healthy range", "outside", axis)
     for label, places, noun in (
         ("gaps in time", findings.gaps, "gap"),
         ("wild readings set aside", findings.glitches, "row"),
@@ -108,6 +114,42 @@ def _timeline(findings: Findings, axis: Axis) -> str:
             listed += ", ..." * (len(places) > _MOST_LISTED_ROWS)
             charts.append(chart(label, f"{_count(len(places), noun)}: {listed}", marks, "lane"))
     return "".join(charts) + axis.labels()
+
+
+def _channel_lanes(
+    spells: Iterable[tuple[str, int, int | None]], state: str, style: str, axis: Axis
+) -> list[str]:
+    """Return a lane for each channel. Those with the same spells share one."""
+    by_name: dict[str, list[tuple[int, int]]] = {}
+    for name, start, end in spells:
+        by_name.setdefault(name, []).append((start, axis.end if end is None else end))
+    groups: dict[tuple[tuple[int, int], ...], list[str]] = {}
+    for name, spans in by_name.items():
+        groups.setdefault(tuple(spans), []).append(name)
+    # The longest come first, so that a lost sensor is not crowded out by dropped values.
+    ranked = sorted(groups, key=lambda spans: sum(start - end for start, end in spans))
+    lanes = [(_some(groups[spans]), list(spans)) for spans in ranked[:_MOST_LANES]]
+    if rest := ranked[_MOST_LANES:]:
+        count = sum(len(groups[spans]) for spans in rest)
+        lanes.append((_count(count, "other channel"), _joined(itertools.chain(*rest))))
+    return [_rows_lane(f"{names}: {state}", spans, style, axis) for names, spans in lanes]
+
+
+def _rows_lane(label: str, spans: list[tuple[int, int]], style: str, axis: Axis) -> str:
+    rows = _count(sum(end - start for start, end in spans), "row")
+    spells = f" in {len(spans):,} spells" * (len(spans) > 1)
+    remark = f"{rows}{spells}, from row {spans[0][0]:,}"
+    return chart(label, remark, bands(axis, spans, style), "lane")
+
+
+def _joined(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    joined: list[tuple[int, int]] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return joined
 
 
 def _lane(event: Event) -> str:
