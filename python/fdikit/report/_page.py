@@ -9,10 +9,11 @@ import numpy as np
 from fdikit._atomic import PathLike, replacing
 from fdikit._checks import Array
 from fdikit._html import escaped, html_table
+from fdikit._text import first_few
 from fdikit.errors import InputError
 from fdikit.log import Log, aligned
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor._events import Findings, _some, event_rows
+from fdikit.monitor._events import Findings, event_rows
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording
@@ -128,7 +129,7 @@ def _channel_lanes(
         groups.setdefault(tuple(spans), []).append(name)
     # The longest come first, so that a lost sensor is not crowded out by dropped values.
     ranked = sorted(groups, key=lambda spans: sum(start - end for start, end in spans))
-    lanes = [(_some(groups[spans]), list(spans)) for spans in ranked[:_MOST_LANES]]
+    lanes = [(first_few(groups[spans], _MOST_LISTED_ROWS), list(spans)) for spans in ranked[:_MOST_LANES]]
     if rest := ranked[_MOST_LANES:]:
         count = sum(len(groups[spans]) for spans in rest)
         lanes.append((_count(count, "other channel"), _joined(itertools.chain(*rest))))
