@@ -149,6 +149,7 @@ class ShapeReplay {
 void bind_replay_shapes(py::module_& module) {
   using py::arg;
   module.attr("SHAPE_WINDOWS") = py::make_tuple(kFastWindow, kSlowWindow);
+  module.attr("ALARMING_JUMP") = ShapeTests<double>::kAlarmingJump;
   module.attr("MATCHED_SAMPLES") = kMatchedSamples;
   module.attr("TRIM_SAMPLES") = py::make_tuple(kQuickTrimSamples, kTrimSamples);
   module.attr("ROUGH_SHARES") =

@@ -9,6 +9,7 @@ ISOLATION_MEMORY: float
 SHAPE_WINDOWS: tuple[int, int]
 MATCHED_SAMPLES: int
 TRIM_SAMPLES: tuple[int, int]
+ALARMING_JUMP: float
 SAME_RATE: float
 SLOW_FIT_REPORTS: int
 ENVELOPE_SAMPLES: tuple[int, int]

@@ -37,7 +37,7 @@ def test_a_warmer_room_makes_it_cautious_and_blames_nothing(monitor, warmer):
 
 def test_a_gross_fault_is_still_named_out_there(monitor):
     for name in ("u2", "flow"):
-        log = inject(rig(6, 3), Fault(name, "gain", start=4000, size=0.4))
+        log = inject(rig(6, 3), Fault(name, "gain", start=4400, size=0.4))
         assert [one for one in blamed(monitor, log) if one] == [name]
 
 

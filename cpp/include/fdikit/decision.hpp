@@ -94,6 +94,7 @@ class Decision {
     holds_ = config.holds;
     patience_ = smaller(config.patience, kLongestHold);
     residual_fires_ = false;
+    calm_ = 0;
     close_event();
   }
 
@@ -122,7 +123,9 @@ class Decision {
     if (!status_.alarm && any) {
       open_event(fired, shape);
     }
+    calm_ = status_.alarm ? 0 : smaller(calm_ + 1, kLongCalm);
     if (status_.alarm) {
+      event_.by_residual = event_.by_residual || residual_fires_;
       sustain(any);
     }
     if (status_.supported) {
@@ -176,7 +179,7 @@ class Decision {
   template <typename Visit>
   void each_state(Visit& visit) {
     naming_.each_state(visit);
-    visit(status_, event_, residual_fires_);
+    visit(status_, event_, calm_, residual_fires_);
   }
 
  private:
@@ -193,14 +196,18 @@ class Decision {
     std::size_t listed_for;
     std::size_t shortest;  // of the short lists that have lasted, or 0
     bool named_in_weather;
+    bool by_residual;  // or else only a slow sensor's tests have fired
   };
 
   static constexpr Real kReleaseLevel = Real(0.5);
+  static constexpr Real kClosestRival = Real(0.1);
   static constexpr std::size_t kLeastHold = 32;
   static constexpr std::size_t kLongestHold = 1000;
   static constexpr std::size_t kSamplesToName = 8;
   static constexpr std::size_t kSamplesToNameByShape = 16;
   static constexpr std::size_t kSamplesToDoubt = 64;
+  static constexpr std::size_t kLongCalm = 128;
+  static constexpr std::size_t kSuddenSamples = 16;
   static constexpr std::size_t kShortList = 3;
 
   [[nodiscard]] std::size_t first_stillness() const { return 1 + components_; }
@@ -224,7 +231,8 @@ class Decision {
   void open_event(std::size_t fired, const ShapeFiring& shape) {
     status_.alarm = true;
     status_.new_event = true;
-    naming_.forget_firings();
+    naming_.begin_event(calm_ >= kLongCalm && fired < detector_count_ &&
+                        detectors_.age(fired) <= kSuddenSamples);
     if (fired < detector_count_) {
       event_.watched = fired;
       status_.age = detectors_.age(fired) - 1;
@@ -291,13 +299,14 @@ class Decision {
     return still;
   }
 
-  // A faster channel's test that is on its way up may yet account for a slow sensor's alarm.
+  // Once a faster channel's test has fired, it may account for a slow sensor's alarm while it is
+  // up.
   [[nodiscard]] bool is_for_slow_sensors(const Clues<Real>& clues) const {
     if (!kWithRates || clues.slow == nullptr || clues.slow->leader == kNoComponent ||
         residual_fires_) {
       return false;
     }
-    for (std::size_t component = 0; component < components_; ++component) {
+    for (std::size_t component = 0; component < components_ && event_.by_residual; ++component) {
       if (own_level(component) >= larger(kReleaseLevel, 2 * clues.slow->levels[component])) {
         return false;
       }
@@ -316,10 +325,13 @@ class Decision {
       status_.revised = event_.shortest == 0;
       return;
     }
-    const Finding finding = is_for_slow_sensors(clues)
-                                ? naming_.adopt(*clues.slow)
-                                : naming_.weigh(only_still_sensor(), incumbent(), shapes_.config(),
-                                                clues.shapes, clues.slow);
+    const bool adopts = is_for_slow_sensors(clues);
+    if (!adopts && !event_.by_residual) {
+      return;
+    }
+    const Finding finding = adopts ? naming_.adopt(*clues.slow)
+                                   : naming_.weigh(only_still_sensor(), incumbent(),
+                                                   shapes_.config(), clues.shapes, clues.slow);
     const bool same =
         finding.verdict == event_.pending.verdict && finding.component == event_.pending.component;
     event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
@@ -367,6 +379,14 @@ class Decision {
     return event_.shortest == 0;
   }
 
+  // A fault drives the plant where the relations are less true, and a close rival may then fit a
+  // little better. A frozen sensor is in no doubt, whatever the plant goes on to do.
+  [[nodiscard]] bool keeps_the_name(std::size_t named) const {
+    const Isolation<Real>& signatures = naming_.signatures();
+    const bool close = signatures.excess(named) < kClosestRival * signatures.total_excess();
+    return naming_.is_suspect(named) || (has_shapes() && (close || is_still(named)));
+  }
+
   void name(int component, const Clues<Real>& clues) {
     if (component == status_.component) {
       forget_evidence();
@@ -376,9 +396,7 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      // A frozen sensor is in no doubt, whatever the plant that it has upset goes on to do.
-      const auto named = static_cast<std::size_t>(status_.component);
-      if (naming_.is_suspect(named) || (has_shapes() && is_still(named))) {
+      if (keeps_the_name(static_cast<std::size_t>(status_.component))) {
         return;
       }
       status_.new_event = true;
@@ -402,6 +420,7 @@ class Decision {
   std::size_t detector_count_;
   std::size_t components_;
   std::size_t patience_;
+  std::size_t calm_;  // samples since the last alarm, up to kLongCalm
   bool residual_fires_;
 };
 

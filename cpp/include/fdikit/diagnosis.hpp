@@ -200,6 +200,11 @@ class Diagnoser {
         signals[kRamp] -= tap * static_cast<Real>(lag);
         signals[kNegativePart] += tap * smaller(window[lag * channels] - origin(config), Real(0));
       }
+      if (kWithTerms && evidence.is_in_term(component_)) {
+        const std::size_t entry = index * channels + component_;
+        signals[kBias] = evidence.products().biases()[entry];
+        signals[kGain] = evidence.products().gains()[entry] + taps[0] * error;
+      }
       signals[kRamp] += tally_.elapsed * signals[kBias];
       signals[kInstrument] = signals[kGain] - taps[0] * error;
       const Real weight = tally_.has_shape ? evidence.noise().weights()[index] : Real(1);

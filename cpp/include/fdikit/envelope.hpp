@@ -67,11 +67,15 @@ class Envelope {
   }
 
   void step(const Real* sample, bool alarm) {
+    const bool starting = state_.samples < kOperatingSamples;
     const Sums sums = measure(sample);
+    // An alarm that begins with the log waits for its name until the operating point is known.
+    state_.early_alarm = state_.early_alarm || (alarm && state_.samples < kEarlySamples);
+    const bool waiting = state_.early_alarm && state_.samples < kOperatingSamples;
     const Real rise = smaller(sums.swing, kLargestRise);
     state_.rise += (rise + kNeverDenormal - state_.rise) / kRiseSamples;
     state_.distant = sums.swing > kFarDistance * kFarDistance;
-    state_.cautious = sums.swing + sums.shift > 0 || (alarm && state_.cautious);
+    state_.cautious = sums.swing + sums.shift > 0 || waiting || (alarm && state_.cautious);
     if (!state_.cautious) {
       fill(row(kErrors), (kRows - kErrors) * config_.channels, Real(0));
       return;
@@ -87,9 +91,10 @@ class Envelope {
       set(kRises, smaller(borne_out(sums.swing, swing), state_.rise));
       // The bar stands as it was when the alarm began, unless the operating point was not known
       // yet.
-      if (!alarm || state_.samples < kOperatingSamples) {
+      if (!alarm || starting) {
+        const bool shifted = others > kClearShift * kClearShift;
         row(kBars)[channel] =
-            others > kClearShift * kClearShift ? kGrossFactor * (1 + others + by_gain) : Real(0);
+            waiting ? kOutOfReach : (shifted ? kGrossFactor * (1 + others + by_gain) : Real(0));
       }
     }
   }
@@ -128,6 +133,7 @@ class Envelope {
     Real samples;  // so far, up to kOperatingSamples
     Real rise;     // of the noise
     std::size_t furthest;
+    bool early_alarm;
     bool cautious;
     bool outside;
     bool distant;
@@ -149,6 +155,8 @@ class Envelope {
   static constexpr Real kClearShift =
       Real(0.25);  // in deviations of the channel, as the next three
   static constexpr Real kStrangeShift = 1;
+  static constexpr Real kOutOfReach = Real(1e30);
+  static constexpr Real kEarlySamples = 64;
   static constexpr Real kFarDistance = 10;
   static constexpr Real kFurthest = 30;  // so that one wild value is soon forgotten
   static constexpr Real kNeverDenormal = Real(1e-20);

@@ -192,9 +192,10 @@ class Evidence {
     }
     if (config_.products.components > 0) {
       if (missing_.any_in_window()) {
-        products_.clear();  // the matched filters are for the whole residual
+        products_.clear();  // its filters and predictions are for the whole residual
+      } else {
+        products_.predict_present(config_.taps, residual_);
       }
-      products_.predict_present(config_.taps, residual_);
       products_.step(config_.taps, residual_, noise_, inflation());
     }
     return Supply::kReady;

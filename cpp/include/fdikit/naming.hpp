@@ -47,6 +47,7 @@ class Naming {
     fired_ = suspects_ + components_;
     shapes_.attach(shapes, tests, place(signatures_, signatures, fired_ + components_));
     fill(suspects_, 2 * components_, Real(0));
+    sudden_ = false;
     count_ = 0;
     by_shape_ = false;
     accused_ = kNoComponent;
@@ -66,7 +67,11 @@ class Naming {
   // A name also needs one of the component's own tests to have fired during the event, unless its
   // shape stands out. Their thresholds know what bursts a healthy plant has, and the comparisons
   // here do not.
-  void forget_firings() { fill(fired_, components_, Real(0)); }
+  // `sudden` says that the alarm came within a few samples, after a long quiet.
+  void begin_event(bool sudden) {
+    fill(fired_, components_, Real(0));
+    sudden_ = sudden;
+  }
   void note_firing(std::size_t component) { fired_[component] = 1; }
 
   // Lists the components whose signatures fit.
@@ -138,7 +143,7 @@ class Naming {
   void each_state(Visit& visit) {
     signatures_.each_state(visit);
     shapes_.each_state(visit);
-    visit(count_, by_shape_, accused_);
+    visit(count_, by_shape_, sudden_, accused_);
   }
 
  private:
@@ -177,7 +182,9 @@ class Naming {
                  : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
-  // At a new operating point, for a fault that neither is gross nor came as a step.
+  // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
+  // also be sudden: where it alone sees some effect of the commands, it is off by all of a new
+  // load.
   [[nodiscard]] bool is_too_slight(int named, const ShapeTestConfig<Real>& tests,
                                    const ShapeClues<Real>& clues) const {
     if (named == kNoComponent || clues.bars == nullptr) {
@@ -185,7 +192,8 @@ class Naming {
     }
     const auto component = static_cast<std::size_t>(named);
     return clues.bars[component] > 0 && !shapes_.has_leapt(tests, component) &&
-           signatures_.total_excess() < clues.bars[component] * signatures_.samples();
+           ((!sudden_ && component >= tests.inputs) ||
+            signatures_.total_excess() < clues.bars[component] * signatures_.samples());
   }
 
   // Lists each of the `chosen` components that misses less than this share of the excess.
@@ -234,6 +242,7 @@ class Naming {
   std::size_t count_;
   int accused_;
   bool by_shape_;
+  bool sudden_;
 };
 
 }  // namespace fdikit

@@ -36,6 +36,7 @@ enum Product : std::uint8_t {
 enum Total : std::uint8_t {
   kExcessEnergy,  // of the residual, with no weights
   kNovelEnergy,   // that a fit may owe to commands unlike those in training
+  kUnpredicted,   // 1 if g holds the present readings, and so their noise
   kTotals,
 };
 
@@ -109,6 +110,7 @@ class ShapeProducts {
   void filter(const Real* taps, const Real* window, Real* sums) {
     const std::size_t size = config_.components;
     biases_ = config_.steady;
+    predicted_ = false;
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       Real* __restrict effect = effects_ + index * size;
       fill(effect, size, Real(0));
@@ -144,6 +146,7 @@ class ShapeProducts {
   // Replaces each present reading in g by its prediction, or its noise would correlate with itself.
   void predict_present(const Real* taps, const Real* residual) {
     const std::size_t size = config_.components;
+    predicted_ = true;
     fill(errors_, size, Real(0));
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       add_scaled(residual[index], config_.innovations + index * size, size, errors_);
@@ -157,7 +160,7 @@ class ShapeProducts {
     }
   }
 
-  // Follows `predict_present`.
+  // Follows `filter`, and `predict_present` where the residual is whole.
   void step(const Real* taps, const Real* residual, const NoiseLevel<Real>& noise, Real inflation) {
     fill(products_, kProducts * config_.components, Real(0));
     fill(pulses_, 3 * config_.components, Real(0));
@@ -169,6 +172,7 @@ class ShapeProducts {
     totals[kExcessEnergy] = smaller(energy, kLargestEnergy) - healthy;
     // No fit can explain more than the weighted residual, which is under 2 in each.
     totals[kNovelEnergy] = smaller((inflation - 1) / kInflationPerMisfit, 2 * healthy);
+    totals[kUnpredicted] = predicted_ ? Real(0) : Real(1);
     recent_.push(residual);
     if (recent_.full()) {
       score_matches(match(taps), noise.divisors() + 1, inflation);
@@ -268,6 +272,7 @@ class ShapeProducts {
   Real* effects_;
   Real* varied_;
   const Real* biases_;  // the constant ones, or those varied for this sample
+  bool predicted_;
   Real* pulses_;
   Real* steps_;
   Real* jumps_;

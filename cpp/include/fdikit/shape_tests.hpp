@@ -133,7 +133,9 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
     Real allowed = std::sqrt(by_chance * by_chance + by_spread * by_spread) +
                    rough_share<Real>(shape) * weather + misfit;
     if (shape == kGainShape) {
-      const Real correlation = 2 * config.own_noise[component] * samples;
+      const Real correlation =
+          2 * (config.own_noise[component] * samples +
+               (component >= config.inputs ? window.total(kUnpredicted) : Real(0)));
       allowed += correlation * (correlation / fits[shape].information);
     }
     highest = larger(highest, fits[shape].explained() / allowed);

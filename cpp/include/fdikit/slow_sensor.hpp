@@ -147,6 +147,13 @@ class SlowSensor {
     return state_[kRepeats] >= static_cast<Real>(config_.still_reports);
   }
 
+  // Whether the sensor is to blame if nothing else is: it froze in working order, or the others
+  // vouch for it and it was once right. What differs from the first report on may be the plant.
+  [[nodiscard]] bool is_answerable() const {
+    return is_still() ? state_[kTroubled] == 0
+                      : config_.vouched != 0 && state_[kCalm] >= kFewestReports;
+  }
+
   [[nodiscard]] Real age() const {
     return state_[kAge];
   }  // the steps for which the level has risen
@@ -187,7 +194,9 @@ class SlowSensor {
     kLastRaw,
     kRepeats,
     kAge,
-    kWild,  // reports in a row
+    kCalm,      // reports that were checked and found healthy, up to kFewestReports
+    kTroubled,  // 1 if the other tests were up before the readings stopped
+    kWild,      // reports in a row
     kResidual,
     kSum,
     kEnergy,
@@ -217,12 +226,16 @@ class SlowSensor {
     const bool repeat = inputs.raw == state_[kLastRaw] && inputs.clipping == 0;
     state_[kWaited] = 0;
     state_[kLastRaw] = inputs.raw;
+    state_[kTroubled] =
+        repeat ? state_[kTroubled] : is_positive(state_[kSinceFiring] - kWildReports);
     const Real counted = inputs.moving || config_.coarse == 0 ? Real(1) : Real(0);
     state_[kRepeats] =
         repeat ? smaller(state_[kRepeats] + counted, static_cast<Real>(config_.still_reports))
                : Real(0);
-    // A fine sensor never reads the same twice, so that is a lost report.
-    if (!inputs.usable || (repeat && config_.coarse == 0)) {
+    // A fine sensor never reads the same twice, so that is a lost report. Nor does the relation
+    // hold at another rate.
+    if (!inputs.usable || (repeat && config_.coarse == 0) ||
+        (state_[kFilled] > 0 && lateness > 1 + config_.period / 3)) {
       clear();
       return false;
     }
@@ -291,13 +304,15 @@ class SlowSensor {
     state_[kEnergy] += (energy - state_[kEnergy]) / kEnergyReports;
     // A gross fault's sums would hold its event open long after it had cleared.
     (wild ? Sums{} : recent().plus(predicted, 1 - 1 / kFitReports)).store(state_ + kScalars);
+    state_[kCalm] = smaller(
+        state_[kCalm] + (energy < config_.reference && level() < kRisingLevel ? Real(1) : Real(0)),
+        kFewestReports);
     Real* faulty = state_ + kScalars + Sums::kSize;
     if (level() < Real(0.5)) {
       fill(state_ + kSinceFiring, kScalars - kSinceFiring, Real(0));
       Sums{}.store(faulty);
-    } else if (state_[kSinceFiring] < static_cast<Real>(config_.reports + 1)) {
-      state_[kSinceFiring] += 1;
-    } else if (state_[kFaultyReports] < kMostReports) {
+    } else if (state_[kFaultyReports] < kMostReports &&
+               ++state_[kSinceFiring] > static_cast<Real>(config_.reports + 1)) {
       state_[kFaultyReports] += 1;
       state_[kFaultyEnergy] += energy;
       Sums::load(faulty).plus(read).store(faulty);

@@ -100,7 +100,8 @@ class SlowSensors {
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
       uncleared_[own.channel] = evidence.is_in_term(own.channel) && !cleared ? Real(1) : Real(0);
-      const Case found{sensor.is_still(), sensor.excess(), sensor.age()};
+      const Case found{sensor.is_still() && sensor.is_answerable(), sensor.is_answerable(),
+                       sensor.excess(), sensor.age()};
       if (levels_[own.channel] >= kListedLevel && (leader == nullptr || found.beats(lead))) {
         leader = &own;
         lead = found;
@@ -114,7 +115,7 @@ class SlowSensors {
             suspects_,
             uncleared_,
             static_cast<int>(leader->channel),
-            alone && (lead.still || leader->vouched != 0),
+            alone && lead.answerable,
             static_cast<std::size_t>(lead.age)};
   }
 
@@ -143,6 +144,7 @@ class SlowSensors {
  private:
   struct Case {
     bool still;
+    bool answerable;
     Real excess;
     Real age;
 

@@ -22,7 +22,7 @@ _STEP_SAFETY = 4
 _OVERSHOOT = 0.03
 # Two channels follow one angle if their difference keeps its direction this well.
 _CONCENTRATION = 0.9
-_NORM_TOLERANCE = 0.02
+_NORM_TOLERANCE, _UNIT_SHARE = 0.02, 0.95
 
 
 def no_angles(channels: int) -> AngleParameters:
@@ -46,6 +46,12 @@ def find_angles(
     parts = [part for group in groups for part in group]
     if any(stated.get(part) for part in parts):
         raise InputError("a channel cannot be both an angle and a part of a quaternion")
+    for group in [] if notes else groups:
+        if not _has_unit_norm(samples[:, group]):
+            raise InputError(
+                f"the squares of {listed([names[part] for part in group])} do not sum to 1, so they "
+                "are no quaternion: check the names, and scale them if they are whole numbers"
+            )
     turns, tolerances, centres = np.zeros((3, len(names)))
     for channel in set(range(len(names))) - set(parts):
         values = samples[np.isfinite(samples[:, channel]), channel]
@@ -129,20 +135,23 @@ def _stated_quaternions(quaternions: QuaternionOption, names: Names) -> list[lis
 def _recognised_quaternions(samples: Array, angles: list[int]) -> list[list[int]]:
     """Return the runs of four channels whose squares sum to 1."""
     groups: list[list[int]] = []
-    with np.errstate(over="ignore"):
-        squares = samples[:: len(samples) // 20_000 * 2 + 1] ** 2
+    some = samples[:: len(samples) // 20_000 * 2 + 1]
     for first in range(samples.shape[1] - 3):
         group = list(range(first, first + 4))
-        own = squares[:, group][np.isfinite(squares[:, group]).all(axis=1)]
-        if (groups and first in groups[-1]) or set(group) & set(angles) or not len(own):
-            continue
-        errors = np.abs(own.sum(axis=1) - 1)
+        taken = (groups and first in groups[-1]) or set(group) & set(angles)
         # Each part must matter to the sum, or a unit vector and its neighbour would pass.
-        if np.quantile(errors, 0.98) < _NORM_TOLERANCE and (
-            own.mean(axis=0).min() > 2 * np.median(errors)
-        ):
+        if not taken and _has_unit_norm(some[:, group], each_matters=True):
             groups.append(group)
     return groups
+
+
+def _has_unit_norm(parts: Array, each_matters: bool = False) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = parts[np.isfinite(parts).all(axis=1)] ** 2
+        errors = np.abs(squares.sum(axis=1) - 1)
+    if not len(errors) or np.mean(errors < _NORM_TOLERANCE) < _UNIT_SHARE:
+        return False
+    return not each_matters or bool(squares.mean(axis=0).min() > 2 * np.median(errors))
 
 
 def _usual_attitude(parts: Array) -> Array:

@@ -20,7 +20,7 @@ from fdikit.monitor._parameters import EvidenceParameters, MonitorParameters
 from fdikit.monitor._predictor import fit_predictor, window_residuals
 from fdikit.monitor._shape_limits import variation_of_logs
 from fdikit.monitor._terms import extended, rescaled
-from fdikit.monitor._training import TrainingData, training_data
+from fdikit.monitor._training import TrainingData, refuse_empty, training_data
 
 # A channel whose taps are below this share of a relation's is not in it.
 _ABSENT = 1e-11
@@ -34,6 +34,7 @@ def calibrate_parameters(
     `raw_taps` has shape (relations, lags + 1, channels), in the logs' units. If they are those of
     an `earlier` monitor, its intake, its terms and its way of isolating are kept.
     """
+    refuse_empty(logs)
     terms = earlier.terms if earlier else None
     structured = bool(earlier.attribution.blind.size) if earlier else None
     kept = earlier.intake if earlier else None

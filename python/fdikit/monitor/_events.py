@@ -15,6 +15,7 @@ from fdikit.faults import Kind
 
 _MOST_SHOWN = 50
 _MOST_IN_HEADLINE = 6
+_LONG_SILENCE = 0.1  # of the rows
 
 # In the order of the flight core's enumeration.
 Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"]
@@ -147,6 +148,13 @@ class Findings:
             remarks.append(
                 f"{first_few(names, _MOST_IN_HEADLINE)} {verb} been silent since row {start:,}."
             )
+        ended = [(end - start, name, start, end) for name, start, end in self.silent if end]
+        if ended and (longest := max(ended))[0] > _LONG_SILENCE * self.rows:
+            names = [name for length, name, _, _ in ended if length == longest[0]]
+            remarks.append(
+                f"{first_few(names, _MOST_IN_HEADLINE)} gave no value in rows {longest[2]:,} to "
+                f"{longest[3] - 1:,}."
+            )
         if repeats := sum(end - start for start, end in self.repeated):
             count = f"{repeats:,} rows repeat" if repeats > 1 else "1 row repeats"
             remarks.append(f"{count} the packet before, from row {self.repeated[0][0]:,}.")
@@ -154,7 +162,7 @@ class Findings:
             rows = sum(end - start for _, start, end in self.outside)
             names = list(dict.fromkeys(name for name, _, _ in self.outside))
             remarks.append(
-                f"{first_few(names, _MOST_IN_HEADLINE)} went outside the range of the healthy logs for {rows:,} rows, "
+                f"{first_few(names, _MOST_IN_HEADLINE)} went outside the range of the healthy logs for {rows:,} row{'s' * (rows > 1)}, "
                 f"from row {self.outside[0][1]:,}, and the monitor was more cautious there."
             )
         return remarks

@@ -28,7 +28,7 @@ from fdikit.monitor._saturation import NO_LIMIT, command_limits, limit_notes
 from fdikit.monitor._screening import Places, screened_fit
 from fdikit.monitor._shape_limits import variation_of_logs
 from fdikit.monitor._terms import refuse_undefined, term_notes
-from fdikit.monitor._training import TrainingData
+from fdikit.monitor._training import TrainingData, refuse_empty
 
 _TAP_ERROR_SAFETY = 10
 _STOP_BAND_SHARE = 0.1
@@ -55,6 +55,7 @@ class FitRequest:
     def fit(self, logs: list[Log], places: Places | None, progress: Progress) -> MonitorParameters:
         """Check the arguments, and fit."""
         given = matching_logs(logs)
+        refuse_empty(given)
         names = given[0].components
         terms = compile_expressions(self.terms, names)
         lags = None if self.lags is None else checked_lags(self.lags, len(names) + len(terms.texts))

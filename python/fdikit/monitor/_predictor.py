@@ -9,7 +9,6 @@ import scipy.linalg
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.errors import FitError
-from fdikit.monitor._dependence import dependent_sets
 from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments, log_volume, whitener
 from fdikit.monitor._training import NEVER_HELD_OUT, Block, TrainingData
 
@@ -21,9 +20,6 @@ _FEWEST_WINDOWS = 200
 # A longer window must cut the held-out variance by this share to be worth its cost and delay.
 _WORTHWHILE_GAIN = 0.01
 _LARGEST_INPUT_FLOOR = 1e-3
-# Well above rounding, which would otherwise share a tap out among commands that are dependent.
-_DEPENDENT_FLOOR = 1e-8
-_LARGEST_UNIT_RATIO = 10
 # Sensors that are mostly feedthrough are predicted far better than this with the current commands.
 # A controller's reaction to sensor noise is not, so long as the loop is excited at all.
 _FEEDTHROUGH_GAIN = 100.0
@@ -104,12 +100,6 @@ def fit_predictor(
     input_floor = _input_floor(moments, sensors, regressors, is_command)
     by_channel = np.full(moments.channels, input_floor)
     by_channel[len(data.inputs) : len(data.components)] = np.maximum(output_floors, NOISE_FLOOR)
-    # An allocator or a mixer gives the smallest commands that do the job, and so never moves them
-    # in a way that does nothing. The smallest taps, in the commands' own units, then say the same.
-    for found in dependent_sets(data):
-        gains = data.front_end.gains[found.channels]
-        ratios = np.minimum(gains / gains.min(), _LARGEST_UNIT_RATIO)
-        by_channel[found.channels] = max(input_floor, _DEPENDENT_FLOOR) * ratios**2
     floors = np.where(
         regressors < moments.size, by_channel[regressors % moments.channels], NOISE_FLOOR
     )

@@ -8,7 +8,7 @@ from fdikit._checks import Array, Indices
 from fdikit.log import Log, between_gaps
 from fdikit.monitor._parameters import CadenceParameters
 
-_FEWEST_INTERVALS = 12
+_FEWEST_INTERVALS, _COMPARED_REPORTS = 12, 100
 # Below this, a channel reports in every row and now and then loses one.
 _SHORTEST_PERIOD = 1.2
 # Reports that come at random have intervals of variance p (p − 1). A clock's have far less.
@@ -77,6 +77,31 @@ def rate_notes(cadence: CadenceParameters, names: Names, dt: float | None) -> li
         return []
     rates = "; ".join(f"{listed(own)} {period}" for period, own in by_period.items())
     return [f"Not every channel reports in every row: {rates}. Each is checked when it reports."]
+
+
+def other_rates(log: Log, periods: Array) -> list[str]:
+    """Return a sentence on each slow channel that has another rate in this log."""
+    notes = []
+    for channel in np.flatnonzero(periods > 1):
+        period, inputs = periods[channel], len(log.inputs)
+        signal = log.u[:, channel] if channel < inputs else log.y[:, channel - inputs]
+        signal = signal[: round(_COMPARED_REPORTS * period)]
+        held = np.isfinite(signal).all()
+        if held and channel < inputs:
+            continue
+        reports = (_held_reports if held else _blank_reports)([signal])
+        intervals = np.diff(reports[0]) if reports else np.empty(0)
+        if len(intervals) < _FEWEST_INTERVALS:
+            continue
+        # A coarse sensor or a lossy link skips reports, and jitter shortens a few intervals.
+        quick, usual = np.quantile(intervals, [_MOST_ODD_INTERVALS, 0.5])
+        slower = quick > _core.longest_wait(period) and np.all(intervals % quick == 0)
+        if slower or usual < period * 2 / 3 - 1:
+            notes.append(
+                f"The period of {log.components[channel]!r} is {usual:g} in this log, and was "
+                f"{period:.3g} rows in the healthy ones. It cannot be checked at another rate: fit again."
+            )
+    return notes
 
 
 def _blank_reports(signals: list[Array]) -> list[Indices]:

@@ -1,5 +1,6 @@
 """Takes out of a predictor what its log cannot support: wandering levels, and idle channels."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -28,8 +29,10 @@ def refine(predictor: Predictor, angles: AngleParameters) -> tuple[Predictor, fl
         moments = moments.with_free_level(channel)
     if free:
         fitted = fit_folds(moments, *problem)
-    used_share = 1.0
-    if sparse := fit_sparse(moments, *problem, dependent_sets(predictor.data)):
+    used_share, dependent = 1.0, dependent_sets(predictor.data)
+    for taps, found in itertools.product((fitted.taps, *fitted.unseen), dependent):
+        found.settle(taps, moments.channels)
+    if sparse := fit_sparse(moments, *problem, dependent):
         thinned, used = sparse
         if thinned.log_volume(predictor.sensors) < fitted.log_volume(predictor.sensors):
             commands = used[:, np.flatnonzero(predictor.data.varies[: len(predictor.data.inputs)])]

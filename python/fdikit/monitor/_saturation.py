@@ -21,8 +21,9 @@ _TAILS = (0.4, 0.3, 0.2, 0.12, 0.07, 0.04, 0.02, 0.01, 0.004, 0.0015, 0.0005)
 _FEWEST_BEYOND = 5
 # A knee must explain this much energy, and this share of the excess in the rows that it acts on.
 _LEAST_ENERGY, _LEAST_SHARE = 100, 0.4
-# Beyond a limit, the command has lost at least this share of its effect, and at most its inverse.
-_LEAST_LOSS = 0.65
+# Beyond a limit, the command seems to have lost at least this share of its effect, and at most its
+# inverse. A fit that has not had the limit hides much of the loss, so a refit has the last word.
+_LEAST_LOSS = 0.35
 
 
 def sensor_range(values: Array) -> tuple[float, float]:

@@ -1,11 +1,15 @@
 """Runs a monitor over a log that may come in blocks, and keeps count of what it could not check."""
 
+import warnings
+
 import numpy as np
 
 from fdikit._checks import Array
 from fdikit._progress import Progress, ignore_progress
+from fdikit.errors import FdikitWarning
 from fdikit.log import Log, between_gaps
 from fdikit.monitor._events import Findings
+from fdikit.monitor._rates import other_rates
 from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
 
@@ -28,6 +32,9 @@ class Scan:
 
     def feed(self, block: Log, progress: Progress = ignore_progress) -> tuple[Array, Array]:
         """Check the next rows, which have the monitor's channels. Return their energy and level."""
+        if not self.rows:
+            for note in other_rates(block, self._silences.periods):
+                warnings.warn(note, FdikitWarning, stacklevel=3)
         traces, gaps = np.empty((2, len(block))), set(block.gaps)
         for start in range(0, len(block), self._chunk):
             end = min(start + self._chunk, len(block))

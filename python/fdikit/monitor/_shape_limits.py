@@ -70,6 +70,8 @@ def calibrate_shapes(
     gaussian = _gaussian_thresholds(taps, rate)
     caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
     steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
+    # A step within the tolerance raises no alarm, but may help to name what does.
+    harmless = (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps)
     return ShapeTestParameters(
         thresholds=np.maximum(caution * gaussian, _needed_thresholds(replay, explained, limits)),
         limits=limits,
@@ -78,7 +80,7 @@ def calibrate_shapes(
             [
                 np.full(len(steps), scipy.special.chdtri(1, rate) + 10),
                 _JUMP_SAFETY * replay.jumps,
-                (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps),
+                harmless / _core.ALARMING_JUMP,
             ],
             axis=0,
         ),

@@ -15,8 +15,8 @@ class Silences:
 
     def __init__(self, names: Names, periods: Array | None) -> None:
         self.names = names
-        self._periods = np.ones(len(names)) if periods is None else periods
-        self._waits = np.array([_core.longest_wait(period) for period in self._periods])
+        self.periods = np.ones(len(names)) if periods is None else periods
+        self._waits = np.array([_core.longest_wait(period) for period in self.periods])
         self._last = np.full(len(names), -1)  # the row of each channel's latest value
         self._ended: list[tuple[int, int, int]] = []  # start, channel, end
         self._rows = 0
@@ -58,4 +58,4 @@ class Silences:
 
     def _due(self, channel: int, last: int) -> int:
         """Return the row of the first report that did not come."""
-        return int(last + round(self._periods[channel])) if last >= 0 else 0
+        return int(last + round(self.periods[channel])) if last >= 0 else 0

@@ -172,7 +172,10 @@ def _timing_variance(problem: SlowProblem, relation: SlowRelation, signals: list
         * np.quantile(np.concatenate(list(map(np.diff, signals))) ** 2, 0.99)
         / problem.period**2
     )
-    return float(2 * by_others + by_itself)
+    # A step more or less in an interval adds that step's value to each sum.
+    summed = np.delete(relation.report_taps, problem.channel, axis=1) / problem.period
+    by_sums = np.mean(np.sum((np.delete(samples, problem.channel, axis=1) @ summed.T) ** 2, axis=1))
+    return float(2 * by_others + by_itself + len(summed) * by_sums)
 
 
 def _hidden_energies(

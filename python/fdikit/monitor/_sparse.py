@@ -17,6 +17,7 @@ from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments
 # The search takes about sensors × regressors³ operations, and is left out past this many.
 _MOST_OPERATIONS = 3e10
 CONSTANT = -1
+_MAIN_SHARE = 0.9  # of the energy in the taps
 
 
 def fit_sparse(
@@ -33,24 +34,26 @@ def fit_sparse(
     floors = np.concatenate([floors, np.full(len(sensors), NOISE_FLOOR)])
     owners = np.where(columns < moments.size, columns % moments.channels, CONSTANT)
     gram = moments.total[np.ix_(columns, columns)] + np.diag(floors * moments.count)
-    supports = []
+    supports, spread = [], list[tuple[int, DependentSet]]()
     for target in range(len(regressors), len(columns)):
         own = owners[: target + 1]
         groups = forward_selection(gram[: target + 1, : target + 1], own, moments.count)
-        chosen = set(own[np.concatenate(groups)].tolist())
-        # Once a sensor uses all that dependent commands span, the data favours none of them.
+        chosen = [int(own[group[0]]) for group in groups if len(group)]
         for found in dependent:
-            if len(chosen.intersection(found.channels.tolist())) >= found.rank:
-                chosen.update(found.channels.tolist())
-        supports.append(np.flatnonzero(np.isin(own[:-1], list(chosen))))
+            chosen = _among_dependent(gram[: target + 1, : target + 1], own, chosen, found)
+            spread += [(len(supports), found)] * bool(np.isin(found.channels, chosen).all())
+        supports.append(np.flatnonzero(np.isin(own[:-1], chosen)))
 
     def error_taps(sums: Array) -> Array:
-        return np.vstack(
+        taps = np.vstack(
             [
                 moments.error_taps(sums, sensors[[index]], columns[kept], floors[kept])[0]
                 for index, kept in enumerate(supports)
             ]
         )
+        for row, found in spread:
+            found.settle(taps[row : row + 1], moments.channels)
+        return taps
 
     by_fold = [error_taps(moments.without(fold)) for fold in moments.folds]
     squares = np.array(list(map(moments.error_products, by_fold, moments.folds))).diagonal(0, 1, 2)
@@ -90,6 +93,26 @@ def forward_selection(gram: Array, owners: Indices, count: float) -> list[Indice
     while groups and merit(best := max(groups, key=merit)) > 0:
         take(best)
     return kept
+
+
+def _among_dependent(
+    gram: Array, owners: Indices, chosen: list[int], found: DependentSet
+) -> list[int]:
+    """Return the channels to use, given that other sets of dependent commands would fit as well.
+
+    A sensor that follows mainly one of them, as a tachometer does, keeps its choice. For any other
+    the data favours no set, so it gets them all.
+    """
+    members = [channel for channel in chosen if channel in found.channels]
+    if not members:
+        return chosen
+    kept = np.flatnonzero(np.isin(owners[:-1], chosen))
+    taps = _solved(gram, kept, gram[kept, -1])
+    energies = [np.sum(taps[owners[kept] == member] ** 2) for member in members]
+    if found.rank > 1 and max(energies) >= _MAIN_SHARE * sum(energies):
+        spare = np.array(members)[np.argsort(energies)[::-1][found.rank - 1 :]]
+        return [channel for channel in chosen if channel not in spare]
+    return [*chosen, *found.channels.tolist()]
 
 
 def _solved(gram: Array, group: Indices, right: Array) -> Array:

@@ -170,7 +170,9 @@ def training_data(
     places = [(index, rows) for index, log in enumerate(logs) for rows in complete_stretches(log)]
     stretches = [np.hstack([logs[index].u[rows], logs[index].y[rows]]) for index, rows in places]
     if not stretches:
-        raise FitError(_no_complete_rows(logs))
+        raise FitError(
+            "every row has a missing value, at no steady rate: leave out the channels that lack most"
+        )
     samples = np.concatenate(stretches)
     # Dividing by the largest value first keeps squares of extreme units in range.
     sizes = np.abs(samples).max(axis=0)
@@ -199,11 +201,10 @@ def training_data(
     )
 
 
-def _no_complete_rows(logs: list[Log]) -> str:
+def refuse_empty(logs: list[Log]) -> None:
+    """Refuse logs with no rows, or with a channel that never has a value."""
     if not any(len(log) for log in logs):
-        return "the healthy data has no rows: give a log with samples in it"
+        raise FitError("the healthy data has no rows: give a log with samples in it")
     present = np.any([np.isfinite(np.hstack([log.u, log.y])).any(axis=0) for log in logs], axis=0)
-    empty = [name for name, seen in zip(logs[0].components, present, strict=True) if not seen]
-    if empty:
-        return f"every value of {listed(empty)} is missing: fit without those channels"
-    return "every row has a missing value, at no steady rate: leave out the channels that lack most"
+    if empty := [name for name, seen in zip(logs[0].components, present, strict=True) if not seen]:
+        raise FitError(f"every value of {listed(empty)} is missing: fit without those channels")

@@ -129,7 +129,9 @@ def _channel_lanes(
         groups.setdefault(tuple(spans), []).append(name)
     # The longest come first, so that a lost sensor is not crowded out by dropped values.
     ranked = sorted(groups, key=lambda spans: sum(start - end for start, end in spans))
-    lanes = [(first_few(groups[spans], _MOST_LISTED_ROWS), list(spans)) for spans in ranked[:_MOST_LANES]]
+    lanes = [
+        (first_few(groups[spans], _MOST_LISTED_ROWS), list(spans)) for spans in ranked[:_MOST_LANES]
+    ]
     if rest := ranked[_MOST_LANES:]:
         count = sum(len(groups[spans]) for spans in rest)
         lanes.append((_count(count, "other channel"), _joined(itertools.chain(*rest))))

@@ -13,7 +13,6 @@ from fdikit.monitor._parameters import EvidenceParameters, FilterParameters, Int
 from fdikit.report._recording import Excerpt
 
 _LARGEST_SCALED = 1e8  # as in front_end.hpp
-_SAME_VALUE = 1e-6  # as in intake.hpp
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ def _clipped(intake: IntakeParameters | None, raw: Array, inputs: int) -> Mask:
     clipped = np.zeros(raw.shape, bool)
     if intake:
         for end in (intake.lowest, intake.highest):
-            clipped |= np.isclose(raw, end, _SAME_VALUE, 0) & (intake.lowest < intake.highest)
+            clipped |= (np.abs(raw - end) <= intake.resolutions) & (intake.lowest < intake.highest)
         clipped[:, :inputs] = False
     return clipped
 
