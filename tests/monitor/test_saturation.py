@@ -82,3 +82,26 @@ def test_a_sensor_that_sticks_at_the_end_of_its_range_is_named(clipping_monitor,
     (event,) = clipping_monitor.run(clipped(log, end)).events
     assert event.component == "y1"
     assert 400 <= event.start < 420
+
+
+@pytest.mark.parametrize("options", [{"decimation": 2}, {"postfilter": 20.0}])
+def test_frequent_clipping_does_not_stop_a_fit_with_filters(end, options):
+    def timed(log):
+        return Log(log.u, clipped(log, end).y, PLANT.dt)
+
+    with pytest.warns(FdikitWarning, match="could not be set aside"):
+        monitor = Monitor.fit(timed(record(PLANT, 8000)), **options)
+    log = record(PLANT, 2000, 2, faults=Fault("y1", "bias", start=1000, size=10 * end))
+    assert [event.start // 100 for event in monitor.run(timed(log)).events] == [10]
+
+
+def test_clipping_is_found_on_a_large_offset(end):
+    def lifted(log):
+        return Log(log.u, clipped(log, end).y + 1e5)
+
+    monitor = quiet_fit(lifted(record(PLANT, 8000)))
+    assert monitor.describe().components[2].limits == pytest.approx(
+        (1e5 - end, 1e5 + end), abs=1e-3
+    )
+    log = record(PLANT, 900, 2, faults=Fault("y1", "gain", start=400, size=0.7))
+    assert blamed(monitor, lifted(log)) == ["y1"]

@@ -1,5 +1,6 @@
 """Monitors from healthy logs alone."""
 
+import contextlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from fdikit._checks import Array, checked_lags
 from fdikit._progress import Progress
 from fdikit.errors import FitError
-from fdikit.log import Log, matching_logs
+from fdikit.log import Log, complete_stretches, matching_logs
 from fdikit.monitor._angles import AngleOption, QuaternionOption
 from fdikit.monitor._assembly import Guards, Settings, assemble
 from fdikit.monitor._bank import Bank, Piece
@@ -19,7 +20,7 @@ from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._glitches import without_rows
 from fdikit.monitor._guards import design_novelty, design_stillness
 from fdikit.monitor._healthy_logs import HealthyLogs
-from fdikit.monitor._intake import learn_intake, with_limits
+from fdikit.monitor._intake import learn_intake, with_limits, without_limits
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._predictor import Predictor, fit_predictor
 from fdikit.monitor._rates import find_cadence, rate_notes
@@ -35,6 +36,10 @@ _STOP_BAND_SHARE = 0.1
 # A limit bends the fit that finds it, so the two are found in turn, until a limit moves by less
 # than this many deviations of its command.
 _LIMIT_ROUNDS, _SETTLED_LIMIT = 8, 1e-3
+_CLIPPING_AS_NOISE = (
+    "Readings at the end of a sensor's range could not be set aside, and dull the monitor. Give a "
+    "log with fewer of them, or fit without filters and decimation."
+)
 
 
 @dataclass(frozen=True)
@@ -61,15 +66,31 @@ class FitRequest:
         lags = None if self.lags is None else checked_lags(self.lags, len(names) + len(terms.texts))
         if terms.texts:
             refuse_undefined(terms, given)
-        clips = self.postfilter is None or self.postfilter is False
-        intake, notes = learn_intake(
-            given, find_cadence(given), self.angles, self.quaternions, clips
-        )
+        intake, notes = learn_intake(given, find_cadence(given), self.angles, self.quaternions)
         healthy = HealthyLogs(given, intake, terms if terms.texts else None, self.decimation)
         filters = Filters.of(self.anti_alias, self.decimation, self.postfilter, healthy.step_period)
         settings = Settings(self.false_alarm_rate, self.tolerance, filters)
         feedthrough = None if self.feedthrough is None else bool(self.feedthrough)
+        if intake.highest.any() or intake.lowest.any():
+            unclipped = replace(healthy, intake=without_limits(intake))
+            if _can_set_clipping_aside(healthy, unclipped, filters):
+                with contextlib.suppress(FitError):  # too little is left between the clipped rows
+                    return _fit(healthy, settings, lags, feedthrough, progress, places, notes)
+            healthy, notes = unclipped, [*notes, _CLIPPING_AS_NOISE]
         return _fit(healthy, settings, lags, feedthrough, progress, places, notes)
+
+
+def _can_set_clipping_aside(healthy: HealthyLogs, unclipped: HealthyLogs, filters: Filters) -> bool:
+    """Tell whether most rows are still learnt from, though a filter restarts after each clip."""
+    if len(filters.postfilter.coefficients):
+        return False  # such a monitor checks nothing while a value is missing
+    settling = filters.anti_alias.settling
+
+    def settled(logs: HealthyLogs) -> int:
+        stretches = (rows for log in logs.logs for rows in complete_stretches(log))
+        return sum(max(rows.stop - rows.start - settling, 0) for rows in stretches)
+
+    return not settling or 2 * settled(healthy) > settled(unclipped)
 
 
 def _fit(

@@ -48,19 +48,15 @@ def learn_intake(
     cadence: CadenceParameters,
     angles: AngleOption,
     quaternions: QuaternionOption,
-    clips: bool,
 ) -> tuple[IntakeParameters, list[str]]:
-    """Find all but the actuators' limits, which need relations. Also return notes on angles.
-
-    `clips` says whether the monitor will be able to judge a reading at the end of its range.
-    """
+    """Find all but the actuators' limits, which need relations. Also return notes on angles."""
     first, inputs = logs[0], len(logs[0].inputs)
     samples = np.concatenate([np.hstack([log.u, log.y]) for log in logs])
     found, notes = find_angles(samples, first.components, angles, quaternions)
     limits = np.tile([[-NO_LIMIT], [NO_LIMIT]], len(first.components))
     resolutions = np.zeros(len(first.components))
     for channel in range(inputs, len(first.components)):
-        if clips and not found.turns[channel] and channel not in found.quaternions:
+        if not found.turns[channel] and channel not in found.quaternions:
             # A held reading counts once.
             limits[:, channel] = sensor_range(samples[:: round(cadence.periods[channel]), channel])
             resolutions[channel] = resolution(samples[:, channel], limits[:, channel])
@@ -82,6 +78,12 @@ def with_limits(intake: IntakeParameters, limits: Array) -> IntakeParameters:
     ends = np.array([intake.lowest, intake.highest])
     ends[:, : limits.shape[1]] = limits * (np.abs(limits) < NO_LIMIT).any(axis=0)
     return replace(intake, lowest=ends[0], highest=ends[1])
+
+
+def without_limits(intake: IntakeParameters) -> IntakeParameters:
+    """Take every value as it comes."""
+    none = np.zeros_like(intake.lowest)
+    return replace(intake, lowest=none, highest=none, resolutions=none)
 
 
 def sampled(
