@@ -49,8 +49,8 @@ def find_angles(
     for group in [] if notes else groups:
         if not _has_unit_norm(samples[:, group]):
             raise InputError(
-                f"the squares of {listed([names[part] for part in group])} do not sum to 1, so they "
-                "are no quaternion: check the names, and scale them if they are whole numbers"
+                f"the squares of {listed([names[part] for part in group])} do not sum to 1, so "
+                "they are no quaternion: check the names, and scale them if they are whole numbers"
             )
     turns, tolerances, centres = np.zeros((3, len(names)))
     for channel in set(range(len(names))) - set(parts):

@@ -162,8 +162,9 @@ class Findings:
             rows = sum(end - start for _, start, end in self.outside)
             names = list(dict.fromkeys(name for name, _, _ in self.outside))
             remarks.append(
-                f"{first_few(names, _MOST_IN_HEADLINE)} went outside the range of the healthy logs for {rows:,} row{'s' * (rows > 1)}, "
-                f"from row {self.outside[0][1]:,}, and the monitor was more cautious there."
+                f"{first_few(names, _MOST_IN_HEADLINE)} went outside the range of the healthy logs "
+                f"for {rows:,} row{'s' * (rows > 1)}, from row {self.outside[0][1]:,}, and the "
+                "monitor was more cautious there."
             )
         return remarks
 

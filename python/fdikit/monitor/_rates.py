@@ -99,7 +99,8 @@ def other_rates(log: Log, periods: Array) -> list[str]:
         if slower or usual < period * 2 / 3 - 1:
             notes.append(
                 f"The period of {log.components[channel]!r} is {usual:g} in this log, and was "
-                f"{period:.3g} rows in the healthy ones. It cannot be checked at another rate: fit again."
+                f"{period:.3g} rows in the healthy ones. It cannot be checked at another rate: "
+                "fit again."
             )
     return notes
 

@@ -34,7 +34,7 @@ def fit_sparse(
     floors = np.concatenate([floors, np.full(len(sensors), NOISE_FLOOR)])
     owners = np.where(columns < moments.size, columns % moments.channels, CONSTANT)
     gram = moments.total[np.ix_(columns, columns)] + np.diag(floors * moments.count)
-    supports, spread = [], list[tuple[int, DependentSet]]()
+    supports, spread = list[Indices](), list[tuple[int, DependentSet]]()
     for target in range(len(regressors), len(columns)):
         own = owners[: target + 1]
         groups = forward_selection(gram[: target + 1, : target + 1], own, moments.count)

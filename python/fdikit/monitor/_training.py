@@ -171,7 +171,8 @@ def training_data(
     stretches = [np.hstack([logs[index].u[rows], logs[index].y[rows]]) for index, rows in places]
     if not stretches:
         raise FitError(
-            "every row has a missing value, at no steady rate: leave out the channels that lack most"
+            "every row has a missing value, at no steady rate: leave out the channels that lack "
+            "most"
         )
     samples = np.concatenate(stretches)
     # Dividing by the largest value first keeps squares of extreme units in range.

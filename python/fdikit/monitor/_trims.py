@@ -37,10 +37,10 @@ def design_trim(data: TrainingData, taps: Array) -> tuple[TrimParameters | None,
     precision = np.linalg.inv(means.T @ means / len(means) + _OWN_SHIFT**2 * np.eye(channels))
     deviations = precision.diagonal()[:inputs] ** -0.5
     rows = precision[:inputs] * deviations[:, np.newaxis] ** 2
+    sudden: Array = quick @ rows.T
+    spread = np.asarray(sudden.std(axis=0), float)
     limits = [
-        _limit(
-            quick @ rows.T, _QUICK_DEVIATIONS * np.std(quick @ rows.T, axis=0), _LEAST_QUICK_LIMIT
-        ),
+        _limit(sudden, _QUICK_DEVIATIONS * spread, _LEAST_QUICK_LIMIT),
         _limit(means @ rows.T, _DEVIATIONS * deviations, _LEAST_LIMIT),
     ]
     return TrimParameters(taps=rows), np.where(controlled, limits, _NEVER)
