@@ -8,7 +8,8 @@ import numpy as np
 import fdikit
 from fdikit import Monitor, parity
 from fdikit.scenarios import MiniMastScenario, TurbofanScenario
-from tests.support import random_plant, record, valve_monitor
+from tests.support import quiet_fit, random_plant, record, valve_monitor
+from tests.vehicles import CAR_TERMS, car
 
 
 def sources():
@@ -20,6 +21,7 @@ def sources():
         "filtered": Monitor.fit(healthy, decimation=2, postfilter=10),
         "table": Monitor.calibrate(bank, record(plant, 2000)),
         "passive": Monitor.fit(fdikit.Log(None, np.random.default_rng(0).normal(size=(500, 2)))),
+        "car": quiet_fit(car(8000, 0), terms=CAR_TERMS),
         "valve": valve_monitor(),
         "engine": TurbofanScenario().kalman(),
         "nearest": TurbofanScenario().kalman("projection", variant="weighted"),

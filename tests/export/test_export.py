@@ -11,7 +11,8 @@ from fdikit import Fault, InputError, Log, Monitor, export_cpp
 from fdikit.cli.main import main
 from fdikit.scenarios import TurbofanScenario
 from tests.export.samples import sources
-from tests.support import random_plant, record
+from tests.support import quiet_fit, random_plant, record
+from tests.vehicles import CAR_TERMS, car
 
 STRICT = ["-Wall", "-Wextra", "-Wshadow", "-Wdouble-promotion", "-Werror"]
 EXAMPLE = Path(__file__).parents[2] / "examples" / "control_loop"
@@ -105,6 +106,37 @@ def test_the_minimast_export_gives_pythons_events(mast, mast_monitor, tmp_path, 
     assert [component[event.isolated_at + slack] for event in result.events] == list(range(6))
     assert np.array_equal(no_data, np.isnan(result.energy))
     assert (tmp_path / "mast.o").stat().st_size < 100 * 1024
+
+
+def test_a_vehicles_export_agrees_with_a_stream_in_every_row(tmp_path):
+    monitor = quiet_fit(car(8000, 0), terms=CAR_TERMS)
+    faults = [Fault("gyro", "gain", start=1500, end=1900, size=0.6)]
+    faults.append(Fault("ground_speed", "bias", start=3500, end=3900, size=1))
+    log = fdikit.inject(car(6000, 1), faults)
+    rows = np.hstack([log.u, log.y, np.zeros((6000, 1))])
+    rows[500:800, 5] = np.nan
+    rows[1000] = rows[999]
+    rows[5000:, [2, 3, 8]] += np.linspace(0, 12, 1000)[:, np.newaxis]
+    rows[2801, 9] = 1
+    export_cpp(monitor, tmp_path / "car", "car")
+    step = """if (row[9] > 0) { car_mark_gap(&state); }
+              car_status s = car_step(&state, x, x + 2);
+              printf("%d %d %d %d %d\\n", s.alarm, s.component, s.no_data,
+                     car_is_silent(&state, 5), car_is_outside(&state));"""
+    printed = call(driver(tmp_path, "car", 10, step), input=rows.tobytes())
+    found = np.array(printed.split(), int).reshape(-1, 5)
+    stream, expected = monitor.stream(), []
+    for row in rows:
+        if row[9]:
+            stream.mark_gap()
+        status = stream.step(row[:2], row[2:9])
+        named = monitor.components.index(status.component) if status.component else -1
+        expected.append([status.alarm, named, status.no_data, "forward" in stream.silent])
+    np.testing.assert_array_equal(found[:, :4], expected)
+    assert [event.component for event in stream.events[:2]] == ["gyro", "ground_speed"]
+    assert found[[600, 2801], [3, 2]].all()
+    outside = [row for _, start, end in stream.outside for row in range(start, end)]
+    assert np.flatnonzero(found[:, 4]).tolist() == outside != []
 
 
 def test_an_exported_filter_continues_from_pythons_state(tmp_path):

@@ -58,6 +58,15 @@ def test_two_compasses_agree_across_the_wrap_and_across_a_gap():
     assert blamed(monitor, drifting[:2000]) == ["spare"]
 
 
+@pytest.mark.parametrize("silent", [2, 3])
+def test_either_of_two_compasses_may_fall_silent(silent):
+    log = ship(1, helm=1.5, compasses=2)
+    y = log.y.copy()
+    y[1000:, silent] = np.nan
+    monitor = quiet_fit(ship(0, helm=1.5, compasses=2))
+    assert blamed(monitor, Log(log.u, y, log.dt, log.inputs, log.outputs)) == []
+
+
 def tumbling(seed, rows=6000, flips=()):
     generator = np.random.default_rng(seed)
     u = generator.normal(size=(rows, 3))
@@ -75,6 +84,13 @@ def test_a_quaternion_may_change_sign():
     assert blamed(monitor, flipping) == []
     assert blamed(monitor, inject(flipping, Fault("y5", "stuck", start=4000))) == ["y5"]
     assert blamed(quiet_fit(tumbling(0), quaternions=False), flipping) != []
+
+
+def test_an_empty_packet_does_not_lose_a_quaternions_sign():
+    log = tumbling(1, flips=[2000])
+    y = log.y.copy()
+    y[2000, 3:] = 0
+    assert all(event.end for event in quiet_fit(tumbling(0)).run(Log(log.u, y)).events)
 
 
 def test_a_quaternion_in_scattered_columns_can_be_stated():

@@ -98,3 +98,13 @@ def test_useless_terms_are_pointed_out():
         Monitor.fit(wing(0, 2000), terms="sqrt(-1 - flap**2)")
     with pytest.raises(InputError, match="speed"):
         Monitor.fit(wing(0, 2000), terms="flap * sped")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_take_a_roots_argument_below_zero(seed):
+    generator = np.random.default_rng(seed)
+    opening = np.maximum(generator.normal(0.7, 1, 3000), 0)
+    flow = scipy.signal.lfilter([0, 1], [1, -0.5], np.sqrt(opening))
+    log = Log(opening, np.outer(flow, [1, 2]) + generator.normal(0, 0.02, (3000, 2)))
+    result = quiet_fit(log, terms="sqrt(u1)", lags=4).run(log)
+    assert (result.events, result.missing, result.unchecked) == ([], [], [(0, 4)])
