@@ -116,7 +116,7 @@ Buffer replay_intake(const py::object& source, std::size_t inputs, const Array& 
 // Columns: the scaled terms, then what is left of each link's slope.
 Buffer replay_terms(const py::object& source, const py::object& scaling, const Array& samples) {
   const std::size_t channels = extent(samples, 1, "samples");
-  const Array taps = source.attr("taps").cast<Array>();
+  const auto taps = source.attr("taps").cast<Array>();
   Fields<double> fields;
   const auto front_end =
       read_config<FrontEndConfig<double>>(scaling, fields, std::size_t{0}, channels);

@@ -1,9 +1,11 @@
-// The fits of fault shapes, the glitch gate, the noise level and the trim, in single precision.
+// The fits of fault shapes, the glitch gate, the noise level, trim and flatness, in single
+// precision.
 #include <cmath>
 #include <cstddef>
 #include <vector>
 
 #include "check.hpp"
+#include "fdikit/flatness.hpp"
 #include "fdikit/glitches.hpp"
 #include "fdikit/noise_level.hpp"
 #include "fdikit/shape_window.hpp"
@@ -132,10 +134,13 @@ class Weather {
     level_.attach(kConfig, memory_.data());
   }
 
-  const fdikit::NoiseLevel<float>& feed(float amplitude, float first_leaves, float second_leaves) {
-    const float residual[] = {amplitude, -amplitude};
+  // The residuals change sign at every sample, about `shift`.
+  const fdikit::NoiseLevel<float>& feed(float amplitude, float first_leaves, float second_leaves,
+                                        float shift = 0) {
     const float unexplained[] = {first_leaves, second_leaves};
     for (int sample = 0; sample < 1500; ++sample) {
+      amplitude = -amplitude;
+      const float residual[] = {shift + amplitude, shift - amplitude};
       level_.step(residual, unexplained, 1);
     }
     return level_;
@@ -160,6 +165,11 @@ void weather_raises_the_divisors_and_a_fault_does_not_raise_its_own() {
   EXPECT(near(level.divisors()[0], 1, 1e-4) && level.divisors()[1] == 1 && level.divisors()[2] > 9);
 }
 
+void a_steady_shift_is_no_weather() {
+  Weather weather;
+  EXPECT(weather.feed(1, 10, 10, 3).divisors()[0] < 2);
+}
+
 void no_weather_excuses_a_gross_change() {
   Weather weather;
   const fdikit::NoiseLevel<float>& level = weather.feed(1e15F, 1e30F, 1e30F);
@@ -178,10 +188,29 @@ void a_trim_rises_slowly_and_ends_quickly() {
     for (int count = 0; count < 256; ++count) {
       trim.step(sample);
     }
-    return trim.shifts()[0];
+    EXPECT(near(trim.shifts()[0], static_cast<double>(command) - 2, 1e-4));
+    return trim.shifts()[1];
   };
   EXPECT(near(feed(3), 1 - std::pow(255.0 / 256, 256), 1e-4));
   EXPECT(near(feed(2), std::pow(63.0 / 64, 256), 1e-3));
+}
+
+void a_sensor_is_flat_when_only_its_noise_is_left() {
+  static constexpr float kLimits[] = {0.02F, 0.02F};
+  constexpr fdikit::FlatnessConfig<float> kConfig{2, kLimits};
+  std::vector<float> memory(fdikit::Flatness<float>::memory_size(kConfig));
+  fdikit::Flatness<float> flatness{};
+  flatness.attach(kConfig, memory.data());
+  const std::vector<double> noise = check::noise(600, 1);
+  for (std::size_t row = 0; row < noise.size(); ++row) {
+    const double motion = std::sin(0.15 * static_cast<double>(row));
+    const float sample[] = {static_cast<float>(motion + 0.1 * noise[row]),
+                            static_cast<float>((row < 300 ? motion : 0.8) + 0.1 * noise[row])};
+    flatness.step(sample);
+    if (row == 299 || row == 599) {
+      EXPECT(flatness.flat()[0] == 0 && (flatness.flat()[1] > 0) == (row == 599));
+    }
+  }
 }
 
 }  // namespace
@@ -193,6 +222,8 @@ void check::run_tests() {
   three_wild_readings_are_set_aside_and_the_allowance_refills();
   ordinary_steps_and_readings_after_a_gap_pass();
   weather_raises_the_divisors_and_a_fault_does_not_raise_its_own();
+  a_steady_shift_is_no_weather();
   no_weather_excuses_a_gross_change();
   a_trim_rises_slowly_and_ends_quickly();
+  a_sensor_is_flat_when_only_its_noise_is_left();
 }

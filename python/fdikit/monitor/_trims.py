@@ -35,12 +35,11 @@ def design_trim(data: TrainingData, taps: Array) -> tuple[TrimParameters | None,
     used = data.varies & ~(ignores_level(taps) & (np.arange(channels) >= inputs))
     quick, means = (_running_means(data, samples) * used for samples in _core.TRIM_SAMPLES)
     precision = np.linalg.inv(means.T @ means / len(means) + _OWN_SHIFT**2 * np.eye(channels))
-    deviations = precision.diagonal()[:inputs] ** -0.5
+    deviations = np.asarray(precision.diagonal()[:inputs] ** -0.5, float)
     rows = precision[:inputs] * deviations[:, np.newaxis] ** 2
     sudden: Array = quick @ rows.T
-    spread = np.asarray(sudden.std(axis=0), float)
     limits = [
-        _limit(sudden, _QUICK_DEVIATIONS * spread, _LEAST_QUICK_LIMIT),
+        _limit(sudden, _QUICK_DEVIATIONS * sudden.std(axis=0), _LEAST_QUICK_LIMIT),
         _limit(means @ rows.T, _DEVIATIONS * deviations, _LEAST_LIMIT),
     ]
     return TrimParameters(taps=rows), np.where(controlled, limits, _NEVER)
