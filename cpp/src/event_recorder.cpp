@@ -8,6 +8,8 @@ namespace {
 
 // A plant at the edge of its range crosses it again and again. That is one excursion.
 constexpr std::size_t kShortestReturn = 256;
+// Any long log has a peak beyond those that were learnt from. That is no news.
+constexpr std::size_t kShortestExcursion = 32;
 
 void extend(std::vector<RowRange>& ranges, std::size_t row) {
   if (ranges.empty() || ranges.back()[1] != row) {
@@ -32,9 +34,11 @@ void EventRecorder::record(const Status& status, const Naming<double>& naming,
   if (status.undefined) {
     extend(undefined_, row_);
   }
-  if (status.outside) {
-    if (outside_.empty() || outside_.back()[2] + kShortestReturn < row_) {
-      outside_.push_back({status.furthest, row_, row_});
+  rows_outside_ = status.outside ? rows_outside_ + 1 : 0;
+  if (rows_outside_ >= kShortestExcursion) {
+    const std::size_t start = row_ + 1 - rows_outside_;
+    if (outside_.empty() || outside_.back()[2] + kShortestReturn < start) {
+      outside_.push_back({status.furthest, start, start});
     }
     outside_.back()[2] = row_ + 1;
   }

@@ -60,7 +60,7 @@ class EventRecorder {
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(row_, events_, no_data_, glitches_, repeated_, undefined_, outside_);
+    visit(row_, rows_outside_, events_, no_data_, glitches_, repeated_, undefined_, outside_);
   }
 
  private:
@@ -68,6 +68,7 @@ class EventRecorder {
 
   std::size_t components_;
   std::size_t row_ = 0;
+  std::size_t rows_outside_ = 0;  // without a break
   std::vector<EventRecord> events_;
   std::vector<RowRange> no_data_;
   std::vector<std::size_t> glitches_;

@@ -27,6 +27,11 @@ def test_within_the_range_it_says_nothing(monitor):
     assert (result.events, result.outside) == ([], [])
 
 
+def test_the_peaks_of_an_ordinary_log_are_no_excursion(mast, mast_monitor):
+    for seed in range(6, 12):
+        assert mast_monitor.run(mast.record(3000, seed=seed)).outside == []
+
+
 @pytest.mark.parametrize("warmer", [3, 6, -8])
 def test_a_warmer_room_makes_it_cautious_and_blames_nothing(monitor, warmer):
     result = monitor.run(rig(6, warmer))

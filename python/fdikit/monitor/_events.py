@@ -214,8 +214,8 @@ class Result(Findings):
     repeated : list of (int, int)
         The rows that repeat the one before in every channel. They count as lost, and blame nothing.
     outside : list of (str, int, int)
-        The rows in which the plant was well outside the range of the healthy logs, with the channel
-        that went first. Only a larger fault is found there.
+        The rows in which the plant was well outside the range of the healthy logs for 32 rows or
+        more, with the channel that went first. Only a larger fault is found there.
     energy : ndarray of shape (samples,)
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
     level : ndarray of shape (samples,)
