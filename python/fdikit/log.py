@@ -2,7 +2,7 @@
 
 import itertools
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -193,6 +193,17 @@ def held(samples: Array) -> Array:
     rows = np.where(present, np.arange(len(samples))[:, np.newaxis], 0)
     latest = np.maximum(np.maximum.accumulate(rows), present.argmax(axis=0) if len(rows) else 0)
     return np.take_along_axis(samples, latest, axis=0)
+
+
+def joined_ranges(ranges: Iterable[Sequence[int]]) -> list[tuple[int, int]]:
+    """Return (first row, end) in order, with ranges that overlap or touch made into one."""
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(map(tuple, ranges)):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(end, merged[-1][1])
+        else:
+            merged.append((start, end))
+    return merged
 
 
 def row_ranges(chosen: Mask, offset: int = 0) -> list[tuple[int, int]]:

@@ -102,7 +102,7 @@ def assemble(
         len(taps), degrees, energies[known], replay.divisors[known], guards.scores
     )
     # The cumulative sums and the tests of fault shapes get half of the false alarms each.
-    rows = settings.filters.decimation * intake.cadence.periods[intake.cadence.pacer]
+    rows = settings.filters.decimation * intake.cadence.rows_per_step
     rate = min(settings.false_alarm_rate * rows, 0.1) / 2
     trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones((2, inputs)))
     rivals = design_rivals(data, taps, products.steady, effects)

@@ -36,7 +36,7 @@ class HealthyLogs:
     @property
     def step_period(self) -> float | None:
         """The period of the intake's steps."""
-        return self.dt and self.dt * float(self.intake.cadence.periods[self.intake.cadence.pacer])
+        return self.dt and self.dt * self.intake.cadence.rows_per_step
 
     @cached_property
     def slow(self) -> list[int]:

@@ -113,7 +113,7 @@ def sampled(
     if slow:
         values[:, slow] = held(values[:, slow])
     values[spoilt] = np.nan
-    dt = log.dt and log.dt * intake.cadence.periods[intake.cadence.pacer]
+    dt = log.dt and log.dt * intake.cadence.rows_per_step
     gaps = [step for step in np.searchsorted(rows, log.gaps) if step < len(rows)]
     stepped = Log(values[:, :inputs], values[:, inputs:], dt, log.inputs, log.outputs, gaps=gaps)
     return Sampled(stepped, rows, reports, repeated, undefined)

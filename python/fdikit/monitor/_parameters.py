@@ -120,6 +120,11 @@ class CadenceParameters:
     packets: tuple[int, ...]
     pacer: int
 
+    @property
+    def rows_per_step(self) -> float:
+        """The rows of a log from one step of the intake to the next."""
+        return float(self.periods[self.pacer])
+
 
 @dataclass(frozen=True, kw_only=True)
 class IntakeParameters:
@@ -197,7 +202,7 @@ class EvidenceParameters:
     def rows_per_sample(self) -> float:
         """The rows of a log for each sample that the relations use."""
         cadence = self.intake and self.intake.cadence
-        return self.front_end.decimation * (float(cadence.periods[cadence.pacer]) if cadence else 1)
+        return self.front_end.decimation * (cadence.rows_per_step if cadence else 1)
 
     @property
     def settling(self) -> int:

@@ -58,7 +58,7 @@ def find_cadence(logs: list[Log]) -> CadenceParameters:
 
 def slow_channels(cadence: CadenceParameters, inputs: int, decimation: int) -> list[int]:
     """Return the sensors that report less often than the relations take a sample."""
-    step = cadence.periods[cadence.pacer] * decimation
+    step = cadence.rows_per_step * decimation
     return [
         int(one)
         for one in np.flatnonzero(cadence.periods > _core.SAME_RATE * step)

@@ -7,7 +7,7 @@ import numpy as np
 from fdikit import _core
 from fdikit._channels import Names
 from fdikit._checks import Array
-from fdikit.log import Log
+from fdikit.log import Log, joined_ranges
 
 
 class Silences:
@@ -48,13 +48,8 @@ class Silences:
 
     def missing(self, others: Iterable[list[int]] = ()) -> list[tuple[int, int]]:
         """Return the ranges of rows in which any channel was silent, joined with `others`."""
-        ranges: list[tuple[int, int]] = []
         spells = [[start, self._rows if end is None else end] for _, start, end in self.spells()]
-        for start, stop in sorted([*spells, *others]):
-            if ranges and start <= ranges[-1][1]:
-                start, stop = ranges[-1][0], max(stop, ranges.pop()[1])
-            ranges.append((start, stop))
-        return ranges
+        return joined_ranges([*spells, *others])
 
     def _due(self, channel: int, last: int) -> int:
         """Return the row of the first report that did not come."""

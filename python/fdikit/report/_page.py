@@ -11,7 +11,7 @@ from fdikit._checks import Array
 from fdikit._html import escaped, html_table
 from fdikit._text import first_few
 from fdikit.errors import InputError
-from fdikit.log import Log, aligned
+from fdikit.log import Log, aligned, joined_ranges
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.monitor._events import Findings, event_rows
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
@@ -134,7 +134,7 @@ def _channel_lanes(
     ]
     if rest := ranked[_MOST_LANES:]:
         count = sum(len(groups[spans]) for spans in rest)
-        lanes.append((_count(count, "other channel"), _joined(itertools.chain(*rest))))
+        lanes.append((_count(count, "other channel"), joined_ranges(itertools.chain(*rest))))
     return [_rows_lane(f"{names}: {state}", spans, style, axis) for names, spans in lanes]
 
 
@@ -143,16 +143,6 @@ def _rows_lane(label: str, spans: list[tuple[int, int]], style: str, axis: Axis)
     spells = f" in {len(spans):,} spells" * (len(spans) > 1)
     remark = f"{rows}{spells}, from row {spans[0][0]:,}"
     return chart(label, remark, bands(axis, spans, style), "lane")
-
-
-def _joined(spans: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
-    joined: list[tuple[int, int]] = []
-    for start, end in sorted(spans):
-        if joined and start <= joined[-1][1]:
-            joined[-1] = joined[-1][0], max(end, joined[-1][1])
-        else:
-            joined.append((start, end))
-    return joined
 
 
 def _lane(event: Event) -> str:
