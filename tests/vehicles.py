@@ -89,3 +89,12 @@ def hexacopter(rows, seed, gains=1):
         thrust += 0.3 * (gain * np.clip(u[row], 0, 1) - thrust)
     y[:, 4], y[:, 5] = slowly(y[:, 4], 4), slowly(y[:, 5], 10, phase=3)
     return Log(u, y, 0.01, outputs=["roll", "pitch", "yaw", "lift", "climb", "barometer"])
+
+
+def voted(rows, seed, noise=0.02):
+    """Three slow quantities with no commands, each read by three sensors."""
+    generator = np.random.default_rng(seed)
+    truth = 10 + smooth(generator, [rows, 3], 40)
+    y = np.repeat(truth, 3, axis=1) + generator.normal(0, noise, (rows, 9))
+    names = [f"{quantity}_{unit}" for quantity in ("pressure", "flow", "heat") for unit in "abc"]
+    return Log(None, y, 0.05, outputs=names)

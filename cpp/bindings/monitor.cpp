@@ -36,12 +36,50 @@ class RunningMonitor {
   py::tuple step(const Array& u, const Array& y) {
     require_shape(u, {front_end_of(config_).inputs}, "u");
     require_shape(y, {front_end_of(config_).outputs}, "y");
-    const FrontEndConfig<double>& channels = front_end_of(config_);
-    const host::Signals row{u.data(), y.data(), 1, channels.inputs, channels.outputs};
-    double energy = 0;
-    double level = 0;
-    const Status status = locked([&] { return run_.run(row, &energy, &level); });
+    const Status status = locked([&] { return step_once(u.data(), y.data()); });
     return py::make_tuple(status.alarm, status.component, status.no_data);
+  }
+
+  // From here to `run_and_rebuild`, the calls are for a parity monitor.
+  int set_excluded(const std::vector<std::size_t>& components, bool excluded) {
+    const std::scoped_lock lock(mutex_);
+    Core& core = run_.core();
+    const Exclusion outcome = excluded ? core.exclude(components.data(), components.size())
+                                       : core.include(components.data(), components.size());
+    return static_cast<int>(outcome);
+  }
+
+  std::size_t rebuilding_age(std::size_t component) const {
+    return run_.core().rebuilding_age(component);
+  }
+
+  std::vector<std::size_t> excluded() {
+    return channels_where([&](std::size_t channel) { return run_.core().is_excluded(channel); });
+  }
+
+  std::vector<std::size_t> failed() {
+    return channels_where([&](std::size_t channel) { return run_.core().has_failed(channel); });
+  }
+
+  double rebuilt(std::size_t component, std::size_t age) {
+    return locked([&] { return run_.core().rebuilt(component, age); });
+  }
+
+  // Runs the rows, and returns what `rebuilt` gave after each.
+  Buffer run_and_rebuild(const Array& u, const Array& y, std::size_t component, std::size_t age) {
+    const host::Signals signals = view_for(front_end_of(config_), u, y);
+    Buffer values = empty({signals.rows});
+    double* target = values.mutable_data();
+    {
+      const py::gil_scoped_release release;
+      locked([&] {
+        for (std::size_t row = 0; row < signals.rows; ++row) {
+          step_once(signals.u_row(row), signals.y_row(row));
+          target[row] = run_.core().rebuilt(component, age);
+        }
+      });
+    }
+    return values;
   }
 
   Buffer run(const Array& u, const Array& y) {
@@ -87,16 +125,7 @@ class RunningMonitor {
   }
 
   std::vector<std::size_t> silent() {
-    std::vector<std::size_t> channels;
-    const std::size_t count = front_end_of(config_).inputs + front_end_of(config_).outputs;
-    locked([&] {
-      for (std::size_t channel = 0; channel < count; ++channel) {
-        if (run_.core().is_silent(channel)) {
-          channels.push_back(channel);
-        }
-      }
-    });
-    return channels;
+    return channels_where([&](std::size_t channel) { return run_.core().is_silent(channel); });
   }
 
   py::tuple peaks() {
@@ -118,6 +147,27 @@ class RunningMonitor {
   }
 
  private:
+  Status step_once(const double* u, const double* y) {
+    const FrontEndConfig<double>& channels = front_end_of(config_);
+    double energy = 0;
+    double level = 0;
+    return run_.run({u, y, 1, channels.inputs, channels.outputs}, &energy, &level);
+  }
+
+  template <typename Test>
+  std::vector<std::size_t> channels_where(Test test) {
+    std::vector<std::size_t> channels;
+    const std::size_t count = front_end_of(config_).inputs + front_end_of(config_).outputs;
+    locked([&] {
+      for (std::size_t channel = 0; channel < count; ++channel) {
+        if (test(channel)) {
+          channels.push_back(channel);
+        }
+      }
+    });
+    return channels;
+  }
+
   template <typename Action>
   std::invoke_result_t<Action> locked(Action action) {
     const std::scoped_lock lock(mutex_);
@@ -131,9 +181,9 @@ class RunningMonitor {
 };
 
 template <typename Running>
-void bind_running(py::module_& module, const char* name) {
+py::class_<Running> bind_running(py::module_& module, const char* name) {
   using py::arg;
-  py::class_<Running>(module, name)
+  return py::class_<Running>(module, name)
       .def(py::init<const py::object&>(), arg("parameters"))
       .def("step", &Running::step, arg("u"), arg("y"))
       .def("run", &Running::run, arg("u"), arg("y"))
@@ -180,6 +230,8 @@ void bind_monitor(py::module_& module) {
   using host::EventRecord;
   using py::arg;
   module.def("longest_wait", longest_wait<double>, arg("period"));
+  module.attr("SEARCH_SHARE") = SignatureSearch<double>::kExactShare;
+  module.attr("MOST_WATCHES") = kMostWatches;
   module.attr("SAME_RATE") = kSameRate;
   module.attr("SLOW_FIT_REPORTS") = kSlowFitReports;
   module.attr("ENVELOPE_SAMPLES") = py::make_tuple(kEnvelopeSamples, kOperatingSamples);
@@ -202,7 +254,15 @@ void bind_monitor(py::module_& module) {
       .def_readonly("total_excess", &EventRecord::total_excess)
       .def_readonly("excess", &EventRecord::excess)
       .def_readonly("suspects", &EventRecord::suspects);
-  bind_running<RunningMonitor<Monitor<double>, MonitorConfig<double>>>(module, "RunningMonitor");
+  using Running = RunningMonitor<Monitor<double>, MonitorConfig<double>>;
+  bind_running<Running>(module, "RunningMonitor")
+      .def("set_excluded", &Running::set_excluded, arg("components"), arg("excluded"))
+      .def("rebuilding_age", &Running::rebuilding_age, arg("component"))
+      .def("excluded", &Running::excluded)
+      .def("failed", &Running::failed)
+      .def("rebuilt", &Running::rebuilt, arg("component"), arg("age"))
+      .def("run_and_rebuild", &Running::run_and_rebuild, arg("u"), arg("y"), arg("component"),
+           arg("age"));
   bind_running<RunningMonitor<ObserverMonitor<double>, ObserverMonitorConfig<double>>>(
       module, "RunningObserverMonitor");
   module.def("replay_observers", replay_observers, arg("parameters"), arg("u"), arg("y"));

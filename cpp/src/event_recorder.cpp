@@ -20,8 +20,29 @@ void extend(std::vector<RowRange>& ranges, std::size_t row) {
 
 }  // namespace
 
-void EventRecorder::record(const Status& status, const Naming<double>& naming,
+void EventRecorder::record(std::size_t watch, const Status& status, const Naming<double>& naming,
                            Diagnosis<double> diagnosis) {
+  if (open_.size() <= watch) {
+    open_.resize(watch + 1);
+  }
+  std::optional<std::size_t>& open = open_[watch];
+  if (open && (!status.alarm || status.new_event)) {
+    events_[*open].end = row_;
+    open.reset();
+  }
+  if (status.new_event) {
+    open = events_.size();
+    EventRecord& event = events_.emplace_back();
+    event.start = row_;
+    event.age = status.age;
+  }
+  if (open && status.supported) {
+    update(events_[*open], status, naming);
+    events_[*open].diagnosis = diagnosis;
+  }
+}
+
+void EventRecorder::close_row(const Status& status) {
   if (status.glitch) {
     glitches_.push_back(row_);
   }
@@ -41,18 +62,6 @@ void EventRecorder::record(const Status& status, const Naming<double>& naming,
       outside_.push_back({status.furthest, start, start});
     }
     outside_.back()[2] = row_ + 1;
-  }
-  if (!events_.empty() && !events_.back().end && (!status.alarm || status.new_event)) {
-    events_.back().end = row_;
-  }
-  if (status.new_event) {
-    EventRecord& event = events_.emplace_back();
-    event.start = row_;
-    event.age = status.age;
-  }
-  if (status.supported) {
-    update(events_.back(), status, naming);
-    events_.back().diagnosis = diagnosis;
   }
   ++row_;
 }

@@ -49,7 +49,12 @@ class EventRecorder {
  public:
   explicit EventRecorder(std::size_t components) : components_(components) {}
 
-  void record(const Status& status, const Naming<double>& naming, Diagnosis<double> diagnosis);
+  // For each of a monitor's watches in turn, and then `close_row`.
+  void record(std::size_t watch, const Status& status, const Naming<double>& naming,
+              Diagnosis<double> diagnosis);
+
+  // Takes the status of the whole monitor.
+  void close_row(const Status& status);
 
   [[nodiscard]] const std::vector<EventRecord>& events() const { return events_; }
   [[nodiscard]] const std::vector<RowRange>& no_data() const { return no_data_; }
@@ -60,7 +65,8 @@ class EventRecorder {
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(row_, rows_outside_, events_, no_data_, glitches_, repeated_, undefined_, outside_);
+    visit(row_, rows_outside_, open_, events_, no_data_, glitches_, repeated_, undefined_,
+          outside_);
   }
 
  private:
@@ -68,7 +74,8 @@ class EventRecorder {
 
   std::size_t components_;
   std::size_t row_ = 0;
-  std::size_t rows_outside_ = 0;  // without a break
+  std::size_t rows_outside_ = 0;                  // without a break
+  std::vector<std::optional<std::size_t>> open_;  // each watch's event
   std::vector<EventRecord> events_;
   std::vector<RowRange> no_data_;
   std::vector<std::size_t> glitches_;

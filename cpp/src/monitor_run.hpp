@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <type_traits>
 
 #include "aligned_array.hpp"
 #include "event_recorder.hpp"
+#include "fdikit/monitor.hpp"
 #include "peak_recorder.hpp"
 #include "signals.hpp"
 
@@ -15,6 +17,8 @@ namespace fdikit::host {
 template <typename Core>
 class MonitorRun {
  public:
+  static constexpr bool kIsParityMonitor = std::is_same_v<Core, Monitor<double>>;
+
   // The configuration's arrays must outlive the run.
   template <typename Config>
   explicit MonitorRun(const Config& config)
@@ -29,7 +33,15 @@ class MonitorRun {
   // One row of `run`, which is the call to make: it picks the CPU's widest vectors.
   Status step(const double* u, const double* y) {
     const Status status = core_.step(u, y);
-    events_.record(status, core_.decision().naming(), core_.diagnosis());
+    if constexpr (kIsParityMonitor) {
+      for (std::size_t index = 0; index < core_.watch_count(); ++index) {
+        const Watch<double>& watch = core_.watch(index);
+        events_.record(index, core_.status(index), watch.decision().naming(), watch.diagnosis());
+      }
+    } else {
+      events_.record(0, status, core_.decision().naming(), core_.diagnosis());
+    }
+    events_.close_row(status);
     peaks_.advance();
     if (!status.no_data) {
       peaks_.add(core_.energy(), core_.decision().detectors().sums(),
@@ -45,6 +57,7 @@ class MonitorRun {
   // A gap is no row of the record.
   void mark_gap() { core_.mark_gap(); }
 
+  [[nodiscard]] Core& core() { return core_; }
   [[nodiscard]] const Core& core() const { return core_; }
   [[nodiscard]] const EventRecorder& events() const { return events_; }
   [[nodiscard]] const PeakRecorder& peaks() const { return peaks_; }

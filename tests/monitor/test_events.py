@@ -48,7 +48,9 @@ def test_a_lasting_fault_is_one_event(mast, mast_monitor, component, kind):
 def test_a_fault_that_follows_closely_gets_its_own_event(mast, mast_monitor):
     faults = [Fault("d1", "bias", start=200, end=400, size=1e3), Fault("d3", "zero", start=420)]
     first, second = mast_monitor.run(mast.record(900, faults=faults)).events
-    assert (first.component, second.component, first.end) == ("d1", "d3", second.start)
+    assert (first.component, second.component, second.end) == ("d1", "d3", None)
+    assert 420 <= second.start < 460
+    assert 400 < first.end < 550
 
 
 def test_a_fault_from_before_the_log_is_named(mast, mast_monitor):
@@ -56,15 +58,18 @@ def test_a_fault_from_before_the_log_is_named(mast, mast_monitor):
     assert blamed(mast_monitor, log) == ["wheel_y"]
 
 
-def test_two_faults_at_once_blame_none_and_a_later_second_is_flagged(mast, mast_monitor):
-    def event(second_start):
-        faults = [Fault("d1", "zero", start=200), Fault("d2", "zero", start=second_start)]
-        (only,) = mast_monitor.run(mast.record(1500, faults=faults)).events
-        return only
+def test_with_three_sensors_two_faults_are_named_and_a_third_is_detected(mast, mast_monitor):
+    def events(*starts):
+        names = ("d1", "d2", "wheel_x")
+        faults = [Fault(name, "zero", start=row) for name, row in zip(names, starts, strict=False)]
+        return mast_monitor.run(mast.record(1800, faults=faults)).events
 
-    assert (event(200).verdict, event(200).component) == ("unexplained", None)
-    assert event(700).component == "d1"
-    assert 700 < event(700).incomplete_at < 900
+    assert {one.component for one in events(200, 200)} == {"d1", "d2"}
+    first, second, third = events(200, 700, 1200)
+    assert (first.component, second.component) == ("d1", "d2")
+    assert 700 < first.incomplete_at < 900
+    assert 1200 < second.incomplete_at == third.start < 1700
+    assert third.component in (None, "wheel_x")
 
 
 def test_twin_actuators_are_reported_as_such():

@@ -84,15 +84,26 @@ def test_a_sensor_that_sticks_at_the_end_of_its_range_is_named(clipping_monitor,
     assert 400 <= event.start < 420
 
 
-@pytest.mark.parametrize("options", [{"decimation": 2}, {"postfilter": 20.0}])
-def test_frequent_clipping_does_not_stop_a_fit_with_filters(end, options):
-    def timed(log):
-        return Log(log.u, clipped(log, end).y, PLANT.dt)
+def timed(log, end):
+    return Log(log.u, clipped(log, end).y, PLANT.dt)
 
+
+def test_frequent_clipping_does_not_stop_a_fit_with_decimation(end):
     with pytest.warns(FdikitWarning, match="could not be set aside"):
-        monitor = Monitor.fit(timed(record(PLANT, 8000)), **options)
+        monitor = Monitor.fit(timed(record(PLANT, 8000), end), decimation=2)
     log = record(PLANT, 2000, 2, faults=Fault("y1", "bias", start=1000, size=10 * end))
-    assert [event.start // 100 for event in monitor.run(timed(log)).events] == [10]
+    assert [event.start // 100 for event in monitor.run(timed(log, end)).events] == [10]
+
+
+def test_clipping_does_not_dull_a_monitor_with_a_postfilter(end):
+    monitor = quiet_fit(timed(record(PLANT, 8000), end), postfilter=20.0)
+    unclipped = Monitor.fit(record(PLANT, 8000), postfilter=20.0)
+    assert (gain_errors(monitor) < 1.3 * gain_errors(unclipped)).all()
+    result = monitor.run(timed(record(PLANT, 10_000, 1), end))
+    assert (result.events, len(result.unchecked)) == ([], 1)
+    for name in ("u1", "y1", "y3"):
+        log = record(PLANT, 1200, 2, faults=Fault(name, "gain", start=400, size=0.7))
+        assert blamed(monitor, timed(log, end)) == [name]
 
 
 def test_clipping_is_found_on_a_large_offset(end):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdikit
-from fdikit import Fault, Log, Monitor
+from fdikit import Fault, Log, Monitor, parity
 from tests.support import blamed, explicit_windows, quiet_fit, random_plant, record
 
 PLANT = random_plant(3, outputs=4)
@@ -68,12 +68,10 @@ def test_a_fault_is_named_while_another_channel_is_silent(monitor, silent, kind,
         assert events[0].component == name or (silent, kind, name) == (0, "gain", "y4")
 
 
-def test_a_fault_of_no_known_shape_is_then_detected_and_not_misnamed(monitor):
+def test_a_fault_of_no_known_shape_is_then_named_too(monitor):
     for name in NAMES[:5]:
         log = record(PLANT, 1500, 2, faults=Fault(name, "noise", start=700, size=2))
-        names = blamed(monitor, without(log, np.s_[300:, 5]))
-        assert names
-        assert set(names) <= {None, name}
+        assert set(blamed(monitor, without(log, np.s_[300:, 5]))) - {None} == {name}
 
 
 def test_scattered_dropouts_in_every_channel_leave_it_working(monitor):
@@ -105,12 +103,43 @@ def test_a_stream_and_its_copy_agree_with_a_run(monitor):
     assert stream.events == monitor.run(log).events != []
 
 
-def test_a_design_and_a_filtered_monitor_stay_checked_too():
+def test_a_design_and_filtered_monitors_stay_checked_too():
     log = without(record(PLANT, 6000, 1, faults=Fault("u1", "zero", start=4000)), np.s_[900:, 2])
-    for monitor in (Monitor.design(PLANT, 0.1), quiet_fit(record(PLANT, 8000), anti_alias=30)):
+    healthy = record(PLANT, 8000)
+    for monitor in (
+        Monitor.design(PLANT, 0.1),
+        quiet_fit(healthy, anti_alias=30),
+        quiet_fit(healthy, postfilter=15),
+    ):
         result = monitor.run(log)
-        assert [event.start // 100 for event in result.events] == [40]
+        assert [(one.component, one.start // 100) for one in result.events] == [("u1", 40)]
         assert result.checked_rows > 0.9 * result.rows
+
+
+def test_a_postfilter_still_stops_its_band_while_a_channel_is_silent():
+    monitor, log = quiet_fit(record(PLANT, 8000), postfilter=10), record(PLANT, 3000, 1)
+    hum = 0.25 * np.sin(2.5 * np.arange(3000))[:, np.newaxis] * [0, 1, 0, 0]
+    log = without(Log(log.u, log.y + hum, log.dt), np.s_[300:, 5])
+    assert blamed(monitor, log) == []
+    assert blamed(quiet_fit(record(PLANT, 8000)), log) != []
+
+
+@pytest.mark.parametrize("silent", [0, 3])
+def test_a_structured_bank_goes_on_with_the_relations_that_are_left(silent):
+    plant = random_plant(2, states=4, outputs=4)
+    bank = parity.Relations.stack(
+        [parity.single_sensor(plant, one, lags=12) for one in range(4)]
+        + [parity.single_actuator(plant, one, lags=12) for one in range(2)]
+    )
+    monitor = Monitor.calibrate(bank, record(plant, 8000))
+    result = monitor.run(without(record(plant, 6000, 1), np.s_[300:, silent]))
+    assert (result.events, len(result.unchecked)) == ([], 1)
+    for name in set(NAMES) - {NAMES[silent]}:
+        log = record(plant, 1200, 2, faults=Fault(name, "gain", start=700, size=0.5))
+        events = monitor.run(without(log, np.s_[300:, silent])).events
+        assert 700 <= events[0].start < 740
+        assert {one.component for one in events} <= {name, None}
+        assert name in events[0].suspects
 
 
 @pytest.mark.parametrize("count", [1, 3, 200])
@@ -122,6 +151,15 @@ def test_a_repeated_packet_blames_nothing(monitor, count):
         result = monitor.run(Log(u, y))
         assert (result.events, result.repeated) == ([], [(150, 150 + count)])
         assert "the packet before, from row 150" in result.summary
+
+
+def test_a_lone_sensor_that_stops_with_its_command_is_no_repeated_packet():
+    plant = random_plant(1, states=2, inputs=1, outputs=1)
+    monitor, log = quiet_fit(record(plant, 4000)), record(plant, 600, 1)
+    rows = np.minimum(np.arange(600), 299)
+    result = monitor.run(Log(log.u[rows], log.y[rows]))
+    assert result.repeated == [(300, 304)]
+    assert result.checked_rows > 500
 
 
 def test_repeated_packets_in_the_healthy_log_do_not_dull_the_monitor(monitor):

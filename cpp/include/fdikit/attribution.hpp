@@ -58,13 +58,16 @@ class Attribution {
   }
 
   // Writes the total energy, then the part that each component explains, all times `discount`.
-  void step(const Real* residual, Real discount, Real* values) {
+  // The relations of a structured bank that are flagged in `dropped` count at their healthy mean.
+  void step(const Real* residual, Real discount, Real* values, const Real* dropped = nullptr) {
     const std::size_t residuals = config_.splitter.residuals;
-    const Real total = dot(residual, residual, residuals);
+    Real total = dot(residual, residual, residuals);
     if (config_.blind != nullptr) {
       for (std::size_t index = 0; index < residuals; ++index) {
-        squares_[index] = residual[index] * residual[index];
+        const bool known = dropped == nullptr || dropped[index] == 0;
+        squares_[index] = known ? residual[index] * residual[index] : Real(1);
       }
+      total = dropped == nullptr ? total : total_of(squares_, residuals);
       fir_step(config_.blind, components(), squares_, residuals, unexplained_);
     } else {
       splitter_.step(residual, unexplained_);

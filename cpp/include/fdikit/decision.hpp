@@ -33,6 +33,8 @@ struct Status {
   bool undefined;        // a term has no finite value, so the row went unchecked
   bool outside;          // the plant is outside the range of the healthy logs
   std::size_t furthest;  // with `outside`: the channel that is furthest out
+  bool strong;           // the alarm's evidence is past Clues::least_rises
+  bool checked;          // this very row was a sample, and not one between two
 };
 
 template <typename Real>
@@ -68,6 +70,15 @@ struct Clues {
   const Real* unexplained;  // null while it cannot be trusted, which delays names but not alarms
   const ShapeClues<Real>* shapes;          // null if their tests are switched off
   const Accusation<Real>* slow = nullptr;  // null if there is no slow sensor
+  const Real* ruled_out = nullptr;         // as for Isolation::restrict_to
+  bool whole = true;                       // no value is missing
+  bool keeps_name = false;  // a name that has been given may not pass to another component
+  // The samples of an alarm before a name by local fits, whose shapes are those of a lasting fault.
+  std::size_t least_age = 0;
+  // No actuator is named meanwhile: at its onset, one's fault can have the shape of another's.
+  bool awaits_search = false;
+  // A name needs this many times the energy that raises its component's alarm, or a frozen sensor.
+  Real least_rises = 0;
 };
 
 template <typename Real>
@@ -93,13 +104,30 @@ class Decision {
     components_ = config.isolation.components;
     holds_ = config.holds;
     patience_ = smaller(config.patience, kLongestHold);
+    restart();
+  }
+
+  // Ends any event, and forgets all evidence.
+  void restart() {
+    detectors_.clear();
     residual_fires_ = false;
     calm_ = 0;
     close_event();
   }
 
+  // Forgets what a component's fault has added to the evidence. An open event goes on.
+  void disregard(std::size_t component) {
+    detectors_.clear(1 + component);
+    if (is_sensor(component)) {
+      detectors_.clear(stillness_of(component));
+    }
+    shapes_.clear();
+    forget_evidence();
+  }
+
   Status step(const Clues<Real>& clues) {
     const std::size_t fired = detectors_.step(clues.values);
+    naming_.signatures().restrict_to(clues.ruled_out, clues.whole);
     if (clues.unexplained != nullptr) {
       naming_.signatures().add(clues.total, clues.unexplained, status_.alarm);
     }
@@ -171,9 +199,7 @@ class Decision {
 
   // Whether the component is a sensor whose stillness detector has fired.
   [[nodiscard]] bool is_still(std::size_t component) const {
-    const std::size_t index = detector_count_ + component - components_;
-    return detector_count_ + component >= components_ + first_stillness() &&
-           detectors_.level(index) >= 1;
+    return is_sensor(component) && detectors_.level(stillness_of(component)) >= 1;
   }
 
   template <typename Visit>
@@ -195,6 +221,7 @@ class Decision {
     std::size_t listed;   // the length of the list of suspects
     std::size_t listed_for;
     std::size_t shortest;  // of the short lists that have lasted, or 0
+    Real least_rises;      // the most that was asked during the event
     bool named_in_weather;
     bool by_residual;  // or else only a slow sensor's tests have fired
   };
@@ -211,6 +238,12 @@ class Decision {
   static constexpr std::size_t kShortList = 3;
 
   [[nodiscard]] std::size_t first_stillness() const { return 1 + components_; }
+  [[nodiscard]] std::size_t stillness_of(std::size_t sensor) const {
+    return detector_count_ + sensor - components_;
+  }
+  [[nodiscard]] bool is_sensor(std::size_t component) const {
+    return detector_count_ + component >= components_ + first_stillness();
+  }
   [[nodiscard]] bool has_shapes() const { return shapes_.config().components > 0; }
 
   [[nodiscard]] Real shape_level(std::size_t component) const {
@@ -228,7 +261,7 @@ class Decision {
     return seen ? status_.component : kNoComponent;
   }
 
-  void open_event(std::size_t fired, const ShapeFiring& shape) {
+  FDIKIT_SELDOM void open_event(std::size_t fired, const ShapeFiring& shape) {
     status_.alarm = true;
     status_.new_event = true;
     naming_.begin_event(calm_ >= kLongCalm && fired < detector_count_ &&
@@ -249,7 +282,7 @@ class Decision {
     }
   }
 
-  void close_event() {
+  FDIKIT_SELDOM void close_event() {
     status_ = {};
     status_.component = kNoComponent;
     event_ = {};
@@ -314,7 +347,7 @@ class Decision {
     return true;
   }
 
-  void isolate(const Clues<Real>& clues) {
+  FDIKIT_SELDOM void isolate(const Clues<Real>& clues) {
     for (std::size_t component = 0; component < components_; ++component) {
       if (own_level(component) >= 1) {
         naming_.note_firing(component);
@@ -332,13 +365,16 @@ class Decision {
     const Finding finding = adopts ? naming_.adopt(*clues.slow)
                                    : naming_.weigh(only_still_sensor(), incumbent(),
                                                    shapes_.config(), clues.shapes, clues.slow);
+    event_.least_rises = larger(event_.least_rises, clues.least_rises);
+    status_.strong = event_.least_rises == 0 || (adopts ? clues.slow->gross : has_least_rises());
     const bool same =
         finding.verdict == event_.pending.verdict && finding.component == event_.pending.component;
     event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
     event_.pending = finding;
     status_.revised = improves_the_list(finding);
     if (finding.verdict == Verdict::kIsolated) {
-      if (event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
+      const bool ripe = is_ripe(static_cast<std::size_t>(finding.component), adopts, clues);
+      if (ripe && event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
         name(finding.component, clues);
       }
     } else if (status_.component == kNoComponent) {
@@ -347,6 +383,18 @@ class Decision {
     } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt) {
       doubt_the_name(clues);
     }
+  }
+
+  [[nodiscard]] bool is_ripe(std::size_t component, bool adopted, const Clues<Real>& clues) const {
+    const bool early =
+        event_.age < clues.least_age || (clues.awaits_search && !is_sensor(component));
+    return (status_.strong && (adopted || !early)) || is_still(component);
+  }
+
+  [[nodiscard]] bool has_least_rises() const {
+    const Isolation<Real>& signatures = naming_.signatures();
+    const Real rise = detectors_.reference(1 + signatures.best()) - 1;
+    return signatures.total_excess() >= event_.least_rises * rise * signatures.samples();
   }
 
   // In weather no signature ever explained all of the residual, so that is no sign of a second
@@ -396,7 +444,7 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      if (keeps_the_name(static_cast<std::size_t>(status_.component))) {
+      if (clues.keeps_name || keeps_the_name(static_cast<std::size_t>(status_.component))) {
         return;
       }
       status_.new_event = true;

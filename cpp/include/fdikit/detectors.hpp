@@ -48,10 +48,16 @@ class Detectors {
     config_ = config;
     sums_ = memory;
     ages_ = memory + config.count;
-    for (std::size_t index = 0; index < memory_size(config); ++index) {
-      memory[index] = 0;
+    clear();
+  }
+
+  void clear() {
+    for (std::size_t index = 0; index < config_.count; ++index) {
+      clear(index);
     }
   }
+
+  void clear(std::size_t index) { sums_[index] = ages_[index] = 0; }
 
   // Returns the first detector that is at its threshold, or the count if none is.
   std::size_t step(const Real* values) {
@@ -69,6 +75,8 @@ class Detectors {
   }
 
   [[nodiscard]] const Real* sums() const { return sums_; }
+
+  [[nodiscard]] Real reference(std::size_t index) const { return config_.references[index]; }
 
   // From 0 at rest to 1 at the threshold.
   [[nodiscard]] Real level(std::size_t index) const {

@@ -13,6 +13,7 @@
 
 #include "fdikit/evidence.hpp"
 #include "fdikit/fault_kind.hpp"
+#include "fdikit/features.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -71,6 +72,17 @@ class Diagnoser {
     tally_.has_shape = has_shape;
   }
 
+  // Another component has failed too, and is set aside from now on. It may have spoilt the sums,
+  // so they start again. What was found stands until they say better.
+  void start_again() {
+    fill(gram_, kSignals * kSignals, Real(0));
+    const Tally before = tally_;
+    tally_ = {};
+    tally_.earlier = before.earlier;
+    tally_.has_shape = before.has_shape;
+    tally_.samples = before.best_fit >= kPrecise ? kMostSamples : Real(0);
+  }
+
   // A step at the onset is a bias, unless later samples show more. `size` is on the scaled channel.
   void assume_step(const EvidenceConfig<Real>& config, Real size) {
     found_ = {FaultKind::kBias, in_units(config, size)};
@@ -82,11 +94,12 @@ class Diagnoser {
   void add(const EvidenceConfig<Real>& config, const Evidence<Real>& evidence, Real healthy,
            bool still, Real elapsed) {
     if (tally_.samples >= kMostSamples || evidence.unexplained() == nullptr ||
-        evidence.is_partial()) {
+        evidence.lacks(component_)) {
       return;
     }
     tally_.samples += 1;
     tally_.elapsed = elapsed;
+    tally_.partial = evidence.is_partial();
     add_to_gram(config, evidence);
     tally_.excess += evidence.explained(component_) - healthy;
     tally_.noise += evidence.noise().divisors()[1 + component_];
@@ -139,6 +152,7 @@ class Diagnoser {
     Real earlier;
     Real reading;  // the last one
     bool has_shape;
+    bool partial;  // other channels lack values
     bool has_moved;
     bool has_gone_negative;
   };
@@ -187,7 +201,7 @@ class Diagnoser {
     const Real* window = evidence.window() + component_;
     const Real* residual = evidence.residual();
     Real error = 0;
-    for (std::size_t index = 0; index < config.products.residuals; ++index) {
+    for (std::size_t index = 0; index < config.products.residuals && !tally_.partial; ++index) {
       error += config.products.innovations[index * channels + component_] * residual[index];
     }
     for (std::size_t index = 0; index < config.products.residuals; ++index) {
@@ -200,8 +214,13 @@ class Diagnoser {
         signals[kRamp] -= tap * static_cast<Real>(lag);
         signals[kNegativePart] += tap * smaller(window[lag * channels] - origin(config), Real(0));
       }
-      if (kWithTerms && evidence.is_in_term(component_)) {
-        const std::size_t entry = index * channels + component_;
+      const std::size_t entry = index * channels + component_;
+      if (tally_.partial) {
+        // Only these two effects are known for what the missing values leave of the residual.
+        signals[kBias] = evidence.products().biases()[entry];
+        signals[kGain] = evidence.products().gains()[entry];
+        signals[kRamp] = signals[kNegativePart] = 0;
+      } else if (kWithTerms && evidence.is_in_term(component_)) {
         signals[kBias] = evidence.products().biases()[entry];
         signals[kGain] = evidence.products().gains()[entry] + taps[0] * error;
       }
@@ -229,7 +248,7 @@ class Diagnoser {
     return product(left, right) - coefficient(left, kBias) * product(kBias, right) + rounding;
   }
 
-  void judge(const EvidenceConfig<Real>& config) {
+  FDIKIT_SELDOM void judge(const EvidenceConfig<Real>& config) {
     if (is_sensor(config) && judge_readings()) {
       return;
     }
@@ -243,7 +262,7 @@ class Diagnoser {
         tally_.fitting >= larger(kSettledSamples, static_cast<Real>(3 * config.lags));
     if (fits && fit.explained >= kSignificant * noise) {
       accept(fit, settled && !tally_.has_shape);
-    } else if (!tally_.has_shape && !settled) {
+    } else if (!tally_.has_shape && !settled && !tally_.partial) {
       tally_.fitting = 0;
       if (strength >= larger(tally_.best_excess, std::sqrt(2 * kSignificant) * noise) &&
           tally_.excess > tally_.noise / 2) {
@@ -324,7 +343,11 @@ class Diagnoser {
     // A gain error on a large, steady signal is mostly an offset, but one of just the right size.
     // So is an actuator that sticks far out, but it has lost all of its swing.
     const bool about_zero = std::abs(left + share * origin(config)) < std::abs(offset) / 2;
-    if (shown > significant &&
+    // A sensor's added noise is in its gain's effect too, and correlates with the instrument by
+    // chance far more than a healthy residual does.
+    const Real unshown =
+        is_sensor(config) ? larger(tally_.excess - biased - shown, Real(0)) : Real(0);
+    if (shown > significant + kSignificant * unshown / tally_.samples &&
         (biased + swing > to_beat ||
          ((about_zero || share > 1 - kDeadShare) && biased + swing > best.explained))) {
       best = {scaled_by(config, share, left), biased + swing};

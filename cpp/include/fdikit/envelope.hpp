@@ -73,7 +73,8 @@ class Envelope {
     state_.early_alarm = state_.early_alarm || (alarm && state_.samples < kEarlySamples);
     const bool waiting = state_.early_alarm && state_.samples < kOperatingSamples;
     const Real rise = smaller(sums.swing, kLargestRise);
-    state_.rise += (rise + kNeverDenormal - state_.rise) / kRiseSamples;
+    state_.rise += (rise + kNeverDenormal<Real> - state_.rise) / kRiseSamples;
+    state_.home = sums.shift > 0 ? 0 : smaller(state_.home + 1, kOperatingSamples);
     state_.distant = sums.swing > kFarDistance * kFarDistance;
     state_.cautious = sums.swing + sums.shift > 0 || waiting || (alarm && state_.cautious);
     if (!state_.cautious) {
@@ -90,12 +91,19 @@ class Envelope {
       set(kErrors, borne_out(sums.energy, config_.slope_energies[channel] * swing) + by_gain);
       set(kRises, smaller(borne_out(sums.swing, swing), state_.rise));
       // The bar stands as it was when the alarm began, unless the operating point was not known
-      // yet.
-      if (!alarm || starting) {
-        const bool shifted = others > kClearShift * kClearShift;
+      // yet. An alarm that outlasts the excursion is not of its making.
+      const bool shifted = others > kClearShift * kClearShift;
+      if (!alarm || starting || state_.home == kOperatingSamples) {
         row(kBars)[channel] =
             waiting ? kOutOfReach : (shifted ? kGrossFactor * (1 + others + by_gain) : Real(0));
       }
+    }
+  }
+
+  // Forgets how far one channel has been from its usual value.
+  void erase(std::size_t channel) {
+    if (channel < config_.channels) {
+      row(kMeans)[channel] = row(kOperatingMeans)[channel] = 0;
     }
   }
 
@@ -133,6 +141,7 @@ class Envelope {
     Real samples;  // so far, up to kOperatingSamples
     Real rise;     // of the noise
     std::size_t furthest;
+    std::size_t home;  // samples since the operating point was out of range
     bool early_alarm;
     bool cautious;
     bool outside;
@@ -159,7 +168,6 @@ class Envelope {
   static constexpr Real kEarlySamples = 64;
   static constexpr Real kFarDistance = 10;
   static constexpr Real kFurthest = 30;  // so that one wild value is soon forgotten
-  static constexpr Real kNeverDenormal = Real(1e-20);
 
   [[nodiscard]] Real* row(Row which) const { return memory_ + which * config_.channels; }
 
@@ -185,7 +193,8 @@ class Envelope {
     Sums sums{};
     Real largest = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      const Real value = smaller(larger(sample[channel], -kFurthest), kFurthest) + kNeverDenormal;
+      const Real value =
+          smaller(larger(sample[channel], -kFurthest), kFurthest) + kNeverDenormal<Real>;
       Real& mean = row(kMeans)[channel];
       Real& operating = row(kOperatingMeans)[channel];
       mean += (value - mean) * weight;

@@ -6,7 +6,7 @@
 //                                              +-> stillness scores
 //                                              +-> trims of the commands
 //
-//     residual -+-> postfilter -> attribution, or local fits -> energies
+//     residual -+-> energies, in all and for each component
 //               +-> products with the shapes of faults
 //
 // The noise level follows the residual and the energies, and scales what the detectors get.
@@ -15,85 +15,15 @@
 
 #include <cstddef>
 
-#include "fdikit/attribution.hpp"
-#include "fdikit/envelope.hpp"
+#include "fdikit/energies.hpp"
+#include "fdikit/evidence_config.hpp"
 #include "fdikit/features.hpp"
 #include "fdikit/fir.hpp"
-#include "fdikit/flatness.hpp"
-#include "fdikit/front_end.hpp"
-#include "fdikit/glitches.hpp"
-#include "fdikit/iir.hpp"
-#include "fdikit/intake.hpp"
-#include "fdikit/local_fits.hpp"
-#include "fdikit/missing_values.hpp"
-#include "fdikit/noise_level.hpp"
-#include "fdikit/novelty.hpp"
-#include "fdikit/parameters.hpp"
-#include "fdikit/shape_products.hpp"
-#include "fdikit/stillness.hpp"
-#include "fdikit/terms.hpp"
-#include "fdikit/trim.hpp"
+#include "fdikit/lone_sensors.hpp"
+#include "fdikit/rebuilding.hpp"
 #include "fdikit/window.hpp"
 
 namespace fdikit {
-
-template <typename Real>
-struct EvidenceConfig {
-  FrontEndConfig<Real> front_end;
-  std::size_t lags;
-  const Real* taps;    // [residual][lag][channel], on scaled channels
-  const Real* biases;  // per residual, subtracted
-  IirConfig<Real> postfilter;
-  AttributionConfig<Real> attribution;
-  StillnessConfig<Real> stillness;
-  NoveltyConfig<Real> novelty;
-  GlitchConfig<Real> glitches;
-  NoiseLevelConfig<Real> noise_level;
-  ShapeProductConfig<Real> products;
-  TrimConfig<Real> trim;
-  IntakeConfig<Real> intake;
-  TermConfig<Real> terms;
-  UnknownsConfig<Real> unknowns;
-  EnvelopeConfig<Real> envelope;
-  FlatnessConfig<Real> flatness;
-
-  template <typename Visit>
-  constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs) {
-    const std::size_t channels = inputs + outputs;
-    const std::size_t residuals = visit.extent("taps", 0);
-    visit.require(channels > 0, "needs a channel");
-    visit.part("front_end", front_end, inputs, outputs);
-    visit.size("lags", lags, lags_of(visit, "taps"));
-    visit.array("taps", taps, {residuals, lags + 1, channels});
-    visit.array("biases", biases, {residuals});
-    visit.part("postfilter", postfilter, residuals);
-    visit.part("attribution", attribution, channels, residuals);
-    visit.part("stillness", stillness, inputs, outputs);
-    visit.part("novelty", novelty, inputs);
-    visit.optional_part("glitches", glitches, outputs);
-    visit.optional_part("noise_level", noise_level, channels, residuals);
-    visit.optional_part("products", products, channels, residuals, lags);
-    visit.optional_part("trim", trim, inputs, channels);
-    visit.require(products.components <= noise_level.components, "has products but no noise level");
-    visit.optional_part("intake", intake, inputs, channels);
-    visit.optional_part("terms", terms, channels, residuals, lags);
-    visit.optional_part("unknowns", unknowns, channels + terms.count, residuals, lags,
-                        projected_columns(channels));
-    visit.optional_part("envelope", envelope, channels);
-    visit.optional_part("flatness", flatness, channels);
-    visit.require((intake.channels > 0) == (unknowns.sources > 0) &&
-                      terms.channels <= intake.channels &&
-                      larger(intake.channels, envelope.channels) <= products.components,
-                  "has a part without one that it builds on");
-  }
-
-  // The rows of a log for each sample that the relations use.
-  [[nodiscard]] constexpr Real rows_per_sample() const {
-    const Real period =
-        intake.channels > 0 ? intake.cadence.periods[intake.cadence.pacer] : Real(1);
-    return period * static_cast<Real>(front_end.decimation);
-  }
-};
 
 template <typename Real>
 class Evidence {
@@ -105,9 +35,8 @@ class Evidence {
   static constexpr std::size_t memory_size(const EvidenceConfig<Real>& config) {
     return FrontEnd<Real>::memory_size(config.front_end) +
            SampleWindow<Real>::memory_size(channels(config), config.lags) +
-           IirFilter<Real>::memory_size(config.postfilter) +
-           Attribution<Real>::memory_size(config.attribution) +
-           Stillness<Real>::memory_size(config.stillness) +
+           Energies<Real>::memory_size(config) + Rebuilding<Real>::memory_size(config) +
+           LoneSensors<Real>::memory_size(config) + Stillness<Real>::memory_size(config.stillness) +
            Novelty<Real>::memory_size(config.novelty) +
            Glitches<Real>::memory_size(config.glitches) +
            NoiseLevel<Real>::memory_size(config.noise_level) +
@@ -115,26 +44,23 @@ class Evidence {
            Trim<Real>::memory_size(config.trim) + Intake<Real>::memory_size(config.intake) +
            Terms<Real>::memory_size(config.terms) +
            MissingValues<Real>::memory_size(config.unknowns) +
-           LocalFits<Real>::memory_size(config.products) +
            Envelope<Real>::memory_size(config.envelope) +
            Flatness<Real>::memory_size(config.flatness) + 2 * config.postfilter.channels +
-           2 * channels(config) + value_count(config);
+           channels(config) + value_count(config);
   }
 
   static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
     return FrontEnd<Real>::operations(config.front_end) +
            (config.glitches.outputs > 0 ? 4 : 2) * config.postfilter.channels * (config.lags + 1) *
                channels(config) +
-           IirFilter<Real>::operations(config.postfilter) +
-           Attribution<Real>::operations(config.attribution) +
-           Stillness<Real>::operations(config.stillness) +
+           Energies<Real>::operations(config) + Rebuilding<Real>::operations(config) +
+           LoneSensors<Real>::operations(config) + Stillness<Real>::operations(config.stillness) +
            Novelty<Real>::operations(config.novelty) + Glitches<Real>::operations(config.glitches) +
            6 * config.glitches.outputs * config.postfilter.channels +
            NoiseLevel<Real>::operations(config.noise_level) +
            ShapeProducts<Real>::operations(config.products) + Trim<Real>::operations(config.trim) +
            Intake<Real>::operations(config.intake) + 2 * Terms<Real>::operations(config.terms) +
            MissingValues<Real>::operations(config.unknowns) +
-           LocalFits<Real>::operations(config.products) +
            Envelope<Real>::operations(config.envelope) +
            Flatness<Real>::operations(config.flatness);
   }
@@ -142,11 +68,12 @@ class Evidence {
   void attach(const EvidenceConfig<Real>& config, Real* memory) {
     config_ = config;
     memory = place(products_, config.products, memory);
-    memory = place(attribution_, config.attribution, memory);
+    memory = place(energies_, config, memory);
     window_.attach(memory, channels(config), config.lags);
     memory += SampleWindow<Real>::memory_size(channels(config), config.lags);
     memory = place(front_end_, config.front_end, memory);
-    memory = place(postfilter_, config.postfilter, memory);
+    memory = place(rebuilding_, config, memory);
+    memory = place(lone_, config, memory);
     memory = place(stillness_, config.stillness, memory);
     memory = place(novelty_, config.novelty, memory);
     memory = place(glitches_, config.glitches, memory);
@@ -155,18 +82,17 @@ class Evidence {
     memory = place(intake_, config.intake, memory);
     memory = place(terms_, config.terms, memory);
     memory = place(missing_, config.unknowns, memory);
-    memory = place(fits_, config.products, memory);
     memory = place(flatness_, config.flatness, memory);
     residual_ = place(envelope_, config.envelope, memory);
-    filtered_ = residual_ + residuals();
-    unexplained_ = filtered_ + residuals();
-    reported_ = unexplained_ + channels(config);
+    whole_ = residual_ + residuals();
+    reported_ = whole_ + residuals();
     values_ = reported_ + channels(config);
     fill(reported_, channels(config), Real(0));
     state_ = {};
   }
 
-  Supply step(const Real* inputs, const Real* outputs) {
+  // `missed` is as for Energies::step.
+  Supply step(const Real* inputs, const Real* outputs, const Real* missed = nullptr) {
     state_.glitch = false;
     const Supply supply = take_in(inputs, outputs);
     if (supply == Supply::kBetween) {
@@ -178,15 +104,12 @@ class Evidence {
       clear_windows();
       return supply;
     }
-    if (!push(front_end_.sample())) {
+    if (!push(front_end_.sample()) || !find_residual() ||
+        !energies_.step(config_, {residual_, missing_, products_, terms_, 1 / inflation(), missed},
+                        values_)) {
       return Supply::kMissing;
     }
-    find_residual();
-    copy(residual_, residuals(), filtered_);
-    if (!postfilter_.step(filtered_)) {
-      return Supply::kMissing;
-    }
-    attribute();
+    state_.energy = values_[0];
     if (config_.noise_level.components > 0) {
       follow_noise();
     }
@@ -203,6 +126,29 @@ class Evidence {
 
   // Says what the decision stage made of the last step.
   void note_alarm(bool alarm) { state_.alarm = alarm; }
+
+  // Goes on without a channel, or takes it back. One that is set aside may have failed some time
+  // ago, so its past goes too, with the noise level and the trims that it has upset.
+  void set_aside(std::size_t channel, bool aside) {
+    intake_.set_aside(channel, aside);
+    if (!aside) {
+      return;
+    }
+    if (channel >= config_.front_end.inputs) {
+      front_end_.erase(channel);
+      window_.erase(channel);
+      terms_.erase(channel);
+      envelope_.erase(channel);
+    }
+    if (!missing_.distrust_past(channel, config_.terms)) {
+      interrupt();
+      clear_windows();
+    }
+    energies_.restart_fits();
+    rebuilding_.clear();
+    noise_.clear();
+    trim_.clear();
+  }
 
   // Says that rows were lost before the next one.
   void mark_gap() {
@@ -226,10 +172,9 @@ class Evidence {
   [[nodiscard]] Real inflation() const { return novelty_.inflation(); }
 
   // Null while it is not known.
-  [[nodiscard]] const Real* unexplained() const {
-    return state_.attributed ? unexplained_ : nullptr;
-  }
+  [[nodiscard]] const Real* unexplained() const { return energies_.unexplained(); }
 
+  [[nodiscard]] bool is_aside(std::size_t channel) const { return intake_.is_aside(channel); }
   [[nodiscard]] bool is_partial() const { return missing_.any_in_window(); }
   [[nodiscard]] bool lacks(std::size_t channel) const { return missing_.lacks(channel); }
   [[nodiscard]] bool is_silent(std::size_t channel) const {
@@ -243,25 +188,46 @@ class Evidence {
   [[nodiscard]] bool has_reported(std::size_t channel) const { return reported_[channel] > 0; }
 
   [[nodiscard]] const Real* window() const { return window_.values(); }
-  [[nodiscard]] const Real* residual() const { return residual_; }  // before the postfilter
+  [[nodiscard]] const Real* residual() const { return residual_; }     // before the postfilter
+  [[nodiscard]] const Real* whole_residual() const { return whole_; }  // with the stand-ins in it
   [[nodiscard]] const NoiseLevel<Real>& noise() const { return noise_; }
   [[nodiscard]] const ShapeProducts<Real>& products() const { return products_; }
   [[nodiscard]] const Real* flat() const { return flatness_.flat(); }
   [[nodiscard]] bool is_in_term(std::size_t channel) const { return terms_.uses(channel); }
-  [[nodiscard]] const Real* fitted() const { return has_terms() ? fits_.preferred() : nullptr; }
+  [[nodiscard]] const Real* fitted() const { return has_terms() ? energies_.fitted() : nullptr; }
   [[nodiscard]] const Trim<Real>& trim() const { return trim_; }
+
+  [[nodiscard]] const Real* lone() const { return lone_.lone(); }
+
+  // Per component: the energy in each sample that its tests put down to other causes. May be null.
+  [[nodiscard]] const Real* excused() const {
+    if (lone() != nullptr) {
+      return lone_.excused();
+    }
+    return envelope_.is_cautious() ? envelope_.errors() : nullptr;
+  }
 
   // The energy that a component's signature explains, with no discount for novelty.
   [[nodiscard]] Real explained(std::size_t component) const {
-    return (state_.energy - unexplained_[component]) * inflation();
+    return (state_.energy - unexplained()[component]) * inflation();
+  }
+
+  [[nodiscard]] Real fitted_energy(std::size_t component) const {
+    return energies_.fitted_energy(component, state_.energy, 1 / inflation());
+  }
+
+  // What a channel that lacks its value was, `age` samples ago. Scaled.
+  [[nodiscard]] Rebuilt<Real> rebuilt(std::size_t channel, std::size_t age) const {
+    return rebuilding_.value(config_, missing_, window(), channel, age);
   }
 
   template <typename Visit>
   void each_state(Visit& visit) {
     front_end_.each_state(visit);
     window_.each_state(visit);
-    postfilter_.each_state(visit);
-    attribution_.each_state(visit);
+    energies_.each_state(visit);
+    rebuilding_.each_state(visit);
+    lone_.each_state(visit);
     stillness_.each_state(visit);
     novelty_.each_state(visit);
     glitches_.each_state(visit);
@@ -281,9 +247,7 @@ class Evidence {
     bool glitch;
     bool repeated;
     bool undefined;
-    bool sampled;     // the last row that was a step made a sample, or lost one
-    bool attributed;  // what each component leaves unexplained is known
-    bool bridging;    // local fits stand in until the splitter has settled again
+    bool sampled;  // the last row that was a step made a sample, or lost one
   };
 
   static constexpr std::size_t channels(const EvidenceConfig<Real>& config) {
@@ -313,25 +277,35 @@ class Evidence {
       inputs = intake_.sample();
       outputs = inputs + config_.front_end.inputs;
     }
-    return front_end_.step(inputs, outputs,
-                           [this](Real* readings) { state_.glitch = glitches_.step(readings); });
+    return front_end_.step(inputs, outputs, [this](Real* readings) { screen(readings); });
   }
 
-  void interrupt() {
+  // While values are missing, nothing predicts a wild reading. So it counts as missing too.
+  void screen(Real* readings) {
+    state_.glitch = glitches_.step(readings);
+    if (!state_.glitch || !missing_.any_in_window()) {
+      return;
+    }
+    for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
+      if (glitches_.replaced(output)) {
+        missing_.doubt(config_.front_end.inputs + output, config_.front_end);
+      }
+    }
+  }
+
+  FDIKIT_SELDOM void interrupt() {
     front_end_.clear();
     missing_.clear();
   }
 
-  void clear_windows() {
+  FDIKIT_SELDOM void clear_windows() {
     window_.clear();
     terms_.clear();
-    postfilter_.clear();
-    attribution_.clear();
+    energies_.clear();
     stillness_.clear();
     novelty_.clear();
     glitches_.clear();
     products_.clear();
-    state_.bridging = false;
   }
 
   // Returns whether the window is full.
@@ -377,7 +351,8 @@ class Evidence {
     return true;
   }
 
-  void find_residual() {
+  // False if every relation uses a missing value.
+  bool find_residual() {
     filter();
     if (state_.glitch && !missing_.any_in_window()) {
       for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
@@ -387,18 +362,32 @@ class Evidence {
       }
       filter();
     }
-    if (config_.products.components == 0) {
-      return;
+    copy(residual_, residuals(), whole_);
+    if (config_.products.components == 0 || !(has_terms() || missing_.any_in_window())) {
+      return true;
     }
-    if (has_terms() || missing_.any_in_window()) {
-      Real* biases = products_.vary_biases();
-      if (has_terms()) {
-        terms_.add_to_effects(config_.terms.taps, products_.gains(), biases);
-      }
-      if (missing_.any_in_window()) {
-        missing_.project(config_.taps, config_.terms, residual_, products_.gains(), biases);
+    Real* biases = products_.vary_biases();
+    if (has_terms()) {
+      terms_.add_to_effects(config_.terms.taps, products_.gains(), biases);
+    }
+    return !missing_.any_in_window() || take_out_missing(products_.gains(), biases);
+  }
+
+  bool take_out_missing(Real* gains, Real* biases) {
+    missing_.fit(config_.taps, config_.terms, residual_, gains, biases);
+    rebuilding_.step(config_, missing_, residual_, gains, biases, 1 / inflation());
+    if (config_.attribution.blind != nullptr) {
+      return missing_.drop(config_.attribution.blind, residual_, gains, biases);
+    }
+    missing_.project(residual_, gains, biases);
+    // Only rounding is left of their effects, and a fit would scale that up.
+    for (std::size_t channel = 0; channel < channels(config_); ++channel) {
+      for (std::size_t index = 0; index < residuals() && is_aside(channel); ++index) {
+        gains[index * channels(config_) + channel] = 0;
+        biases[index * channels(config_) + channel] = 0;
       }
     }
+    return true;
   }
 
   void filter() {
@@ -413,70 +402,8 @@ class Evidence {
     }
   }
 
-  // Writes the total energy, and what each component explains and leaves.
-  void attribute() {
-    const Real discount = 1 / inflation();
-    if (missing_.any_in_window()) {
-      attribution_.clear();
-      if (!state_.bridging) {
-        fits_.clear();
-      }
-      state_.bridging = true;
-    } else {
-      attribution_.step(filtered_, discount, values_);
-      state_.bridging = state_.bridging && attribution_.unexplained() == nullptr;
-    }
-    state_.attributed = state_.bridging || attribution_.unexplained() != nullptr;
-    const bool by_terms = has_terms() && config_.postfilter.sections == 0;
-    if (state_.bridging || by_terms) {
-      fits_.step(residual_, products_.gains(), products_.biases(), values_ + 1 + channels(config_),
-                 config_.front_end.inputs);
-    }
-    if (state_.bridging) {
-      attribute_by_fits(discount);
-    } else if (state_.attributed) {
-      copy(attribution_.unexplained(), channels(config_), unexplained_);
-      if (by_terms) {
-        pass_blame_through_terms(discount);
-      }
-    }
-    state_.energy = values_[0];
-  }
-
-  // Each dimension that is lost counts at its healthy mean, which the thresholds expect.
-  void attribute_by_fits(Real discount) {
-    const auto objection = [&](std::size_t channel) {
-      return missing_.any_in_window() ? missing_.objection(channel) : Real(0);
-    };
-    Real total = dot(residual_, residual_, residuals()) + static_cast<Real>(missing_.lost());
-    for (std::size_t channel = 0; channel < channels(config_); ++channel) {
-      total += objection(channel);
-    }
-    values_[0] = discount * total;
-    for (std::size_t channel = 0; channel < channels(config_); ++channel) {
-      set_explained(channel, discount * (fits_.explained(channel) + objection(channel)));
-      // A fit lags a fault's onset, which would pass for weather and delay the name.
-      const Real at_once = values_[0] - discount * fits_.explained_at_once(channel);
-      unexplained_[channel] = smaller(unexplained_[channel], larger(at_once, Real(0)));
-    }
-  }
-
-  void pass_blame_through_terms(Real discount) {
-    for (std::size_t channel = 0; channel < channels(config_); ++channel) {
-      if (terms_.uses(channel)) {
-        set_explained(channel,
-                      discount * fits_.better_of(channel, values_[1 + channel] / discount));
-      }
-    }
-  }
-
-  void set_explained(std::size_t channel, Real energy) {
-    values_[1 + channel] = smaller(energy, values_[0]);
-    unexplained_[channel] = values_[0] - values_[1 + channel];
-  }
-
   // Moves a channel's newest sample to where it leaves the least residual.
-  void predict_reading(std::size_t channel) {
+  FDIKIT_SELDOM void predict_reading(std::size_t channel) {
     const Real* taps = config_.taps + channel;
     Real along = 0;
     Real strength = 0;
@@ -496,6 +423,13 @@ class Evidence {
     if (envelope_.is_cautious()) {
       noise_.allow_for(envelope_.errors(), envelope_.rises());
     }
+    lone_.clear();
+    if (missing_.any_in_window()) {
+      lone_.step(config_, products_, missing_, excused());
+    }
+    if (lone() != nullptr) {
+      noise_.allow_for_lone(lone(), LoneSensors<Real>::kOwnErrorEnergy);
+    }
     for (std::size_t index = 0; index <= channels(config_); ++index) {
       values_[index] /= noise_.divisors()[index];
     }
@@ -504,8 +438,9 @@ class Evidence {
   EvidenceConfig<Real> config_;
   FrontEnd<Real> front_end_;
   SampleWindow<Real> window_;
-  IirFilter<Real> postfilter_;
-  Attribution<Real> attribution_;
+  Energies<Real> energies_;
+  Rebuilding<Real> rebuilding_;
+  LoneSensors<Real> lone_;
   Stillness<Real> stillness_;
   Novelty<Real> novelty_;
   Glitches<Real> glitches_;
@@ -515,12 +450,10 @@ class Evidence {
   Intake<Real> intake_;
   Terms<Real> terms_;
   MissingValues<Real> missing_;
-  LocalFits<Real> fits_;
   Envelope<Real> envelope_;
   Flatness<Real> flatness_;
   Real* residual_;
-  Real* filtered_;
-  Real* unexplained_;
+  Real* whole_;
   Real* reported_;
   Real* values_;
   State state_;

@@ -47,10 +47,11 @@ class Flatness {
   // The difference of two running means passes the plant's motion, and little of the noise.
   void step(const Real* sample) {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      fast_[channel] += (sample[channel] + kNeverDenormal - fast_[channel]) / kFastSamples;
-      slow_[channel] += (sample[channel] + kNeverDenormal - slow_[channel]) / kSlowSamples;
+      fast_[channel] += (sample[channel] + kNeverDenormal<Real> - fast_[channel]) / kFastSamples;
+      slow_[channel] += (sample[channel] + kNeverDenormal<Real> - slow_[channel]) / kSlowSamples;
       const Real swing = fast_[channel] - slow_[channel];
-      motions_[channel] += (swing * swing + kNeverDenormal - motions_[channel]) / kMotionSamples;
+      motions_[channel] +=
+          (swing * swing + kNeverDenormal<Real> - motions_[channel]) / kMotionSamples;
       flat_[channel] = motions_[channel] < config_.limits[channel] ? Real(1) : Real(0);
     }
   }
@@ -65,7 +66,6 @@ class Flatness {
   static constexpr Real kFastSamples = 4;
   static constexpr Real kSlowSamples = 16;
   static constexpr Real kMotionSamples = 32;
-  static constexpr Real kNeverDenormal = Real(1e-20);
 
   FlatnessConfig<Real> config_;
   Real* fast_;

@@ -60,6 +60,9 @@ class FrontEnd {
     wait_ = 0;
   }
 
+  // Forgets one channel's past.
+  void erase(std::size_t channel) { anti_alias_.erase(channel); }
+
   Supply step(const Real* inputs, const Real* outputs) {
     return step(inputs, outputs, [](Real* /*readings*/) {});
   }

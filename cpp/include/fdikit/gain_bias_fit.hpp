@@ -47,12 +47,14 @@ struct GainBiasSums {
 
   [[nodiscard]] Sizes bias_alone() const { return {0, residual_bias / (bias_bias + kTiny)}; }
 
+  // 1 / the variance of the gain error, when a bias is fitted too.
+  [[nodiscard]] Real gain_information() const {
+    return larger(gain_gain - overlap() * gain_bias, Real(0)) + kRounding * gain_gain + kTiny;
+  }
+
   [[nodiscard]] Sizes both() const {
-    const Real overlap = gain_bias / (bias_bias + kTiny);
-    const Real information =
-        larger(gain_gain - overlap * gain_bias, Real(0)) + kRounding * gain_gain + kTiny;
-    const Real gain = (residual_gain - overlap * residual_bias) / information;
-    return {gain, bias_alone().bias - gain * overlap};
+    const Real gain = (residual_gain - overlap() * residual_bias) / gain_information();
+    return {gain, bias_alone().bias - gain * overlap()};
   }
 
   // By how much a fault of these sizes lowers the residual's energy.
@@ -69,6 +71,8 @@ struct GainBiasSums {
  private:
   static constexpr Real kTiny = Real(1e-9);
   static constexpr Real kRounding = 256 * std::numeric_limits<Real>::epsilon();
+
+  [[nodiscard]] Real overlap() const { return gain_bias / (bias_bias + kTiny); }
 };
 
 }  // namespace fdikit

@@ -62,7 +62,7 @@ class Glitches {
       readings[output] = replace ? previous_[output] : readings[output];
       const Real stride = has_previous_ ? std::abs(readings[output] - previous_[output]) : Real(0);
       strides_[output] =
-          larger(stride, kNeverDenormal + strides_[output] * (1 - 1 / kRefillSamples));
+          larger(stride, kNeverDenormal<Real> + strides_[output] * (1 - 1 / kRefillSamples));
       previous_[output] = readings[output];
       used_[output] =
           replace ? used_[output] + 1 : larger(used_[output] - 1 / kRefillSamples, Real(0));
@@ -82,7 +82,6 @@ class Glitches {
 
  private:
   static constexpr Real kWildStrides = 4;
-  static constexpr Real kNeverDenormal = Real(1e-20);
 
   // A quantity that has left its range by ordinary steps, or by growing ones, is really there.
   [[nodiscard]] bool is_wild(std::size_t output, Real reading) const {

@@ -60,6 +60,14 @@ class IirFilter {
     }
   }
 
+  // Brings one channel's filter to rest.
+  void erase(std::size_t channel) {
+    for (std::size_t section = 0; section < config_.sections; ++section) {
+      Real* state = state_ + 2 * (section * config_.channels + channel);
+      state[0] = state[1] = 0;
+    }
+  }
+
   // Filters in place. False while the filter is still settling.
   bool step(Real* values) {
     Real* state = state_;

@@ -3,12 +3,13 @@
 //     row -> unwrap angles -> limit the commands -> hold, and wait for a step -> sample
 //
 // It also says which values cannot be used: those that are missing, readings at the end of their
-// range, and a row that only repeats the one before.
+// range, a row that only repeats the one before, and the channels that have been set aside.
 #ifndef FDIKIT_INTAKE_HPP
 #define FDIKIT_INTAKE_HPP
 
 #include <cmath>
 #include <cstddef>
+#include <limits>
 
 #include "fdikit/angles.hpp"
 #include "fdikit/cadence.hpp"
@@ -46,7 +47,7 @@ class Intake {
  public:
   static constexpr std::size_t memory_size(const IntakeConfig<Real>& config) {
     return Angles<Real>::memory_size(config.angles) + Cadence<Real>::memory_size(config.cadence) +
-           2 * config.channels;
+           3 * config.channels;
   }
 
   static constexpr std::size_t operations(const IntakeConfig<Real>& config) {
@@ -58,7 +59,8 @@ class Intake {
     config_ = config;
     row_ = place(cadence_, config.cadence, place(angles_, config.angles, memory));
     sample_ = row_ + config.channels;
-    fill(row_, 2 * config.channels, Real(0));
+    aside_ = sample_ + config.channels;
+    fill(row_, 3 * config.channels, Real(0));
     clear();
   }
 
@@ -70,10 +72,21 @@ class Intake {
     sensors_moved_ = false;
   }
 
-  // A channel that has not reported yet stands at its value in `usual`.
+  // A sensor that is set aside is not even read. An actuator's command still is, since it shows how
+  // the plant is being driven.
+  void set_aside(std::size_t channel, bool aside) { aside_[channel] = aside ? Real(1) : Real(0); }
+
+  [[nodiscard]] bool is_aside(std::size_t channel) const {
+    return channel < config_.channels && aside_[channel] > 0;
+  }
+
+  // A channel that has not reported yet, or is not read, stands at its value in `usual`.
   Beat step(const Real* inputs, const Real* outputs, const Real* usual) {
     copy(inputs, config_.inputs, row_);
-    copy(outputs, config_.channels - config_.inputs, row_ + config_.inputs);
+    for (std::size_t channel = config_.inputs; channel < config_.channels; ++channel) {
+      row_[channel] = aside_[channel] > 0 ? std::numeric_limits<Real>::quiet_NaN()
+                                          : outputs[channel - config_.inputs];
+    }
     if (!angles_.step(row_)) {
       clear();
       return Beat::kLost;
@@ -92,8 +105,12 @@ class Intake {
 
   // These follow a step. The sample is finite, and holds the last value of what is missing.
   [[nodiscard]] const Real* sample() const { return sample_; }
-  [[nodiscard]] bool is_known(std::size_t channel) const { return cadence_.is_known(channel); }
-  [[nodiscard]] bool is_overdue(std::size_t channel) const { return cadence_.is_overdue(channel); }
+  [[nodiscard]] bool is_known(std::size_t channel) const {
+    return cadence_.is_known(channel) && aside_[channel] == 0;
+  }
+  [[nodiscard]] bool is_overdue(std::size_t channel) const {
+    return cadence_.is_overdue(channel) && aside_[channel] == 0;
+  }
   [[nodiscard]] bool has_reported(std::size_t channel) const {
     return cadence_.has_reported(channel);
   }
@@ -132,14 +149,15 @@ class Intake {
     std::size_t reports = 0;
     std::size_t changes = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      if (is_known(channel)) {
+      const bool unread = channel >= config_.inputs && aside_[channel] > 0;
+      if (cadence_.is_known(channel) && !unread) {
         const Real value = cadence_.values()[channel];
         const bool is_reading = channel >= config_.inputs && has_reported(channel);
         moved = moved || value != sample_[channel];
         reports += is_reading ? 1 : 0;
         changes += is_reading && value != sample_[channel] ? 1 : 0;
         sample_[channel] = value;
-      } else if (!cadence_.has_begun(channel)) {
+      } else if (unread || !cadence_.has_begun(channel)) {
         sample_[channel] = usual[channel];
       }
     }
@@ -153,6 +171,7 @@ class Intake {
   Cadence<Real> cadence_;
   Real* row_;
   Real* sample_;
+  Real* aside_;
   std::size_t repeats_;
   bool sensors_moved_;
 };

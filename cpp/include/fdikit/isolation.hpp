@@ -70,6 +70,7 @@ class Isolation {
   void attach(const IsolationConfig<Real>& config, Real* memory) {
     config_ = config;
     excess_ = memory;
+    restrict_to(nullptr, true);
     clear();
   }
 
@@ -79,6 +80,17 @@ class Isolation {
     for (std::size_t component = 0; component < config_.components; ++component) {
       excess_[component] = 0;
     }
+  }
+
+  // Holds for the present sample. `ruled_out` has 1 for each component that is known not to be the
+  // cause, and may be null. A structured bank that is not `whole` may lack any telltale relation.
+  void restrict_to(const Real* ruled_out, bool whole) {
+    ruled_out_ = ruled_out;
+    whole_ = whole;
+  }
+
+  [[nodiscard]] bool is_ruled_out(std::size_t component) const {
+    return ruled_out_ != nullptr && ruled_out_[component] > 0;
   }
 
   // Outside an alarm only a short past is kept: the samples in which a new fault began.
@@ -119,8 +131,8 @@ class Isolation {
   [[nodiscard]] std::size_t best() const {
     std::size_t leader = 0;
     for (std::size_t component = 1; component < config_.components; ++component) {
-      if (lacks_telltale(leader, component) ||
-          (excess_[component] < excess_[leader] && !lacks_telltale(component, leader))) {
+      if (is_dismissed(leader, component) ||
+          (excess_[component] < excess_[leader] && !is_dismissed(component, leader))) {
         leader = component;
       }
     }
@@ -137,6 +149,7 @@ class Isolation {
            chance_left_over(component) + (kModelShare + config_.leaks[component]) * surplus();
   }
 
+  [[nodiscard]] const IsolationConfig<Real>& config() const { return config_; }
   [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
   [[nodiscard]] Real samples() const { return samples_; }
   [[nodiscard]] Real total_excess() const { return total_excess_; }
@@ -162,15 +175,19 @@ class Isolation {
   // An actuator that upsets every relation can account for any alarm. But had it failed, the
   // relations that stayed quiet would not have.
   [[nodiscard]] bool lacks_telltale(std::size_t rival, std::size_t leader) const {
-    if (config_.telltales == nullptr) {
+    if (config_.telltales == nullptr || !whole_) {
       return false;
     }
     const Real expected = config_.telltales[rival * config_.components + leader] * surplus();
     return expected > 0 && excess_[leader] + chance_left_over(leader) < expected;
   }
 
+  [[nodiscard]] bool is_dismissed(std::size_t rival, std::size_t leader) const {
+    return is_ruled_out(rival) || (!is_ruled_out(leader) && lacks_telltale(rival, leader));
+  }
+
   [[nodiscard]] bool is_beaten(std::size_t rival, std::size_t leader) const {
-    if (lacks_telltale(rival, leader)) {
+    if (is_dismissed(rival, leader)) {
       return true;
     }
     // Leaving less than a healthy plant does is no merit: it shows that another sensor went quiet.
@@ -189,6 +206,8 @@ class Isolation {
   Real* excess_;
   Real total_excess_;
   Real samples_;
+  const Real* ruled_out_;
+  bool whole_;
 };
 
 }  // namespace fdikit

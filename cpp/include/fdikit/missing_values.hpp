@@ -23,11 +23,12 @@ template <typename Real>
 class MissingValues {
  public:
   static constexpr std::size_t memory_size(const UnknownsConfig<Real>& config) {
-    return Unknowns<Real>::memory_size(config) + 5 * config.sources;
+    return Unknowns<Real>::memory_size(config) + 6 * config.sources + config.residuals;
   }
 
   static constexpr std::size_t operations(const UnknownsConfig<Real>& config) {
     return Unknowns<Real>::operations(config) + 12 * config.sources +
+           config.capacity * config.residuals +
            2 * smaller(config.capacity, config.residuals) * config.residuals *
                (config.residuals + 8);
   }
@@ -40,7 +41,9 @@ class MissingValues {
     clipping_ = lacking_ + config.sources;
     clipped_for_ = clipping_ + config.sources;
     objections_ = clipped_for_ + config.sources;
-    fill(doubts_, 5 * config.sources, Real(0));
+    flags_ = objections_ + config.sources;
+    dropped_ = flags_ + config.sources;
+    fill(doubts_, 6 * config.sources + config.residuals, Real(0));
   }
 
   void clear() {
@@ -65,24 +68,40 @@ class MissingValues {
     }
   }
 
+  // Follows `note`, for a value that has turned out to be a stand-in too.
+  void doubt(std::size_t channel, const FrontEndConfig<Real>& front_end) {
+    doubts_[channel] = static_cast<Real>(front_end.anti_alias.settling + 1);
+  }
+
+  // Counts a channel as missing from the whole window, and likewise any that has a value missing
+  // there. False if there is no room.
+  bool distrust_past(std::size_t channel, const TermConfig<Real>& terms) {
+    fill(flags_, config_.sources, Real(0));
+    flags_[channel] = 1;
+    flag_terms(terms, flags_);
+    if (count_used(config_, flags_) == 0) {
+      return true;
+    }
+    for (std::size_t index = 0; index < unknowns_.count(); ++index) {
+      flags_[unknowns_.source(index)] = 1;
+    }
+    if (!has_room(config_, flags_)) {
+      return false;
+    }
+    unknowns_.start(flags_);
+    return true;
+  }
+
   // For each sample that enters the window. False if too much is missing to check anything.
   bool advance(const TermConfig<Real>& terms) {
     copy(doubts_, channels_, lacking_);
-    fill(lacking_ + channels_, terms.count, Real(0));
-    for (std::size_t link = 0; link < terms.links; ++link) {
-      lacking_[channels_ + terms.link_terms[link]] += doubts_[terms.link_channels[link]];
-    }
+    flag_terms(terms, lacking_);
     unknowns_.advance();
     bool clipped = false;
-    for (std::size_t source = 0; source < config_.sources; ++source) {
-      if (lacks(source) && config_.used[source] > 0) {
-        clipped = clipped || clipping_[source] != 0;
-        if (!unknowns_.add(source)) {
-          return false;
-        }
-      }
+    for (std::size_t channel = 0; channel < channels_; ++channel) {
+      clipped = clipped || (clipping_[channel] != 0 && config_.used[channel] > 0);
     }
-    return unknowns_.newest() < config_.residuals + (clipped ? 1 : 0);
+    return unknowns_.add(lacking_) && unknowns_.newest() < config_.residuals + (clipped ? 1 : 0);
   }
 
   // Whether a channel, or the term that counts on from them, has no value in the newest sample.
@@ -92,43 +111,81 @@ class MissingValues {
 
   [[nodiscard]] bool any_in_window() const { return unknowns_.count() > 0; }
 
+  // Per source: above 0 if it `lacks` a value.
+  [[nodiscard]] const Real* lacking() const { return lacking_; }
+
+  // Whether every sample of the window lacks just what the newest does.
+  [[nodiscard]] bool is_steady() const {
+    bool same = unknowns_.count() == unknowns_.newest() * (config_.lags + 1);
+    for (std::size_t index = 0; index < unknowns_.count(); ++index) {
+      same = same && lacks(unknowns_.source(index));
+    }
+    return same;
+  }
+
   // The dimensions that the residual has lost.
   [[nodiscard]] std::size_t lost() const { return unknowns_.newest(); }
 
-  // Replaces the residual, and the effects [residual][channel], by what the missing values leave.
-  void project(const Real* taps, const TermConfig<Real>& terms, Real* residual, Real* gains,
-               Real* biases) {
+  // Fits the missing values. The effects are laid out [residual][channel].
+  void fit(const Real* taps, const TermConfig<Real>& terms, const Real* residual, const Real* gains,
+           const Real* biases) {
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       Real* columns = unknowns_.columns(index);
       columns[0] = residual[index];
       copy(gains + index * channels_, channels_, columns + 1);
       copy(biases + index * channels_, channels_, columns + 1 + channels_);
     }
-    unknowns_.eliminate([&](std::size_t index, std::size_t lag, std::size_t source) {
-      const std::size_t row = index * (config_.lags + 1) + lag;
-      return source < channels_ ? taps[row * channels_ + source]
-                                : terms.taps[row * terms.count + source - channels_];
-    });
+    unknowns_.eliminate(taps, terms.taps, terms.count);
+    weigh_clipping();
+  }
+
+  // After `fit`: the residual's energy that the missing values do not account for.
+  [[nodiscard]] Real left_over() const { return unknowns_.left_over(); }
+
+  // After `fit`: replaces the residual and the effects by what the missing values leave of them.
+  void project(Real* residual, Real* gains, Real* biases) const {
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       const Real* columns = unknowns_.columns(index);
       residual[index] = columns[0];
       copy(columns + 1, channels_, gains + index * channels_);
       copy(columns + 1 + channels_, channels_, biases + index * channels_);
     }
-    weigh_clipping();
   }
 
-  // After `project`, for a source that lacks a value.
-  [[nodiscard]] typename Unknowns<Real>::Estimate estimate(std::size_t source) const {
-    for (std::size_t index = 0; index < unknowns_.newest(); ++index) {
-      if (unknowns_.source(index) == source) {
+  // In its place, for a structured bank, whose relations must not be mixed: sets to zero each one
+  // that uses a missing value. `blind` is as in attribution.hpp. False if none is left.
+  bool drop(const Real* blind, Real* residual, Real* gains, Real* biases) {
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      dropped_[index] = 0;
+      for (std::size_t one = 0; one < unknowns_.count(); ++one) {
+        const std::size_t source = unknowns_.source(one);
+        const bool used = source >= channels_ || blind[source * config_.residuals + index] == 0;
+        dropped_[index] = used ? Real(1) : dropped_[index];
+      }
+      if (dropped_[index] > 0) {
+        residual[index] = 0;
+        fill(gains + index * channels_, channels_, Real(0));
+        fill(biases + index * channels_, channels_, Real(0));
+      }
+    }
+    return total_of(dropped_, config_.residuals) < static_cast<Real>(config_.residuals);
+  }
+
+  // Per residual: 1 if `drop` set it to zero.
+  [[nodiscard]] const Real* dropped() const { return dropped_; }
+
+  // After `fit`, for a source that lacks its value of `age` samples ago.
+  [[nodiscard]] typename Unknowns<Real>::Estimate estimate(std::size_t source,
+                                                           std::size_t age = 0) const {
+    for (std::size_t index = 0; index < unknowns_.count(); ++index) {
+      if (unknowns_.source(index) == source && unknowns_.age(index) == age) {
         return unknowns_.estimate(index);
       }
     }
     return {0, Unknowns<Real>::kPriorDeviation};
   }
 
-  // After `project`: the energy with which the other channels deny that a sensor is clipping.
+  // After `fit`: the energy with which the other channels deny that a sensor is clipping.
   [[nodiscard]] Real objection(std::size_t channel) const { return objections_[channel]; }
 
   template <typename Visit>
@@ -160,6 +217,8 @@ class MissingValues {
   Real* clipping_;
   Real* clipped_for_;  // steps, with the sign of the side
   Real* objections_;
+  Real* flags_;
+  Real* dropped_;
   std::size_t channels_;
 };
 

@@ -7,230 +7,364 @@
 //
 // The caller owns the configuration's arrays and the memory, and keeps both in place while the
 // monitor is used. Missing values are passed over, or give `no_data`; nothing asserts or throws.
+//
+// One watch runs while the plant is healthy. When it names a component, a spare one branches off
+// with that component set aside, and looks for the next fault. Each watch sets aside what the
+// others have named, so each sees a single fault, and follows it to its end.
 #ifndef FDIKIT_MONITOR_HPP
 #define FDIKIT_MONITOR_HPP
 
 #include <cstddef>
+#include <cstdint>
+#include <limits>
 
-#include "fdikit/decision.hpp"
-#include "fdikit/diagnosis.hpp"
-#include "fdikit/evidence.hpp"
-#include "fdikit/slow_sensors.hpp"
+#include "fdikit/features.hpp"
+#include "fdikit/watch.hpp"
+#include "fdikit/watch_report.hpp"
 
 namespace fdikit {
 
-template <typename Real>
-struct MonitorConfig {
-  EvidenceConfig<Real> evidence;
-  DecisionConfig<Real> decision;
-  DiagnosisConfig<Real> diagnosis;
-  SlowSensorsConfig<Real> slow;
-
-  template <typename Visit>
-  constexpr void each_parameter(Visit& visit) {
-    const std::size_t inputs = visit.extent("inputs", 0);
-    const std::size_t outputs = visit.extent("outputs", 0);
-    visit.part("evidence", evidence, inputs, outputs);
-    visit.part("decision", decision, Evidence<Real>::value_count(evidence), inputs + outputs,
-               inputs, evidence.postfilter.channels);
-    visit.optional_part("diagnosis", diagnosis, inputs + outputs);
-    visit.require(decision.shape_tests.components == evidence.products.components &&
-                      diagnosis.components == evidence.products.components,
-                  "needs all of the parts for fault shapes, or none");
-    visit.optional_part("slow", slow, inputs + outputs, evidence.lags);
-    visit.require(slow.channels <= evidence.intake.channels, "has slow sensors but no intake");
-  }
+enum class Exclusion : std::uint8_t {
+  kDone,
+  kNoSuchComponent,
+  kUnsupported,  // the configuration has no intake
+  kTooMany,      // no relation would be left, or the memory for missing values is too small
 };
 
 template <typename Real>
 class Monitor {
  public:
   static constexpr std::size_t memory_size(const MonitorConfig<Real>& config) {
-    return Evidence<Real>::memory_size(config.evidence) +
-           Decision<Real>::memory_size(config.decision) +
-           Diagnoser<Real>::memory_size(config.evidence) +
-           SlowSensors<Real>::memory_size(config.slow);
+    return (1 + config.spare_watches) * Watch<Real>::memory_size(config) +
+           2 * config.evidence.unknowns.sources;
   }
 
-  // An upper bound on one step's arithmetic.
+  // An upper bound on one step's arithmetic, and on the numbers that a new watch copies.
   static constexpr std::size_t operations(const MonitorConfig<Real>& config) {
-    return Evidence<Real>::operations(config.evidence) +
-           Decision<Real>::operations(config.decision) +
-           Diagnoser<Real>::operations(config.evidence) +
-           SlowSensors<Real>::operations(config.slow);
+    return (1 + config.spare_watches) * Watch<Real>::operations(config) +
+           (config.spare_watches > 0 ? memory_size(config) : 0);
   }
 
-  void attach(const MonitorConfig<Real>& config, Real* memory) {
-    memory = place(evidence_, config.evidence, memory);
-    memory = place(slow_, config.slow, memory);
-    diagnoser_.attach(config.diagnosis, config.evidence, place(decision_, config.decision, memory));
-    gross_energy_ = kGrossReferences * config.decision.detectors.references[0];
-    healthy_total_ = config.decision.isolation.healthy_total;
-    healthy_unexplained_ = config.decision.isolation.healthy_unexplained;
-    event_ = {kNoComponent, 0, {}};
-    no_data_ = true;
+  FDIKIT_SELDOM void attach(const MonitorConfig<Real>& config, Real* memory) {
+    count_ = 1 + config.spare_watches;
+    for (std::size_t index = 0; index < count_; ++index) {
+      memory = place(watches_[index], config, memory);
+      reports_[index].stop();
+    }
+    excluded_ = memory;
+    flags_ = excluded_ + config.evidence.unknowns.sources;
+    fill(excluded_, 2 * config.evidence.unknowns.sources, Real(0));
+    reports_[0].start();
+    state_ = {};
   }
 
+  // While several events are open, the status is of the component that was named last.
   Status step(const Real* inputs, const Real* outputs) {
-    const Supply supply = evidence_.step(inputs, outputs);
-    if (supply == Supply::kMissing) {
-      slow_.clear();
+    if (state_.changed) {
+      rearrange();
     }
-    Status status = supply == Supply::kReady ? decide() : decision_.skip();
-    if (supply != Supply::kBetween) {
-      // A gross fault still shows under unfamiliar commands, but silence is then no sign of health.
-      no_data_ = status.no_data || (evidence_.blinded() && !status.supported);
+    const bool pending = state_.spare != state_.leader && reports_[state_.spare].is_pending();
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (reports_[index].is_running()) {
+        step_watch(index, inputs, outputs, pending);
+      }
     }
-    status.no_data = no_data_;
-    status.glitch = evidence_.glitch();
-    status.repeated = evidence_.repeated();
-    status.undefined = evidence_.undefined();
-    status.outside = evidence_.envelope().is_outside();
-    status.furthest = evidence_.envelope().furthest();
-    status.age = static_cast<std::size_t>(static_cast<Real>(status.age) *
-                                          evidence_.config().rows_per_sample());
-    return status;
+    return summary();
   }
 
   // Says that rows were lost before the next one, so that no window spans the gap.
-  void mark_gap() {
-    evidence_.mark_gap();
-    slow_.clear();
-    no_data_ = true;
+  FDIKIT_SELDOM void mark_gap() {
+    for (std::size_t index = 0; index < count_; ++index) {
+      watches_[index].mark_gap();
+    }
   }
 
-  [[nodiscard]] Real energy() const { return evidence_.energy(); }
-  [[nodiscard]] bool is_silent(std::size_t channel) const { return evidence_.is_silent(channel); }
-  [[nodiscard]] bool is_outside() const { return evidence_.envelope().is_outside(); }
-  [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+  // Switches components off from the next step: all of them, or none. An event that names one ends
+  // then. So does one that names nothing, which comes back if something else was its cause.
+  FDIKIT_SELDOM Exclusion exclude(const std::size_t* components, std::size_t count) {
+    const Exclusion check = check_components(components, count);
+    if (check != Exclusion::kDone) {
+      return check;
+    }
+    copy(excluded_, channels(), flags_);
+    bool any = false;
+    for (std::size_t index = 0; index < count; ++index) {
+      any = any || flags_[components[index]] == 0;
+      flags_[components[index]] = 1;
+    }
+    if (any && !can_do_without(flags_)) {
+      return Exclusion::kTooMany;
+    }
+    copy(flags_, channels(), excluded_);
+    state_.excluding = state_.excluding || any;
+    state_.changed = true;
+    return Exclusion::kDone;
+  }
+
+  Exclusion include(const std::size_t* components, std::size_t count) {
+    const Exclusion check = check_components(components, count);
+    for (std::size_t index = 0; index < count && check == Exclusion::kDone; ++index) {
+      excluded_[components[index]] = 0;
+      state_.changed = true;
+    }
+    return check;
+  }
+
+  [[nodiscard]] bool is_excluded(std::size_t component) const {
+    return check_components(&component, 1) == Exclusion::kDone && excluded_[component] > 0;
+  }
+
+  // Whether an open event names it.
+  [[nodiscard]] bool has_failed(std::size_t component) const {
+    bool named = false;
+    for (std::size_t index = 0; index < count_; ++index) {
+      named = named || reports_[index].status().component == static_cast<int>(component);
+    }
+    return named && component < channels();
+  }
+
+  // How many samples old a rebuilt value is. What an actuator did shows only in later readings.
+  [[nodiscard]] std::size_t rebuilding_age(std::size_t component) const {
+    return component < config().front_end.inputs ? config().lags : 0;
+  }
+
+  // What a component that is excluded, named or silent should have read, or delivered, in its own
+  // units. NaN if the other channels cannot tell.
+  [[nodiscard]] Real rebuilt(std::size_t component) const {
+    return rebuilt(component, rebuilding_age(component));
+  }
+
+  [[nodiscard]] FDIKIT_SELDOM Real rebuilt(std::size_t component, std::size_t age) const {
+    Rebuilt<Real> best = Rebuilt<Real>::unknown();
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (reports_[index].is_running() && component < channels() && age <= config().lags) {
+        const Rebuilt<Real> one = watches_[index].rebuilt(component, age);
+        best = one.deviation < best.deviation ? one : best;
+      }
+    }
+    const FrontEndConfig<Real>& scaling = config().front_end;
+    return best.is_telling() ? best.value / scaling.gains[component] + scaling.offsets[component]
+                             : std::numeric_limits<Real>::quiet_NaN();
+  }
+
+  [[nodiscard]] Real energy() const { return watches_[state_.leader].evidence().energy(); }
+
+  [[nodiscard]] bool is_silent(std::size_t channel) const {
+    return watches_[state_.leader].evidence().is_silent(channel);
+  }
+
+  [[nodiscard]] bool is_outside() const {
+    return watches_[state_.spare].evidence().envelope().is_outside();
+  }
+
+  // These two are for the event that the last status was of.
+  [[nodiscard]] const Decision<Real>& decision() const {
+    return watches_[state_.leader].decision();
+  }
 
   // How the named component has failed, as far as is known yet.
-  [[nodiscard]] Diagnosis<Real> diagnosis() const {
-    const auto component = static_cast<std::size_t>(event_.component);
-    if (event_.component != kNoComponent && slow_.has(component)) {
-      return event_.slow;
-    }
-    Diagnosis<Real> found = diagnoser_.diagnosis();
-    found.earlier *= evidence_.config().rows_per_sample();
-    return found;
-  }
+  [[nodiscard]] Diagnosis<Real> diagnosis() const { return watches_[state_.leader].diagnosis(); }
+
+  // Every open event belongs to one of these. A watch that is not running has no alarm.
+  [[nodiscard]] std::size_t watch_count() const { return count_; }
+  [[nodiscard]] const Watch<Real>& watch(std::size_t index) const { return watches_[index]; }
+  [[nodiscard]] const Status& status(std::size_t index) const { return reports_[index].status(); }
 
   // Calls `visit` on all that changes besides the memory, for copying a run.
   template <typename Visit>
   void each_state(Visit& visit) {
-    evidence_.each_state(visit);
-    decision_.each_state(visit);
-    slow_.each_state(visit);
-    diagnoser_.each_state(visit);
-    visit(event_, no_data_);
+    for (std::size_t index = 0; index < count_; ++index) {
+      watches_[index].each_state(visit);
+      visit(reports_[index]);
+    }
+    visit(state_);
   }
 
  private:
-  struct Diagnosed {
-    int component;
-    std::size_t elapsed;   // samples since the estimated onset
-    Diagnosis<Real> slow;  // if the component is a slow sensor
+  struct State {
+    std::size_t leader;  // the watch whose status is given
+    std::size_t spare;   // the one that has named nothing, or else the leader
+    bool changed;        // what some watch should set aside
+    bool excluding;      // a component has been excluded since the last step
   };
 
-  static constexpr Real kGrossReferences = 4;  // which a healthy energy all but never reaches
-  static constexpr std::size_t kLongestCount = 1000000;
+  [[nodiscard]] const EvidenceConfig<Real>& config() const {
+    return watches_[0].evidence().config();
+  }
 
-  Status decide() {
-    if (evidence_.config().products.components == 0) {
-      return decision_.step(
-          {evidence_.values(), evidence_.energy(), evidence_.unexplained(), nullptr});
+  [[nodiscard]] std::size_t channels() const {
+    return config().front_end.inputs + config().front_end.outputs;
+  }
+
+  [[nodiscard]] Exclusion check_components(const std::size_t* components, std::size_t count) const {
+    for (std::size_t index = 0; index < count; ++index) {
+      if (components[index] >= channels()) {
+        return Exclusion::kNoSuchComponent;
+      }
     }
-    const Envelope<Real>& envelope = evidence_.envelope();
-    const ShapeClues<Real> shapes{evidence_.products().products(),
-                                  evidence_.products().jumps(),
-                                  evidence_.products().jump_sizes(),
-                                  evidence_.noise().roughness(),
-                                  evidence_.noise().overwhelmed(),
-                                  evidence_.trim().shifts(),
-                                  evidence_.overdrive(),
-                                  evidence_.flat(),
-                                  envelope.is_cautious() ? envelope.errors() : nullptr,
-                                  envelope.is_cautious() ? envelope.bars() : nullptr,
-                                  evidence_.fitted()};
-    const Accusation<Real> slow =
-        slow_.any() ? slow_.step(evidence_, decision_.age()) : Accusation<Real>{};
-    if (cannot_show_recovery()) {
-      decision_.keep_open();
+    return config().intake.channels > 0 ? Exclusion::kDone : Exclusion::kUnsupported;
+  }
+
+  [[nodiscard]] bool is_free(std::size_t index) const {
+    return reports_[index].is_running() && reports_[index].component() == kNoComponent;
+  }
+
+  [[nodiscard]] bool has_others(std::size_t index) const {
+    bool found = false;
+    for (std::size_t other = 0; other < count_; ++other) {
+      found = found || (other != index && reports_[other].component() != kNoComponent);
     }
-    const Status status =
-        decision_.step({evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
-                        slow_.any() ? &slow : nullptr});
-    if (slow_.any() && decision_.residual_fires()) {
-      slow_.forget(evidence_);
+    return found;
+  }
+
+  [[nodiscard]] bool has_pair(std::size_t index) const {
+    return watches_[index].pair().first != kNoComponent && reports_[index].status().alarm &&
+           idle_watch() < count_;
+  }
+
+  // Returns their count if all are running.
+  [[nodiscard]] std::size_t idle_watch() const {
+    std::size_t index = 0;
+    while (index < count_ && reports_[index].is_running()) {
+      ++index;
     }
-    evidence_.note_alarm(status.alarm);
-    diagnose(status);
+    return index;
+  }
+
+  // `flags` has the channels', and room for the terms'.
+  [[nodiscard]] FDIKIT_SELDOM bool can_do_without(Real* flags) const {
+    flag_terms(config().terms, flags);
+    const Real* blind = config().attribution.blind;
+    const std::size_t residuals = config().postfilter.channels;
+    bool any_left = blind == nullptr;
+    for (std::size_t index = 0; index < residuals && !any_left; ++index) {
+      any_left = true;
+      for (std::size_t channel = 0; channel < channels(); ++channel) {
+        any_left = any_left && (flags[channel] == 0 || blind[channel * residuals + index] > 0);
+      }
+    }
+    return any_left && has_room(config().unknowns, flags);
+  }
+
+  // Flags what a watch should set aside, and returns whether it can.
+  bool flag_for(std::size_t index) {
+    copy(excluded_, channels(), flags_);
+    for (std::size_t other = 0; other < count_; ++other) {
+      if (other != index && reports_[other].component() != kNoComponent) {
+        flags_[reports_[other].component()] = 1;
+      }
+    }
+    return can_do_without(flags_);
+  }
+
+  // `pending` says that the spare watch has an alarm that may yet get a name.
+  void step_watch(std::size_t index, const Real* inputs, const Real* outputs, bool pending) {
+    WatchReport& report = reports_[index];
+    const int before = report.component();
+    const bool advised =
+        pending && index == state_.spare && watches_[state_.leader].testify(flags_);
+    // A gross second fault would take the first one's name before it had a name of its own.
+    const bool keeps_name = (pending && index != state_.spare) || report.is_crowded();
+    const Advice<Real> advice{has_others(index) && report.status().component == kNoComponent,
+                              keeps_name, advised ? flags_ : nullptr};
+    report.follow(watches_[index].step(inputs, outputs, advice), advice.beside_fault);
+    if (report.component() != before || (is_free(index) && has_pair(index))) {
+      state_.changed = true;
+    }
+  }
+
+  FDIKIT_SELDOM void rearrange() {
+    state_.changed = false;
+    if (config().intake.channels == 0) {
+      return;
+    }
+    for (std::size_t index = 0; index < count_ && state_.excluding; ++index) {
+      const int named = reports_[index].status().component;
+      if (reports_[index].is_running() && (named == kNoComponent || excluded_[named] > 0)) {
+        watches_[index].end_event();
+        reports_[index].start();
+      }
+    }
+    state_.excluding = false;
+    keep_one_free();
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (reports_[index].is_running()) {
+        const bool fits = flag_for(index);
+        reports_[index].set_crowded(!fits);
+        for (std::size_t channel = 0; channel < channels(); ++channel) {
+          watches_[index].set_aside(channel, (fits ? flags_ : excluded_)[channel] > 0);
+        }
+      }
+    }
+  }
+
+  // One watch should have named nothing, so that the rest of the plant stays monitored.
+  void keep_one_free() {
+    std::size_t kept = count_;
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (is_free(index) && (kept == count_ || reports_[index].status().alarm)) {
+        kept = index;
+      }
+    }
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (is_free(index) && (index != kept || (has_others(index) && !flag_for(index)))) {
+        reports_[index].stop();
+      }
+    }
+    const std::size_t idle = idle_watch();
+    if (kept < count_ && is_free(kept) && has_pair(kept)) {
+      // Each gets a watch that sets the other aside, and must still earn its name there.
+      const ComponentPair pair = watches_[kept].pair();
+      watches_[idle].branch_from(watches_[kept]);
+      reports_[idle].start();
+      reports_[idle].expect(pair.second, reports_[kept]);
+      reports_[kept].expect(pair.first, reports_[kept]);
+    } else if (kept == count_ && idle < count_ && !expects_any() && flag_for(idle)) {
+      watches_[idle].branch_from(watches_[state_.leader]);
+      reports_[idle].start();
+    }
+  }
+
+  [[nodiscard]] bool expects_any() const {
+    bool found = false;
+    for (std::size_t index = 0; index < count_; ++index) {
+      found = found || reports_[index].component() != reports_[index].status().component;
+    }
+    return found;
+  }
+
+  Status summary() {
+    bool new_event = false;
+    bool no_data = true;
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (reports_[index].is_running()) {
+        new_event = new_event || reports_[index].status().new_event;
+        no_data = no_data && reports_[index].status().no_data;
+        state_.leader = reports_[index].outranks(reports_[state_.leader]) ? index : state_.leader;
+      }
+    }
+    state_.spare = state_.leader;
+    for (std::size_t index = 0; index < count_; ++index) {
+      state_.spare = is_free(index) && !is_free(state_.spare) ? index : state_.spare;
+      if (new_event && !reports_[index].status().new_event) {
+        reports_[index].note_further_fault();
+      }
+    }
+    Status status = reports_[state_.leader].status();
+    status.new_event = new_event;
+    status.no_data = no_data;
+    // A failed component's own channel does not take the plant out of its range.
+    status.outside = reports_[state_.spare].status().outside;
+    status.furthest = reports_[state_.spare].status().furthest;
     return status;
   }
 
-  // The named component has no value. Or the plant is so far out that the tests excuse a residual
-  // which is still gross, as happens after a fault has taken it there.
-  [[nodiscard]] bool cannot_show_recovery() const {
-    const bool silent = event_.component != kNoComponent &&
-                        evidence_.lacks(static_cast<std::size_t>(event_.component));
-    return silent || (evidence_.envelope().is_far_outside() &&
-                      evidence_.energy() * evidence_.inflation() > gross_energy_);
-  }
-
-  void diagnose(const Status& status) {
-    const EvidenceConfig<Real>& config = evidence_.config();
-    event_.elapsed = status.new_event ? status.age : smaller(event_.elapsed + 1, kLongestCount);
-    const auto component = static_cast<std::size_t>(status.component);
-    if (status.component != event_.component) {
-      event_.component = status.component;
-      event_.slow = {};
-      diagnoser_.clear();
-      if (status.component != kNoComponent) {
-        start_diagnosis(component);
-      }
-    }
-    if (status.component != kNoComponent && slow_.has(component)) {
-      diagnose_slow(component);
-      return;
-    }
-    // The onset is only an estimate, so this leaves a margin.
-    const std::size_t settling = config.lags + kMatchedSamples +
-                                 config.front_end.anti_alias.settling / config.front_end.decimation;
-    if (status.component != kNoComponent && status.supported && event_.elapsed >= settling) {
-      diagnoser_.add(config, evidence_, healthy_total_ - healthy_unexplained_[component],
-                     decision_.is_still(component), static_cast<Real>(event_.elapsed));
-    }
-  }
-
-  // What was found stands once the fault has cleared, and a frozen reading closes the case.
-  void diagnose_slow(std::size_t component) {
-    Diagnosis<Real> found = slow_.diagnosis(component);
-    found.size /=
-        found.kind == FaultKind::kBias ? evidence_.config().front_end.gains[component] : Real(1);
-    const bool frozen =
-        event_.slow.kind == FaultKind::kZero || event_.slow.kind == FaultKind::kStuck;
-    event_.slow = found.kind == FaultKind::kUnknown || frozen ? event_.slow : found;
-  }
-
-  void start_diagnosis(std::size_t component) {
-    const Naming<Real>& naming = decision_.naming();
-    const bool plain = naming.signatures().explains(component) &&
-                       decision_.detectors().level(1 + component) >= Real(0.5);
-    diagnoser_.start(component, naming.by_shape() && !plain);
-    if (naming.shapes().has_jumped(decision_.shapes().config(), component)) {
-      diagnoser_.assume_step(evidence_.config(), naming.shapes().jump_size(component));
-    }
-  }
-
-  Evidence<Real> evidence_;
-  SlowSensors<Real> slow_;
-  Decision<Real> decision_;
-  Diagnoser<Real> diagnoser_;
-  const Real* healthy_unexplained_;
-  Real healthy_total_;
-  Real gross_energy_;
-  Diagnosed event_;
-  bool no_data_;
+  Watch<Real> watches_[kMostWatches];
+  WatchReport reports_[kMostWatches];
+  std::size_t count_;
+  Real* excluded_;  // per channel, 1 or 0
+  Real* flags_;     // per source
+  State state_;
 };
 
 }  // namespace fdikit

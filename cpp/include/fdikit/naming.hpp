@@ -24,6 +24,7 @@ struct Accusation {
   int leader;       // kNoComponent if no level is up
   bool certain;     // the leader has no rival
   std::size_t age;  // samples since its level began to rise
+  bool gross;  // it has frozen, or its fault is far past its threshold while the plant is in range
 };
 
 template <typename Real>
@@ -112,8 +113,8 @@ class Naming {
     if (open && slow != nullptr) {
       keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
     }
-    const bool doubted =
-        open && clues != nullptr && is_too_slight(finding.component, tests, *clues);
+    const bool doubted = open && clues != nullptr && finding.component != kNoComponent &&
+                         is_doubted(static_cast<std::size_t>(finding.component), tests, *clues);
     return count_ > listed || doubted ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
   }
 
@@ -150,6 +151,7 @@ class Naming {
   // The share of its own fault that a component may miss, where its signature is only approximate.
   static constexpr Real kFlatSensorsMiss = Real(0.25);
   static constexpr Real kLocalFitsMiss = Real(0.15);
+  static constexpr Real kPartialMiss = Real(0.3);
   static constexpr Real kSlowSensorsMiss = Real(0.75);  // its fit needs some samples to catch up
   static constexpr Real kRivalExcess = Real(1e-3);      // it explains as much, and is listed second
 
@@ -159,6 +161,10 @@ class Naming {
     Finding finding = signatures_.weigh(still);
     if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
       return finding;
+    }
+    if (clues->partial && finding.component != kNoComponent) {
+      keep_close_rivals();
+      finding = count_ > 1 ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
     }
     const bool alone = finding.component != kNoComponent;
     if (alone) {
@@ -172,6 +178,9 @@ class Naming {
     if (!list_by_shape(tests, *clues)) {
       return finding;
     }
+    if (clues->partial) {
+      keep_close_rivals();
+    }
     const std::size_t leader = shapes_.leader();
     const bool named =
         count_ == 1 && (alone || !shapes_.is_tentative()) &&
@@ -182,18 +191,31 @@ class Naming {
                  : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
+  [[nodiscard]] bool is_doubted(std::size_t component, const ShapeTestConfig<Real>& tests,
+                                const ShapeClues<Real>& clues) const {
+    return is_too_slight(component, tests, clues) ||
+           (clues.lone != nullptr && clues.lone[component] > 0);
+  }
+
   // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
-  // also be sudden: where it alone sees some effect of the commands, it is off by all of a new
-  // load.
-  [[nodiscard]] bool is_too_slight(int named, const ShapeTestConfig<Real>& tests,
+  // also be sudden, unless it has been outvoted: where it alone sees some effect of the commands,
+  // it is off by all of a new load.
+  [[nodiscard]] bool is_too_slight(std::size_t component, const ShapeTestConfig<Real>& tests,
                                    const ShapeClues<Real>& clues) const {
-    if (named == kNoComponent || clues.bars == nullptr) {
-      return false;
-    }
-    const auto component = static_cast<std::size_t>(named);
-    return clues.bars[component] > 0 && !shapes_.has_leapt(tests, component) &&
-           ((!sudden_ && component >= tests.inputs) ||
+    return clues.bars != nullptr && clues.bars[component] > 0 &&
+           !shapes_.has_leapt(tests, component) &&
+           ((!sudden_ && component >= tests.inputs && !shapes_.is_voted(component)) ||
             signatures_.total_excess() < clues.bars[component] * signatures_.samples());
+  }
+
+  // While values are missing, a narrow lead means little: the rivals' fits are rough, and the
+  // channels that told them apart may be gone. signature_search.hpp may rule them out later.
+  void keep_close_rivals() {
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (!is_suspect(component) && excess(component) < kPartialMiss * total_excess()) {
+        set_suspect(component, true);
+      }
+    }
   }
 
   // Lists each of the `chosen` components that misses less than this share of the excess.
@@ -206,7 +228,8 @@ class Naming {
     }
   }
 
-  void set_suspect(std::size_t component, bool suspect) {
+  void set_suspect(std::size_t component, bool fits) {
+    const bool suspect = fits && !signatures_.is_ruled_out(component);
     suspects_[component] = suspect ? Real(1) : Real(0);
     count_ += suspect ? 1 : 0;
   }
@@ -222,7 +245,7 @@ class Naming {
     // too gross for weather, such as two faults at once, is left unexplained.
     const bool vetoes = signatures_.explains(signatures_.best());
     if ((!vetoes && clues.overwhelmed) || !shapes_.rank(tests, clues) ||
-        (vetoes && !is_suspect(shapes_.leader()))) {
+        (vetoes && !is_suspect(shapes_.leader())) || signatures_.is_ruled_out(shapes_.leader())) {
       return false;
     }
     count_ = 0;

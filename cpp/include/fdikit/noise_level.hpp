@@ -34,6 +34,7 @@ class NoiseLevel {
  public:
   // Seven times the amplitude. No weather is allowed more, so that a gross change still alarms.
   static constexpr Real kRoughest = 50;
+  static constexpr Real kVarianceSamples = 32;
 
   static constexpr std::size_t memory_size(const NoiseLevelConfig<Real>& config) {
     return config.components == 0 ? 0 : 1 + 4 * config.components + 5 * config.residuals;
@@ -45,16 +46,21 @@ class NoiseLevel {
 
   void attach(const NoiseLevelConfig<Real>& config, Real* memory) {
     config_ = config;
-    fill(memory, memory_size(config), Real(1));
     fast_ = memory;
     slow_ = fast_ + config.components;
     fast_variances_ = slow_ + config.components;
     variances_ = fast_variances_ + config.residuals;
     weights_ = variances_ + config.residuals;
     means_ = weights_ + config.residuals;
-    fill(means_, 2 * config.residuals, Real(0));
     roughness_ = means_ + 2 * config.residuals;
     divisors_ = roughness_ + config.components;
+    clear();
+  }
+
+  // Starts again from the healthy level.
+  void clear() {
+    fill(fast_, memory_size(config_), Real(1));
+    fill(means_, 2 * config_.residuals, Real(0));
     samples_ = kFastSamples;
   }
 
@@ -87,6 +93,12 @@ class NoiseLevel {
     divisors_[0] += least;
   }
 
+  // Likewise, for the sensors that are flagged in `lone`, which may each add this much energy.
+  void allow_for_lone(const Real* lone, Real energy) {
+    add_scaled(energy, lone, config_.components, divisors_ + 1);
+    divisors_[0] += energy / static_cast<Real>(config_.residuals);
+  }
+
   // What to divide the total energy by, then each component's explained energy. At least 1.
   [[nodiscard]] const Real* divisors() const { return divisors_; }
 
@@ -95,6 +107,9 @@ class NoiseLevel {
 
   // Per residual: the weight of this sample in a least-squares fit. At most 1.
   [[nodiscard]] const Real* weights() const { return weights_; }
+
+  // Per residual: its mean over about kVarianceSamples.
+  [[nodiscard]] const Real* means() const { return means_ + config_.residuals; }
 
   // No weather accounts for what even the likeliest component leaves unexplained.
   [[nodiscard]] bool overwhelmed() const {
@@ -114,7 +129,6 @@ class NoiseLevel {
  private:
   // The fast mean must rise before a detector can fire, which takes four samples.
   static constexpr Real kFastSamples = 8;
-  static constexpr Real kVarianceSamples = 32;
   static constexpr Real kSlowSamples = 64;
   // So that one burst does not leave the slow means high for long.
   static constexpr Real kLargestRise = 8;

@@ -12,6 +12,7 @@
 
 #include "fdikit/fir.hpp"
 #include "fdikit/parameters.hpp"
+#include "fdikit/vectors.hpp"
 #include "fdikit/window.hpp"
 
 namespace fdikit {
@@ -61,12 +62,12 @@ class Novelty {
     window_.push(inputs);
     const Real power = dot(inputs, inputs, config_.inputs) /
                        static_cast<Real>(larger<std::size_t>(config_.inputs, 1));
-    power_ += (smaller(power, kLargestPower) + kNeverDenormal - power_) / kLeastMemory;
+    power_ += (smaller(power, kLargestPower) + kNeverDenormal<Real> - power_) / kLeastMemory;
     if (!window_.full()) {
       return;
     }
     const std::size_t memory = config_.lags < kLeastMemory ? kLeastMemory : config_.lags + 1;
-    Real energy = kNeverDenormal;
+    Real energy = kNeverDenormal<Real>;
     for (std::size_t row = 0; row < config_.inputs; ++row) {
       const Real white = dot(config_.taps + row * window_.size(), window_.values(), window_.size());
       energy += white * white;
@@ -99,7 +100,6 @@ class Novelty {
   // Smooth training commands lead to a short window, which modes that they missed outlast.
   static constexpr std::size_t kLeastMemory = 32;
   static constexpr Real kLargestPower = 400;  // so that one wild command is soon forgotten
-  static constexpr Real kNeverDenormal = Real(1e-20);
 
   NoveltyConfig<Real> config_;
   SampleWindow<Real> window_;

@@ -27,6 +27,7 @@ struct ShapeIsolationConfig {
   const Real* unvouched;
   // 1 for a sensor whose quantity drifts by itself when healthy: a disturbance has its signature.
   const Real* disturbed;
+  const Real* voted;   // 1 for a sensor that reads the same as two others
   const Real* groups;  // equal for actuators with the same effect
   // [input][component]: the squared cosine between the effects of their biases.
   const Real* likeness;
@@ -38,6 +39,7 @@ struct ShapeIsolationConfig {
     visit.size("inputs", inputs, input_count);
     visit.array("unvouched", unvouched, {components});
     visit.array("disturbed", disturbed, {components});
+    visit.array("voted", voted, {components});
     visit.array("groups", groups, {components});
     visit.array("likeness", likeness, {inputs, components});
   }
@@ -136,7 +138,7 @@ class ShapeIsolation {
       leader_ = explained_[component] > explained_[leader_] ? component : leader_;
     }
     const bool by_trim = leader_ == shifted && shift >= levels_[leader_];
-    tentative_ = by_trim ? shift < kTellingTrim : may_be_the_process(tests);
+    tentative_ = by_trim ? shift < kTellingTrim : may_be_the_process(tests, clues.partial);
     return levels_[leader_] >= kLeastLevel &&
            explained_[leader_] >= kLeastSteadyShare * window_.steady_energy();
   }
@@ -180,6 +182,8 @@ class ShapeIsolation {
     return config_.unvouched[component] == 0;
   }
 
+  [[nodiscard]] bool is_voted(std::size_t component) const { return config_.voted[component] > 0; }
+
   // Whether a disturbance of the sensor's own quantity is ruled out, given the excess energy that
   // its signature explains. A disturbance leaves the residual white, and a sensor's noise does not.
   [[nodiscard]] bool is_no_disturbance(std::size_t component, Real excess) const {
@@ -212,15 +216,16 @@ class ShapeIsolation {
   static constexpr Real kPulseLead = Real(1.25);
 
   // Changed dynamics shift every gain a little, and leave much that no one shape explains. So a
-  // small fault must account for a good part of the excess energy. A large one speaks for itself.
-  [[nodiscard]] bool may_be_the_process(const ShapeTestConfig<Real>& tests) const {
+  // small fault must account for a good part of the excess energy. A large one speaks for itself,
+  // unless missing values have left so narrow a band that a wrong shape can fit it by chance.
+  [[nodiscard]] bool may_be_the_process(const ShapeTestConfig<Real>& tests, bool partial) const {
     ShapeFit<Real> fits[kShapes];
     window_.fit(leader_, fits);
     const bool by_gain = fits[kGainShape].explained() > fits[kBiasShape].explained();
     const bool large = by_gain ? std::abs(fits[kGainShape].size) >= kLargeGainError
                                : std::abs(fits[kBiasShape].size) >= kLargeBias;
     const Real explained = explained_[leader_] / window_.least_weight();
-    return !large && !has_jumped(tests, leader_) &&
+    return (!large || partial) && !has_jumped(tests, leader_) &&
            window_.total(kExcessEnergy) >
                explained / kLeastExcessShare + kDeviations * window_.energy_spread();
   }

@@ -33,6 +33,8 @@ struct ShapeClues {
   const Real* excused = nullptr;  // the errors of envelope.hpp; may be null
   const Real* bars = nullptr;     // likewise
   const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
+  const Real* lone = nullptr;     // see lone_sensors.hpp; may be null
+  bool partial = false;           // values are missing
 };
 
 template <typename Real>

@@ -10,10 +10,12 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 
 #include "fdikit/detectors.hpp"
 #include "fdikit/fault_kind.hpp"
 #include "fdikit/gain_bias_fit.hpp"
+#include "fdikit/rebuilding.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -87,7 +89,7 @@ template <typename Real>
 class SlowSensor {
  public:
   static constexpr std::size_t memory_size(const SlowSensorConfig<Real>& config) {
-    return kScalars + 2 * Sums::kSize + (config.reports + 1) * config.channels;
+    return kScalars + 2 * Sums::kSize + (config.reports + 1) * (config.channels + 1);
   }
 
   static constexpr std::size_t operations(const SlowSensorConfig<Real>& config) {
@@ -108,6 +110,9 @@ class SlowSensor {
     fill(state_ + kSum, kScalars - kSum + 2 * Sums::kSize, Real(0));
     clear();
   }
+
+  // Starts afresh, when the sensor is set aside or taken back.
+  void restart() { fill(state_, memory_size(config_), Real(0)); }
 
   // The most by which errors of unit deviation in a channel move the residual.
   [[nodiscard]] Real sensitivity(std::size_t channel) const {
@@ -134,6 +139,36 @@ class SlowSensor {
       fill(history_, config_.channels, Real(0));
     }
     return checked;
+  }
+
+  // In place of `step` while the sensor is set aside: each report that is due becomes the value
+  // that fits the relation, and later ones go on from it.
+  void predict(const SlowInputs<Real>& inputs) {
+    add_scaled(1 / config_.period, inputs.window, config_.channels, history_);
+    if (!inputs.usable) {
+      restart();
+    } else if (++state_[kWaited] >= config_.period) {
+      state_[kWaited] -= config_.period;
+      history_[config_.channel] = 0;
+      if (is_full() && state_[kPredictionVariance] < kLongestCount) {
+        state_[kPrediction] = -error_of(inputs) / config_.report_taps[config_.channel];
+        history_[config_.channel] = state_[kPrediction];
+        follow_prediction_error();
+      }
+      close_interval();
+      fill(history_, config_.channels, Real(0));
+    }
+  }
+
+  // After `predict`. `inflation` is of a healthy residual's energy.
+  [[nodiscard]] Rebuilt<Real> predicted(Real inflation) const {
+    const Real scale = config_.report_taps[config_.channel];
+    const Real variance = inflation * state_[kPredictionVariance] / (scale * scale);
+    // Its first values rest on readings of which nothing is known.
+    const Real of_start = kUnknownReading * dot(echoes(), echoes(), config_.reports + 1);
+    return state_[kPredictionVariance] > 0
+               ? Rebuilt<Real>{state_[kPrediction], std::sqrt(variance + of_start)}
+               : Rebuilt<Real>::unknown();
   }
 
   // From 0 at rest to 1 at an alarm.
@@ -198,6 +233,8 @@ class SlowSensor {
     kTroubled,  // 1 if the other tests were up before the readings stopped
     kWild,      // reports in a row
     kResidual,
+    kPrediction,
+    kPredictionVariance,  // over that of one report's error
     kSum,
     kEnergy,
     kStep,  // the size of the first wild report
@@ -218,6 +255,7 @@ class SlowSensor {
   static constexpr Real kFittingShare = Real(0.85);
   static constexpr Real kRisingLevel = Real(0.25);
   static constexpr Real kLongestCount = 1000000;
+  static constexpr Real kUnknownReading = 9;  // its variance: it is within three deviations
 
   [[nodiscard]] Sums recent() const { return Sums::load(state_ + kScalars); }
 
@@ -243,23 +281,49 @@ class SlowSensor {
     state_[kLateness] = larger(state_[kFilled] > 0 && !repeat ? lateness * lateness : Real(0),
                                state_[kLateness] * (1 - 1 / kFitReports) - Real(1e-3));
     history_[config_.channel] = inputs.window[config_.channel];
-    const bool full = state_[kFilled] > static_cast<Real>(config_.reports);
+    const bool full = is_full();
     if (full) {
       check(inputs);
     }
-    state_[kFilled] += full ? 0 : 1;
+    close_interval();
+    return full;
+  }
+
+  [[nodiscard]] bool is_full() const {
+    return state_[kFilled] > static_cast<Real>(config_.reports);
+  }
+
+  void close_interval() {
+    state_[kFilled] += is_full() ? Real(0) : Real(1);
     for (std::size_t report = config_.reports; report > 0; --report) {
       copy(history_ + (report - 1) * config_.channels, config_.channels,
            history_ + report * config_.channels);
     }
-    return full;
+  }
+
+  [[nodiscard]] Real error_of(const SlowInputs<Real>& inputs) const {
+    return dot(config_.step_taps, inputs.window, (config_.lags + 1) * config_.channels) +
+           dot(config_.report_taps, history_, (config_.reports + 1) * config_.channels) -
+           config_.bias;
+  }
+
+  // What a unit error in the first prediction has become in the last few, the newest first.
+  [[nodiscard]] Real* echoes() const { return history_ + (config_.reports + 1) * config_.channels; }
+
+  void follow_prediction_error() {
+    const Real* own = config_.report_taps + config_.channel;
+    Real echo = state_[kPredictionVariance] > 0 ? Real(0) : Real(1);
+    for (std::size_t report = config_.reports; report > 0; --report) {
+      echoes()[report] = echoes()[report - 1];
+      echo -= own[report * config_.channels] * echoes()[report] / own[0];
+    }
+    echoes()[0] = std::abs(echo) > std::numeric_limits<Real>::epsilon() ? echo : Real(0);
+    state_[kPredictionVariance] += echo * echo;
   }
 
   void check(const SlowInputs<Real>& inputs) {
     const Real* own = config_.report_taps + config_.channel;
-    Real error = dot(config_.step_taps, inputs.window, (config_.lags + 1) * config_.channels) +
-                 dot(config_.report_taps, history_, (config_.reports + 1) * config_.channels) -
-                 config_.bias;
+    Real error = error_of(inputs);
     if (static_cast<Real>(inputs.clipping) * error < 0) {
       // The prediction is beyond the end of the range too, and is the better value to go on from.
       history_[config_.channel] -= error / own[0];

@@ -80,6 +80,17 @@ class SlowSensors {
     });
   }
 
+  // For a channel that is set aside or taken back. The other sensors' evidence may be of its fault.
+  void disregard(std::size_t channel) {
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      if (own.channel == channel) {
+        sensor.restart();
+      } else if (own.needed[channel] > 0) {
+        sensor.forget();
+      }
+    });
+  }
+
   // `alarm_age` counts the samples of the alarm, and is 0 outside one.
   Accusation<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
     push(evidence);
@@ -91,11 +102,22 @@ class SlowSensors {
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
       const Real guesswork = guesswork_in(sensor, own);
       const int clipping = evidence.clipping(own.channel);
+      const bool aside = evidence.is_aside(own.channel);
       const bool usable = window_.full() && guesswork < kMostGuesswork &&
-                          (clipping != 0 || !evidence.lacks(own.channel));
-      sensor.step({window_.values(), evidence.reading(own.channel), clipping,
-                   evidence.has_reported(own.channel), usable, !evidence.at_rest(),
-                   evidence.config().rows_per_sample() == 1, inflation + guesswork});
+                          (aside || clipping != 0 || !evidence.lacks(own.channel));
+      const SlowInputs<Real> inputs{window_.values(),
+                                    evidence.reading(own.channel),
+                                    clipping,
+                                    evidence.has_reported(own.channel),
+                                    usable,
+                                    !evidence.at_rest(),
+                                    evidence.config().rows_per_sample() == 1,
+                                    inflation + guesswork};
+      if (aside) {
+        sensor.predict(inputs);
+      } else {
+        sensor.step(inputs);
+      }
       levels_[own.channel] = sensor.level();
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
@@ -108,7 +130,7 @@ class SlowSensors {
       }
     });
     if (leader == nullptr) {
-      return {levels_, suspects_, uncleared_, kNoComponent, false, 0};
+      return {levels_, suspects_, uncleared_, kNoComponent, false, 0, false};
     }
     const bool alone = list_suspects(*leader, lead) == 1;
     return {levels_,
@@ -116,7 +138,9 @@ class SlowSensors {
             uncleared_,
             static_cast<int>(leader->channel),
             alone && lead.answerable,
-            static_cast<std::size_t>(lead.age)};
+            static_cast<std::size_t>(lead.age),
+            lead.still || (lead.excess > kGrossRises * leader->reference &&
+                           !evidence.envelope().is_outside())};
   }
 
   [[nodiscard]] bool has(std::size_t channel) const {
@@ -132,6 +156,15 @@ class SlowSensors {
     Diagnosis<Real> found{FaultKind::kUnknown, 0, 0};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
       found = own.channel == channel ? sensor.diagnosis() : found;
+    });
+    return found;
+  }
+
+  // For one that is set aside.
+  [[nodiscard]] Rebuilt<Real> rebuilt(std::size_t channel) const {
+    Rebuilt<Real> found = Rebuilt<Real>::unknown();
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      found = own.channel == channel ? sensor.predicted(1 + guesswork_in(sensor, own)) : found;
     });
     return found;
   }
@@ -159,6 +192,7 @@ class SlowSensors {
   static constexpr Real kNegligibleDoubt = Real(1e-6);
   static constexpr Real kMostGuesswork = 10000;  // past which a check would mean nothing
   static constexpr Real kClearingReports = 4;
+  static constexpr Real kGrossRises = 4;
   static constexpr Real kListedLevel = Real(0.5);
   // A sensor's fault shows most in its own relation, but only so much more in a twin's.
   static constexpr Real kRivalShare = Real(0.6);
@@ -188,7 +222,8 @@ class SlowSensors {
           doubts_[channel] > kNegligibleDoubt ? doubts_[channel] * kKeptDoubt : Real(0);
       if (evidence.lacks(channel)) {
         const auto estimate = evidence.missing().estimate(channel);
-        sample_[channel] -= estimate.error;
+        // One that is hardly determined, such as an actuator's newest, can be far worse than none.
+        sample_[channel] -= estimate.deviation < kLargestDoubt ? estimate.error : Real(0);
         doubts_[channel] = larger(doubts_[channel], smaller(estimate.deviation, kLargestDoubt));
       }
     }

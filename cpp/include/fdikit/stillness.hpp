@@ -12,6 +12,8 @@
 
 #include <cstddef>
 
+#include "fdikit/vectors.hpp"
+
 namespace fdikit {
 
 template <typename Real>
@@ -69,7 +71,7 @@ class Stillness {
         scores[output] = (counts || score < 0) ? score : Real(0);
       }
     }
-    activity_ += (activity + kNeverDenormal - activity_) / kSmoothingSamples;
+    activity_ += (activity + kNeverDenormal<Real> - activity_) / kSmoothingSamples;
     has_previous_ = true;
   }
 
@@ -84,7 +86,6 @@ class Stillness {
  private:
   static constexpr Real kLargestShare = 4;
   static constexpr Real kSmoothingSamples = 8;
-  static constexpr Real kNeverDenormal = Real(1e-20);
 
   StillnessConfig<Real> config_;
   Real* previous_;

@@ -51,6 +51,16 @@ struct TermConfig {
   }
 };
 
+// `flags` has one entry for each channel and then for each term. Flags the terms that hold a
+// flagged channel, and no others.
+template <typename Real>
+void flag_terms(const TermConfig<Real>& terms, Real* flags) {
+  fill(flags + terms.channels, terms.count, Real(0));
+  for (std::size_t link = 0; link < terms.links; ++link) {
+    flags[terms.channels + terms.link_terms[link]] += flags[terms.link_channels[link]];
+  }
+}
+
 template <typename Real>
 class Terms {
  public:
@@ -74,6 +84,15 @@ class Terms {
   }
 
   void clear() { window_.clear(); }
+
+  // Forgets the past of every term that holds this channel.
+  void erase(std::size_t channel) {
+    for (std::size_t link = 0; link < config_.links; ++link) {
+      if (config_.link_channels[link] == channel) {
+        window_.erase(config_.link_terms[link]);
+      }
+    }
+  }
 
   // Takes a scaled sample. A term that has no finite value gets 0.
   void step(const FrontEndConfig<Real>& front_end, const Real* sample) {

@@ -43,12 +43,14 @@ class Trim {
 
   void attach(const TrimConfig<Real>& config, Real* memory) {
     config_ = config;
-    fill(memory, memory_size(config), Real(0));
     slow_ = memory;
     quick_ = slow_ + config.inputs;
     shifts_ = quick_ + config.inputs;
     fast_ = shifts_ + config.inputs;
+    clear();
   }
+
+  void clear() { fill(slow_, memory_size(config_), Real(0)); }
 
   // The slow mean is the precise one. The fast one ends a shift as soon as the command is back.
   void step(const Real* sample) {

@@ -41,6 +41,23 @@ struct UnknownsConfig {
   }
 };
 
+// How many of the flagged sources the relations use.
+template <typename Real>
+std::size_t count_used(const UnknownsConfig<Real>& config, const Real* flags) {
+  std::size_t count = 0;
+  for (std::size_t source = 0; source < config.sources; ++source) {
+    count += flags[source] > 0 && config.used[source] > 0 ? 1 : 0;
+  }
+  return count;
+}
+
+// Whether all of these sources may be missing for good, and still leave a residual.
+template <typename Real>
+bool has_room(const UnknownsConfig<Real>& config, const Real* flags) {
+  const std::size_t count = count_used(config, flags);
+  return count < config.residuals && count * (config.lags + 1) <= config.capacity;
+}
+
 template <typename Real>
 class Unknowns {
  public:
@@ -82,6 +99,22 @@ class Unknowns {
     newest_ = 0;
   }
 
+  // Starts afresh, with each flagged source missing from the whole window. They must have room.
+  void start(const Real* flags) {
+    clear();
+    for (std::size_t age = 0; age <= config_.lags; ++age) {
+      for (std::size_t source = 0; source < config_.sources; ++source) {
+        if (flags[source] > 0 && config_.used[source] > 0) {
+          fill(row(count_), config_.columns + count_, Real(0));
+          row(count_)[config_.columns + count_] = 1 / kPriorDeviation;
+          sources_[count_] = static_cast<Real>(source);
+          ages_[count_++] = static_cast<Real>(age);
+          newest_ += age == 0 ? 1 : 0;
+        }
+      }
+    }
+  }
+
   // Moves the window on by one sample.
   void advance() {
     for (std::size_t index = 0; index < count_; ++index) {
@@ -94,25 +127,16 @@ class Unknowns {
     newest_ = 0;
   }
 
-  // Marks a source's newest value as missing. False if there is no room.
-  bool add(std::size_t source) {
-    if (count_ == config_.capacity) {
-      return false;
+  // Marks the newest value of each flagged source as missing. False if there is no room.
+  bool add(const Real* flags) {
+    for (std::size_t source = 0; source < config_.sources; ++source) {
+      if (flags[source] > 0 && config_.used[source] > 0) {
+        if (count_ == config_.capacity) {
+          return false;
+        }
+        insert(source);
+      }
     }
-    const std::size_t columns = config_.columns;
-    for (std::size_t index = count_++; index > 0; --index) {
-      const Real* from = row(index - 1);
-      copy(from, columns, row(index));
-      row(index)[columns] = 0;
-      copy(from + columns, index, row(index) + columns + 1);
-      sources_[index] = sources_[index - 1];
-      ages_[index] = ages_[index - 1];
-    }
-    fill(row(0), columns, Real(0));
-    row(0)[columns] = 1 / kPriorDeviation;
-    sources_[0] = static_cast<Real>(source);
-    ages_[0] = 0;
-    ++newest_;
     return true;
   }
 
@@ -122,18 +146,24 @@ class Unknowns {
     return static_cast<std::size_t>(sources_[index]);
   }
 
+  [[nodiscard]] std::size_t age(std::size_t index) const {
+    return static_cast<std::size_t>(ages_[index]);
+  }
+
   // One residual's columns, to fill before `eliminate` and to read after it.
   [[nodiscard]] Real* columns(std::size_t residual) const {
     return equations_ + residual * stride();
   }
 
-  // tap(residual, lag, source) gives the relations.
-  template <typename Tap>
-  void eliminate(Tap tap) {
+  // The taps are laid out [residual][lag][channel], and [residual][lag][term] for the `terms`.
+  void eliminate(const Real* taps, const Real* term_taps, std::size_t terms) {
+    const std::size_t channels = config_.sources - terms;
     for (std::size_t residual = 0; residual < config_.residuals; ++residual) {
       for (std::size_t index = 0; index < count_; ++index) {
+        const std::size_t lag = residual * (config_.lags + 1) + age(index);
         columns(residual)[config_.columns + index] =
-            tap(residual, static_cast<std::size_t>(ages_[index]), source(index));
+            source(index) < channels ? taps[lag * channels + source(index)]
+                                     : term_taps[lag * terms + source(index) - channels];
       }
     }
     for (std::size_t index = count_; index-- > 0;) {
@@ -141,7 +171,16 @@ class Unknowns {
     }
   }
 
-  // For one of the `newest`, after `eliminate`.
+  // After `eliminate`: the first column's energy, with each dimension that is lost counted as 1.
+  [[nodiscard]] Real left_over() const {
+    auto energy = static_cast<Real>(newest_);
+    for (std::size_t residual = 0; residual < config_.residuals; ++residual) {
+      energy += columns(residual)[0] * columns(residual)[0];
+    }
+    return energy;
+  }
+
+  // After `eliminate`. An older value's estimate also draws on the samples since.
   [[nodiscard]] Estimate estimate(std::size_t wanted) const {
     // Row `wanted` of the triangle's inverse, by back-substitution.
     fill(scratch_, wanted, Real(0));
@@ -172,6 +211,23 @@ class Unknowns {
   [[nodiscard]] Real* row(std::size_t index) const { return triangle_ + start_of(config_, index); }
   [[nodiscard]] std::size_t stride() const { return config_.columns + config_.capacity; }
 
+  void insert(std::size_t source) {
+    const std::size_t columns = config_.columns;
+    for (std::size_t index = count_++; index > 0; --index) {
+      const Real* from = row(index - 1);
+      copy(from, columns, row(index));
+      row(index)[columns] = 0;
+      copy(from + columns, index, row(index) + columns + 1);
+      sources_[index] = sources_[index - 1];
+      ages_[index] = ages_[index - 1];
+    }
+    fill(row(0), columns, Real(0));
+    row(0)[columns] = 1 / kPriorDeviation;
+    sources_[0] = static_cast<Real>(source);
+    ages_[0] = 0;
+    ++newest_;
+  }
+
   // Moves all that the equations say of one unknown into its row.
   void reflect(std::size_t index) {
     const std::size_t pivot = config_.columns + index;
@@ -182,11 +238,13 @@ class Unknowns {
     }
     const Real norm = std::sqrt(square);
     const Real first = known[pivot] + norm;
-    fill(scratch_, pivot, Real(0));
-    add_scaled(1 / norm, known, pivot, scratch_);
+    const Real scale = 1 / first / norm;
+    for (std::size_t column = 0; column < pivot; ++column) {
+      scratch_[column] = known[column] * (first * scale);
+    }
     for (std::size_t residual = 0; residual < config_.residuals; ++residual) {
       const Real* equation = columns(residual);
-      add_scaled(equation[pivot] / first / norm, equation, pivot, scratch_);
+      add_scaled(equation[pivot] * scale, equation, pivot, scratch_);
     }
     for (std::size_t residual = 0; residual < config_.residuals; ++residual) {
       Real* equation = columns(residual);

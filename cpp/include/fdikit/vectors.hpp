@@ -6,6 +6,10 @@
 
 namespace fdikit {
 
+// Added to a fading mean, which would otherwise sink into the denormal numbers. Those are slow.
+template <typename Real>
+constexpr Real kNeverDenormal = Real(1e-20);
+
 // How many numbers to work on together. A type that holds several units fills a vector by itself.
 template <typename Real>
 constexpr std::size_t side_by_side() {

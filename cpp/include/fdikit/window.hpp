@@ -51,6 +51,13 @@ class SampleWindow {
     memory_[(newest_ + length_) * channels_ + channel] += change;
   }
 
+  // Sets one channel to zero in every sample.
+  void erase(std::size_t channel) {
+    for (std::size_t sample = 0; sample < 2 * length_; ++sample) {
+      memory_[sample * channels_ + channel] = 0;
+    }
+  }
+
   [[nodiscard]] bool full() const { return filled_ == length_; }
   [[nodiscard]] std::size_t size() const { return length_ * channels_; }
   [[nodiscard]] const Real* values() const { return memory_ + newest_ * channels_; }

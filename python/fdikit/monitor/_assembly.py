@@ -25,9 +25,9 @@ from fdikit.monitor._parameters import (
     NoveltyParameters,
     SplitterParameters,
     StillnessParameters,
-    UnknownsParameters,
 )
 from fdikit.monitor._rivals import design_rivals
+from fdikit.monitor._room import make_room
 from fdikit.monitor._shape_limits import calibrate_shapes, drift_energies
 from fdikit.monitor._shapes import design_noise_level, design_products, replay_shapes
 from fdikit.monitor._signatures import coverage, design_splitter, telltales
@@ -42,8 +42,6 @@ _SENSOR_LEAK = 1e-8
 _FEWEST_RESIDUALS = 50
 # See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
 _PATIENCE = 2
-# The memory and the work for missing values grow with the square of their count in a window.
-_MOST_UNKNOWNS, _MOST_SILENT = 128, 6
 
 
 @dataclass(frozen=True)
@@ -132,6 +130,7 @@ def assemble(
         ),
         shape_isolation=rivals,
     )
+    room = make_room(window, intake, inputs, structured=bank.blind is not None)
     evidence = EvidenceParameters(
         front_end=data.front_end,
         taps=taps,
@@ -147,9 +146,7 @@ def assemble(
         intake=intake,
         flatness=design_flatness(data) if recorded else None,
         terms=extended.terms and replace(extended.terms, taps=window[:, :, channels:].copy()),
-        unknowns=_unknowns(
-            window, intake, inputs, white=bank.blind is None and not len(postfilter.coefficients)
-        ),
+        unknowns=room.unknowns,
         envelope=design_envelope(data, taps, effects, intake.angles) if recorded else None,
     )
     return MonitorParameters(
@@ -162,22 +159,11 @@ def assemble(
         decision=decision,
         diagnosis=design_diagnosis(taps, spectra, inputs, len(energies) if recorded else np.inf),
         slow=None,
+        search=room.search,
+        spare_watches=room.spare_watches,
         coverage=effects,
         notes=tuple(notes),
         example=data.example(2 * taps.shape[1] + postfilter.settling),
-    )
-
-
-def _unknowns(
-    window: Array, intake: IntakeParameters, inputs: int, white: bool
-) -> UnknownsParameters:
-    """Make room for the missing values that would still leave a residual, if that is white."""
-    residuals, length, sources = window.shape
-    # A reading that is clipped can be judged even when no residual is left.
-    clips = bool((intake.lowest < intake.highest)[inputs:].any())
-    lasting = min(residuals - 1 + clips, sources, max(_MOST_UNKNOWNS // length, 1), _MOST_SILENT)
-    return UnknownsParameters(
-        capacity=lasting * length * white, used=window.any(axis=(0, 1)).astype(float)
     )
 
 

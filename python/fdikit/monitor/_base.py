@@ -6,12 +6,13 @@ from typing import Generic, Self, TypeVar
 from fdikit import _core
 from fdikit._archive import Migrations, invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
-from fdikit._channels import Names
+from fdikit._channels import Channels, Names
 from fdikit._checks import Array, shaped
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import InputError
-from fdikit.log import Log, aligned
+from fdikit.log import Log
 from fdikit.monitor._events import Result
+from fdikit.monitor._exclusion import without_excluded
 from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
 from fdikit.monitor._scan import Scan
 from fdikit.monitor._silences import Silences
@@ -52,13 +53,16 @@ class BaseMonitor(ABC, Generic[Parameters]):
     def components(self) -> Names:
         """What an event can name."""
 
-    def run(self, log: Log, *, progress: Progress | None = None) -> Result:
+    def run(self, log: Log, *, exclude: Channels = (), progress: Progress | None = None) -> Result:
         """Look for faults in a log.
 
         Parameters
         ----------
         log : Log
             Its channels are matched by name, or by position if it or the monitor has no names.
+        exclude : list of str, optional
+            Components that are switched off: see `Stream.exclude`. The log need not have such a
+            sensor.
         progress : callable, optional
             Called now and then with the share of the work that is done, from 0 to 1.
 
@@ -66,8 +70,8 @@ class BaseMonitor(ABC, Generic[Parameters]):
         -------
         Result
         """
-        log = aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
-        scan = self._scan()
+        scan = self._scan(exclude)
+        log = without_excluded(log, self.inputs, self.outputs, self.dt, scan.stream.excluded)
         energy, level = scan.feed(log, progress or ignore_progress)
         return Result(**vars(scan.findings()), energy=energy, level=level)
 
@@ -116,9 +120,11 @@ class BaseMonitor(ABC, Generic[Parameters]):
             raise invalid_content(path, error) from None
         return monitor
 
-    def _scan(self) -> Scan:
-        silences = Silences(self.inputs + self.outputs, self._periods())
-        return Scan(self.stream(), silences, *self._size())
+    def _scan(self, exclude: Channels = ()) -> Scan:
+        stream = self.stream()
+        stream.exclude(exclude)
+        silences = Silences(self.inputs + self.outputs, self._periods(), stream.excluded)
+        return Scan(stream, silences, *self._size())
 
     def _periods(self) -> Array | None:
         """Return the rows between each channel's reports, or None if all report in every row."""

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from fdikit.monitor._parameters import IntakeParameters, MonitorParameters, Slow
 from fdikit.monitor._remedies import remedies
 from fdikit.monitor._saturation import NO_LIMIT
 from fdikit.monitor._shape_limits import GAIN
+from fdikit.monitor._signatures import coverage
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class ComponentDescription:
         Where an actuator saturates or a sensor clips. None where the data showed no limit.
     turn : float or None
         For an angle that wraps, the size of a whole turn.
+    excluded : bool
+        Whether it was asked to be left out.
     """
 
     name: str
@@ -54,6 +58,7 @@ class ComponentDescription:
     period: float = 1.0
     limits: tuple[float | None, float | None] = (None, None)
     turn: float | None = None
+    excluded: bool = False
 
 
 @dataclass(frozen=True)
@@ -134,14 +139,19 @@ class Description:
         return [("component", "role", "detects", "threshold", "confused with"), *rows]
 
 
-def describe(parameters: MonitorParameters) -> Description:
+def describe(parameters: MonitorParameters, excluded: Sequence[int] = ()) -> Description:
     """Apply the decision stage's rules to the expected effect of losing each component."""
+    if excluded:
+        parameters = _without(parameters, excluded)
     count, terms = len(parameters.inputs + parameters.outputs), parameters.evidence.terms
     components = [_describe_component(parameters, index) for index in range(count)]
     for sensor in parameters.slow.sensors if parameters.slow else ():
         components[sensor.channel] = _as_slow(components[sensor.channel], sensor, parameters)
     if intake := parameters.evidence.intake:
         components = [_with_intake(part, intake, index) for index, part in enumerate(components)]
+    if excluded:
+        off = {components[index].name for index in excluded}
+        components = [_beside_excluded(part, off) for part in components]
     return Description(
         lags=parameters.evidence.taps.shape[1] - 1,
         decimation=parameters.evidence.front_end.decimation,
@@ -154,6 +164,48 @@ def describe(parameters: MonitorParameters) -> Description:
         distrusted=parameters.distrusted,
         terms=terms.expressions.texts if terms else (),
         remedies=tuple(remedies(parameters, [part.confused_with for part in components])),
+    )
+
+
+def _without(parameters: MonitorParameters, excluded: Sequence[int]) -> MonitorParameters:
+    """Return parameters whose coverage is of the residual that the other channels leave."""
+    evidence, decision, spectra = (
+        parameters.evidence,
+        parameters.decision,
+        parameters.coverage.spectra,
+    )
+    taps, channels = evidence.taps, evidence.taps.shape[2]
+    absent = np.isin(np.arange(channels), excluded)
+    if terms := evidence.terms:
+        lacking = np.array(terms.link_terms)[absent[list(terms.link_channels)]]
+        absent = np.r_[absent, np.isin(np.arange(len(terms.gains)), lacking)]
+        taps = np.concatenate([taps, terms.taps], axis=2)
+        spectra = np.pad(spectra, ((0, 0), (0, len(terms.gains))))
+    blind = evidence.attribution.blind
+    left = coverage(taps, spectra, blind if blind.size else None, absent)
+    leaks = decision.isolation.leaks + _core.SEARCH_SHARE
+    isolation = replace(decision.isolation, leaks=leaks, telltales=np.empty(0))
+    return replace(
+        parameters,
+        coverage=replace(
+            left, energies=left.energies[:channels], missed=left.missed[:channels, :channels]
+        ),
+        decision=replace(decision, isolation=isolation),
+    )
+
+
+def _beside_excluded(part: ComponentDescription, off: set[str]) -> ComponentDescription:
+    if part.name not in off:
+        return replace(
+            part, confused_with=tuple(one for one in part.confused_with if one not in off)
+        )
+    return replace(
+        part,
+        detectable=False,
+        smallest_gain_error=None,
+        confused_with=(),
+        still_samples=None,
+        excluded=True,
     )
 
 
@@ -240,6 +292,8 @@ def _gain_test_energy(parameters: MonitorParameters, index: int) -> float:
 
 
 def _ability(part: ComponentDescription) -> str:
+    if part.excluded:
+        return "(excluded)"
     if part.smallest_gain_error is not None:
         return f"gain errors over {100 * part.smallest_gain_error:.2g}%"
     return "freezing only" if part.detectable else "nothing"

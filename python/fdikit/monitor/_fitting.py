@@ -38,7 +38,7 @@ _STOP_BAND_SHARE = 0.1
 _LIMIT_ROUNDS, _SETTLED_LIMIT = 8, 1e-3
 _CLIPPING_AS_NOISE = (
     "Readings at the end of a sensor's range could not be set aside, and dull the monitor. Give a "
-    "log with fewer of them, or fit without filters and decimation."
+    "log with fewer of them, or fit without the anti-alias filter and decimation."
 )
 
 
@@ -82,8 +82,6 @@ class FitRequest:
 
 def _can_set_clipping_aside(healthy: HealthyLogs, unclipped: HealthyLogs, filters: Filters) -> bool:
     """Tell whether most rows are still learnt from, though a filter restarts after each clip."""
-    if len(filters.postfilter.coefficients):
-        return False  # such a monitor checks nothing while a value is missing
     settling = filters.anti_alias.settling
 
     def settled(logs: HealthyLogs) -> int:

@@ -6,6 +6,8 @@ out the names of its own time, since the classes in _parameters.py move on.
 
 import copy
 
+import numpy as np
+
 from fdikit._archive import Migrations, digest_of, migrated
 from fdikit._trees import Tree, as_tree, from_tree
 from fdikit.monitor._parameters import MonitorParameters
@@ -20,7 +22,8 @@ def _monitor_from_1(content: Tree) -> Tree:
     _nest(content["evidence"]["attribution"], "splitter", "reflections")
     content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim", "intake"])
     content["evidence"] |= dict.fromkeys(["terms", "unknowns", "envelope", "flatness"])
-    content |= {"diagnosis": None, "slow": None}
+    content |= {"diagnosis": None, "slow": None, "search": None, "spare_watches": 0}
+    content["coverage"]["spectra"] = np.empty(0)
     _decision_from_1(content["decision"])
     return content
 

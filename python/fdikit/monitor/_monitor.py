@@ -7,7 +7,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Channels, Names, channel_names
+from fdikit._channels import Channel, Channels, Names, channel_names, find_channel, find_channels
 from fdikit._checks import Array, checked_lags, shaped, whole_number
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
@@ -20,11 +20,13 @@ from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe
 from fdikit.monitor._design import design_parameters
 from fdikit.monitor._disturbances import disturbed_models
+from fdikit.monitor._exclusion import without_excluded
 from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._fitting import FitRequest
 from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
 from fdikit.monitor._migration import MONITOR_MIGRATIONS
 from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor._rebuilding import rebuild_log
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
 
@@ -306,15 +308,67 @@ class Monitor(BaseMonitor[MonitorParameters]):
         """How many past samples a residual uses."""
         return int(self._parameters.evidence.taps.shape[1] - 1)
 
-    def describe(self) -> Description:
+    def describe(self, *, exclude: Channels = ()) -> Description:
         """Report the lags, the thresholds, and what can be detected and told apart.
+
+        Parameters
+        ----------
+        exclude : list of str, optional
+            Report what is left of that once these components have failed or are switched off.
 
         Returns
         -------
         Description
             Print it for a table.
         """
-        return describe(self._parameters)
+        excluded = find_channels(exclude, self.components, "component")
+        if excluded:
+            self.stream().exclude(excluded)  # refuses what the monitor cannot do without
+        return describe(self._parameters, excluded)
+
+    def reconstruct(
+        self,
+        log: Log,
+        component: Channel,
+        *,
+        exclude: Channels = (),
+        progress: Progress | None = None,
+    ) -> Array:
+        """Work out what a sensor should have read, or what an actuator delivered.
+
+        It comes from the other channels, and the values are those of `Stream.reconstruct`. With an
+        anti-alias filter they are of the filtered signal.
+
+        Parameters
+        ----------
+        log : Log
+        component : str or int
+        exclude : list of str, optional
+            Other components that must not be relied on. One that fails in the log is left out
+            from when it is named.
+        progress : callable, optional
+            As for `run`.
+
+        Returns
+        -------
+        ndarray of shape (samples,)
+            In the channel's units. NaN in rows where the others cannot tell, such as the first few.
+
+        Raises
+        ------
+        InputError
+            If they cannot tell in any row. It gives the reason.
+        """
+        channel, stream = find_channel(component, self.components, "component"), self.stream()
+        stream.exclude(exclude)
+        try:
+            stream.exclude(channel)
+        except InputError as error:
+            raise InputError(f"{self.components[channel]!r} cannot be rebuilt: {error}") from None
+        log = without_excluded(log, self.inputs, self.outputs, self.dt, stream.excluded)
+        return rebuild_log(
+            self._parameters, stream._running, log, channel, progress or ignore_progress
+        )
 
     def __repr__(self) -> str:
         return f"<Monitor: {self.lags} lags, {self.inputs} -> {self.outputs}>"
@@ -336,6 +390,10 @@ class Monitor(BaseMonitor[MonitorParameters]):
         channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
         shaped(parameters.coverage.energies, (channels,), "energies")
         shaped(parameters.coverage.missed, (channels, channels), "missed")
+        if parameters.evidence.intake:
+            shaped(
+                parameters.coverage.spectra, (len(parameters.coverage.spectra), channels), "spectra"
+            )
         decision = parameters.decision
         if (decision.detectors.thresholds <= 0).any() or (decision.holds < 0).any():
             raise ValueError("a threshold or a hold is out of range")

@@ -252,6 +252,7 @@ class ShapeIsolationParameters:
 
     unvouched: Array
     disturbed: Array
+    voted: Array
     groups: Array
     likeness: Array
 
@@ -323,11 +324,12 @@ class Coverage:
     """What the loss of each component would do, per sample. It serves only to describe.
 
     `energies[c]` is the residual energy that losing `c` adds, and `missed[c, d]` the part of it
-    that no fault in `d` could cause.
+    that no fault in `d` could cause. `spectra` are those of the channels, through any postfilter.
     """
 
     energies: Array
     missed: Array
+    spectra: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -357,6 +359,8 @@ class MonitorParameters:
     decision: DecisionParameters
     diagnosis: DiagnosisParameters | None
     slow: SlowParameters | None
+    search: UnknownsParameters | None
+    spare_watches: int
     coverage: Coverage
     notes: tuple[str, ...]
     example: Array  # some healthy rows, on which an export is checked

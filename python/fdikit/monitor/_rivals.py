@@ -15,6 +15,7 @@ _UNVOUCHED_SHARE = 0.3
 _DISTURBED_RATIO = 10
 # Two actuators have the same effect if each misses less than this share of the other's.
 _TWIN_SHARE = 0.02
+_VOTED_CORRELATION, _VOTED_GAINS = 0.99, 0.1
 _FREQUENCIES = 2048
 _FEWEST_STEP_ROWS = 16
 
@@ -40,6 +41,7 @@ def design_rivals(
     return ShapeIsolationParameters(
         unvouched=unvouched,
         disturbed=disturbed,
+        voted=_voted(data),
         groups=_twin_groups(effects, inputs),
         likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
     )
@@ -53,6 +55,17 @@ def _unpredicted_share(data: TrainingData, channel: int, spectrum: Array, span: 
     changes = np.concatenate([one[span:, channel] - one[:-span, channel] for one in data.stretches])
     gains = 2 - 2 * np.cos(span * np.pi * np.arange(1, _FREQUENCIES + 1) / _FREQUENCIES)
     return float(np.mean(gains * spectrum) / max(changes.var(), np.finfo(float).tiny))
+
+
+def _voted(data: TrainingData) -> Array:
+    """Return 1 for each sensor that two others follow closely, in the same units."""
+    readings = np.concatenate(data.stretches)[:, len(data.inputs) :]
+    readings = readings - readings.mean(axis=0)
+    readings /= np.maximum(np.linalg.norm(readings, axis=0), np.finfo(float).tiny)
+    scales = np.log(data.front_end.gains[len(data.inputs) :])
+    alike = np.abs(readings.T @ readings) > _VOTED_CORRELATION
+    alike &= np.abs(scales - scales[:, np.newaxis]) < _VOTED_GAINS
+    return np.pad(1.0 * (alike.sum(axis=0) >= 3), (len(data.inputs), 0))
 
 
 def _twin_groups(effects: Coverage, inputs: int) -> Array:

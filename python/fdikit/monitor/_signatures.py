@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from fdikit import _core
-from fdikit._checks import Array, cache_aligned
+from fdikit._checks import Array, Mask, cache_aligned
 from fdikit.monitor._parameters import AttributionParameters, Coverage, SplitterParameters
 
 # A slight preference for small faults makes the factorisation unique when a signature starts with
@@ -30,16 +30,26 @@ def design_splitter(taps: Array) -> AttributionParameters:
     return AttributionParameters(splitter=splitter, blind=np.empty(0))
 
 
-def coverage(taps: Array, spectra: Array, blind: Array | None = None) -> Coverage:
+def coverage(
+    taps: Array, spectra: Array, blind: Array | None = None, absent: Mask | None = None
+) -> Coverage:
     """Work out the effect of losing each channel, given their spectra.
 
     `spectra` has shape (frequencies, channels), from 0 to half the sampling rate, and each column
-    sums to the channel's variance. `blind` is the signature table of a structured bank.
+    sums to the channel's variance. `blind` is the signature table of a structured bank. The
+    channels in `absent` are taken out of the residual first, as missing_values.hpp does it.
     """
     _, stages, channels = taps.shape
     energies, explained = np.zeros(channels), np.zeros((channels, channels))
     for frequency, powers in zip(np.linspace(0, np.pi, len(spectra)), spectra, strict=True):
         response = np.exp(-1j * frequency * np.arange(stages)) @ taps
+        if absent is not None and blind is not None:
+            response *= blind[absent].all(axis=0)[:, np.newaxis]
+        elif absent is not None:
+            response -= (
+                response[:, absent] @ np.linalg.lstsq(response[:, absent], response, None)[0]
+            )
+            response[:, absent] = 0
         gains = np.sum(np.abs(response) ** 2, axis=0)
         if blind is None:
             shared = np.abs(response.conj().T @ response) ** 2 / np.where(gains > 0, gains, 1)
@@ -47,7 +57,8 @@ def coverage(taps: Array, spectra: Array, blind: Array | None = None) -> Coverag
             shared = np.abs(response.T) ** 2 @ (1 - blind.T)
         energies += powers * gains
         explained += powers[:, np.newaxis] * shared
-    return Coverage(energies=energies, missed=np.maximum(energies[:, np.newaxis] - explained, 0))
+    missed = np.maximum(energies[:, np.newaxis] - explained, 0)
+    return Coverage(energies=energies, missed=missed, spectra=spectra)
 
 
 def telltales(blind: Array, effects: Coverage) -> Array:

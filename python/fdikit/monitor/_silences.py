@@ -13,8 +13,8 @@ from fdikit.log import Log, joined_ranges
 class Silences:
     """The spells without a value that are longer than a channel's wait between two reports."""
 
-    def __init__(self, names: Names, periods: Array | None) -> None:
-        self.names = names
+    def __init__(self, names: Names, periods: Array | None, ignored: Names = ()) -> None:
+        self.names, self._ignored = names, ignored
         self.periods = np.ones(len(names)) if periods is None else periods
         self._waits = np.array([_core.longest_wait(period) for period in self.periods])
         self._last = np.full(len(names), -1)  # the row of each channel's latest value
@@ -39,7 +39,8 @@ class Silences:
         still = np.flatnonzero(self._rows - self._last > self._waits).tolist()
         lasting = [(self._due(channel, self._last[channel]), channel, None) for channel in still]
         spells = sorted([*self._ended, *lasting], key=lambda spell: spell[:2])
-        return [(self.names[channel], start, end) for start, channel, end in spells]
+        named = ((self.names[channel], start, end) for start, channel, end in spells)
+        return [spell for spell in named if spell[0] not in self._ignored]
 
     def channels(self) -> Names:
         """Return the channels that have been silent, in their own order."""

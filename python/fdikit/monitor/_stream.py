@@ -1,15 +1,17 @@
 """A monitor that is fed as the samples come."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Names
+from fdikit._channels import Channel, Channels, Names, find_channel
 from fdikit._checks import Array, real_array
 from fdikit.errors import InputError
 from fdikit.monitor._events import Event, read_event
+from fdikit.monitor._exclusion import parity_core, switch
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +23,8 @@ class Status:
     alarm : bool
         Whether an event is open.
     component : str or None
-        The failed component, once it has been named.
+        The failed component, once it has been named. Of several, it is the one named last:
+        `Stream.failed` has them all.
     no_data : bool
         Whether this sample went unchecked. `alarm` and `component` then keep their last values.
     """
@@ -66,6 +69,78 @@ class Stream:
     def mark_gap(self) -> None:
         """Say that samples were lost before the next one, so that no window spans the gap."""
         self._running.mark_gap()
+
+    def exclude(self, components: Channels) -> None:
+        """Switch components off from the next sample, and go on monitoring the rest.
+
+        An excluded sensor's values do not matter, and an excluded actuator may deliver anything.
+        An open event ends, unless it names another component.
+
+        Parameters
+        ----------
+        components : str, int, or a list of them
+
+        Raises
+        ------
+        InputError
+            If too little would be left to check the rest. Nothing is then excluded.
+        """
+        switch(self._running, self._components, components, True)
+
+    def include(self, components: Channels) -> None:
+        """Switch excluded components on again, from the next sample.
+
+        Parameters
+        ----------
+        components : str, int, or a list of them
+        """
+        switch(self._running, self._components, components, False)
+
+    def reconstruct(self, component: Channel) -> float:
+        """Return what a sensor should have read in the last sample, by the other channels.
+
+        For an actuator it is what that delivered `Monitor.lags` samples earlier, since its effect
+        shows only in later readings.
+
+        Parameters
+        ----------
+        component : str or int
+            One that is excluded, named or silent.
+
+        Returns
+        -------
+        float
+            NaN in a sample in which the others cannot tell. That includes the one in which the
+            component was named or excluded.
+
+        Raises
+        ------
+        InputError
+            If the component is in use.
+        """
+        index, running = find_channel(component, self._components, "component"), self._running
+        value = parity_core(running).rebuilt(index, running.rebuilding_age(index))
+        if (
+            math.isnan(value)
+            and index not in running.excluded() + running.failed() + running.silent()
+        ):
+            raise InputError(
+                f"{self._components[index]!r} is in use, so it is not rebuilt: exclude it first"
+            )
+        return value
+
+    @property
+    def excluded(self) -> Names:
+        """The components that are switched off."""
+        if isinstance(self._running, _core.RunningObserverMonitor):
+            return ()
+        return tuple(self._components[index] for index in self._running.excluded())
+
+    @property
+    def failed(self) -> Names:
+        """The components that open events name."""
+        still_on = {event.component for event in self.events if event.end is None}
+        return tuple(name for name in self._components if name in still_on)
 
     @property
     def events(self) -> list[Event]:

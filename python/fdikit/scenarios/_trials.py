@@ -2,8 +2,9 @@
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -99,6 +100,11 @@ class Trials:
     seed: int
     origin: str  # a checksum of the scenario's data
 
+    @cached_property
+    def _first_faults(self) -> Monitor:
+        """Only a run's first event is scored, so the search for a second fault is left out."""
+        return Monitor(replace(self.monitor._parameters, spare_watches=0))
+
     def run(self, task: Task, indices: list[int]) -> Array:
         """Return a row for each run: its task, its index and its two numbers."""
         work = {Task.FAULT: self._fault, Task.HEALTHY: self._healthy, Task.SEARCH: self._search}
@@ -148,7 +154,9 @@ class Trials:
         start = self.settling + int(generator.integers(_ONSET_SPREAD))
         fault = Fault(self.names[component], kind, start=start, size=size)
         log = self.scenario.record(start + self.within + extra, faults=fault, seed=generator)
-        events = [one for one in self.monitor.run(log).events if one.end is None or one.end > start]
+        events = [
+            one for one in self._first_faults.run(log).events if one.end is None or one.end > start
+        ]
         if events and 0 <= events[0].start - start <= self.within:
             return events[0].start - start, events[0]
         return 0, None
