@@ -49,6 +49,13 @@ def test_any_size_of_turn_can_be_stated():
     assert blamed(monitor, ship(1, helm=-1, turn=4096.0, lowest=0)) == []
 
 
+def test_a_compass_that_was_silent_for_whole_turns_goes_by_the_other():
+    monitor, log = quiet_fit(ship(0, helm=1.5, compasses=2)), ship(1, 5000, helm=3, compasses=2)
+    y = log.y.copy()
+    y[500:3000, 3] = np.nan
+    assert blamed(monitor, Log(log.u, y, log.dt, log.inputs, log.outputs)) == []
+
+
 def test_two_compasses_agree_across_the_wrap_and_across_a_gap():
     monitor = quiet_fit(ship(0, helm=1.5, compasses=2))
     for seed in range(8):

@@ -51,3 +51,26 @@ def test_a_sensor_that_leaves_the_range_by_itself_is_no_excuse(monitor):
         assert blamed(monitor, inject(rig(7), Fault("flow", kind, start=900, size=size))) == [
             "flow"
         ]
+
+
+def test_a_sensor_that_drifts_with_a_far_warmer_room_gets_no_name(monitor):
+    creeping = inject(rig(6, 2), Fault("flow", "drift", start=2000, size=2e-3))
+    events = monitor.run(creeping).events
+    assert events[-1].suspects == ("flow",)
+    assert {event.component for event in events} == {None}
+
+
+def test_an_alarm_that_outlasts_the_excursion_gets_its_name(monitor):
+    log = rig(6)
+    y = log.y.copy()
+    y[:, 3] += 2 * np.interp(np.arange(6000), [0, 1000, 3500, 4000], [0, 1, 1, 0])
+    log = inject(Log(log.u, y, outputs=log.outputs), Fault("flow", "drift", start=2000, size=5e-4))
+    event = monitor.run(log).events[-1]
+    assert (event.component, event.start < 3500 < event.isolated_at) == ("flow", True)
+
+
+def test_a_sensors_own_distance_does_not_delay_its_alarm(monitor):
+    """One that reads a room by itself leaves the range with no other channel to bear it out."""
+    (event,) = monitor.run(inject(rig(7), Fault("room", "drift", start=900, size=0.005))).events
+    assert event.suspects[0] == "room"
+    assert (event.start < 1850, event.end) == (True, None)
