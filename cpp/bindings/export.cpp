@@ -1,109 +1,200 @@
-// Runs the flight core as an export will, in either precision, and reports the constants and the
-// memory that it needs.
+// Runs the flight core as an export will, from its table and in either precision, and reports the
+// constants and the memory that it needs.
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
+#include <cstdint>
+#include <iterator>
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include "arrays.hpp"
 #include "config_reader.hpp"
-#include "health_config.hpp"
+#include "fdikit/flight_filter.hpp"
+#include "fdikit/flight_monitor.hpp"
+#include "fdikit/flight_slot.hpp"
 #include "monitor_kinds.hpp"
 
 namespace fdikit::bindings {
 namespace {
 
-// Returns the results, the numbers of working memory, and the bytes of the core's own object.
-template <typename Core, typename Real, typename Config, typename Step>
-py::tuple fly(const Config& config, const Array& inputs, std::size_t columns, std::size_t width,
-              Step step) {
-  const std::size_t rows = extent(inputs, 0, "inputs");
-  require_shape(inputs, {rows, columns}, "inputs");
-  const auto samples = inputs.cast<typename Fields<Real>::Values>();
-  std::vector<Real> memory(Core::memory_size(config));
-  Core core{};
-  core.attach(config, memory.data());
-  Buffer results = empty({rows, width});
-  for (std::size_t row = 0; row < rows; ++row) {
-    step(core, samples.data() + row * columns, results.mutable_data() + row * width);
+template <typename Real>
+using ParityFlight = FlightMonitor<Real, Monitor, MonitorConfig>;
+template <typename Real>
+using ObserverFlight = FlightMonitor<Real, ObserverMonitor, ObserverMonitorConfig>;
+
+// A core that has started from a table.
+template <typename Core>
+class Flight {
+ public:
+  using Real = typename Core::Real;
+
+  explicit Flight(const py::bytes& bytes) {
+    const std::string_view table = bytes;
+    table_.resize(table.size() / sizeof(double) + 1);
+    copy_bytes(table.data(), table.size(), table_.data());
+    // An item of a list takes less room than its entries do in the table.
+    lists_.resize(table.size());
+    const std::uint32_t version =
+        table.size() < sizeof(Seal) ? 0 : read_at<Seal>(table.data(), 0).version;
+    require(check_seal(table_.data(), table.size(), "FDKT", version, sizeof(TableHeader)));
+    TableReader<Real> reader(table_.data(), lists_.data(), lists_.size());
+    require(reader.read(config_));
+    list_bytes_ = reader.list_bytes();
+    memory_.resize(Core::memory_size(config_));
+    restart();
   }
-  return py::make_tuple(results, memory.size(), sizeof core);
+
+  void restart() { slot_.start(config_, 0, memory_.data()); }
+  [[nodiscard]] Core& core() { return slot_.core(); }
+  [[nodiscard]] const typename Core::Config& config() const { return config_; }
+
+  // Returns the results, the numbers of working memory, the bytes of the slot, and those of lists.
+  template <typename Step>
+  py::tuple fly(const Array& rows, std::size_t columns, std::size_t width, Step step) {
+    const std::size_t count = extent(rows, 0, "rows");
+    require_shape(rows, {count, columns}, "rows");
+    Buffer results = empty({count, width});
+    std::vector<Real> sample(columns);
+    for (std::size_t row = 0; row < count; ++row) {
+      std::transform(rows.data() + row * columns, rows.data() + (row + 1) * columns, sample.begin(),
+                     [](double value) { return static_cast<Real>(value); });
+      step(sample.data(), results.mutable_data() + row * width);
+    }
+    return py::make_tuple(results, memory_.size(), sizeof slot_, list_bytes_);
+  }
+
+ private:
+  static void require(Refusal refusal) {
+    if (refusal != Refusal::kNone) {
+      throw py::value_error("the table was refused with status " +
+                            std::to_string(static_cast<int>(refusal)));
+    }
+  }
+
+  std::vector<double> table_;
+  std::vector<unsigned char> lists_;
+  std::vector<Real> memory_;
+  std::size_t list_bytes_ = 0;
+  typename Core::Config config_{};
+  FlightSlot<Core, kTableAlignment> slot_{};
+};
+
+// What the self-test reads in each row. `add_row` in monitor_selftest.c.in reads the same through
+// the C interface, and export/_self_test.py has their names.
+constexpr std::size_t kReadings = 16;
+
+template <typename Core>
+void take_readings(const Core& core, const Status& status, std::size_t channels, double* result) {
+  const auto weighted = [](std::size_t count, auto value) {
+    double sum = 0;
+    for (std::size_t index = 0; index < count; ++index) {
+      sum += static_cast<double>(count + index) * static_cast<double>(value(index));
+    }
+    return sum / static_cast<double>(larger(count, std::size_t{1}));
+  };
+  const auto& monitor = core.monitor();
+  const auto& event = core.event().summary();
+  const double readings[] = {
+      static_cast<double>(status.alarm),
+      static_cast<double>(status.component + 1),
+      static_cast<double>(status.no_data),
+      static_cast<double>(status.new_event),
+      status.no_data ? 0 : std::log1p(static_cast<double>(monitor.energy())),
+      static_cast<double>(monitor.decision().highest_level()),
+      static_cast<double>(monitor.is_outside()),
+      weighted(channels, [&](std::size_t index) { return monitor.is_silent(index); }),
+      weighted(core.components(), [&](std::size_t index) { return 1 - core.margin(index); }),
+      static_cast<double>(event.verdict),
+      static_cast<double>(event.kind),
+      static_cast<double>(event.size),
+      static_cast<double>(event.start - event.onset),
+      static_cast<double>(event.incomplete_at != kNoRow),
+      weighted(core.components(),
+               [&](std::size_t index) { return core.event().is_suspect(index); }),
+      weighted(core.components(), [&](std::size_t index) { return core.event().explained(index); }),
+  };
+  static_assert(std::size(readings) == kReadings);
+  std::copy_n(readings, kReadings, result);
 }
 
-// Columns in: u, y. Columns out: alarm, component, no data, energy.
-template <typename Core, typename Real, typename Config>
-py::tuple fly_monitor(const Config& config, const Array& inputs) {
-  const FrontEndConfig<Real>& channels = front_end_of(config);
-  return fly<Core, Real>(config, inputs, channels.inputs + channels.outputs, 4,
-                         [&](Core& core, const Real* sample, double* result) {
-                           const Status status = core.step(sample, sample + channels.inputs);
-                           result[0] = status.alarm ? 1 : 0;
-                           result[1] = status.component;
-                           result[2] = status.no_data ? 1 : 0;
-                           result[3] = status.no_data ? 0 : static_cast<double>(core.energy());
-                         });
+// The calls that may come before a step. Each has a column, after those of u and y.
+enum Call : std::uint8_t { kInit, kMarkGap, kCalls };
+
+template <typename Core>
+py::tuple fly_monitor(const py::bytes& table, const Array& rows) {
+  Flight<Core> flight(table);
+  const std::size_t inputs = front_end_of(flight.config()).inputs;
+  const std::size_t channels = inputs + front_end_of(flight.config()).outputs;
+  return flight.fly(rows, channels + kCalls, kReadings, [&](const auto* sample, double* result) {
+    if (sample[channels + kInit] > 0) {
+      flight.restart();
+    }
+    if (sample[channels + kMarkGap] > 0) {
+      flight.core().monitor().mark_gap();
+    }
+    take_readings(flight.core(), flight.core().step(sample, sample + inputs), channels, result);
+  });
 }
 
+// Columns in: u, y, lower, upper. Columns out: the means, their standard deviations, the status.
 template <typename Real>
-py::tuple fly_parity_monitor(const py::object& parameters, const Array& inputs) {
-  Fields<Real> fields;
-  return fly_monitor<Monitor<Real>, Real>(read_config<MonitorConfig<Real>>(parameters, fields),
-                                          inputs);
+py::tuple fly_filter(const py::bytes& table, const Array& rows) {
+  Flight<FlightFilter<Real>> flight(table);
+  const FlightFilterConfig<Real>& config = flight.config();
+  const std::size_t channels = config.inputs + config.outputs;
+  HealthFilter<Real>& filter = flight.core().filter();
+  return flight.fly(rows, channels + 2 * config.constraints, 2 * config.states + 2,
+                    [&](const Real* sample, double* result) {
+                      const HealthStatus status =
+                          filter.step(sample, sample + config.inputs, sample + channels,
+                                      sample + channels + config.constraints);
+                      result = std::copy_n(filter.mean(), config.states, result);
+                      result = std::copy_n(filter.deviations(), config.states, result);
+                      result[0] = static_cast<double>(status.no_data);
+                      result[1] = static_cast<double>(status.bad_bounds);
+                    });
 }
 
-template <typename Real>
-py::tuple fly_observer_monitor(const py::object& parameters, const Array& inputs) {
-  Fields<Real> fields;
-  return fly_monitor<ObserverMonitor<Real>, Real>(
-      read_config<ObserverMonitorConfig<Real>>(parameters, fields), inputs);
-}
-
-// Returns every member of the configuration by name, and the most operations in a step.
-template <typename Core, typename Config>
-py::tuple lay_out(const py::object& parameters) {
+// Returns every member of the configuration by name.
+template <typename Config>
+py::dict lay_out(const py::object& parameters) {
   Fields<double> fields;
   Config config{};
-  const py::dict members = ConfigReader<double>::read(parameters, "parameters", fields, config);
-  return py::make_tuple(members, Core::operations(config));
+  return ConfigReader<double>::read(parameters, "parameters", fields, config);
 }
 
-// Columns in: u, y, lower, upper. Columns out: the means, then the standard deviations.
-template <typename Real>
-py::tuple fly_health_filter(const py::object& parameters, const Array& inputs) {
-  Fields<Real> fields;
-  const HealthConfig<Real> config = read_health_filter(parameters, fields);
-  const std::size_t states = config.model.states;
-  const std::size_t channels = config.model.inputs + config.model.outputs;
-  return fly<HealthFilter<Real>, Real>(
-      config, inputs, channels + 2 * config.constraints, 2 * states,
-      [&](auto& core, const Real* sample, double* result) {
-        core.step(sample, sample + config.model.inputs, sample + channels,
-                  sample + channels + config.constraints);
-        for (std::size_t state = 0; state < states; ++state) {
-          result[state] = static_cast<double>(core.mean()[state]);
-          result[states + state] = static_cast<double>(core.deviations()[state]);
-        }
-      });
+// Also returns the most operations in a step.
+template <typename Core>
+py::tuple lay_out_monitor(const py::object& parameters) {
+  Fields<double> fields;
+  typename Core::Config config{};
+  const py::dict members = ConfigReader<double>::read(parameters, "parameters", fields, config);
+  return py::make_tuple(members, Core::operations(config));
 }
 
 }  // namespace
 
 void bind_export(py::module_& module) {
-  using Flight = py::tuple (*)(const py::object&, const Array&);
-  const auto define = [&](const char* name, Flight in_single, Flight in_double) {
+  using Fly = py::tuple (*)(const py::bytes&, const Array&);
+  const auto define = [&](const char* name, Fly in_single, Fly in_double) {
     module.def(
         name,
-        [=](const py::object& parameters, const Array& inputs, bool single) {
-          return (single ? in_single : in_double)(parameters, inputs);
+        [=](const py::bytes& table, const Array& rows, bool single) {
+          return (single ? in_single : in_double)(table, rows);
         },
-        py::arg("parameters"), py::arg("inputs"), py::arg("single"));
+        py::arg("table"), py::arg("rows"), py::arg("single"));
   };
-  define("fly_parity_monitor", fly_parity_monitor<float>, fly_parity_monitor<double>);
-  define("fly_observer_monitor", fly_observer_monitor<float>, fly_observer_monitor<double>);
-  define("fly_health_filter", fly_health_filter<float>, fly_health_filter<double>);
-  module.def("lay_out_parity_monitor", lay_out<Monitor<double>, MonitorConfig<double>>,
+  define("fly_parity_monitor", fly_monitor<ParityFlight<float>>, fly_monitor<ParityFlight<double>>);
+  define("fly_observer_monitor", fly_monitor<ObserverFlight<float>>,
+         fly_monitor<ObserverFlight<double>>);
+  define("fly_health_filter", fly_filter<float>, fly_filter<double>);
+  module.def("lay_out_parity_monitor", lay_out_monitor<ParityFlight<double>>,
              py::arg("parameters"));
-  module.def("lay_out_observer_monitor",
-             lay_out<ObserverMonitor<double>, ObserverMonitorConfig<double>>,
+  module.def("lay_out_observer_monitor", lay_out_monitor<ObserverFlight<double>>,
              py::arg("parameters"));
+  module.def("lay_out_health_filter", lay_out<FlightFilterConfig<double>>, py::arg("parameters"));
 }
 
 }  // namespace fdikit::bindings

@@ -44,7 +44,7 @@ def _expression(value: object, owner: str, path: str, prefix: str, constants: Co
     if isinstance(value, np.ndarray):
         return constants.array(name, value)
     if isinstance(value, tuple):
-        return constants.define("std::size_t", name, "    " + ", ".join(map(str, value)))
+        return constants.indices(name, value)
     if isinstance(value, list):
         kind = f"{name}Item"
         constants.definitions.append(f"using {kind} = std::decay_t<decltype(*{owner}{{}}.{path})>;")

@@ -1,22 +1,19 @@
-"""Fills the templates."""
+"""Checks what is asked of an export, and writes its folder."""
 
 import re
-import textwrap
-from importlib.resources import files
 from pathlib import Path
-from string import Template
 
 from numpy.typing import ArrayLike
 
 from fdikit._atomic import PathLike
-from fdikit._channels import Names
+from fdikit._checks import finite_number
 from fdikit.errors import InputError
 from fdikit.export._filters import filter_program
-from fdikit.export._folder import banner, check_folder, write_folder
-from fdikit.export._headers import headers_for
-from fdikit.export._literals import Constants, c_string
+from fdikit.export._fmu import fmu_bytes
+from fdikit.export._folder import check_folder, write_folder
+from fdikit.export._literals import Constants
 from fdikit.export._monitors import monitor_program
-from fdikit.export._program import Program
+from fdikit.export._sources import Sources
 from fdikit.health import ConstrainedKalman
 from fdikit.monitor import Monitor, ObserverMonitor
 
@@ -28,6 +25,7 @@ wchar auto bool break case char class const continue default delete do double el
 if int long namespace new operator private public return short signed static struct switch template
 this
 typedef union unsigned void while"""
+_MOST_HEADROOM = 100
 
 
 def export_cpp(
@@ -37,8 +35,11 @@ def export_cpp(
     *,
     precision: str = "double",
     rows: ArrayLike | None = None,
+    headroom: float = 1.0,
+    byte_order: str = "little",
+    fmu: bool = False,
 ) -> None:
-    """Write a folder of flight code with a C interface, a self-test and a README.
+    """Write a folder of flight code with a C interface, a table of constants and a self-test.
 
     Parameters
     ----------
@@ -51,24 +52,51 @@ def export_cpp(
     precision : {"double", "single"}, optional
     rows : array_like of shape (constraints, states), optional
         For a filter, the combinations that are bounded. By default, each state.
+    headroom : float, optional
+        The spare working memory of a monitor, as a share of what it needs. It lets the code take
+        the table of a later fit that has more lags. The default doubles the memory, and 0 saves it.
+    byte_order : {"little", "big"}, optional
+        Of the table, which must be that of the processor. The source code suits either.
+    fmu : bool, optional
+        Also write ``NAME.fmu``, an FMI 2.0 co-simulation unit. It holds its sources, and a binary
+        for this machine, built by the compiler that ``CXX`` names or else by ``c++``.
 
     Raises
     ------
     InputError
-        With the measured error, if single precision would change decisions.
+        With the measured error, if single precision would change decisions. With the compiler's
+        message, if it cannot build the FMU.
+
+    Warns
+    -----
+    FdikitWarning
+        If there is no compiler, so that the FMU holds only its sources.
     """
     _check_name(name)
     if precision not in ("double", "single"):
         raise InputError(f"precision must be double or single, not {precision!r}")
+    if not 0 <= finite_number(headroom, "headroom") <= _MOST_HEADROOM:
+        raise InputError(
+            f"headroom is a share of the memory, from 0 to {_MOST_HEADROOM}, not {headroom!r}"
+        )
+    if byte_order not in ("little", "big"):
+        raise InputError(f"byte_order must be little or big, not {byte_order!r}")
+    if not isinstance(fmu, bool):
+        raise InputError(f"fmu must be True or False, not {fmu!r}: it is written into the folder")
     check_folder(Path(to), name)
     constants = Constants(precision == "single")
     if isinstance(source, ConstrainedKalman):
         program = filter_program(source, rows, constants)
+        headroom = 0  # the interface fixes all of its sizes
     elif isinstance(source, Monitor | ObserverMonitor) and rows is None:
         program = monitor_program(source, constants)
     else:
         raise InputError("give a monitor, or a ConstrainedKalman and perhaps its rows")
-    write_folder(Path(to), _files(program, constants, name))
+    sources = Sources(program, constants, name, headroom, byte_order)
+    files = sources.files()
+    if fmu:
+        files[f"{name}.fmu"] = fmu_bytes(sources)
+    write_folder(Path(to), files)
 
 
 def _check_name(name: str) -> None:
@@ -79,64 +107,3 @@ def _check_name(name: str) -> None:
         )
     if name.lower() in _RESERVED.split():
         raise InputError(f"{name!r} is a keyword or a standard header's name: choose another")
-
-
-def _files(program: Program, constants: Constants, name: str) -> dict[str, str]:
-    real_bytes = 4 if constants.single else 8
-    headers = headers_for(program.header)
-    # Those of the standard library must come before the core's are included inside a namespace.
-    standard = {*re.findall(r"^#include (<.+>)", "".join(headers.values()), re.MULTILINE)}
-    fields = {
-        "standard_headers": "\n".join(
-            f"#include {one}" for one in sorted(standard | {"<cstddef>", "<new>", "<type_traits>"})
-        ),
-        "switches": "",
-        "name": name,
-        "real": "float" if constants.single else "double",
-        "header": program.header,
-        "core": program.core,
-        "core_config": program.core.replace("Filter", "") + "Config",
-        "config": textwrap.fill(
-            program.config,
-            100,
-            initial_indent="    ",
-            subsequent_indent="    ",
-            break_on_hyphens=False,
-        ),
-        "definitions": "\n".join(constants.definitions),
-        "inputs": len(program.inputs),
-        "outputs": len(program.outputs),
-        "channel_names": "".join(f"{c_string(one)}, " for one in program.inputs + program.outputs),
-        "channel_listing": _listing("u", program.inputs) + _listing("y", program.outputs),
-        "period": "as in training" if program.dt is None else f"{program.dt:g} s",
-        "memory": program.memory,
-        "core_bytes": program.core_bytes,
-        "state_bytes": program.core_bytes + real_bytes * program.memory,
-        "constant_bytes": constants.bytes,
-        "operations": program.operations,
-        **program.fields,
-    }
-
-    def filled(template: str, has_own_part: bool = False) -> str:
-        folder = files("fdikit.export") / "templates"
-        own = filled(f"{program.family}_{template}") if has_own_part else ""
-        return Template((folder / f"{template}.in").read_text(encoding="utf-8")).substitute(
-            fields, own=own.rstrip()
-        )
-
-    words = banner(name)
-    sources = {
-        f"{name}.h": filled("interface.h", True),
-        f"{name}.cpp": filled("source.cpp", True),
-        "selftest/selftest.c": filled("selftest.c", True),
-        **headers,
-    }
-    return {
-        **{path: f"/* {words} */\n{text}" for path, text in sources.items()},
-        "CMakeLists.txt": f"# {words}\n{filled('build.cmake')}",
-        "README.md": f"<!-- {words} -->\n{filled('readme.md', True)}",
-    }
-
-
-def _listing(array: str, names: Names) -> str:
-    return "".join(f"\n    {array}[{index}]  {c_string(name)}" for index, name in enumerate(names))

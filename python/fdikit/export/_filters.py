@@ -1,5 +1,6 @@
 """Turns a constrained Kalman filter into a program, and checks that single precision can run it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,90 +9,81 @@ from numpy.typing import ArrayLike
 from fdikit import _core
 from fdikit._checks import Array, covariance_root
 from fdikit.errors import InputError
-from fdikit.export._literals import Constants, braces
-from fdikit.export._program import Program
+from fdikit.export._config import define_config
+from fdikit.export._literals import Constants
+from fdikit.export._program import Program, Sizes, Variable
+from fdikit.export._table import Table, entries_of
 from fdikit.health import ConstrainedKalman
 from fdikit.health._constraints import Options, checked_rows
-from fdikit.health._state import NoisyModel
 from fdikit.model import StateSpace
 from fdikit.parity._stacks import spectral_radius
 from fdikit.simulation import simulate
 
 _TEST_ROWS = 200
+_COMMAND_EFFECT = 10  # on the readings, in standard deviations
 _MOST_ERROR = 0.1  # in standard deviations of the estimate
+# The self-test allows this many times the rounding that was measured here, within limits.
+_SAFETY, _SINGLE_TOLERANCES, _DOUBLE_TOLERANCE = 20, (2e-3, 2 * _MOST_ERROR), 1e-4
 _TRUNCATION_OPERATIONS = 400  # for the moments of one bound
 _MOST_SWEEPS, _ROUNDS_PER_BOUND = 200, 8  # as in constraints.hpp and projection.hpp
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _FlightFilter:
-    """See HealthConfig in health_filter.hpp."""
+    """See flight_filter.hpp."""
 
-    model: NoisyModel
-    options: Options
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    process_root: Array
+    noise: Array
     rows: Array
     mean: Array
     root: Array
+    method: int
+    correlated: int
+    violated_only: int
+    feedback: int
 
 
 def filter_program(
     kalman: ConstrainedKalman, rows: ArrayLike | None, constants: Constants
 ) -> Program:
     """Lay out the configuration, and record what the self-test must reproduce."""
-    flight = _flight_filter(kalman, rows)
-    model, states, count = flight.model, len(flight.mean), len(flight.rows)
-    samples = _test_samples(flight)
-    expected, memory, core_bytes = _core.fly_health_filter(flight, samples, False)
-    config = braces(
-        braces(
-            states,
-            *model.D.shape[::-1],
-            *(constants.array(name, getattr(model, name)) for name in "ABCD"),
-            constants.array("ProcessRoot", model.process_root),
-            constants.array("Noise", model.R),
-            model.correlated,
-        ),
-        braces(f"static_cast<fdikit::Method>({flight.options.code})", flight.options.violated_only),
-        flight.options.feedback,
-        count,
-        *(
-            constants.array(name.title(), getattr(flight, name))
-            for name in ("rows", "mean", "root")
-        ),
-    )
+    flight, record = _flight_filter(kalman, rows), kalman._record
+    states, count = len(flight.mean), len(flight.rows)
+    members = _core.lay_out_health_filter(flight)
+    config = define_config(members, constants)
+    names = (tuple(map(str, one)) for one in (record.inputs, record.outputs))
+    interface = ("HealthFilter", *names, states, count)
+    table = Table(tuple(entries_of(flight, members)), interface, (), record.dt)
+    exact = table.pack(False)
+    samples = _test_samples(flight, lambda rows: _core.fly_health_filter(exact, rows, False)[0])
+    expected, *sizes = _core.fly_health_filter(exact, samples, False)
+    tolerance = _DOUBLE_TOLERANCE
     if constants.single:
-        rounded = _core.fly_health_filter(flight, samples, True)[0]
-        scales = np.tile(
-            expected[:, states:]
-            + 1e-6 * np.abs(expected[:, :states]) * (expected[:, states:] == 0),
-            2,
-        )
-        worst = np.max(np.abs(rounded - expected) / np.maximum(scales, 1e-30))
-        if not worst <= _MOST_ERROR:
-            raise InputError(
-                f"single precision would move the estimates by {worst:.3g} standard deviations: "
-                "export in double precision, or narrow P0"
-            )
-    fields: dict[str, object] = {
-        "states": states,
-        "constraints": count,
-        "sample_rows": len(samples),
-        "samples": constants.numbers(samples),
-        "expected": constants.numbers(expected),
-    }
-    record = kalman._record
+        rounded, *sizes = _core.fly_health_filter(table.pack(True), samples, True)
+        tolerance = np.clip(_SAFETY * _checked_rounding(expected, rounded), *_SINGLE_TOLERANCES)
     return Program(
-        "filter",
-        "fdikit/health_filter.hpp",
-        "HealthFilter",
-        config,
-        record.inputs,
-        record.outputs,
-        record.dt,
-        memory,
-        core_bytes,
-        _operations(flight),
-        fields,
+        family="filter",
+        headers=("fdikit/flight_filter.hpp",),
+        core="fdikit::FlightFilter<Real>",
+        config=config,
+        table=table,
+        inputs=record.inputs,
+        outputs=record.outputs,
+        sizes=Sizes(*sizes),
+        operations=_operations(flight, record.options),
+        variables=_variables(states, count),
+        fields={
+            "states": states,
+            "constraints": count,
+            "sample_rows": len(samples),
+            "samples": constants.numbers(samples),
+            "expected": constants.numbers(expected),
+            "tolerance": f"{tolerance:.3g}",
+        },
     )
 
 
@@ -105,58 +97,126 @@ def _flight_filter(kalman: ConstrainedKalman, rows: ArrayLike | None) -> _Flight
         # The export starts with a prior, which is where a sample with no readings leaves the
         # filter.
         record = kalman.filter(np.full((1, len(record.outputs)), np.nan)).final._record
-    matrix = checked_rows(rows, len(record.model.A), True)
+    model, options = record.model, record.options
     return _FlightFilter(
-        record.model, record.options, matrix, record.state.means[0], record.state.roots[0]
+        a=model.A,
+        b=model.B,
+        c=model.C,
+        d=model.D,
+        process_root=model.process_root,
+        noise=model.R,
+        rows=checked_rows(rows, len(model.A), True),
+        mean=record.state.means[0],
+        root=record.state.roots[0],
+        method=options.code,
+        correlated=int(model.correlated),
+        violated_only=int(options.violated_only),
+        feedback=int(options.feedback),
     )
 
 
-def _test_samples(flight: _FlightFilter) -> Array:
-    """Simulate the filter's own model, with bounds that cut into each estimate."""
-    model, generator = flight.model, np.random.default_rng(0)
-    (outputs, states), inputs = model.C.shape, model.B.shape[1]
-    rows = int(
-        np.clip(np.log(100) / max(np.log(max(spectral_radius(model.A), 1)), 1e-9), 5, _TEST_ROWS)
-    )
+def _test_samples(flight: _FlightFilter, fly: Callable[[Array], Array]) -> Array:
+    """Drive the filter's own model with every command, lose each channel, and cut with bounds."""
+    generator = np.random.default_rng(0)
+    (outputs, states), inputs, count = flight.c.shape, flight.b.shape[1], len(flight.rows)
+    channels = inputs + outputs
+    growth = max(np.log(max(spectral_radius(flight.a), 1)), 1e-9)
+    rows = int(np.clip(np.log(100) / growth, 5, _TEST_ROWS))
+    unbounded = np.tile(np.repeat([-np.inf, np.inf], count), (rows, 1))
+    settled = fly(np.hstack([np.zeros((rows, channels)), unbounded]))[-1, states : 2 * states]
     log = simulate(
-        StateSpace(model.A, model.B, model.C, model.D, 1),
-        np.zeros((rows, inputs)),
+        StateSpace(flight.a, flight.b, flight.c, flight.d, 1),
+        generator.standard_normal((rows, inputs)) * _command_sizes(flight, settled, rows),
         x0=flight.mean,
-        disturbance=generator.standard_normal((rows, states)) @ model.process_root.T,
-        noise=generator.standard_normal((rows, outputs)) @ covariance_root(model.R, outputs, "R").T,
+        disturbance=generator.standard_normal((rows, states)) @ flight.process_root.T,
+        noise=generator.standard_normal((rows, outputs))
+        @ covariance_root(flight.noise, outputs, "R").T,
     )
-    samples = np.hstack(
-        [log.u, log.y, np.tile(np.repeat([-np.inf, np.inf], len(flight.rows)), (rows, 1))]
-    )
-    samples[rows // 2, inputs] = np.nan
-    means, deviations = np.hsplit(_core.fly_health_filter(flight, samples, False)[0], 2)
+    samples = np.hstack([log.u, log.y, unbounded])
+    # The first half is whole. Then each channel goes missing once, commands and readings apart.
+    half = rows // 2
+    samples[half + np.arange(inputs) % max(half // 4, 1), np.arange(inputs)] = np.nan
+    samples[rows - 1 - np.arange(outputs) % max(half // 2, 1), np.arange(inputs, channels)] = np.nan
+    means, deviations = np.hsplit(fly(samples)[:, : 2 * states], 2)
     centres, spreads = means @ flight.rows.T, deviations @ np.abs(flight.rows.T)
-    bounds = np.hstack([centres - spreads, centres + 2 * spreads])
-    samples[:, inputs + outputs :] = np.where(
-        np.tile(spreads, 2) > 0, bounds, samples[:, inputs + outputs :]
-    )
+    # In turn: around the estimate, above it, below it, and none.
+    lowest = np.resize([-1, 0.5, -3.5, -np.inf], rows)[:, np.newaxis]
+    highest = np.resize([2, 3.5, -0.5, np.inf], rows)[:, np.newaxis]
+    known = spreads == 0
+    spreads[known] = 1
+    # Bounds off the estimate go on one row at a time, since together they may not be met.
+    shifted = np.arange(rows)[:, np.newaxis] // 4 % max(count, 1) == np.arange(count)
+    around = np.isfinite(lowest) & (lowest == -1)
+    used = np.tile((around | shifted) & ~known, 2)
+    bounds = np.hstack([centres + lowest * spreads, centres + highest * spreads])
+    samples[:, channels:] = np.where(used, bounds, unbounded)
+    samples[half - 1, channels:] = np.repeat([1, -1], count)  # crossed
     return samples
 
 
-def _operations(flight: _FlightFilter) -> int:
+def _command_sizes(flight: _FlightFilter, deviations: Array, rows: int) -> Array:
+    """Return a size for each command at which it stands out of the noise, whatever its units."""
+    noise = np.sqrt(np.diag(flight.noise) + (flight.c**2) @ deviations**2)[:, np.newaxis]
+    weights = np.divide(1, noise, out=np.zeros_like(noise), where=noise > 0)
+    effects, pushed = np.abs(weights * flight.d).max(axis=0, initial=0), flight.b
+    for _ in range(rows):
+        effects = np.maximum(effects, np.abs(weights * flight.c @ pushed).max(axis=0, initial=0))
+        pushed = flight.a @ pushed
+    return np.divide(_COMMAND_EFFECT, effects, out=np.ones_like(effects), where=effects > 0)
+
+
+def _checked_rounding(exact: Array, rounded: Array) -> float:
+    """Return the largest error in standard deviations, if it is small enough."""
+    means, deviations = np.hsplit(exact[:, :-2], 2)
+    scales = np.tile(deviations + 1e-6 * np.abs(means) * (deviations == 0), 2)
+    worst = float(np.max(np.abs(rounded - exact)[:, :-2] / np.maximum(scales, 1e-30)))
+    remedy = "export in double precision, or narrow P0"
+    if not worst <= _MOST_ERROR:
+        raise InputError(
+            f"single precision would move the estimates by {worst:.3g} standard deviations: "
+            + remedy
+        )
+    if not np.array_equal(exact[:, -2:], rounded[:, -2:]):
+        raise InputError(f"single precision would change which bounds can be met: {remedy}")
+    return worst
+
+
+def _variables(states: int, count: int) -> list[Variable]:
+    """List the FMU's. Their code stands in filter_fmu.cpp.in, where `CALL` prefixes a name."""
+    variables = [
+        Variable(
+            "no_data", "Boolean", "A command, or every reading, was missing", "status.no_data"
+        ),
+        Variable("bad_bounds", "Boolean", "The bounds were ignored", "status.bad_bounds"),
+    ]
+    for side, start in (("lower", -1e300), ("upper", 1e300)):
+        variables += [
+            Variable(f"{side}_{one}", "Real", "No bound from 1e300 on", f"{side}[{one}]", start)
+            for one in range(count)
+        ]
+    for call, meaning in (("mean", "The estimate"), ("std", "Its standard deviation")):
+        variables += [
+            Variable(f"{call}_{one}", "Real", meaning, f"CALL({call})(state)[{one}]")
+            for one in range(states)
+        ]
+    return variables
+
+
+def _operations(flight: _FlightFilter, options: Options) -> int:
     """Return an upper bound on one step's arithmetic."""
-    (outputs, states), inputs, count = (
-        flight.model.C.shape,
-        flight.model.B.shape[1],
-        len(flight.rows),
-    )
+    (outputs, states), inputs, count = flight.c.shape, flight.b.shape[1], len(flight.rows)
     filtering = (
         7 * states**3
         + (outputs + 3) * (4 * states**2 + 20 * states)
         + 2 * inputs * (states + outputs)
     )
-    filtering += flight.model.correlated * outputs**2 * (outputs + states + 4)
+    filtering += flight.correlated * outputs**2 * (outputs + states + 4)
     one_bound = 10 * states**2 + 12 * states + _TRUNCATION_OPERATIONS
     passes = {
         "none": 0,
         "projection": 2 * _ROUNDS_PER_BOUND * (count + 1) * (states + 1),
         "truncation": 1,
-    }[flight.options.method]
-    if flight.options.variant == "propagation":
+    }[options.method]
+    if options.variant == "propagation":
         passes = _MOST_SWEEPS * count + 1
     return int(filtering + passes * count * one_bound)

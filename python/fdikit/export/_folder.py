@@ -2,10 +2,13 @@
 
 import secrets
 import shutil
+import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from fdikit._channels import listed
 from fdikit.errors import InputError
+from fdikit.export._table import MAGIC
 
 
 def banner(name: str) -> str:
@@ -25,15 +28,15 @@ def check_folder(folder: Path, name: str) -> None:
         )
 
 
-def write_folder(folder: Path, files: dict[str, str]) -> None:
+def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Write the files beside the folder, then move them in."""
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
     staging = folder.parent / f".{folder.name[:64]}.{secrets.token_hex(6)}.tmp"
     try:
-        for name, text in files.items():
+        for name, content in files.items():
             (staging / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).write_text(text, encoding="utf-8", newline="\n")
+            (staging / name).write_bytes(content.encode() if isinstance(content, str) else content)
         if not folder.exists():
             staging.rename(folder)
             return
@@ -53,5 +56,10 @@ def write_folder(folder: Path, files: dict[str, str]) -> None:
 def _is_ours(path: Path, name: str) -> bool:
     if path.is_symlink() or not path.is_file():
         return not path.is_symlink() and path.name in ("fdikit", "selftest")
+    if path.name == f"{name}.fmu" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return archive.comment == banner(name).encode()
     with path.open("rb") as stream:
+        if path.name == f"{name}.table":
+            return stream.read(len(MAGIC)) == MAGIC
         return banner(name).encode() in stream.readline(200)

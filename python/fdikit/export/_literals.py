@@ -1,6 +1,8 @@
 """Numbers and text as C and C++ source."""
 
 import textwrap
+import zlib
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,9 @@ class Constants:
         self.single = single
         self.definitions: list[str] = []
         self.bytes = 0
+        # For the check of the constants in flight: each array with the bytes that count of a value.
+        self.spans: list[tuple[str, int]] = []
+        self.checksum = 0
 
     def number(self, value: float) -> str:
         """Return a literal that reads back as the same number in this precision."""
@@ -31,15 +36,19 @@ class Constants:
 
     def numbers(self, values: ArrayLike) -> str:
         """Return the wrapped contents of an initialiser."""
-        text = ", ".join(map(self.number, np.ravel(values).tolist()))
-        return textwrap.fill(
-            text, 100, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
-        )
+        return wrapped(map(self.number, np.ravel(values).tolist()))
 
     def array(self, name: str, values: ArrayLike) -> str:
         """Define an array, and return the pointer to it."""
-        self.bytes += np.size(values) * (4 if self.single else 8)
-        return self.define("Real", name, self.numbers(values))
+        pointer = self.define("Real", name, self.numbers(values))
+        # A NaN's sign and payload do not survive as a literal.
+        plain = np.where(np.isnan(values), np.nan, values)
+        return self._counted(pointer, plain.astype("<f4" if self.single else "<f8"))
+
+    def indices(self, name: str, values: tuple[int, ...]) -> str:
+        """Define an array of whole numbers, and return the pointer to it."""
+        pointer = self.define("std::size_t", name, wrapped(map(str, values)))
+        return self._counted(pointer, np.array(values, "<u4"))
 
     def define(self, kind: str, name: str, contents: str) -> str:
         """Define an array of any type. C++ has no empty arrays, so those become null."""
@@ -48,13 +57,22 @@ class Constants:
         self.definitions.append(f"constexpr {kind} k{name}[] = {{\n{contents}}};")
         return f"k{name}"
 
+    def _counted(self, pointer: str, values: np.ndarray) -> str:
+        if values.size:
+            self.bytes += values.nbytes
+            self.spans.append((pointer, values.itemsize))
+            self.checksum = zlib.crc32(values.tobytes(), self.checksum)
+        return pointer
 
-def braces(*members: object) -> str:
-    """Return an aggregate's initialiser."""
-    return (
-        "{"
-        + ", ".join(str(one).lower() if isinstance(one, bool) else str(one) for one in members)
-        + "}"
+
+def wrapped(literals: Iterable[str]) -> str:
+    """Return the contents of an initialiser. No literal may hold a space."""
+    return textwrap.fill(
+        ", ".join(literals),
+        100,
+        initial_indent="    ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
     )
 
 

@@ -1,109 +1,107 @@
-"""Turns either kind of monitor into a program, and checks that single precision can run it."""
+"""Turns either kind of monitor into a program."""
 
 import math
-from collections.abc import Callable
-
-import numpy as np
+from typing import get_args
 
 from fdikit import _core
+from fdikit._channels import Names
 from fdikit._checks import Array
-from fdikit.errors import InputError
 from fdikit.export._config import define_config
 from fdikit.export._literals import Constants, c_string
-from fdikit.export._program import Program
+from fdikit.export._precision import check_single
+from fdikit.export._program import Program, Sizes, Variable
+from fdikit.export._self_test import self_test_fields
+from fdikit.export._stretches import write_script
+from fdikit.export._table import Table, entries_of
+from fdikit.faults import Kind
 from fdikit.monitor import Monitor, ObserverMonitor
-from fdikit.monitor._parameters import DecisionParameters, FrontEndParameters
-
-# Rounding may use up this share of the room between the healthy energy and the alarm's reference.
-_MOST_ROUNDING = 0.1
-_MOST_SHIFT = 2  # samples, by which an event may move
-_FAULTY_ROWS = 120
+from fdikit.monitor._events import Verdict
 
 
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:
     """Lay out the configuration, and record what the self-test must reproduce."""
-    fly: Callable[[object, Array, bool], tuple[Array, int, int]]
     if isinstance(monitor, Monitor):
-        header, core, fly = "monitor", "Monitor", _core.fly_parity_monitor
+        header, core, kernel = "monitor", "Monitor", _core.fly_parity_monitor
         members, operations = _core.lay_out_parity_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     else:
-        header, core, fly = "observer_monitor", "ObserverMonitor", _core.fly_observer_monitor
+        header, core, kernel = "observer_monitor", "ObserverMonitor", _core.fly_observer_monitor
         members, operations = _core.lay_out_observer_monitor(monitor._parameters)
         front_end = monitor._parameters.front_end
+
+    def fly(table: Table, rows: Array, single: bool) -> Array:
+        return kernel(table.pack(single), rows, single)[0]
+
+    parameters, single, components = monitor._parameters, constants.single, monitor.components
     config = define_config(members, constants)
-    parameters = monitor._parameters
-    periods = monitor._periods()
-    stride = front_end.decimation * (1 if periods is None else math.ceil(periods[-1]))
-    samples = _test_samples(parameters.example, front_end, stride)
-    expected, memory, core_bytes = fly(parameters, samples, False)
-    if constants.single:
-        rounded = fly(parameters, samples, True)[0]
-        _check_single(expected, rounded, len(parameters.example), parameters.decision, stride)
-        expected = rounded
-    names = "".join(f"{c_string(name)}, " for name in monitor.components)
-    listing = "".join(
-        f"\n    {index}  {c_string(name)}" for index, name in enumerate(monitor.components)
-    )
-    fields: dict[str, object] = {
-        "switches": "".join(f"\n#define FDIKIT_WITHOUT_{one}" for one in _unused_parts(monitor))
-        + "\n",
-        "components": len(monitor.components),
-        "component_names": names,
-        "component_listing": listing or "\n    none",
-        "sample_rows": len(samples),
-        "samples": constants.numbers(samples),
-        "expected": constants.numbers(expected),
-        "energy_scale": constants.number(float(parameters.decision.detectors.references[0])),
-    }
-    return Program(
-        "monitor",
-        f"fdikit/{header}.hpp",
+    interface = (
         core,
-        config,
-        monitor.inputs,
-        monitor.outputs,
-        monitor.dt,
-        memory,
-        core_bytes,
-        operations,
-        fields,
+        *(tuple(map(str, one)) for one in (monitor.inputs, monitor.outputs, components)),
+    )
+    table = Table(tuple(entries_of(parameters, members)), interface, _features(monitor), monitor.dt)
+    script = write_script(parameters, operations, single)
+    results, *sizes = kernel(table.pack(single), script.rows(script.stretches), single)
+    if single:
+        periods = monitor._periods()
+        stride = front_end.decimation * (1 if periods is None else math.ceil(periods[-1]))
+        check_single(script, table, fly, results, parameters.decision, stride)
+    listing = "".join(f"\n    {index}  {c_string(name)}" for index, name in enumerate(components))
+    return Program(
+        family="monitor",
+        headers=(f"fdikit/{header}.hpp", "fdikit/flight_monitor.hpp"),
+        core=f"fdikit::FlightMonitor<Real, fdikit::{core}, fdikit::{core}Config>",
+        config=config,
+        table=table,
+        inputs=monitor.inputs,
+        outputs=monitor.outputs,
+        sizes=Sizes(*sizes),
+        operations=operations,
+        variables=_variables(components),
+        fields={
+            "components": len(components),
+            "component_names": "".join(f"{c_string(name)}, " for name in components),
+            "component_listing": listing or "\n    none",
+            **self_test_fields(script, table, fly, results, constants),
+        },
     )
 
 
-def _unused_parts(monitor: Monitor | ObserverMonitor) -> list[str]:
-    """Return the switches of features.hpp that the monitor can do without."""
+def _features(monitor: Monitor | ObserverMonitor) -> tuple[str, ...]:
+    """Return the parts of features.hpp that the monitor needs."""
     periods = monitor._periods()
+    has_rates = periods is not None and bool(periods.max() != 1)
     has_terms = isinstance(monitor, Monitor) and monitor._parameters.evidence.terms is not None
-    return ["RATES"] * (periods is None or bool(periods.max() == 1)) + ["TERMS"] * (not has_terms)
+    return ("RATES",) * has_rates + ("TERMS",) * has_terms
 
 
-def _test_samples(example: Array, front_end: FrontEndParameters, stride: int) -> Array:
-    """Return the healthy rows, a missing one, and the healthy rows again with a biased sensor."""
-    faulty = example.copy()
-    faulty[-min(_FAULTY_ROWS * stride, len(example) // 2) :, -1] += 1 / front_end.gains[-1]
-    return np.vstack([example, np.full(example.shape[1], np.nan), faulty])
+def _variables(components: Names) -> list[Variable]:
+    """List the FMU's. Their code stands in monitor_fmu.cpp.in, where `CALL` prefixes a name."""
 
+    def numbered(names: tuple[str, ...], first: int = 0) -> str:
+        return ", ".join(f"{index} {name}" for index, name in enumerate(names, first))
 
-def _check_single(
-    exact: Array, rounded: Array, healthy_rows: int, decision: DecisionParameters, stride: int
-) -> None:
-    errors = (np.sqrt(rounded[:healthy_rows, 3]) - np.sqrt(exact[:healthy_rows, 3])) ** 2
-    added = max(errors.mean(), np.mean(rounded[:healthy_rows, 3] - exact[:healthy_rows, 3]))
-    # The tightest detector is what rounding would trip first.
-    explains = decision.isolation.healthy_unexplained != decision.isolation.healthy_total
-    room = decision.rises[np.r_[True, explains]].min()
-    remedy = "Export in double precision, or take large offsets off the signals before fitting"
-    if not added <= _MOST_ROUNDING * room:
-        raise InputError(
-            f"single precision would change decisions: its rounding adds {added:.3g} to the "
-            f"residual energy of healthy data, and a rise of {room:.3g} raises an alarm. {remedy}"
-        )
-    first, second = (
-        np.flatnonzero(np.diff(one[:, :2], axis=0).any(axis=1)) + 1 for one in (exact, rounded)
-    )
-    if (
-        not np.array_equal(exact[first, :2], rounded[second, :2])
-        or np.abs(first - second).max(initial=0) > _MOST_SHIFT * stride
-    ):
-        raise InputError(f"single precision changes the events of a test fault. {remedy}")
+    kinds = numbered(("not known", *get_args(Kind)))
+    variables = [
+        Variable("gap", "Boolean", "Samples were lost before this one", "gap", start=0),
+        Variable("alarm", "Boolean", "An event is open", "status.alarm"),
+        Variable("component", "Integer", numbered(("none", *components), -1), "status.component"),
+        Variable("no_data", "Boolean", "This sample went unchecked", "status.no_data"),
+        Variable("new_event", "Boolean", "An event starts in this sample", "status.new_event"),
+        Variable("energy", "Real", "Of the whitened residuals", "CALL(energy)(state)"),
+        Variable(
+            "level", "Real", "Of the highest test; an alarm starts at 1", "CALL(level)(state)"
+        ),
+        Variable("outside", "Boolean", "Beyond the healthy logs' range", "CALL(is_outside)(state)"),
+        Variable("events", "Integer", "How many have started", "event.number"),
+        Variable("verdict", "Integer", numbered(get_args(Verdict)), "event.verdict"),
+        Variable("kind", "Integer", kinds, "event.kind"),
+        Variable("size", "Real", "A factor for a gain, or else the channel's units", "event.size"),
+        Variable("onset", "Integer", "The estimated first faulty sample, from 0", "event.onset"),
+    ]
+    for index, name in enumerate(components):
+        margin, suspect = f"CALL(margin)(state, {index})", f"CALL(is_suspect)(state, {index})"
+        variables += [
+            Variable(f"margin_{name}", "Real", "From 1 at rest to 0 at its threshold", margin),
+            Variable(f"suspect_{name}", "Boolean", "The last event does not rule it out", suspect),
+        ]
+    return variables

@@ -1,0 +1,173 @@
+"""The script of a monitor's self-test: faults to write into its stored healthy rows.
+
+The self-test holds the script, and makes the samples as it goes. `next_sample` in
+monitor_selftest.c.in does there what `Script.rows` does here.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdikit._channels import Names
+from fdikit._checks import Array
+from fdikit.monitor._parameters import (
+    FrontEndParameters,
+    MonitorParameters,
+    ObserverMonitorParameters,
+)
+
+_HEALTHY_SAMPLES, _FAULTY_SAMPLES, _MISSING_SAMPLES = 40, 160, 24
+# Beyond this, several channels fail in each stretch, or the work would grow with their cube.
+_MOST_GROUPS = 16
+_MOST_OPERATIONS = 2e10  # after which each group gets only the faults that it must have
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A run over the healthy rows. Sizes are in each channel's healthy deviations."""
+
+    name: str
+    channels: tuple[int, ...]  # the faulty ones
+    rows: int
+    start: int  # of the fault
+    end: int
+    fresh: bool = True  # it starts with init, or else follows the last stretch after a gap
+    hold: bool = False
+    gain: float = 1
+    swing: float = 0  # the share by which the distance from the healthy mean grows
+    bias: float = 0
+    drift: float = 0  # per row
+    noise: float = 0
+
+
+@dataclass(frozen=True)
+class Script:
+    """The healthy rows, and what to do to them. The first stretch is healthy."""
+
+    healthy: Array
+    means: Array
+    deviations: Array
+    stretches: list[Stretch]
+
+    def rows(self, stretches: list[Stretch]) -> Array:
+        """Return u and y, then a column for each `Call` of bindings/export.cpp."""
+        blocks = []
+        for stretch in stretches:
+            calls = np.zeros((stretch.rows, 2))
+            calls[0] = stretch.fresh, not stretch.fresh
+            blocks.append(np.hstack([self._samples(stretch), calls]))
+        return np.vstack(blocks)
+
+    def split(self, results: Array) -> list[Array]:
+        """Return each stretch's share of the results of all."""
+        return np.split(results, np.cumsum([one.rows for one in self.stretches[:-1]]))
+
+    def _samples(self, stretch: Stretch) -> Array:
+        samples = self.healthy[: stretch.rows].copy()
+        rows = np.arange(stretch.start, stretch.end)
+        for channel in stretch.channels:
+            healthy = self.healthy[:, channel]
+            # A reading that was held stays held, so a slow sensor keeps its cadence.
+            reported = np.where(healthy[rows] != healthy[rows - 1], rows, stretch.start)
+            reported = np.maximum.accumulate(reported)
+            value = healthy[stretch.start - 1] if stretch.hold else healthy[reported]
+            added = stretch.drift * (reported - stretch.start) + stretch.noise * _noise(reported)
+            samples[rows, channel] = (
+                stretch.gain * value
+                + stretch.swing * (value - self.means[channel])
+                + self.deviations[channel] * (stretch.bias + added)
+            )
+        return samples
+
+
+def write_script(
+    parameters: MonitorParameters | ObserverMonitorParameters, operations: int, single: bool
+) -> Script:
+    """Fail every channel in several ways, and then try what concerns all of them."""
+    front_end, stride = _front_end(parameters)
+    names, length = parameters.inputs + parameters.outputs, len(parameters.example)
+    start = min(parameters.settling + round(_HEALTHY_SAMPLES * stride), length // 2)
+    # Slow sensors and classifiers need all of the rows that there are.
+    quick = isinstance(parameters, MonitorParameters) and parameters.slow is None
+    end = min(start + round(_FAULTY_SAMPLES * stride), length) if quick else length
+    blank = Stretch("", (), end, start, end)
+    groups = [tuple(range(first, len(names), _MOST_GROUPS)) for first in range(len(names))]
+    groups = groups[:_MOST_GROUPS]
+    brief = min(start + round(_MISSING_SAMPLES * stride), end)
+    faults = [
+        replace(blank, name="biased", bias=1),
+        replace(blank, name="stuck", hold=True),
+        replace(blank, name="halved", gain=0.5),
+        replace(blank, name="missing", bias=np.nan, end=brief),
+    ]
+    rarer = [
+        replace(blank, name="noisy", noise=0.5),
+        replace(blank, name="slightly biased", bias=-0.05),
+        replace(blank, name="drifting", drift=1 / max(end - start, 1)),
+        replace(blank, name="wild once", bias=100, end=min(start + 1, end)),
+        replace(blank, name="flat but for its noise", hold=True, noise=0.02),
+    ]
+    if len(groups) * (len(faults) + 1) * end * operations > _MOST_OPERATIONS:
+        faults, rarer = faults[:2], faults[2:] + rarer
+    stretches = [replace(blank, name="healthy", rows=length)]
+    for index, group in enumerate(groups):
+        stretches += [_on(fault, group, names) for fault in [*faults, rarer[index % len(rarer)]]]
+    # The last channel is a sensor, which shows some faults that an actuator does not.
+    turn = rarer[(len(groups) - 1) % len(rarer)]
+    stretches += [_on(fault, (len(names) - 1,), names) for fault in rarer if fault is not turn]
+    stretches += [
+        _on(faults[0], (len(parameters.inputs) % len(names),), names),
+        replace(blank, name="recovery after a gap", rows=length, fresh=False),
+        *_of_all_channels(blank, names),
+        *_of_angles(blank, parameters, names),
+    ]
+    real = np.float32 if single else np.float64
+    with np.errstate(over="ignore"):
+        arrays = [one.astype(real) for one in (parameters.example, front_end.offsets)]
+        arrays.append((1 / front_end.gains).astype(real))
+    healthy, means, deviations = (one.astype(float) for one in arrays)
+    return Script(healthy, means, deviations, stretches)
+
+
+def _front_end(
+    parameters: MonitorParameters | ObserverMonitorParameters,
+) -> tuple[FrontEndParameters, float]:
+    """Also return the rows per sample."""
+    if isinstance(parameters, MonitorParameters):
+        return parameters.evidence.front_end, parameters.evidence.rows_per_sample
+    return parameters.front_end, parameters.front_end.decimation
+
+
+def _on(fault: Stretch, channels: tuple[int, ...], names: Names) -> Stretch:
+    others = " and others" * (len(channels) > 1)
+    return replace(fault, name=f"{names[channels[0]]}{others} {fault.name}", channels=channels)
+
+
+def _of_all_channels(blank: Stretch, names: Names) -> Iterator[Stretch]:
+    every = replace(blank, channels=tuple(range(len(names))))
+    once = min(blank.start + 1, blank.end)
+    yield replace(every, name="a repeated packet", hold=True, end=once)
+    yield replace(every, name="a lost packet", bias=np.nan, end=once)
+    yield replace(every, name="beyond the healthy range", start=1, swing=3)
+    yield replace(every, name="a new operating point", start=1, bias=4)
+    yield _on(replace(blank, name="biased", bias=1), (0, len(names) - 1)[: len(names)], names)
+
+
+def _of_angles(
+    blank: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
+) -> Iterator[Stretch]:
+    """Yield the jumps that are no fault."""
+    if not isinstance(parameters, MonitorParameters) or parameters.evidence.intake is None:
+        return
+    angles, gains = parameters.evidence.intake.angles, parameters.evidence.front_end.gains
+    for channel in np.flatnonzero(angles.turns).tolist()[:_MOST_GROUPS]:
+        turn = float(angles.turns[channel] * gains[channel])
+        yield _on(replace(blank, name="wrapped", bias=turn), (channel,), names)
+    if angles.quaternions:
+        yield _on(replace(blank, name="negated", gain=-1), angles.quaternions, names)
+
+
+def _noise(rows: np.ndarray) -> Array:
+    """Return numbers from -1 to 1 that a line of C can repeat."""
+    return np.asarray((rows.astype(np.uint32) ** 3 * np.uint32(2654435761) >> 16) / 32768 - 1)
