@@ -1,35 +1,49 @@
-"""One export of each kind. Run as a module, it writes them into a folder for cross builds."""
+"""One monitor or filter of each kind."""
 
-import sys
-from pathlib import Path
+import functools
 
 import numpy as np
 
 import fdikit
 from fdikit import Monitor, parity
+from fdikit.health import ConstrainedKalman
 from fdikit.scenarios import MiniMastScenario, TurbofanScenario
 from tests.support import quiet_fit, random_plant, record, valve_monitor
 from tests.vehicles import CAR_TERMS, car
 
 
-def sources():
-    mast, plant = MiniMastScenario(), random_plant(1)
-    healthy = mast.record(8000, seed=1)
+def structured_bank():
+    plant = random_plant(1)
     bank = parity.Relations.stack(parity.single_sensor(plant, one, lags=20) for one in range(3))
-    return {
-        "mast": Monitor.fit(healthy),
-        "filtered": Monitor.fit(healthy, decimation=2, postfilter=10),
-        "table": Monitor.calibrate(bank, record(plant, 2000)),
-        "passive": Monitor.fit(fdikit.Log(None, np.random.default_rng(0).normal(size=(500, 2)))),
-        "car": quiet_fit(car(8000, 0), terms=CAR_TERMS),
-        "valve": valve_monitor(),
-        "engine": TurbofanScenario().kalman(),
-        "nearest": TurbofanScenario().kalman("projection", variant="weighted"),
-        "repeated": TurbofanScenario().kalman(variant="propagation"),
-    }
+    return Monitor.calibrate(bank, record(plant, 2000))
 
 
-if __name__ == "__main__":
-    for name, source in sources().items():
-        precision = "double" if name in ("passive", "repeated") else "single"
-        fdikit.export_cpp(source, Path(sys.argv[1], name), name, precision=precision)
+def driven_filter(noise=0.01):
+    """Its commands have very different units, and act both through the states and directly."""
+    plant = random_plant(2, states=4, feedthrough=True)
+    units = [1e-4, 1e3]
+    model = fdikit.StateSpace(plant.A, plant.B * units, plant.C, plant.D * units, dt=0.01)
+    return ConstrainedKalman(model, 1e-3, noise * (np.eye(3) + 0.3), np.ones(4), 1)
+
+
+MAKERS = {
+    "mast": lambda: Monitor.fit(MiniMastScenario().record(8000, seed=1)),
+    "filtered": lambda: Monitor.fit(
+        MiniMastScenario().record(8000, seed=1), decimation=2, postfilter=10
+    ),
+    "table": structured_bank,
+    "passive": lambda: Monitor.fit(
+        fdikit.Log(None, np.random.default_rng(0).normal(size=(500, 2)))
+    ),
+    "car": lambda: quiet_fit(car(8000, 0), terms=CAR_TERMS),
+    "valve": valve_monitor,
+    "engine": lambda: TurbofanScenario().kalman(),
+    "nearest": lambda: TurbofanScenario().kalman("projection", variant="weighted"),
+    "repeated": lambda: TurbofanScenario().kalman(variant="propagation"),
+    "driven": driven_filter,
+}
+
+
+@functools.cache
+def source(name):
+    return MAKERS[name]()

@@ -157,13 +157,19 @@ def _of_all_channels(blank: Stretch, names: Names) -> Iterator[Stretch]:
 def _of_angles(
     blank: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
 ) -> Iterator[Stretch]:
-    """Yield the jumps that are no fault."""
+    """Yield the jumps that angles make."""
     if not isinstance(parameters, MonitorParameters) or parameters.evidence.intake is None:
         return
     angles, gains = parameters.evidence.intake.angles, parameters.evidence.front_end.gains
     for channel in np.flatnonzero(angles.turns).tolist()[:_MOST_GROUPS]:
         turn = float(angles.turns[channel] * gains[channel])
         yield _on(replace(blank, name="wrapped", bias=turn), (channel,), names)
+    for channel in np.flatnonzero(angles.tolerances * (angles.turns == 0)).tolist()[:1]:
+        # Two rows on either side of ±π, as from an angle that never wrapped in the healthy logs.
+        edge = float((np.pi - 0.4 * min(angles.tolerances[channel], 1)) * gains[channel])
+        end = min(blank.start + 2, blank.end)
+        crossing = replace(blank, name="crossing pi", end=end, gain=0, bias=edge, drift=-2 * edge)
+        yield _on(crossing, (channel,), names)
     if angles.quaternions:
         yield _on(replace(blank, name="negated", gain=-1), angles.quaternions, names)
 
