@@ -3,6 +3,7 @@ project(fdikit VERSION 0.1.0 LANGUAGES CXX)
 
 option(FDIKIT_TESTS "Build the C++ tests" OFF)
 option(FDIKIT_STRICT "Treat warnings as errors" OFF)
+option(FDIKIT_UNITY "Compile the bindings in batches, which is quicker from scratch" OFF)
 
 set(CMAKE_CXX_EXTENSIONS OFF)
 
@@ -40,6 +41,8 @@ endif()
 add_subdirectory(cpp/src)
 if(SKBUILD)
   add_subdirectory(cpp/bindings)
+  # Most of a binding's time goes to pybind11, which a batch compiles once.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ${FDIKIT_UNITY} UNITY_BUILD_BATCH_SIZE 8)
 endif()
 if(FDIKIT_TESTS)
   enable_testing()

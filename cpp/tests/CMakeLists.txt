@@ -7,9 +7,14 @@ function(fdikit_add_test name)
   add_test(NAME ${name} COMMAND ${name})
 endfunction()
 
+option(FDIKIT_ENDURANCE "Build the test that takes 10⁸ steps" ON)
+if(FDIKIT_ENDURANCE)
+  set(endurance test_endurance)
+endif()
+
 # The flight core must build the way flight software does.
 foreach(name test_window_filters test_detectors test_decision test_isolation test_parameters
-             test_shapes test_endurance)
+             test_shapes ${endurance})
   fdikit_add_test(${name})
   if(NOT MSVC)
     target_compile_options(${name} PRIVATE -fno-exceptions -fno-rtti)
@@ -21,3 +26,13 @@ endforeach()
 fdikit_add_test(test_batch fdikit_host)
 fdikit_add_vector_kernels(test_batch plain 1)
 fdikit_add_vector_kernels(test_batch wide 8)
+
+# Of the host's sources, these tests run only the batch kernels. Without the Python package the rest
+# need only compile, and optimising or instrumenting them would take longer than all else here.
+if(NOT SKBUILD AND NOT MSVC)
+  file(GLOB only_compiled "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
+  list(FILTER only_compiled EXCLUDE REGEX
+    "/(batch_[a-z]+|[a-z]+_filter|[a-z]+_kernels|dispatch|threads)\\.cpp$")
+  set_source_files_properties(${only_compiled} TARGET_DIRECTORY fdikit_host
+    PROPERTIES COMPILE_FLAGS "-O0 -fno-sanitize=all")
+endif()

@@ -59,7 +59,6 @@ def test_a_released_client_behaves_the_same(engine, tmp_path, file, kind, logs):
     inputs, outputs = len(kalman._record.inputs), len(kalman._record.outputs)
     rows = np.random.default_rng(0).normal(size=(20, inputs + outputs))
     found = printed(program, rows, "filter")
-    prior = kalman.filter(np.full((1, outputs), np.nan)).final
-    expected = prior.filter(rows[:, inputs:], rows[:, :inputs])
+    expected = kalman.filter(rows[:, inputs:], rows[:, :inputs])
     assert not found[:, :2].any()
     np.testing.assert_allclose(found[:, 2::2], expected.mean, rtol=1e-7, atol=1e-12)

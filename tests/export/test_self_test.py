@@ -66,7 +66,7 @@ def corruptions(entry):
     if entry.kind == Kind.INDICES:
         wrong = (np.roll(values, 1), 0 * values, values + (values == values.max()))
         return [tuple(one.tolist()) for one in wrong]
-    return [1.5 * values + 0.1, 0 * values, np.full(values.shape, 1e3)]
+    return [1.5 * values + 0.1, 0.5 * values - 0.1, 0 * values, np.full(values.shape, 1e3)]
 
 
 # These plants have no trim, no sensor at the end of its range, and no two channels on one angle, so

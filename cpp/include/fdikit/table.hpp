@@ -207,15 +207,17 @@ class TableReader {
   // The first cause stands, since the rest follow from it.
   void refuse(Refusal refusal) { refusal_ = failed() ? refusal_ : refusal; }
 
-  [[nodiscard]] TableEntry entry_at(std::size_t index) const {
-    return read_at<TableEntry>(table_, sizeof(TableHeader) + index * sizeof(TableEntry));
+  // An entry's key comes first, and a search reads no more than that.
+  template <typename Start = TableEntry>
+  [[nodiscard]] Start entry_at(std::size_t index) const {
+    return read_at<Start>(table_, sizeof(TableHeader) + index * sizeof(TableEntry));
   }
 
   // Returns the count of entries if there is none.
   [[nodiscard]] std::size_t find(const char* name) const {
     const std::uint32_t key = key_of(name);
     std::size_t index = 0;
-    while (index < entries_ && entry_at(index).key != key) {
+    while (index < entries_ && entry_at<std::uint32_t>(index) != key) {
       ++index;
     }
     return index;
