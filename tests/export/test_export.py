@@ -49,6 +49,13 @@ def test_single_precision_is_refused_when_it_would_matter(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_state_that_is_known_exactly_is_no_reason_to_refuse(tmp_path):
+    exact = fdikit.health.ConstrainedKalman(random_plant(0), 0, 0.1, 0, 1)
+    export_cpp(exact, tmp_path / "rig", "rig", precision="single")
+    test = tmp_path / "rig" / "selftest" / "selftest.c"
+    assert b" 0 of " in call(link(tmp_path / "test", test, compile_export(tmp_path, "rig")))
+
+
 @pytest.mark.parametrize("name", ["", "2fast", "a-b", "../up", "a__b", "é", "math", "class", "a\n"])
 def test_bad_names_are_refused(mast_monitor, tmp_path, name):
     with pytest.raises(InputError, match=r"cannot prefix|keyword"):

@@ -22,6 +22,9 @@ from fdikit.simulation import simulate
 _TEST_ROWS = 200
 _COMMAND_EFFECT = 10  # on the readings, in standard deviations
 _MOST_ERROR = 0.1  # in standard deviations of the estimate
+# With no process noise a state that the commands move ends up known to more digits than any
+# precision has. So its deviation counts as at least this share of its motion.
+_FINEST = 1e-4
 # The self-test allows this many times the rounding that was measured here, within limits.
 _SAFETY, _SINGLE_TOLERANCES, _DOUBLE_TOLERANCE = 20, (2e-3, 2 * _MOST_ERROR), 1e-4
 _TRUNCATION_OPERATIONS = 400  # for the moments of one bound
@@ -82,6 +85,7 @@ def filter_program(
             "sample_rows": len(samples),
             "samples": constants.numbers(samples),
             "expected": constants.numbers(expected),
+            "floors": constants.numbers(_FINEST * expected[:, :states].std(axis=0)),
             "tolerance": f"{tolerance:.3g}",
         },
     )
@@ -142,11 +146,11 @@ def _test_samples(flight: _FlightFilter, fly: Callable[[Array], Array]) -> Array
     # In turn: around the estimate, above it, below it, and none.
     lowest = np.resize([-1, 0.5, -3.5, -np.inf], rows)[:, np.newaxis]
     highest = np.resize([2, 3.5, -0.5, np.inf], rows)[:, np.newaxis]
-    known = spreads == 0
+    known = spreads <= 10 * _FINEST * centres.std(axis=0)
     spreads[known] = 1
     # Bounds off the estimate go on one row at a time, since together they may not be met.
     shifted = np.arange(rows)[:, np.newaxis] // 4 % max(count, 1) == np.arange(count)
-    around = np.isfinite(lowest) & (lowest == -1)
+    around = lowest == -1
     used = np.tile((around | shifted) & ~known, 2)
     bounds = np.hstack([centres + lowest * spreads, centres + highest * spreads])
     samples[:, channels:] = np.where(used, bounds, unbounded)
@@ -162,13 +166,14 @@ def _command_sizes(flight: _FlightFilter, deviations: Array, rows: int) -> Array
     for _ in range(rows):
         effects = np.maximum(effects, np.abs(weights * flight.c @ pushed).max(axis=0, initial=0))
         pushed = flight.a @ pushed
-    return np.divide(_COMMAND_EFFECT, effects, out=np.ones_like(effects), where=effects > 0)
+    return np.asarray(_COMMAND_EFFECT / np.where(effects > 0, effects, _COMMAND_EFFECT))
 
 
 def _checked_rounding(exact: Array, rounded: Array) -> float:
     """Return the largest error in standard deviations, if it is small enough."""
     means, deviations = np.hsplit(exact[:, :-2], 2)
-    scales = np.tile(deviations + 1e-6 * np.abs(means) * (deviations == 0), 2)
+    floors = _FINEST * means.std(axis=0) + 1e-6 * np.abs(means) * (deviations == 0)
+    scales = np.tile(deviations + floors, 2)
     worst = float(np.max(np.abs(rounded - exact)[:, :-2] / np.maximum(scales, 1e-30)))
     remedy = "export in double precision, or narrow P0"
     if not worst <= _MOST_ERROR:

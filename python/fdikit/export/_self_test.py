@@ -63,9 +63,11 @@ def self_test_fields(
     lines, first = [], 0
     for stretch in script.stretches:
         name, channels, *rest = astuple(stretch)
-        counts = [str(int(one)) for one in (first, len(channels), *rest[:5])]
-        sizes = map(Constants(False).number, rest[5:])
-        lines.append(f"    {{{', '.join([c_string(name), *counts, *sizes])}}}")
+        members = [
+            Constants(False).number(one) if isinstance(one, float) else str(int(one))
+            for one in (first, len(channels), *rest)
+        ]
+        lines.append(f"    {{{', '.join([c_string(name), *members])}}}")
         first += len(channels)
     return {
         "reading_names": wrapped(map(c_string, READINGS)),

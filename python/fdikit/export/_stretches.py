@@ -25,7 +25,10 @@ _MOST_OPERATIONS = 2e10  # after which each group gets only the faults that it m
 
 @dataclass(frozen=True)
 class Stretch:
-    """A run over the healthy rows. Sizes are in each channel's healthy deviations."""
+    """A run over the healthy rows. Sizes are in each channel's healthy deviations.
+
+    `script` in monitor_selftest.c.in has the same members, in this order.
+    """
 
     name: str
     channels: tuple[int, ...]  # the faulty ones
