@@ -53,6 +53,7 @@ struct FlightFilterConfig {
 
   [[nodiscard]] constexpr HealthConfig<Real> health() const {
     return {{states, inputs, outputs, a, b, c, d, process_root, noise, correlated != 0},
+            // NOLINTNEXTLINE(clang-analyzer-optin.core.EnumCastOutOfRange): checked when read
             {static_cast<Method>(method), violated_only != 0},
             feedback != 0,
             constraints,
