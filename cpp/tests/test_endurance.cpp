@@ -42,8 +42,7 @@ constexpr fdikit::MonitorConfig<float> monitor_config() {
 
 constexpr fdikit::MonitorConfig<float> kMonitor = monitor_config();
 
-// With the core inlined its sizes are constants, which saves a fifth of the time.
-[[gnu::flatten]] void the_monitor_does_not_drift() {
+void the_monitor_does_not_drift() {
   std::vector<float> memory(fdikit::Monitor<float>::memory_size(kMonitor));
   fdikit::Monitor<float> monitor{};
   monitor.attach(kMonitor, memory.data());
