@@ -5,7 +5,7 @@ import pytest
 
 import fdikit
 from fdikit.scenarios import MiniMastScenario
-from tests.export.test_export import call, driver
+from tests.export.building import call, driver
 
 TIMED_STEP = """struct timespec before, after;
     clock_gettime(CLOCK_MONOTONIC, &before);

@@ -35,19 +35,6 @@ LinearModel<Real> read_model(const py::handle& source, Fields<Real>& fields) {
           source.attr("correlated").cast<bool>()};
 }
 
-template <typename Real>
-HealthConfig<Real> read_health_filter(const py::handle& source, Fields<Real>& fields) {
-  const LinearModel<Real> model = read_model(source.attr("model"), fields);
-  const std::size_t count = extent_of(source, "rows", 0);
-  return {model,
-          read_options(source.attr("options")),
-          source.attr("options").attr("feedback").cast<bool>(),
-          count,
-          fields.take(source, "rows", {count, model.states}),
-          fields.take(source, "mean", {model.states}),
-          fields.take(source, "root", {model.states, model.states})};
-}
-
 }  // namespace fdikit::bindings
 
 #endif  // FDIKIT_BINDINGS_HEALTH_CONFIG_HPP

@@ -94,6 +94,12 @@ class HealthFilter {
   [[nodiscard]] const Real* mean() const { return estimate_.mean; }
   [[nodiscard]] const Real* deviations() const { return deviations_; }
 
+  // Calls `visit` on all that changes besides the memory, for copying a run.
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    visit(started_);
+  }
+
  private:
   void publish() {
     copy(mean_, estimate_.size, estimate_.mean);
