@@ -83,10 +83,17 @@ class Flight {
 
 // What the self-test reads in each row. `add_row` in monitor_selftest.c.in reads the same through
 // the C interface, and export/_self_test.py has their names.
-constexpr std::size_t kReadings = 16;
+constexpr std::size_t kReadings = 18;
 
 template <typename Core>
-void take_readings(const Core& core, const Status& status, std::size_t channels, double* result) {
+void take_readings(const Core& core, const Status& status,
+                   const FrontEndConfig<typename Core::Real>& scaling, double* result) {
+  const std::size_t channels = scaling.inputs + scaling.outputs;
+  double rebuilt = 0;
+  for (std::size_t index = 0; index < channels; ++index) {
+    const auto value = (core.rebuilt(index) - scaling.offsets[index]) * scaling.gains[index];
+    rebuilt += std::isnan(value) ? 0 : std::abs(static_cast<double>(value));
+  }
   const auto weighted = [](std::size_t count, auto value) {
     double sum = 0;
     for (std::size_t index = 0; index < count; ++index) {
@@ -102,7 +109,7 @@ void take_readings(const Core& core, const Status& status, std::size_t channels,
       static_cast<double>(status.no_data),
       static_cast<double>(status.new_event),
       status.no_data ? 0 : std::log1p(static_cast<double>(monitor.energy())),
-      static_cast<double>(monitor.decision().highest_level()),
+      static_cast<double>(highest_level(monitor)),
       static_cast<double>(monitor.is_outside()),
       weighted(channels, [&](std::size_t index) { return monitor.is_silent(index); }),
       weighted(core.components(), [&](std::size_t index) { return 1 - core.margin(index); }),
@@ -114,13 +121,17 @@ void take_readings(const Core& core, const Status& status, std::size_t channels,
       weighted(core.components(),
                [&](std::size_t index) { return core.event().is_suspect(index); }),
       weighted(core.components(), [&](std::size_t index) { return core.event().explained(index); }),
+      weighted(core.components(),
+               [&](std::size_t index) { return core.has_failed(static_cast<int>(index)); }),
+      rebuilt,
   };
   static_assert(std::size(readings) == kReadings);
   std::copy_n(readings, kReadings, result);
 }
 
-// The calls that may come before a step. Each has a column, after those of u and y.
-enum Call : std::uint8_t { kInit, kMarkGap, kCalls };
+// The calls that may come before a step. Each has a column, after those of u and y, which holds
+// 0 for no call. To exclude, it holds 1 plus the component.
+enum Call : std::uint8_t { kInit, kMarkGap, kExclude, kCalls };
 
 template <typename Core>
 py::tuple fly_monitor(const py::bytes& table, const Array& rows) {
@@ -134,7 +145,11 @@ py::tuple fly_monitor(const py::bytes& table, const Array& rows) {
     if (sample[channels + kMarkGap] > 0) {
       flight.core().monitor().mark_gap();
     }
-    take_readings(flight.core(), flight.core().step(sample, sample + inputs), channels, result);
+    if (sample[channels + kExclude] > 0) {
+      flight.core().set_excluded(static_cast<std::size_t>(sample[channels + kExclude]) - 1, true);
+    }
+    take_readings(flight.core(), flight.core().step(sample, sample + inputs),
+                  front_end_of(flight.config()), result);
   });
 }
 

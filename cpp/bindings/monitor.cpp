@@ -57,10 +57,6 @@ class RunningMonitor {
     return channels_where([&](std::size_t channel) { return run_.core().is_excluded(channel); });
   }
 
-  std::vector<std::size_t> failed() {
-    return channels_where([&](std::size_t channel) { return run_.core().has_failed(channel); });
-  }
-
   double rebuilt(std::size_t component, std::size_t age) {
     return locked([&] { return run_.core().rebuilt(component, age); });
   }
@@ -259,7 +255,6 @@ void bind_monitor(py::module_& module) {
       .def("set_excluded", &Running::set_excluded, arg("components"), arg("excluded"))
       .def("rebuilding_age", &Running::rebuilding_age, arg("component"))
       .def("excluded", &Running::excluded)
-      .def("failed", &Running::failed)
       .def("rebuilt", &Running::rebuilt, arg("component"), arg("age"))
       .def("run_and_rebuild", &Running::run_and_rebuild, arg("u"), arg("y"), arg("component"),
            arg("age"));

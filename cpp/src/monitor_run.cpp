@@ -17,7 +17,7 @@ Status run_rows(MonitorRun<Core>& run, const Signals& signals, double* energy, d
   for (std::size_t row = 0; row < signals.rows; ++row) {
     status = run.step(signals.u_row(row), signals.y_row(row));
     energy[row] = status.no_data ? kNan : run.core().energy();
-    level[row] = status.no_data ? kNan : run.core().decision().highest_level();
+    level[row] = status.no_data ? kNan : highest_level(run.core());
   }
   return status;
 }

@@ -4,11 +4,10 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <type_traits>
 
 #include "aligned_array.hpp"
 #include "event_recorder.hpp"
-#include "fdikit/monitor.hpp"
+#include "fdikit/each_watch.hpp"
 #include "peak_recorder.hpp"
 #include "signals.hpp"
 
@@ -17,8 +16,6 @@ namespace fdikit::host {
 template <typename Core>
 class MonitorRun {
  public:
-  static constexpr bool kIsParityMonitor = std::is_same_v<Core, Monitor<double>>;
-
   // The configuration's arrays must outlive the run.
   template <typename Config>
   explicit MonitorRun(const Config& config)
@@ -33,14 +30,9 @@ class MonitorRun {
   // One row of `run`, which is the call to make: it picks the CPU's widest vectors.
   Status step(const double* u, const double* y) {
     const Status status = core_.step(u, y);
-    if constexpr (kIsParityMonitor) {
-      for (std::size_t index = 0; index < core_.watch_count(); ++index) {
-        const Watch<double>& watch = core_.watch(index);
-        events_.record(index, core_.status(index), watch.decision().naming(), watch.diagnosis());
-      }
-    } else {
-      events_.record(0, status, core_.decision().naming(), core_.diagnosis());
-    }
+    each_watch(core_, status, [&](std::size_t index, const Status& own, const auto& watch) {
+      events_.record(index, own, watch.decision().naming(), watch.diagnosis());
+    });
     events_.close_row(status);
     peaks_.advance();
     if (!status.no_data) {

@@ -18,6 +18,7 @@ from fdikit.monitor._events import Verdict
 from tests.export.building import STRICT_C, compile_export, link
 
 OK, DAMAGED, BYTE_ORDER, VERSION, SHAPE, TOO_LARGE, MISALIGNED, OTHER_MONITOR = range(8)
+NO_SUCH_COMPONENT, UNSUPPORTED, TOO_MANY = range(101, 104)
 EVENT_ROWS = ("start", "end", "onset", "isolated_at", "incomplete_at")
 
 # Runs the self-test on any table, and leaves out its look at the checksum.
@@ -105,7 +106,8 @@ class Run:
         self._memory = aligned(b"\xa5" * (build.size("state_bytes") + 64))
         self._state = address(self._memory)
         whole, real = ctypes.c_int, build.real
-        self._returns = dict.fromkeys(("energy", "level", "margin", "explained"), real) | {
+        reals = ("energy", "level", "margin", "explained", "reconstruct", "reconstruct_delay")
+        self._returns = dict.fromkeys(reals, real) | {
             "mean": ctypes.POINTER(real),
             "std": ctypes.POINTER(real),
             "save": ctypes.c_size_t,
@@ -119,6 +121,7 @@ class Run:
             if isinstance(build.source, ConstrainedKalman)
             else structure(alarm=whole, component=whole, no_data=whole, new_event=whole),
         }
+        self._returns["event_of"] = self._returns["last_event"]
         if table is None:
             self("init")
         else:
@@ -165,7 +168,14 @@ class Run:
 
     def event(self):
         """Return the last event in Python's terms."""
-        event, names = self("last_event"), self.build.source.components
+        names = self.build.source.components
+        return self._fields(self("last_event")) | {
+            "suspects": {names[one] for one in np.flatnonzero(self.each("is_suspect"))},
+            "explained": dict(zip(names, self.each("explained"), strict=True)),
+        }
+
+    def _fields(self, event):
+        names = self.build.source.components
         rows = {name: getattr(event, name) for name in EVENT_ROWS}
         kind = (None, *get_args(Kind))[event.kind]
         return {name: None if row < 0 else row for name, row in rows.items()} | {
@@ -173,8 +183,6 @@ class Run:
             "verdict": get_args(Verdict)[event.verdict],
             "kind": kind,
             "size": event.size,
-            "suspects": {names[one] for one in np.flatnonzero(self.each("is_suspect"))},
-            "explained": dict(zip(names, self.each("explained"), strict=True)),
         }
 
     def follow(self, log):
@@ -183,11 +191,21 @@ class Run:
         for row, (u, y) in enumerate(zip(log.u, log.y, strict=True)):
             if row in log.gaps:
                 self("mark_gap")
-            status, number = self.step(u, y), self("last_event").number
-            if status.new_event and number - 1 in events and events[number - 1]["end"] is None:
-                events[number - 1]["end"] = self("last_event").start
+            self.step(u, y)
+            number, still_open = self("last_event").number, set()
             if number and (number not in events or events[number]["end"] is None):
                 events[number] = self.event()
+            earlier = [one for one in events if one < number and events[one]["end"] is None]
+            for event in self.each("event_of") if earlier else ():
+                if event.number in earlier:
+                    own = self._fields(event)
+                    # The shares that are explained are given only for the last event.
+                    shares = {"explained": {}} if events[event.number]["component"] is None else {}
+                    events[event.number] |= own | {"suspects": {own["component"]}} | shares
+                    still_open.add(event.number)
+            for one in set(earlier) - still_open:
+                if events[one]["component"] is not None:
+                    events[one]["end"] = row  # its watch has gone on to another event
         return list(events.values())
 
 

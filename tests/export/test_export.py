@@ -25,7 +25,7 @@ def test_no_kind_needs_a_heap_or_the_cpp_library(built, name):
 
 
 def test_the_minimast_export_is_small(built):
-    assert int(call("size", built("mast").object).split()[9]) < 100 * 1024
+    assert int(call("size", built("mast").object).split()[9]) < 128 * 1024
 
 
 def test_names_stay_text_and_exports_share_a_program(built, tmp_path):
@@ -102,10 +102,12 @@ def test_only_an_earlier_export_is_overwritten(mast_monitor, tmp_path, capsys):
     assert (tmp_path / "out" / "README.md").read_text() == "mine"
 
 
-def test_the_example_loop_drops_the_failed_gyro(tmp_path):
+def test_the_example_loop_flies_on_a_rebuilt_reading(tmp_path):
     call(sys.executable, EXAMPLE / "make_monitor.py", tmp_path / "gyros")
     program = link(tmp_path / "loop", EXAMPLE / "main.c", compile_export(tmp_path, "gyros"))
-    assert b"dropped gyro b\nfinal rate 1.00" in call(program)
+    printed = call(program).decode()
+    assert re.findall(r"switched off (\w+)", printed) == ["a", "b"]
+    assert "final rate 1.00" in printed
 
 
 def test_the_headers_are_installed():

@@ -70,6 +70,8 @@ def test_fmpy_validates_it_and_runs_it_to_the_same_events(car_fmu):
         named, last = found[event.isolated_at], found[event.end or -1]
         assert monitor.components[named["component"]] == event.component
         assert found["alarm"][event.start : event.end].all()
+        assert named[f"failed_{event.component}"]
+        assert last[f"failed_{event.component}"] == (event.end is None)
         assert last["alarm"] == (event.end is None)
         assert (last["events"], last["onset"]) == (number, event.onset)
         assert get_args(Verdict)[last["verdict"]] == event.verdict
@@ -77,6 +79,14 @@ def test_fmpy_validates_it_and_runs_it_to_the_same_events(car_fmu):
         assert last["size"] == pytest.approx(event.size or 0)
         assert tuple(one for one in log.components if last[f"suspect_{one}"]) == event.suspects
         assert found[f"margin_{event.component}"][event.start : event.end].min() == 0
+
+
+def test_it_excludes_and_rebuilds(car_fmu):
+    monitor, log = source("car"), faulty_log("car")[600:1200]
+    found = simulate(car_fmu, channels(log) | {"exclude_gyro": np.ones(600, bool)}, log.dt)
+    assert found["excluded_gyro"].all()
+    assert not found["alarm"].any()
+    np.testing.assert_allclose(found["rebuilt_gyro"], monitor.reconstruct(log, "gyro"), rtol=1e-7)
 
 
 def test_it_samples_at_its_own_period_whatever_the_step(car_fmu, capsys):
@@ -141,7 +151,8 @@ def test_without_a_compiler_it_holds_its_sources_and_any_names(tmp_path, monkeyp
     path = str(tmp_path / "out" / "odd.fmu")
     assert validate_fmu(path) == []
     found = [one.name for one in fmpy.read_model_description(path).modelVariables]
-    assert found[:5] == [*names[:2], "débit_°C", "gap", "alarm_"]
+    assert found[:4] == [*names[:2], "débit_°C", "gap"]
+    assert "alarm_" in found
     with zipfile.ZipFile(path) as archive:
         archive.extractall(tmp_path / "unit")
     sources = tmp_path / "unit" / "sources"

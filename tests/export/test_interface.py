@@ -15,7 +15,7 @@ def test_every_field_of_every_event_is_pythons(built, name):
     assert_same_events(Run(built(name)).follow(faulty_log(name)), events)
     if name == "mast":
         assert {"zero", "gain", "bias", "noise", "stuck"} <= {one.kind for one in events}
-        assert {"isolated", "unexplained"} <= {one.verdict for one in events}
+        assert [(one.component, one.end) for one in events[-2:]] == [("d3", None), ("d1", None)]
 
 
 def test_an_open_event_is_pythons_in_every_row(built):

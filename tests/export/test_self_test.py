@@ -69,11 +69,12 @@ def corruptions(entry):
     return [1.5 * values + 0.1, 0.5 * values - 0.1, 0 * values, np.full(values.shape, 1e3)]
 
 
-# These plants have no trim, no sensor at the end of its range, and no two channels on one angle, so
-# nothing reads these arrays. Only the checksum can guard them.
-UNREAD = {"trim_limits", "likeness", "resolutions", "centres", "anchors"}
-# The Mini-Mast has no angles or slow channels, and the car's slow sensors share no channel.
-UNREAD_IN = {"mast": {"tolerances", "packets"}, "car": {"needed"}}
+# These plants have no trim, no voted sensors, no sensor at the end of its range, and no two channels on
+# one angle, so nothing reads these arrays. Only the checksum can guard them.
+UNREAD = {"trim_limits", "likeness", "resolutions", "centres", "anchors", "voted"}
+# The Mini-Mast has no angles or slow channels, and the car's slow sensors share no channel. The
+# car's stretches leave the exact search nothing to decide.
+UNREAD_IN = {"mast": {"tolerances", "packets"}, "car": {"needed", "search"}}
 
 
 @pytest.mark.parametrize("name", ["mast", "car", "valve", "engine", "driven"])
@@ -84,7 +85,7 @@ def test_the_samples_alone_notice_each_wrong_array(built, name):
     unread = UNREAD | UNREAD_IN.get(name, set())
     for entry in table.entries:
         is_array = entry.kind in (Kind.REALS, Kind.INDICES) and entry.shape and np.size(entry.value)
-        if is_array and entry.path[-1] not in unread:
+        if is_array and not {entry.path[0], entry.path[-1]} & unread:
             wrong = [changed(table, entry, value=one).pack(False) for one in corruptions(entry)]
             taken = [one for one in wrong if Run(build).load(one) == flying.OK]
             assert taken or entry.kind == Kind.INDICES

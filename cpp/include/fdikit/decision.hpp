@@ -12,11 +12,15 @@
 #include "fdikit/features.hpp"
 #include "fdikit/isolation.hpp"
 #include "fdikit/naming.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/shape_isolation.hpp"
 #include "fdikit/shape_tests.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
+
+// The most events that can be open at once: see monitor.hpp.
+constexpr std::size_t kMostWatches = 3;
 
 struct Status {
   bool alarm;

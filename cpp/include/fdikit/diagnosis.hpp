@@ -14,6 +14,7 @@
 #include "fdikit/evidence.hpp"
 #include "fdikit/fault_kind.hpp"
 #include "fdikit/features.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {

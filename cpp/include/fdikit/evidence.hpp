@@ -21,6 +21,7 @@
 #include "fdikit/fir.hpp"
 #include "fdikit/lone_sensors.hpp"
 #include "fdikit/rebuilding.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/window.hpp"
 
 namespace fdikit {

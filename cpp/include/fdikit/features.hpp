@@ -1,17 +1,9 @@
-// Keeps a build small: it may leave out the code of parts that its monitor does not have.
+// Lets a build leave out the code of parts that its monitor does not have.
 //
-// An export defines the switches for itself. Anywhere else, every file of a program must define the
+// An export defines these for itself. Anywhere else, every file of a program must define the
 // same, and a part that is left out must be switched off in the configuration too.
 #ifndef FDIKIT_FEATURES_HPP
 #define FDIKIT_FEATURES_HPP
-
-// Marks what runs seldom, or only during an alarm. It is then compiled once and for size, and stays
-// out of the loop that every sample takes.
-#ifdef __GNUC__
-#define FDIKIT_SELDOM __attribute__((cold, noinline))
-#else
-#define FDIKIT_SELDOM
-#endif
 
 namespace fdikit {
 

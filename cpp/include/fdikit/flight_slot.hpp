@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "fdikit/saved_state.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/table.hpp"
 
 namespace fdikit {

@@ -1,4 +1,5 @@
-// Keeps the latest event as Python reports it, in a fixed amount of memory. It decides nothing.
+// Keeps one watch's latest event as Python reports it, in a fixed amount of memory. It decides
+// nothing.
 #ifndef FDIKIT_LAST_EVENT_HPP
 #define FDIKIT_LAST_EVENT_HPP
 
@@ -25,6 +26,19 @@ struct EventSummary {
   int component;
   FaultKind kind;
   Real size;
+
+  static constexpr EventSummary none() {
+    return {0,
+            kNoRow,
+            kNoRow,
+            kNoRow,
+            kNoRow,
+            kNoRow,
+            Verdict::kUndecided,
+            kNoComponent,
+            FaultKind::kUnknown,
+            0};
+  }
 };
 
 template <typename Real>
@@ -41,14 +55,14 @@ class LastEvent {
     reset(0, kNoRow, 0);
   }
 
-  // Follows each step of the monitor.
+  // Follows each step. `count` is of the events of all watches, and a new one adds to it.
   template <typename Core>
-  void record(const Status& status, const Core& core) {
+  void record(const Status& status, const Core& core, std::int64_t& count) {
     if (event_.number > 0 && event_.end == kNoRow && !status.alarm) {
       event_.end = row_;
     }
     if (status.new_event) {
-      reset(event_.number + 1, row_, status.age);
+      reset(++count, row_, status.age);
     }
     if (status.supported) {
       if (status.incomplete && event_.incomplete_at == kNoRow) {
@@ -77,11 +91,9 @@ class LastEvent {
   static constexpr Real kOldest = 1000000000;
 
   void reset(std::int64_t number, std::int64_t start, std::size_t age) {
-    event_ = {};
+    event_ = EventSummary<Real>::none();
     event_.number = number;
     event_.start = event_.onset = start;
-    event_.end = event_.isolated_at = event_.incomplete_at = kNoRow;
-    event_.component = kNoComponent;
     age_ = age;
     fill(suspects_, memory_size(components_), Real(0));
     date_onset(0);

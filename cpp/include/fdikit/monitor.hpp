@@ -15,21 +15,14 @@
 #define FDIKIT_MONITOR_HPP
 
 #include <cstddef>
-#include <cstdint>
 #include <limits>
 
-#include "fdikit/features.hpp"
+#include "fdikit/exclusion.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/watch.hpp"
 #include "fdikit/watch_report.hpp"
 
 namespace fdikit {
-
-enum class Exclusion : std::uint8_t {
-  kDone,
-  kNoSuchComponent,
-  kUnsupported,  // the configuration has no intake
-  kTooMany,      // no relation would be left, or the memory for missing values is too small
-};
 
 template <typename Real>
 class Monitor {
@@ -114,15 +107,6 @@ class Monitor {
     return check_components(&component, 1) == Exclusion::kDone && excluded_[component] > 0;
   }
 
-  // Whether an open event names it.
-  [[nodiscard]] bool has_failed(std::size_t component) const {
-    bool named = false;
-    for (std::size_t index = 0; index < count_; ++index) {
-      named = named || reports_[index].status().component == static_cast<int>(component);
-    }
-    return named && component < channels();
-  }
-
   // How many samples old a rebuilt value is. What an actuator did shows only in later readings.
   [[nodiscard]] std::size_t rebuilding_age(std::size_t component) const {
     return component < config().front_end.inputs ? config().lags : 0;
@@ -147,6 +131,7 @@ class Monitor {
                              : std::numeric_limits<Real>::quiet_NaN();
   }
 
+  [[nodiscard]] Real rows_per_sample() const { return config().rows_per_sample(); }
   [[nodiscard]] Real energy() const { return watches_[state_.leader].evidence().energy(); }
 
   [[nodiscard]] bool is_silent(std::size_t channel) const {
@@ -155,6 +140,25 @@ class Monitor {
 
   [[nodiscard]] bool is_outside() const {
     return watches_[state_.spare].evidence().envelope().is_outside();
+  }
+
+  [[nodiscard]] Real highest_level() const {
+    Real highest = 0;
+    for (std::size_t index = 0; index < count_; ++index) {
+      if (reports_[index].is_running()) {
+        highest = larger(highest, watches_[index].decision().highest_level());
+      }
+    }
+    return highest;
+  }
+
+  // The tests that speak of a component, and not of another's fault.
+  [[nodiscard]] const Decision<Real>& decision_on(std::size_t component) const {
+    std::size_t own = state_.spare;
+    for (std::size_t index = 0; index < count_; ++index) {
+      own = reports_[index].component() == static_cast<int>(component) ? index : own;
+    }
+    return watches_[own].decision();
   }
 
   // These two are for the event that the last status was of.

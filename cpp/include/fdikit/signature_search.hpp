@@ -13,8 +13,8 @@
 #include <cstdint>
 
 #include "fdikit/evidence.hpp"
-#include "fdikit/features.hpp"
 #include "fdikit/isolation.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/unknowns.hpp"
 #include "fdikit/vectors.hpp"
 

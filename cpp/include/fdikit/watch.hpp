@@ -11,14 +11,12 @@
 #include "fdikit/decision.hpp"
 #include "fdikit/diagnosis.hpp"
 #include "fdikit/evidence.hpp"
-#include "fdikit/features.hpp"
 #include "fdikit/noisy_witness.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/signature_search.hpp"
 #include "fdikit/slow_sensors.hpp"
 
 namespace fdikit {
-
-constexpr std::size_t kMostWatches = 3;
 
 template <typename Real>
 struct MonitorConfig {

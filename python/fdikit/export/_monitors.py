@@ -56,7 +56,7 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
         outputs=monitor.outputs,
         sizes=Sizes(*sizes),
         operations=operations,
-        variables=_variables(components),
+        variables=_variables(components) + _exclusion_variables(monitor),
         fields={
             "components": len(components),
             "component_names": "".join(f"{c_string(name)}, " for name in components),
@@ -103,5 +103,25 @@ def _variables(components: Names) -> list[Variable]:
         variables += [
             Variable(f"margin_{name}", "Real", "From 1 at rest to 0 at its threshold", margin),
             Variable(f"suspect_{name}", "Boolean", "The last event does not rule it out", suspect),
+            Variable(
+                f"failed_{name}",
+                "Boolean",
+                "An open event names it",
+                f"CALL(has_failed)(state, {index})",
+            ),
+        ]
+    return variables
+
+
+def _exclusion_variables(monitor: Monitor | ObserverMonitor) -> list[Variable]:
+    if not isinstance(monitor, Monitor) or monitor._parameters.evidence.intake is None:
+        return []
+    variables = []
+    for index, name in enumerate(monitor.components):
+        state, value = f"CALL(is_excluded)(state, {index})", f"CALL(reconstruct)(state, {index})"
+        variables += [
+            Variable(f"exclude_{name}", "Boolean", "Switch it off", f"excluded[{index}]", start=0),
+            Variable(f"excluded_{name}", "Boolean", "It is off, and that was not refused", state),
+            Variable(f"rebuilt_{name}", "Real", "Its value by the other channels, or NaN", value),
         ]
     return variables

@@ -30,6 +30,8 @@ READINGS = (
     "incomplete",
     "suspects",
     "explained",
+    "failed",
+    "rebuilt",
 )
 
 # By whether the precision is single. The dither is many times larger than rounding.

@@ -42,6 +42,8 @@ class Stretch:
     bias: float = 0
     drift: float = 0  # per row
     noise: float = 0
+    stagger: int = 0  # the rows by which each further channel's fault starts later
+    excluded: int = 0  # 1 plus a component that is off from the first row
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,8 @@ class Script:
         """Return u and y, then a column for each `Call` of bindings/export.cpp."""
         blocks = []
         for stretch in stretches:
-            calls = np.zeros((stretch.rows, 2))
-            calls[0] = stretch.fresh, not stretch.fresh
+            calls = np.zeros((stretch.rows, 3))
+            calls[0] = stretch.fresh, not stretch.fresh, stretch.excluded
             blocks.append(np.hstack([self._samples(stretch), calls]))
         return np.vstack(blocks)
 
@@ -68,14 +70,14 @@ class Script:
 
     def _samples(self, stretch: Stretch) -> Array:
         samples = self.healthy[: stretch.rows].copy()
-        rows = np.arange(stretch.start, stretch.end)
-        for channel in stretch.channels:
-            healthy = self.healthy[:, channel]
+        for index, channel in enumerate(stretch.channels):
+            healthy, onset = self.healthy[:, channel], stretch.start + index * stretch.stagger
+            rows = np.arange(onset, stretch.end)
             # A reading that was held stays held, so a slow sensor keeps its cadence.
-            reported = np.where(healthy[rows] != healthy[rows - 1], rows, stretch.start)
+            reported = np.where(healthy[rows] != healthy[rows - 1], rows, onset)
             reported = np.maximum.accumulate(reported)
-            value = healthy[stretch.start - 1] if stretch.hold else healthy[reported]
-            added = stretch.drift * (reported - stretch.start) + stretch.noise * _noise(reported)
+            value = healthy[onset - 1] if stretch.hold else healthy[reported]
+            added = stretch.drift * (reported - onset) + stretch.noise * _noise(reported)
             samples[rows, channel] = (
                 stretch.gain * value
                 + stretch.swing * (value - self.means[channel])
@@ -123,6 +125,7 @@ def write_script(
         _on(faults[0], (len(parameters.inputs) % len(names),), names),
         replace(blank, name="recovery after a gap", rows=length, fresh=False),
         *_of_all_channels(blank, names),
+        *_after_a_fault(replace(blank, rows=length, end=length), parameters, names),
         *_of_angles(blank, parameters, names),
     ]
     real = np.float32 if single else np.float64
@@ -155,6 +158,20 @@ def _of_all_channels(blank: Stretch, names: Names) -> Iterator[Stretch]:
     yield replace(every, name="beyond the healthy range", start=1, swing=3)
     yield replace(every, name="a new operating point", start=1, bias=4)
     yield _on(replace(blank, name="biased", bias=1), (0, len(names) - 1)[: len(names)], names)
+
+
+def _after_a_fault(
+    blank: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
+) -> Iterator[Stretch]:
+    """Yield a second fault, and faults beside a sensor and an actuator that are excluded."""
+    if not isinstance(parameters, MonitorParameters) or not parameters.spare_watches:
+        return
+    sensors = len(parameters.inputs), len(parameters.inputs) + 1
+    stagger = (blank.end - blank.start) // 3
+    yield _on(replace(blank, name="halved in turn", gain=0.5, stagger=stagger), sensors, names)
+    for off in sorted({0, sensors[0], len(names) - 1} - {sensors[1]}):
+        noisy = replace(blank, name=f"noisy without {names[off]}", noise=1, excluded=1 + off)
+        yield _on(noisy, sensors[1:], names)
 
 
 def _of_angles(

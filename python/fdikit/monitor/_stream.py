@@ -120,13 +120,9 @@ class Stream:
         """
         index, running = find_channel(component, self._components, "component"), self._running
         value = parity_core(running).rebuilt(index, running.rebuilding_age(index))
-        if (
-            math.isnan(value)
-            and index not in running.excluded() + running.failed() + running.silent()
-        ):
-            raise InputError(
-                f"{self._components[index]!r} is in use, so it is not rebuilt: exclude it first"
-            )
+        name = self._components[index]
+        if math.isnan(value) and name not in self.excluded + self.silent + self.failed:
+            raise InputError(f"{name!r} is in use, so it is not rebuilt: exclude it first")
         return value
 
     @property
