@@ -24,8 +24,13 @@ def side_by_side(run, log, switches):
         named = names.index(status.component) if status.component else -1
         rows.append(
             [
-                [ours.alarm, ours.component, *run.each("has_failed"), *run.each("is_excluded")]
-                + run.each("reconstruct"),
+                [
+                    ours.alarm,
+                    ours.component,
+                    *run.each("has_failed"),
+                    *run.each("is_excluded"),
+                    *run.each("reconstruct"),
+                ],
                 [
                     status.alarm,
                     named,

@@ -9,7 +9,7 @@ from fdikit import Fault, InputError, Log, Monitor, inject
 from fdikit.monitor import ObserverMonitor
 from fdikit.monitor._description import _without
 from tests.support import quiet_fit, random_plant, record
-from tests.vehicles import CAR_TERMS, car, voted
+from tests.vehicles import CAR_TERMS, car, hexacopter, voted
 
 PLANT = random_plant(3, outputs=4)
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -91,6 +91,12 @@ def test_the_last_sensor_of_a_set_raises_no_alarm_until_it_freezes(voter):
     assert [(one.component, one.start // 100) for one in events] == [("flow_b", 55)]
 
 
+def test_a_motor_that_is_switched_off_behind_a_mixer_does_not_dull_the_rest():
+    monitor, log = quiet_fit(hexacopter(12_000, 0)), hexacopter(1500, 5)
+    stopped = Log(log.u * [1, 0, 1, 1, 1, 1], log.y, log.dt, log.inputs, log.outputs)
+    assert np.nanmean(monitor.run(stopped, exclude="u2").energy) == pytest.approx(1, abs=0.2)
+
+
 def test_too_many_are_refused_and_nothing_changes(monitor):
     log, stream = record(PLANT, 600, 3, faults=Fault("u1", "zero", start=200)), monitor.stream()
     feed(stream, log[:205])
@@ -103,7 +109,7 @@ def test_too_many_are_refused_and_nothing_changes(monitor):
 
 
 def test_monitors_that_cannot_exclude_say_why():
-    with pytest.raises(InputError, match="format 1.*recalibrate"):
+    with pytest.raises(InputError, match=r"format 1.*recalibrate"):
         Monitor.load(FIXTURES / "monitor.fdi").stream().exclude(0)
     neural = ObserverMonitor.load(FIXTURES / "neural-monitor.fdi").stream()
     with pytest.raises(InputError, match="needs all of its channels"):

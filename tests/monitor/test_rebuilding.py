@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 
 import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
@@ -109,6 +110,21 @@ def test_slow_sensors_and_sensors_in_terms():
         monitor.reconstruct(log, "course")
 
 
+def test_a_level_that_only_a_faint_friction_ties_to_the_commands_is_refused():
+    def wheel(rows, seed):
+        generator = np.random.default_rng(seed)
+        torque = generator.normal(size=rows)
+        drag = 0.01 * smooth(generator, [rows], 500)
+        speed = scipy.signal.lfilter([0, 1], [1, -0.9995], torque - drag)
+        y = np.column_stack([speed, np.roll(torque - drag, 1)]) + generator.normal(
+            0, 0.05, (rows, 2)
+        )
+        return Log(torque, y, outputs=["speed", "reaction"])
+
+    with pytest.raises(InputError, match=r"'speed' cannot be rebuilt: .*its level"):
+        quiet_fit(wheel(20_000, 0)).reconstruct(wheel(3000, 1), "speed")
+
+
 def test_no_value_spans_a_gap(monitor):
     log, truth = record(PLANT, 900, 6), record(PLANT, 900, 6, 0).y[:, 1]
     rows = np.r_[:400, 500:900]
@@ -124,7 +140,7 @@ def test_it_refuses_where_the_others_cannot_tell():
         return Log(None, np.column_stack([log.y, room]), log.dt, outputs=[*log.outputs, "room"])
 
     monitor, log = quiet_fit(with_a_room(8000, 0)), with_a_room(600, 1)
-    with pytest.raises(InputError, match="'room' cannot be rebuilt: .* three quarters"):
+    with pytest.raises(InputError, match=r"'room' cannot be rebuilt: .* three quarters"):
         monitor.reconstruct(log, "room")
     with pytest.raises(InputError, match="some of them missing or excluded"):
         monitor.reconstruct(log, "flow_a", exclude=["flow_b", "flow_c"])

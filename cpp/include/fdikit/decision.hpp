@@ -7,6 +7,7 @@
 #define FDIKIT_DECISION_HPP
 
 #include <cstddef>
+#include <cstdint>
 
 #include "fdikit/detectors.hpp"
 #include "fdikit/features.hpp"
@@ -66,6 +67,13 @@ struct DecisionConfig {
   }
 };
 
+// When a name that has been given may pass to another component.
+enum class Tenure : std::uint8_t {
+  kUsual,        // when that one clearly explains the alarm better
+  kUntilHealed,  // only if it leaves no trace of the first fault, either
+  kFixed,        // never
+};
+
 // One step's evidence.
 template <typename Real>
 struct Clues {
@@ -76,7 +84,7 @@ struct Clues {
   const Accusation<Real>* slow = nullptr;  // null if there is no slow sensor
   const Real* ruled_out = nullptr;         // as for Isolation::restrict_to
   bool whole = true;                       // no value is missing
-  bool keeps_name = false;  // a name that has been given may not pass to another component
+  Tenure tenure = Tenure::kUsual;
   // The samples of an alarm before a name by local fits, whose shapes are those of a lasting fault.
   std::size_t least_age = 0;
   // No actuator is named meanwhile: at its onset, one's fault can have the shape of another's.
@@ -448,7 +456,9 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      if (clues.keeps_name || keeps_the_name(static_cast<std::size_t>(status_.component))) {
+      const bool healed = naming_.signatures().leaves_nothing(static_cast<std::size_t>(component));
+      if (clues.tenure == Tenure::kFixed || (clues.tenure == Tenure::kUntilHealed && !healed) ||
+          keeps_the_name(static_cast<std::size_t>(status_.component))) {
         return;
       }
       status_.new_event = true;

@@ -56,7 +56,10 @@ class Evidence {
                channels(config) +
            Energies<Real>::operations(config) + Rebuilding<Real>::operations(config) +
            LoneSensors<Real>::operations(config) + Stillness<Real>::operations(config.stillness) +
-           Novelty<Real>::operations(config.novelty) + Glitches<Real>::operations(config.glitches) +
+           Novelty<Real>::operations(config.novelty) +
+           smaller(config.front_end.inputs, config.unknowns.capacity) *
+               Novelty<Real>::operations_to_replace(config.novelty) +
+           Glitches<Real>::operations(config.glitches) +
            6 * config.glitches.outputs * config.postfilter.channels +
            NoiseLevel<Real>::operations(config.noise_level) +
            ShapeProducts<Real>::operations(config.products) + Trim<Real>::operations(config.trim) +
@@ -322,7 +325,7 @@ class Evidence {
     for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
       scores[output] = lacks(config_.front_end.inputs + output) ? Real(0) : scores[output];
     }
-    novelty_.step(sample);
+    novelty_.step(sample, missing_.any_in_window() ? missing_.lacking() : nullptr);
     envelope_.step(sample, state_.alarm);
     flatness_.step(sample);
     if (!missing_.any_in_window()) {
@@ -421,6 +424,9 @@ class Evidence {
 
   void follow_noise() {
     noise_.step(residual_, unexplained(), inflation());
+    if (missing_.any_in_window()) {
+      noise_.allow_for_missing();
+    }
     if (envelope_.is_cautious()) {
       noise_.allow_for(envelope_.errors(), envelope_.rises());
     }

@@ -72,8 +72,8 @@ class Intake {
     sensors_moved_ = false;
   }
 
-  // A sensor that is set aside is not even read. An actuator's command still is, since it shows how
-  // the plant is being driven.
+  // A sensor that is set aside is not even read. An actuator's command still is, since what it
+  // delivers is rebuilt from that.
   void set_aside(std::size_t channel, bool aside) { aside_[channel] = aside ? Real(1) : Real(0); }
 
   [[nodiscard]] bool is_aside(std::size_t channel) const {

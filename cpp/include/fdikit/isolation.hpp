@@ -149,6 +149,11 @@ class Isolation {
            chance_left_over(component) + (kModelShare + config_.leaks[component]) * surplus();
   }
 
+  // Whether it is within chance alone.
+  [[nodiscard]] bool leaves_nothing(std::size_t component) const {
+    return excess_[component] <= chance_left_over(component);
+  }
+
   [[nodiscard]] const IsolationConfig<Real>& config() const { return config_; }
   [[nodiscard]] Real excess(std::size_t component) const { return excess_[component]; }
   [[nodiscard]] Real samples() const { return samples_; }

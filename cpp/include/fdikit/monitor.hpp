@@ -56,10 +56,11 @@ class Monitor {
     if (state_.changed) {
       rearrange();
     }
-    const bool pending = state_.spare != state_.leader && reports_[state_.spare].is_pending();
+    const Tenure tenure =
+        state_.spare == state_.leader ? Tenure::kUsual : reports_[state_.spare].tenure_of_others();
     for (std::size_t index = 0; index < count_; ++index) {
       if (reports_[index].is_running()) {
-        step_watch(index, inputs, outputs, pending);
+        step_watch(index, inputs, outputs, tenure);
       }
     }
     return summary();
@@ -261,16 +262,15 @@ class Monitor {
     return can_do_without(flags_);
   }
 
-  // `pending` says that the spare watch has an alarm that may yet get a name.
-  void step_watch(std::size_t index, const Real* inputs, const Real* outputs, bool pending) {
+  // `tenure` is other than usual while the spare watch has an alarm beside a named fault.
+  void step_watch(std::size_t index, const Real* inputs, const Real* outputs, Tenure tenure) {
     WatchReport& report = reports_[index];
     const int before = report.component();
-    const bool advised =
-        pending && index == state_.spare && watches_[state_.leader].testify(flags_);
-    // A gross second fault would take the first one's name before it had a name of its own.
-    const bool keeps_name = (pending && index != state_.spare) || report.is_crowded();
+    const bool advised = tenure != Tenure::kUsual && index == state_.spare &&
+                         watches_[state_.leader].testify(flags_);
     const Advice<Real> advice{has_others(index) && report.status().component == kNoComponent,
-                              keeps_name, advised ? flags_ : nullptr};
+                              report.is_crowded() ? Tenure::kFixed : tenure,
+                              advised ? flags_ : nullptr};
     report.follow(watches_[index].step(inputs, outputs, advice), advice.beside_fault);
     if (report.component() != before || (is_free(index) && has_pair(index))) {
       state_.changed = true;

@@ -93,7 +93,19 @@ class NoiseLevel {
     divisors_[0] += least;
   }
 
-  // Likewise, for the sensors that are flagged in `lone`, which may each add this much energy.
+  // Follows `step` while values are missing. Weather is then more uneven, since it has fewer
+  // directions to spread over, and local fits follow more of it than signatures do.
+  void allow_for_missing() {
+    for (std::size_t index = 0; index <= config_.components; ++index) {
+      divisors_[index] = smaller(2 * divisors_[index] - 1, larger(divisors_[index], kRoughest));
+    }
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      roughness_[component] *= 2;
+    }
+  }
+
+  // Follows `step`, for the sensors that are flagged in `lone`, which may each add this much
+  // energy.
   void allow_for_lone(const Real* lone, Real energy) {
     add_scaled(energy, lone, config_.components, divisors_ + 1);
     divisors_[0] += energy / static_cast<Real>(config_.residuals);

@@ -55,16 +55,27 @@ class Novelty {
     power_ = 0;
   }
 
+  // What each command that is lacking adds to `operations`.
+  static constexpr std::size_t operations_to_replace(const NoveltyConfig<Real>& config) {
+    return operations(config) + 4 * config.inputs + 8;
+  }
+
   // Forgets the samples so far, so that no window spans a gap.
   void clear() { window_.clear(); }
 
-  void step(const Real* inputs) {
+  // `lacking` is above 0 for each command that the residual does not depend on, and may be null.
+  void step(const Real* inputs, const Real* lacking = nullptr) {
     window_.push(inputs);
     const Real power = dot(inputs, inputs, config_.inputs) /
                        static_cast<Real>(larger<std::size_t>(config_.inputs, 1));
     power_ += (smaller(power, kLargestPower) + kNeverDenormal<Real> - power_) / kLeastMemory;
     if (!window_.full()) {
       return;
+    }
+    for (std::size_t input = 0; input < config_.inputs && lacking != nullptr; ++input) {
+      if (lacking[input] > 0) {
+        make_familiar(input);
+      }
     }
     const std::size_t memory = config_.lags < kLeastMemory ? kLeastMemory : config_.lags + 1;
     Real energy = kNeverDenormal<Real>;
@@ -100,6 +111,22 @@ class Novelty {
   // Smooth training commands lead to a short window, which modes that they missed outlast.
   static constexpr std::size_t kLeastMemory = 32;
   static constexpr Real kLargestPower = 400;  // so that one wild command is soon forgotten
+
+  // Gives a command the value that is least novel. An actuator that is switched off would otherwise
+  // take a mixer's commands out of the combinations that were learnt.
+  void make_familiar(std::size_t input) {
+    Real along = 0;
+    Real strength = 0;
+    for (std::size_t row = 0; row < config_.inputs; ++row) {
+      const Real* taps = config_.taps + row * window_.size();
+      along += taps[input] * dot(taps, window_.values(), window_.size());
+      strength += taps[input] * taps[input];
+    }
+    const Real given = window_.values()[input];
+    const Real limit = std::sqrt(kLargestPower);
+    const Real familiar = given - along * reciprocal_or_zero(strength);
+    window_.add_to_newest(input, smaller(larger(familiar, -limit), limit) - given);
+  }
 
   NoveltyConfig<Real> config_;
   SampleWindow<Real> window_;

@@ -84,11 +84,11 @@ class Rebuilding {
     const Real stand_in = window[age * config.products.components + channel];
     const auto estimate = missing.estimate(channel, age);
     // A residual that is not healthy shows that something else is wrong too.
-    const Rebuilt<Real> direct{stand_in - estimate.error,
-                               estimate.deviation * std::sqrt(larger(misfit_, Real(1)))};
+    const Real variance = estimate.deviation * estimate.deviation * larger(misfit_, Real(1));
     if (channel >= inputs_) {
-      return direct;
+      return {stand_in - estimate.error, std::sqrt(variance + level_variance(config, channel))};
     }
+    const Rebuilt<Real> direct{stand_in - estimate.error, std::sqrt(variance)};
     const Rebuilt<Real> fitted = from_command(fits_ + channel * kFitSize, stand_in);
     return fitted.deviation < direct.deviation ? fitted : direct;
   }
@@ -109,6 +109,18 @@ class Rebuilding {
   static constexpr Real kFitSamples = 32;
   static constexpr Real kMisfitSamples = 16;
   static constexpr Real kUsualLevel = Real(1.2);  // of a healthy residual's variance
+  static constexpr Real kSteadyError =
+      Real(0.5);  // of a healthy residual, from one day to the next
+
+  // The filter takes the residual for white, so it would trust the faintest trace of a level.
+  static Real level_variance(const EvidenceConfig<Real>& config, std::size_t sensor) {
+    Real information = 1 / Unknowns<Real>::kPriorDeviation;
+    for (std::size_t index = 0; index < config.products.residuals; ++index) {
+      const Real effect = config.products.steady[index * config.products.components + sensor];
+      information += effect * effect;
+    }
+    return kSteadyError * kSteadyError / information;
+  }
 
   // A gain error is about 1, and a bias that the sensors cannot see about a third of a deviation.
   static Sums with_priors(const Real* fit) { return Sums::load(fit).plus({0, 1, 0, 0, 10}); }
@@ -119,7 +131,7 @@ class Rebuilding {
     // A signal of unit variance adds about as much energy as the command's own effect has.
     const Real unfitted = larger(fit[kExcess], Real(0)) * fit[kSamples] / sums.gain_gain;
     const Real mean = sums.gain_bias / sums.bias_bias;
-    const Real of_gain = (1 + (command - mean) * (command - mean)) / sums.gain_information();
+    const Real of_gain = (command - mean) * (command - mean) / sums.gain_information();
     return {command - sizes.gain * command - sizes.bias,
             std::sqrt(unfitted + of_gain + 1 / sums.bias_bias)};
   }

@@ -121,7 +121,11 @@ Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& cl
   const Real chance = window.chance();
   const Real weather = weather_in(window, clues, component);
   const Real excused = clues.excused != nullptr ? clues.excused[component] : Real(0);
-  const Real misfit = (config.model_error + excused) * samples + window.total(kNovelEnergy);
+  // The limits θ₀ were set on the whole residual. With a channel missing, the drift that healthy
+  // logs showed in one component's sizes turns up in another's.
+  const Real displaced = clues.partial ? Real(0.5) : Real(0);
+  const Real misfit =
+      (config.model_error + excused + displaced) * samples + window.total(kNovelEnergy);
   // A slow window that is still filling is as short as the fast one, and takes its threshold.
   const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
   Real highest = 0;

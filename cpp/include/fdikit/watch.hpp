@@ -52,8 +52,8 @@ struct MonitorConfig {
 // What the other watches know.
 template <typename Real>
 struct Advice {
-  bool beside_fault;    // another watch answers for a component, and this one has named none
-  bool keeps_name;      // as in Clues
+  bool beside_fault;  // another watch answers for a component, and this one has named none
+  Tenure tenure;
   const Real* cleared;  // per component: 1 if it is not the cause of an alarm. May be null.
 };
 
@@ -266,7 +266,7 @@ class Watch {
     const Status status =
         decision_.step({evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
                         slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(),
-                        advice.keeps_name, evidence_.is_partial() ? evidence_.config().lags : 0,
+                        advice.tenure, evidence_.is_partial() ? evidence_.config().lags : 0,
                         evidence_.is_partial() && search_.is_pending(), least_rises(advice)});
     search_.step(evidence_, isolation(), status.alarm, status.component);
     if (slow_.any() && decision_.residual_fires()) {

@@ -66,8 +66,14 @@ class WatchReport {
     return status_.component != kNoComponent ? status_.component : expected_;
   }
 
-  // It has an alarm that may yet get a name.
-  [[nodiscard]] bool is_pending() const { return alarm_ && supported_ < kExpectedSamples; }
+  // For the other watches, if this one has named nothing. A gross second fault would otherwise
+  // take the first one's name before it had a name of its own.
+  [[nodiscard]] Tenure tenure_of_others() const {
+    if (!alarm_) {
+      return Tenure::kUsual;
+    }
+    return supported_ < kExpectedSamples ? Tenure::kFixed : Tenure::kUntilHealed;
+  }
 
   [[nodiscard]] bool outranks(const WatchReport& other) const { return rank() > other.rank(); }
 

@@ -34,15 +34,15 @@ def switch(running: _core.RunningMonitor, names: Names, which: Channels, exclude
             "recalibrate with a healthy log first"
         )
     if outcome == _TOO_MANY:
+        together = listed(names[one] for one in sorted({*before, *chosen}))
         raise InputError(
-            f"the monitor cannot do without {listed(names[one] for one in sorted({*before, *chosen}))}"
-            ": too few relations would be left to check the rest, or too many values would be "
-            "missing from its window. Include a component again, or fit without these"
+            f"the monitor cannot do without {together}: too few relations would be left to check "
+            "the rest, or its window has no room for so many missing values"
         )
 
 
 def without_excluded(log: Log, inputs: Names, outputs: Names, dt: float | None, off: Names) -> Log:
-    """Return a log with the monitor's channels. The sensors in `off` are blank, and may be absent."""
+    """Return a log with the monitor's channels. Sensors in `off` are blank, and may be absent."""
     if isinstance(log, Log):
         have = set(map(folded, log.outputs))
         absent = [name for name in outputs if folded(name) not in have]

@@ -8,10 +8,11 @@ from fdikit._progress import Progress
 from fdikit.errors import InputError
 from fdikit.log import Log, between_gaps
 from fdikit.monitor._parameters import MonitorParameters
-from fdikit.monitor._shapes import ignores_level
 
 # Rows between two chances to report progress or to stop on Ctrl-C, times the taps.
 _CHUNK_WORK = 10_000_000
+# Where a sensor's steady effect is under this share of a pulse's, the relations use its changes.
+_FAINT_LEVEL = 1e-3
 
 
 def rebuild_log(
@@ -46,13 +47,13 @@ def rebuild_log(
 
 
 def _reason(parameters: MonitorParameters, log: Log, channel: int) -> str:
-    evidence = parameters.evidence
+    taps = parameters.evidence.taps[:, :, channel]
     if len(log) <= parameters.settling:
         return f"the monitor needs {parameters.settling} rows to start, and the log has {len(log)}"
     if channel < len(parameters.inputs):
         cause = "the sensors show too little of what it delivers"
-    elif ignores_level(evidence.taps)[channel]:
-        cause = "the other channels tell how it changes, but not its level"
+    elif np.linalg.norm(taps.sum(axis=1)) < _FAINT_LEVEL * np.linalg.norm(taps):
+        cause = "the other channels do not tell its level, which wanders"
     else:
         cause = "the other channels account for less than three quarters of its variance"
     complete = np.isfinite(np.delete(np.hstack([log.u, log.y]), channel, axis=1)).any(axis=0).all()
