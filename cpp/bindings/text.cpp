@@ -1,10 +1,12 @@
-// Bindings for reading delimited text.
+// Bindings for reading logs: delimited text, and partial messages.
 #include <pybind11/stl.h>
 
 #include <cstddef>
+#include <cstdint>
 #include <string_view>
 
 #include "arrays.hpp"
+#include "message_cycles.hpp"
 #include "text_cells.hpp"
 #include "text_rows.hpp"
 
@@ -41,6 +43,26 @@ host::TextRows read_text_rows(const py::bytes& text, const py::object& source, b
   return host::read_text_rows(view, layout, complete);
 }
 
+// Returns each message's advance and pause.
+py::tuple follow(host::CycleFollower& follower, const Array& times, const Array& phases,
+                 const py::array_t<bool, py::array::c_style | py::array::forcecast>& leads) {
+  const std::size_t count = extent(times, 0, "times");
+  require_shape(times, {count}, "times");
+  require_shape(phases, {count}, "phases");
+  require_shape(leads, {count}, "leads");
+  py::array_t<std::int64_t> advances(static_cast<py::ssize_t>(count));
+  Buffer pauses = empty({count});
+  std::int64_t* advance = advances.mutable_data();
+  double* pause = pauses.mutable_data();
+  for (std::size_t index = 0; index < count; ++index) {
+    const host::CycleStep step =
+        follower.step(times.data()[index], phases.data()[index], leads.data()[index]);
+    advance[index] = step.advance;
+    pause[index] = step.pause;
+  }
+  return py::make_tuple(advances, pauses);
+}
+
 }  // namespace
 
 void bind_text(py::module_& module) {
@@ -59,6 +81,9 @@ void bind_text(py::module_& module) {
       .def_readonly("consumed_bytes", &TextRows::consumed_bytes)
       .def_readonly("consumed_lines", &TextRows::consumed_lines)
       .def_readonly("problem", &TextRows::problem);
+  py::class_<host::CycleFollower>(module, "CycleFollower")
+      .def(py::init<double>(), arg("period"))
+      .def("follow", follow, arg("times"), arg("phases"), arg("leads"));
   module.def("read_number", host::read_number, arg("cell"), arg("decimal"));
   module.def("split_records", split_records, arg("text"), arg("separator"), arg("complete"),
              arg("most"));

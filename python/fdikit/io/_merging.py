@@ -1,17 +1,11 @@
 """Merges partial messages into one row for each cycle, a block at a time."""
 
-import math
-
 import numpy as np
 
+from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
 from fdikit.io._clock import Break
 from fdikit.io._cycles import Cycle
-
-# This many cycles without a message are dropped messages. More are a pause.
-_MOST_EMPTY_CYCLES = 2
-# In periods. Once the lead has been silent for so long, any channel in step with it keeps time.
-_LEAD_SILENCE = 2.5
 
 
 class Merger:
@@ -19,8 +13,7 @@ class Merger:
 
     def __init__(self, cycle: Cycle) -> None:
         self._cycle = cycle
-        self._opening = self._last_time = math.nan
-        self._last_lead = -math.inf
+        self._follower = _core.CycleFollower(cycle.period)
         self._open = np.empty((0, len(cycle.phases)))
         self._open_gaps: list[int] = []
         self.has_overwritten = False  # a value, with a later one of the same cycle
@@ -55,34 +48,8 @@ class Merger:
         return self._open, self._open_gaps
 
     def _advances(self, times: Array, present: Mask) -> tuple[Indices, list[Break]]:
-        """Return how many rows each message lies after the one before.
-
-        Each report of the lead sets the time anew, so that a drifting clock does no harm.
-        """
-        advances: list[int] = []
-        period, breaks = self._cycle.period, []
-        opening, last_time, last_lead = self._opening, self._last_time, self._last_lead
-        leads = present[:, self._cycle.lead]
+        """Return how many rows each message lies after the one before, and the breaks."""
         phases = np.fmin.reduce(np.where(present, self._cycle.phases, np.nan), axis=1)
-        # A message with no place of its own in the cycle goes to the one that its stamp falls in.
-        expected = times - period * np.where(np.isnan(phases), 0.5, phases)
-        for time, own_opening, is_lead, in_step in zip(
-            times.tolist(),
-            expected.tolist(),
-            leads.tolist(),
-            np.isfinite(phases).tolist(),
-            strict=True,
-        ):
-            cycles = (own_opening - opening) / period + 0.5
-            if cycles < _MOST_EMPTY_CYCLES + 2 and time > last_time - period / 2:
-                advance = int(cycles) if cycles > 0 else 0
-                keeps_time = is_lead or (in_step and time - last_lead > _LEAD_SILENCE * period)
-                opening = own_opening if keeps_time else opening + advance * period
-            else:
-                if not math.isnan(last_time):
-                    breaks.append(Break(len(advances), time - last_time))
-                advance, opening, last_lead = 1, own_opening, -math.inf
-            advances.append(advance)
-            last_time, last_lead = time, time if is_lead else last_lead
-        self._opening, self._last_time, self._last_lead = opening, last_time, last_lead
-        return np.array(advances, np.intp), breaks
+        advances, pauses = self._follower.follow(times, phases, present[:, self._cycle.lead])
+        broken = np.flatnonzero(~np.isnan(pauses))
+        return advances, list(map(Break, broken.tolist(), pauses[broken].tolist()))
