@@ -3,12 +3,13 @@
 import difflib
 import numbers
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 from fdikit._limits import check_channels
-from fdikit.errors import InputError
+from fdikit.errors import FdikitWarning, InputError
 
 Channel: TypeAlias = str | int
 Channels: TypeAlias = Channel | Iterable[Channel]
@@ -67,6 +68,60 @@ def find_channels(channels: Channels, names: Sequence[str], kind: str = "channel
     if repeated:
         raise InputError(f"{listed(repeated)} is picked twice: pick each {kind} once")
     return found
+
+
+def labels_of(table: object, one_sample: bool = False) -> Names | None:
+    """Return the names of a frame's columns, or of a sample's entries in a pandas series."""
+    labels = getattr(table, "column_names", None) or getattr(table, "columns", None)
+    if labels is None and one_sample and hasattr(table, "iloc"):
+        labels = getattr(table, "index", None)
+    if labels is None or not all(isinstance(label, str) for label in labels):
+        return None
+    names = tuple(labels)
+    # Polars makes up such names for an array's columns.
+    return None if names == tuple(f"column_{index}" for index in range(len(names))) else names
+
+
+def holds_all(labels: Iterable[str], names: Iterable[str]) -> bool:
+    """Tell whether each name is among the labels."""
+    return set(map(folded, names)) <= set(map(folded, labels))
+
+
+def by_label(
+    table: Any,  # noqa: ANN401
+    names: Sequence[str],
+    role: str,
+    *,
+    one_sample: bool = False,
+    renames: bool = False,
+) -> Any:  # noqa: ANN401
+    """Return a frame's columns in the order of `names`, and anything else as it is.
+
+    A frame with none of the names goes by position. That is expected if the caller `renames` it.
+    """
+    labels = labels_of(table, one_sample)
+    if not labels or not names or labels == tuple(names):
+        return table
+    unnamed = tuple(names) in (default_names(prefix, len(names)) for prefix in "uy")
+    if holds_all(labels, names):
+        found = [find_channel(name, labels, f"column of {role}") for name in names]
+        if hasattr(table, "iloc"):
+            return table.take(found, axis=table.ndim - 1)
+        return table.select([labels[index] for index in found])
+    if not unnamed and any(holds_all(labels, [name]) for name in names):
+        absent = [name for name in names if not holds_all(labels, [name])]
+        raise InputError(
+            f"{role} has the columns {listed(labels)}, and lacks {listed(absent)}: rename them, or "
+            "pass a plain array to go by position"
+        )
+    if not unnamed and not renames and len(labels) == len(names):
+        warnings.warn(
+            f"The columns of {role}, {listed(labels)}, are taken by position for {listed(names)}. "
+            "Give them those names, or pass a plain array.",
+            FdikitWarning,
+            stacklevel=3,
+        )
+    return table
 
 
 def listed(names: Iterable[str]) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from fdikit import Fault, Log, Monitor, inject
 from fdikit.report import plot_result, write_report
+from fdikit.report._charts import Axis
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import Recording
 from tests.support import random_plant, record, saturating_log
@@ -129,7 +130,7 @@ def test_up_to_three_suspects_get_a_chart(monitor, count, words):
         verdict="ambiguous",
         suspects=monitor.components[:count],
     )
-    section = event_section(1, event, recording.excerpts()[0], monitor)
+    section = event_section(1, event, recording.excerpts()[0], monitor, Axis(0, 600))
     assert section.count('class="line implied"') == min(count, 3)
     assert words in section
 

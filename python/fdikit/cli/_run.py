@@ -11,8 +11,10 @@ from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, monitor_blo
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import FileFormatError
 from fdikit.io._saved import load_monitor
+from fdikit.log import Stamp, row_text
 from fdikit.monitor import Event, Stream
 from fdikit.monitor._events import Findings, event_rows
+from fdikit.monitor._timeline import Timeline
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
 
@@ -40,7 +42,7 @@ def execute(arguments: argparse.Namespace) -> None:
     monitor = load_monitor(arguments.monitor)
     recording = Recording(monitor) if arguments.report else None
     scan = recording.scan if recording else monitor._scan()
-    live = _LiveEvents(arguments.json) if arguments.log == STANDARD_INPUT else None
+    live = _LiveEvents(arguments.json, scan.timeline) if arguments.log == STANDARD_INPUT else None
     interruption: BaseException | None = None
     try:
         with progress_bar("Checking", shown=not live) as progress:
@@ -59,7 +61,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         _print_json(findings, live is not None and live.count > 0)
     else:
-        _print_table(findings)
+        _print_table(findings, scan.timeline)
     if interruption:
         raise interruption
 
@@ -67,8 +69,8 @@ def execute(arguments: argparse.Namespace) -> None:
 class _LiveEvents:
     """Prints each alarm, name and end as it comes. As JSON, they open the final object."""
 
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool, timeline: Timeline) -> None:
+        self._as_json, self._timeline = as_json, timeline
         self._ended = 0
         self._last_shown: tuple[int, int] = (-1, 0)
         self.count = 0
@@ -83,9 +85,11 @@ class _LiveEvents:
             self._ended += event.end is not None
 
     def _print(self, row: int, change: str, event: Event) -> None:
+        time = self._timeline.at(row)
         if self._as_json:
             component = None if change == "alarm" else event.component
             update = {"row": row, "change": change, "start": event.start, "component": component}
+            update |= {} if time is None else {"time": time}
             line = (", " if self.count else '{"updates": [') + json.dumps(update)
         else:
             words = {
@@ -93,7 +97,7 @@ class _LiveEvents:
                 "named": event.summary,
                 "cleared": f"cleared ({event.summary})",
             }
-            line = printable(f"row {row}: {words[change]}")
+            line = printable(f"row {row_text(row, time, '')}: {words[change]}")
         print(line, flush=True)
         self.count += 1
 
@@ -105,24 +109,27 @@ def _print_json(findings: Findings, after_updates: bool) -> None:
     print("]," + text[1:] if after_updates else text)
 
 
-def _print_table(findings: Findings) -> None:
+def _print_table(findings: Findings, timeline: Timeline) -> None:
     print(printable(findings.summary))
     if findings.events:
         print("\n" + table(event_rows(findings.events)))
-    outside = [f"{_span(start, end)} ({printable(name)})" for name, start, end in findings.outside]
+    outside = [(start, end, f" ({printable(name)})") for name, start, end in findings.outside]
     lacking = printable(", ".join(findings.missing_channels)) or "a term"
     for title, items in (
-        (f"Missing data ({lacking}) in rows", [_span(*rows) for rows in findings.missing]),
-        ("Repeated packets in rows", [_span(*rows) for rows in findings.repeated]),
+        (f"Missing data ({lacking}) in rows", [(*rows, "") for rows in findings.missing]),
+        ("Repeated packets in rows", [(*rows, "") for rows in findings.repeated]),
         ("Outside the healthy range in rows", outside),
-        ("Gaps before rows", findings.gaps),
-        ("Wild readings set aside in rows", findings.glitches),
+        ("Gaps before rows", [(row, row, "") for row in findings.gaps]),
+        ("Wild readings set aside in rows", [(row, row, "") for row in findings.glitches]),
     ):
         if items:
             more = len(items) - _MOST_RANGES_SHOWN
-            shown = ", ".join(map(str, items[:_MOST_RANGES_SHOWN]))
+            shown = ", ".join(
+                _span(start, end, timeline.at(start)) + remark
+                for start, end, remark in items[:_MOST_RANGES_SHOWN]
+            )
             print(f"\n{title}: {shown}" + f" and {more} more (see --json)" * (more > 0))
 
 
-def _span(start: int, end: int) -> str:
-    return f"{start}" + f" to {end - 1}" * (end - start > 1)
+def _span(start: int, end: int, time: Stamp | None) -> str:
+    return row_text(start, time, "") + f" to {end - 1}" * (end - start > 1)

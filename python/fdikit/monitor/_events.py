@@ -12,6 +12,7 @@ from fdikit._frames import data_frame
 from fdikit._html import html_paragraph, html_table
 from fdikit._text import first_few
 from fdikit.faults import Kind
+from fdikit.log import Stamp, row_text
 
 _MOST_SHOWN = 50
 _MOST_IN_HEADLINE = 6
@@ -56,6 +57,9 @@ class Event:
         row, "drift". None for the other kinds.
     onset : int
         The estimated first faulty row. It is rough for a fault that took long to detect.
+    start_time, end_time, onset_time : float or str or None
+        The log's own time at those rows: seconds, or text for a date or a time of day. None if the
+        log has no `times`.
     """
 
     start: int
@@ -70,6 +74,9 @@ class Event:
     kind: Kind | None = None
     size: float | None = None
     onset: int | None = None
+    start_time: Stamp | None = field(default=None, compare=False, kw_only=True)
+    end_time: Stamp | None = field(default=None, compare=False, kw_only=True)
+    onset_time: Stamp | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def summary(self) -> str:
@@ -231,33 +238,37 @@ def _headline(events: list[Event]) -> str:
     if len(events) == 1:
         (event,) = events
         if event.component is None:
-            return f"An alarm began at row {event.start:,} ({event.summary})"
+            return f"An alarm began at row {_start(event)} ({event.summary})"
         how = f" ({event.summary})" * (event.kind is not None)
-        return f"{event.component} failed at row {event.start:,}{how}"
-    starts: dict[str | None, list[int]] = {}
+        return f"{event.component} failed at row {_start(event)}{how}"
+    starts: dict[str | None, list[str]] = {}
     for event in events:
-        starts.setdefault(event.component, []).append(event.start)
+        starts.setdefault(event.component, []).append(_start(event))
     unnamed = starts.pop(None, [])
     parts = [
-        f"{name} failed{f' {len(rows):,} times, first' * (len(rows) > 1)} at row {rows[0]:,}"
+        f"{name} failed{f' {len(rows):,} times, first' * (len(rows) > 1)} at row {rows[0]}"
         for name, rows in list(starts.items())[:_MOST_IN_HEADLINE]
     ]
     if others := len(starts) - len(parts):
         parts.append(f"{others:,} more component{'s' * (others > 1)} failed")
     if unnamed:
         alarms = f"{len(unnamed):,} alarms" if len(unnamed) > 1 else "1 alarm"
-        parts.append(f"{alarms} named no component, from row {unnamed[0]:,}")
+        parts.append(f"{alarms} named no component, from row {unnamed[0]}")
     return "; ".join(parts)
+
+
+def _start(event: Event) -> str:
+    return row_text(event.start, event.start_time)
 
 
 def event_rows(events: list[Event]) -> list[tuple[object, ...]]:
     """Return a table of events, with its titles."""
     rows = [
         (
-            one.start,
-            one.end or "still on",
+            row_text(one.start, one.start_time, ""),
+            row_text(one.end, one.end_time, "") if one.end else "still on",
             one.isolated_at or "-",
-            one.onset,
+            "-" if one.onset is None else row_text(one.onset, one.onset_time, ""),
             one.kind or "-",
             "-" if one.size is None else f"{one.size:.3g}",
             one.summary,

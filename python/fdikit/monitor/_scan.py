@@ -12,6 +12,7 @@ from fdikit.monitor._events import Findings
 from fdikit.monitor._rates import other_rates
 from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
+from fdikit.monitor._timeline import Timeline
 
 # Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
 _CHUNK_WORK = 50_000_000
@@ -26,6 +27,8 @@ class Scan:
         self.stream = stream
         self.residuals = residuals
         self.rows = 0
+        self.timeline = Timeline()
+        self._ended = 0  # events whose times are all kept
         self._chunk = max(_CHUNK_WORK // (work_per_row + 100), 1)
         self._silences = silences
         self._gaps: list[int] = []
@@ -45,6 +48,10 @@ class Scan:
             progress(end / len(block))
         self._silences.feed(block)
         self._gaps += [self.rows + row for row in block.gaps]
+        self.timeline.feed(block, self.rows)
+        for event in self.stream._events_from(self._ended) if block.times is not None else ():
+            self.timeline.keep([event.start, event.end, event.isolated_at, event.onset])
+            self._ended += event.end is not None
         self.rows += len(block)
         return traces[0] / self.residuals, traces[1]
 
@@ -52,7 +59,7 @@ class Scan:
         """Return what has been found so far."""
         stream = self.stream
         return Findings(
-            stream.events,
+            list(map(self.timeline.stamped, stream.events)),
             self.rows,
             stream.unchecked,
             self._silences.missing(stream._running.undefined()),

@@ -1,13 +1,13 @@
 """Charts for the HTML report. The lines are SVG that stretches, and all text is HTML beside it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdikit._checks import Array
 from fdikit._html import escaped
-from fdikit.log import row_ranges
+from fdikit.log import Stamp, row_ranges, row_text
 
 _WIDTH, _HEIGHT = 2000, 100
 # So that a single row shows on a phone.
@@ -16,10 +16,11 @@ _NARROWEST_BAND = 10
 
 @dataclass(frozen=True)
 class Axis:
-    """The rows that a chart spans."""
+    """The rows that a chart spans, and the log's own time at any row."""
 
     first: int
     end: int
+    time_at: Callable[[int], Stamp | None] = lambda _: None
 
     def place(self, rows: Array | float) -> Array:
         """Return horizontal positions."""
@@ -27,12 +28,18 @@ class Axis:
         return np.asarray(_WIDTH * np.clip(share, 0, 1))
 
     def labels(self) -> str:
-        """Return the row numbers under a chart."""
-        middle = (self.first + self.end) // 2
+        """Return the row numbers and the times under a chart."""
+        first, middle, last = map(self.row, (self.first, (self.first + self.end) // 2, self.end))
+        if self.time_at(self.first) is not None:
+            last = self.row(self.end - 1)  # the end is no row, and has no time
         return (
-            f'<div class="rows"><span>row {self.first:,}</span><span>{middle:,}</span>'
-            f"<span>{self.end:,}</span></div>"
+            f'<div class="rows"><span>row {first}</span><span>{middle}</span>'
+            f"<span>{last}</span></div>"
         )
+
+    def row(self, row: int) -> str:
+        """Return a row's number, with its time."""
+        return row_text(row, self.time_at(row))
 
 
 def bands(axis: Axis, ranges: Iterable[tuple[int, int]], style: str) -> str:

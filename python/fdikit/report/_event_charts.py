@@ -16,14 +16,16 @@ _SENSOR_KEYS = {"logged": "its reading", "implied": "what the other channels say
 _ACTUATOR_KEYS = {"logged": "its command", "implied": "what the sensors say it delivered"}
 
 
-def event_charts(event: Event, excerpt: Excerpt, monitor: Monitor | ObserverMonitor) -> str:
+def event_charts(
+    event: Event, excerpt: Excerpt, monitor: Monitor | ObserverMonitor, whole: Axis
+) -> str:
     """Return the charts, and the row numbers under them."""
-    axis = Axis(excerpt.first, excerpt.first + len(excerpt.values))
+    axis = Axis(excerpt.first, excerpt.first + len(excerpt.values), whole.time_at)
     if isinstance(monitor, Monitor):
         evidence = monitor._parameters.evidence
         filling = evidence.front_end.anti_alias.settling / evidence.front_end.decimation
         settled = axis.first + round(filling * evidence.rows_per_sample)
-        axis = Axis(settled, axis.end) if settled < (event.onset or 0) else axis
+        axis = Axis(settled, axis.end, axis.time_at) if settled < (event.onset or 0) else axis
         names = (event.suspects or event.candidates[:1])[:_MOST_CHANNELS]
         charts = [_comparison(name, event, excerpt, axis, monitor) for name in names]
     else:

@@ -2,6 +2,7 @@
 
 from fdikit._html import escaped
 from fdikit.monitor import Event, Monitor, ObserverMonitor
+from fdikit.report._charts import Axis
 from fdikit.report._event_charts import event_charts
 from fdikit.report._recording import Excerpt
 
@@ -16,25 +17,28 @@ _SIZE_WORDS = {
 
 
 def event_section(
-    number: int, event: Event, excerpt: Excerpt, monitor: Monitor | ObserverMonitor
+    number: int, event: Event, excerpt: Excerpt, monitor: Monitor | ObserverMonitor, whole: Axis
 ) -> str:
     """Return the HTML for one event."""
     by_relations = isinstance(monitor, Monitor)
     return (
-        f"<section><h3>{number}. {escaped(event.summary)}</h3><p>{_facts(event)}</p>"
-        + event_charts(event, excerpt, monitor)
+        f"<section><h3>{number}. {escaped(event.summary)}</h3><p>{_facts(event, whole)}</p>"
+        + event_charts(event, excerpt, monitor, whole)
         + f"<p>{escaped(_reason(event) if by_relations else _classified(event))}</p>"
         + (_shares(event) if by_relations else "")
         + "</section>"
     )
 
 
-def _facts(event: Event) -> str:
-    timing = [f"alarm at row {event.start:,}"]
-    timing += [f"named at row {event.isolated_at:,}"] if event.isolated_at is not None else []
-    timing += ["still on at the end" if event.end is None else f"cleared at row {event.end:,}"]
+def _facts(event: Event, axis: Axis) -> str:
+    timing = [f"alarm at row {axis.row(event.start)}"]
+    if event.isolated_at is not None:
+        timing.append(f"named at row {axis.row(event.isolated_at)}")
+    timing += [
+        "still on at the end" if event.end is None else f"cleared at row {axis.row(event.end)}"
+    ]
     if event.onset is not None:
-        timing.insert(0, f"onset near row {event.onset:,}")
+        timing.insert(0, f"onset near row {axis.row(event.onset)}")
     when = ", ".join(timing).capitalize() + "."
     if event.kind is None:
         return when

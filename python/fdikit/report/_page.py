@@ -11,7 +11,7 @@ from fdikit._checks import Array
 from fdikit._html import escaped, html_table
 from fdikit._text import first_few
 from fdikit.errors import InputError
-from fdikit.log import Log, aligned, joined_ranges
+from fdikit.log import Log, aligned, joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.monitor._events import Findings, event_rows
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
@@ -56,11 +56,14 @@ def write_report(
 def write_page(recording: Recording, path: PathLike, title: str) -> None:
     """Write the report of a finished run."""
     findings, monitor = recording.scan.findings(), recording.monitor
-    axis = Axis(0, findings.rows)
+    axis = Axis(0, findings.rows, recording.scan.timeline.at)
     detailed = zip(findings.events, recording.excerpts(), strict=False)
-    sections = [event_section(number, *pair, monitor) for number, pair in enumerate(detailed, 1)]
+    sections = [
+        event_section(number, *pair, monitor, axis) for number, pair in enumerate(detailed, 1)
+    ]
     guide = _GUIDE * (bool(sections) and isinstance(monitor, Monitor))
     period = f", one every {monitor.dt:g} s" if monitor.dt else ""
+    timed = " The log's own time is in brackets." * (axis.time_at(0) is not None)
     state = (
         "failed"
         if findings.events
@@ -76,7 +79,7 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
         "content=\"default-src 'none'; style-src 'unsafe-inline'\">"
         f"<title>{escaped(title)}</title><style>{style}</style></head><body><main>"
         f'<h1>{escaped(title)}</h1><p class="verdict {state}">{escaped(findings.summary)}</p>'
-        f'<p class="quiet">{findings.rows:,} rows{period}. Rows count from 0.</p>'
+        f'<p class="quiet">{findings.rows:,} rows{period}. Rows count from 0.{timed}</p>'
         f"<h2>Timeline</h2>{_timeline(findings, axis)}{_event_list(findings)}"
         f"{guide}{''.join(sections)}"
         f"<h2>Statistics</h2>{_statistics(recording, axis)}</main></body></html>\n"
@@ -111,7 +114,9 @@ def _timeline(findings: Findings, axis: Axis) -> str:
     ):
         if places:
             marks = bands(axis, [(row, row) for row in places], "missing")
-            listed = ", ".join(map(str, places[:_MOST_LISTED_ROWS]))
+            listed = ", ".join(
+                row_text(row, axis.time_at(row), "") for row in places[:_MOST_LISTED_ROWS]
+            )
             listed += ", ..." * (len(places) > _MOST_LISTED_ROWS)
             charts.append(chart(label, f"{_count(len(places), noun)}: {listed}", marks, "lane"))
     return "".join(charts) + axis.labels()
@@ -141,7 +146,7 @@ def _channel_lanes(
 def _rows_lane(label: str, spans: list[tuple[int, int]], style: str, axis: Axis) -> str:
     rows = _count(sum(end - start for start, end in spans), "row")
     spells = f" in {len(spans):,} spells" * (len(spans) > 1)
-    remark = f"{rows}{spells}, from row {spans[0][0]:,}"
+    remark = f"{rows}{spells}, from row {axis.row(spans[0][0])}"
     return chart(label, remark, bands(axis, spans, style), "lane")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fdikit._checks import Array, Mask
 from fdikit.errors import InputError
-from fdikit.log import Log, row_ranges
+from fdikit.log import Log, Times, row_ranges, row_text, stamp_of, stamp_text
 from fdikit.monitor import Event, Result
 from fdikit.report._figures import BLUE, GREY, ORANGE, RED, legend, literal, new_figure
 
@@ -62,6 +62,8 @@ def plot_result(result: Result, log: Log) -> "Figure":
     energy = panels[-1]
     _draw(energy, np.maximum(result.energy, 1e-2), _marked(result.unchecked, len(log)))
     energy.set(yscale="log", ylabel="residual energy", xlabel="sample", xlim=(0, max(len(log), 1)))
+    if log.times is not None:
+        _add_times(energy, log.times)
     across = energy.get_xaxis_transform()
     alarms = [(one.start, one.end or len(log)) for one in result.events]
     _shade(energy, alarms, RED)
@@ -86,14 +88,32 @@ def plot_result(result: Result, log: Log) -> "Figure":
     return figure
 
 
+def _add_times(panel: Any, times: Times) -> None:  # noqa: ANN401
+    """Put the log's own time under each row number. Across a gap, it is no linear scale."""
+
+    def label(place: float, _: object) -> str:
+        row = round(place)
+        stamp = stamp_of(times[row]) if row == place and 0 <= row < len(times) else None
+        if stamp is None:
+            return f"{place:.10g}"
+        return f"{row}\n" + (
+            stamp.replace(" ", "\n") if isinstance(stamp, str) else stamp_text(stamp)
+        )
+
+    panel.xaxis.set_major_formatter(label)
+    panel.locator_params(axis="x", nbins=6, integer=True)
+    panel.set_xlabel("sample, and the log's own time")
+
+
 def _label(event: Event) -> str:
+    start = row_text(event.start, event.start_time, "")
     if event.component is None:
         few = event.verdict == "ambiguous" and len(event.suspects) <= _MOST_CHANNELS
         finding = " or ".join(event.suspects) + " suspected" if few else event.verdict
-        return f"{finding} at {event.start}"
+        return f"{finding} at {start}"
     size = "" if event.size is None else f" {event.size:.3g}"
     how = f" ({event.kind}{size} since {event.onset})" * (event.kind is not None)
-    return f"{event.component} failed at {event.start}{how}"
+    return f"{event.component} failed at {start}{how}"
 
 
 def _marked(spans: list[tuple[int, int]], rows: int) -> Mask:
