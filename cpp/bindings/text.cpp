@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <string_view>
+#include <vector>
 
 #include "arrays.hpp"
 #include "message_cycles.hpp"
@@ -13,7 +14,7 @@
 namespace fdikit::bindings {
 namespace {
 
-// Each record is its first line, its first byte, whether it is a comment, and its cells.
+// Each record is its first line, its first byte, whether it has a comment's mark, and its cells.
 py::list split_records(const py::bytes& text, char separator, bool complete, std::size_t most) {
   constexpr std::size_t kStraySeparators = 3;
   host::RecordSplitter splitter(text, {separator, kStraySeparators}, complete);
@@ -23,24 +24,24 @@ py::list split_records(const py::bytes& text, char separator, bool complete, std
     for (const std::string_view cell : splitter.cells()) {
       cells.append(py::bytes(host::bare(cell)));
     }
-    records.append(py::make_tuple(line, start, host::is_comment(splitter.cells()), cells));
+    records.append(py::make_tuple(line, start, host::has_comment_mark(splitter.cells()[0]), cells));
     line = splitter.lines();
     start = splitter.consumed();
   }
   return records;
 }
 
-host::TextRows read_text_rows(const py::bytes& text, const py::object& source, bool complete) {
-  const host::TextLayout layout{source.attr("separator").cast<char>(),
-                                source.attr("decimal").cast<char>(),
-                                source.attr("fewest_cells").cast<std::size_t>(),
-                                source.attr("most_cells").cast<std::size_t>(),
-                                source.attr("starts_with_text").cast<bool>(),
-                                source.attr("columns").cast<std::vector<std::size_t>>(),
-                                source.attr("text_column").cast<std::optional<std::size_t>>()};
-  const std::string_view view = text;
-  const py::gil_scoped_release release;
-  return host::read_text_rows(view, layout, complete);
+// Returns the members of TextRecords in their order, and each column as its offsets and bytes.
+py::tuple gather_columns(const py::bytes& text, char separator, std::size_t stray_separators,
+                         bool complete, const std::vector<std::size_t>& columns) {
+  const host::TextRecords records =
+      host::gather_columns(text, {separator, stray_separators}, complete, columns);
+  py::list parts;
+  for (const host::TextColumn& column : records.columns) {
+    parts.append(py::make_tuple(copy_of(column.offsets), py::bytes(column.bytes)));
+  }
+  return py::make_tuple(copy_of(records.lines), copy_of(records.starts), copy_of(records.cells),
+                        copy_of(records.filled), copy_of(records.marked), parts);
 }
 
 // Returns each message's advance and pause.
@@ -66,28 +67,14 @@ py::tuple follow(host::CycleFollower& follower, const Array& times, const Array&
 }  // namespace
 
 void bind_text(py::module_& module) {
-  using host::TextProblem;
-  using host::TextRows;
   using py::arg;
-  py::class_<TextProblem>(module, "TextProblem")
-      .def_readonly("cells", &TextProblem::cells)
-      .def_readonly("column", &TextProblem::column)
-      .def_property_readonly("text", [](const TextProblem& self) { return py::bytes(self.text); });
-  py::class_<TextRows>(module, "TextRows")
-      .def_property_readonly("values", [](const TextRows& self) { return copy_of(self.values); })
-      .def_property_readonly("lines", [](const TextRows& self) { return copy_of(self.lines); })
-      .def_property_readonly("texts", [](const TextRows& self) { return py::bytes(self.texts); })
-      .def_readonly("rows_after_empty", &TextRows::rows_after_empty)
-      .def_readonly("consumed_bytes", &TextRows::consumed_bytes)
-      .def_readonly("consumed_lines", &TextRows::consumed_lines)
-      .def_readonly("problem", &TextRows::problem);
   py::class_<host::CycleFollower>(module, "CycleFollower")
       .def(py::init<double>(), arg("period"))
       .def("follow", follow, arg("times"), arg("phases"), arg("leads"));
-  module.def("read_number", host::read_number, arg("cell"), arg("decimal"));
   module.def("split_records", split_records, arg("text"), arg("separator"), arg("complete"),
              arg("most"));
-  module.def("read_text_rows", read_text_rows, arg("text"), arg("layout"), arg("complete"));
+  module.def("gather_columns", gather_columns, arg("text"), arg("separator"),
+             arg("stray_separators"), arg("complete"), arg("columns"));
 }
 
 }  // namespace fdikit::bindings

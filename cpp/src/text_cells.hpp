@@ -1,19 +1,14 @@
-// Splits delimited text into cells, and reads numbers from them.
-//
-// Arrow's CSV reader cannot serve: loggers write short rows, runs of spaces, comments and Fortran
-// exponents, and an error has to name its line. The text may be in any encoding that keeps ASCII.
+// Splits delimited text into cells, where Arrow's CSV reader cannot: loggers write short rows, runs
+// of spaces, comments and stray quotes, and an error has to name its line. Arrow reads the numbers.
+// The text may be in any encoding that keeps ASCII.
 #ifndef FDIKIT_SRC_TEXT_CELLS_HPP
 #define FDIKIT_SRC_TEXT_CELLS_HPP
 
 #include <cstddef>
-#include <optional>
 #include <string_view>
 #include <vector>
 
 namespace fdikit::host {
-
-// NaN for a blank cell and for the usual spellings of a missing value. Nothing for other text.
-std::optional<double> read_number(std::string_view cell, char decimal);
 
 struct Dialect {
   char separator;  // a space stands for any run of spaces and tabs
@@ -54,11 +49,8 @@ class RecordSplitter {
 // Without padding, and without the quotes around it.
 std::string_view bare(std::string_view cell);
 
-// Whether it starts with #, % or //, and is no spreadsheet's error value.
-bool is_comment(const std::vector<std::string_view>& cells);
-
-// Whether it heads a row of sums or of calibration. Fewer words count if the column holds text.
-bool is_summary(std::string_view first_cell, bool may_be_text);
+// Whether it starts with #, % or //.
+bool has_comment_mark(std::string_view cell);
 
 }  // namespace fdikit::host
 

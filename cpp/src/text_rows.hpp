@@ -1,45 +1,35 @@
-// Reads chosen columns from the body of a delimited text, once its layout is known.
+// Gathers chosen columns of a delimited text, laid out as Arrow's arrays of bytes are.
 #ifndef FDIKIT_SRC_TEXT_ROWS_HPP
 #define FDIKIT_SRC_TEXT_ROWS_HPP
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "text_cells.hpp"
+
 namespace fdikit::host {
 
-struct TextLayout {
-  char separator;
-  char decimal;
-  std::size_t fewest_cells;
-  std::size_t most_cells;                  // not counting blank ones at the end
-  bool starts_with_text;                   // so that a whole row may look like a comment
-  std::vector<std::size_t> columns;        // to read as numbers
-  std::optional<std::size_t> text_column;  // to pass on as it is
+// Cells without their padding and quotes. A record that is too short gives a blank one.
+struct TextColumn {
+  std::vector<std::int64_t> offsets{0};  // of each cell in `bytes`, and of the end
+  std::string bytes;
 };
 
-// Why reading stopped at a record.
-struct TextProblem {
-  std::size_t cells;
-  std::optional<std::size_t> column;  // holds no number; absent if the count of cells is wrong
-  std::string text;
+// One entry for each record. `lines` and `starts` count from 0, and also say where the rest begins.
+struct TextRecords {
+  std::vector<std::int64_t> lines{0};
+  std::vector<std::int64_t> starts{0};
+  std::vector<std::int64_t> cells;
+  std::vector<std::int64_t> filled;  // not counting blank ones at the end, or -1 if all are empty
+  std::vector<std::uint8_t> marked;  // as a comment
+  std::vector<TextColumn> columns;
 };
 
-// Lines count from 0, at the start of the text.
-struct TextRows {
-  std::vector<double> values;  // [row][column]
-  std::vector<std::int64_t> lines;
-  std::string texts;                          // each row's, followed by a line feed
-  std::vector<std::size_t> rows_after_empty;  // that follow a row of nothing but separators
-  std::size_t consumed_bytes = 0;
-  std::size_t consumed_lines = 0;
-  std::optional<TextProblem> problem;  // in the first record that was not consumed
-};
-
-TextRows read_text_rows(std::string_view text, const TextLayout& layout, bool complete);
+TextRecords gather_columns(std::string_view text, Dialect dialect, bool complete,
+                           const std::vector<std::size_t>& columns);
 
 }  // namespace fdikit::host
 

@@ -1,9 +1,11 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import pandas
 import pytest
 
 from fdikit import FdikitWarning, FileFormatError, read_log
+from fdikit.log import stamp_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -125,3 +127,125 @@ def test_a_log_with_the_newest_row_first_is_refused(read):
 def test_many_lost_samples_are_gaps_when_the_period_is_known(read):
     with pytest.warns(FdikitWarning, match="time jumps"):
         assert len(read("time", TIMES[np.arange(400) % 8 > 0], dt=0.015).gaps) == 49
+
+
+@pytest.mark.parametrize(
+    ("title", "seconds"),
+    [
+        *(
+            (one, 1)
+            for one in ("timestamps", "PACKET_TIMESECONDS", "Time (Sekunden)", "T [s]", "stamp")
+        ),
+        *(
+            (one, 1)
+            for one in ("Elapsed Time", "seconds_elapsed", "secs", "MET", "Tiempo (seg)", "")
+        ),
+        *((one, 1e-3) for one in ("time/msec", "Time [milli-seconds]", "TIME_MS", "tms", "T_ms")),
+        *(
+            (one, 1e-3)
+            for one in ("ms since boot", "time in millisecs", "Zeit [1e-3 s]", "timeMillis")
+        ),
+        *(
+            (one, 1e-6)
+            for one in ("TimeUS", "time (µs)", "t [μsec]", "time_usec", "timestamp_micros")
+        ),
+        *((one, 1e-9) for one in ("timeNs", "timestamp [ns]", "t_nanoseconds")),
+        ("Time (10 ms)", 0.01),
+        ("time [s/100]", 0.01),
+        ("Time (mins)", 60),
+        ("t [hrs.]", 3600),
+    ],
+)
+def test_names_and_units_however_they_are_spelled(read, title, seconds):
+    log = read(title, TIMES / seconds)
+    assert (log.dt, log.times[-1]) == pytest.approx((0.015, TIMES[-1]))
+
+
+@pytest.mark.parametrize(
+    ("title", "start", "step", "unit", "dt"),
+    [
+        ("timestamp", 112_000_000, 4000, "us", 0.004),
+        ("timestamp", 1_200_000_000, 12_000, "us", 0.012),
+        ("timestamp", 112_000_000, 500, "s", 500),
+        ("loopIteration;time", 30_000_000, 500, "us", 0.0005),
+        ("%time", 2 * 10**12, 10**7, "ns", 0.01),
+        ("time", 0, 20, "s", 20),
+        ("timestamp", 0, 3600, "s", 3600),
+        ("time (ticks)", 0, 1, "s", 1),
+    ],
+)
+def test_a_count_with_no_unit_gets_a_warning(read, title, start, step, unit, dt):
+    stamps = ["0;" * title.count(";") + str(start + step * row) for row in range(50)]
+    with pytest.warns(FdikitWarning, match=f"taken to be in '{unit}'.*--time-unit"):
+        assert read(title, stamps).dt == dt
+    assert read(title, stamps, time_unit="ms").dt == step / 1000
+
+
+def test_unix_time_is_found_under_any_name(read):
+    assert read("rx", 1_700_000_000 + 600 * np.arange(50)).dt == 600
+
+
+@pytest.mark.parametrize(
+    ("title", "form", "last"),
+    [
+        ("time", "%Y-%jT%H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("time", "%Y:%j:%H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("time", "%y/%j %H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("IRIG", "%j:%H:%M:%S.%f", "day 366 00:00:03.985"),
+        ("time", "%Y-%m-%dT%H:%M:%S.%f-05:30", "2026-01-01 00:00:03.985"),
+        ("Date;Time", "%d.%m.%Y;%H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("clock;day", "%H:%M:%S.%f;%Y-%m-%d", "2026-01-01 00:00:03.985"),
+        ("year;month;day;hour;minute;second", "%Y;%m;%d;%H;%M;%S.%f", "2026-01-01 00:00:03.985"),
+    ],
+)
+def test_dates_across_a_new_year(read, title, form, last):
+    start = datetime(2025, 12, 31, 23, 59, 58)
+    stamps = [(start + timedelta(seconds=time)).strftime(form) for time in TIMES]
+    log = read(title, stamps)
+    assert (log.dt, log.gaps, stamp_of(log.times[-1])) == (pytest.approx(0.015), (), last)
+    late = (start + timedelta(days=1, seconds=6)).strftime(form)
+    with pytest.warns(FdikitWarning, match="time jumps by 86400 s"):
+        assert read(title, [*stamps, late]).gaps == (400,)
+
+
+def test_whole_seconds_of_a_day_of_the_year(read):
+    assert read("time", [f"063:10:{row // 60:02}:{row % 60:02}" for row in range(99)]).dt == 1
+
+
+def test_a_date_that_reads_two_ways_is_reported_as_neither(read):
+    log = read("time", [f"01/02/2026 10:00:{row:02}" for row in range(9)])
+    assert stamp_of(log.times[-1]) == "10:00:08"
+
+
+@pytest.mark.parametrize("title", ["sec;nanosec", "header.stamp.secs;header.stamp.nsecs"])
+def test_seconds_beside_their_fraction(read, title):
+    stamps = ["{};{}".format(*divmod(17 * 10**17 + 10**8 * row, 10**9)) for row in range(50)]
+    assert read(title, stamps).dt == pytest.approx(0.1, rel=1e-6)
+
+
+@pytest.mark.parametrize("title", ["T", "t [°C]", "T_min", "Ts", "T (K)"])
+@pytest.mark.parametrize("slope", [0.01, -0.01])
+def test_a_steady_temperature_is_not_time_either(read, title, slope):
+    ramp = 20 + slope * np.arange(400)
+    assert read(title, ramp).dt is None
+    assert read(f"{title};t", [f"{one};{row / 4}" for row, one in enumerate(ramp)]).dt == 0.25
+
+
+def test_time_in_a_frames_index(tmp_path):
+    frame, seconds = pandas.DataFrame({"y": np.ones(50)}), np.arange(50) / 4
+    for index in (
+        pandas.Index(seconds),
+        pandas.Index(1000 * seconds, name="t_ms"),
+        pandas.to_timedelta(seconds, "s"),
+        pandas.period_range("2026-01-01", periods=50, freq="250ms"),
+        pandas.MultiIndex.from_arrays([["a"] * 50, seconds], names=["run", "time"]),
+    ):
+        assert read_log(frame.set_axis(index), [], "y").dt == 0.25
+    frame.set_axis(seconds).to_parquet(tmp_path / "log.parquet")
+    assert read_log(tmp_path / "log.parquet", [], "y").dt == 0.25
+    assert read_log(frame[frame.index % 2 == 0], [], "y").dt is None
+    dates = pandas.date_range("2026-03-29 00:00", periods=50, freq="10min", tz="Europe/Paris")
+    log = read_log(frame.set_axis(dates), [], "y")
+    assert (log.gaps, stamp_of(log.times[0])) == ((), "2026-03-29 00:00:00")
+    dates = dates.tz_convert(None)
+    assert read_log(frame.assign(date=dates.date, time=dates.time), [], "y").times[-1] == dates[-1]

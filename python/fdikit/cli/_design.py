@@ -5,12 +5,11 @@ from pathlib import Path
 
 from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
 from fdikit.cli._options import add_noise_options, name_list, number_list
-from fdikit.cli._reading import add_reading_options, monitor_blocks
+from fdikit.cli._reading import add_reading_options, healthy_log
 from fdikit.cli._terminal import progress_bar
 from fdikit.errors import InputError
 from fdikit.io import read_model
 from fdikit.io._table import column_number
-from fdikit.log import joined
 from fdikit.modal import perturbed_models
 from fdikit.monitor import Monitor
 
@@ -21,7 +20,11 @@ EXAMPLE = "fdikit design grid.json --dt 0.1 --noise-std 1e-4 --uncertainty 5 -o 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument(
-        "models", metavar="MODEL", nargs="+", type=Path, help="a .json, .npz or .mat file"
+        "models",
+        metavar="MODEL",
+        nargs="+",
+        type=Path,
+        help="a .json, .npz or .mat file, or FILE.mat:STRUCT",
     )
     add_noise_options(parser)
     parser.add_argument(
@@ -109,9 +112,6 @@ def execute(arguments: argparse.Namespace) -> None:
         )
         if arguments.calibrate:
             monitor = monitor.recalibrate(
-                [
-                    joined(list(monitor_blocks(monitor, path, arguments)))
-                    for path in arguments.calibrate
-                ]
+                [healthy_log(monitor, path, arguments) for path in arguments.calibrate]
             )
     save_and_describe(monitor, arguments)

@@ -13,11 +13,11 @@ from fdikit.cli._options import (
     name_list,
     print_json,
 )
-from fdikit.cli._reading import add_reading_options, monitor_blocks
+from fdikit.cli._reading import add_reading_options, healthy_log
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
 from fdikit.io import read_model
-from fdikit.log import Log, joined
+from fdikit.log import Log
 from fdikit.monitor import Monitor
 from fdikit.report import plot_evaluation
 from fdikit.report._figures import check_picture_name, save_figure
@@ -113,7 +113,7 @@ def _plant(monitor: Monitor, arguments: argparse.Namespace) -> ModelScenario | l
             "logs have their own noise and commands: leave out --noise-std and --input-std"
         )
     if arguments.logs:
-        return [joined(list(monitor_blocks(monitor, path, arguments))) for path in arguments.logs]
+        return [healthy_log(monitor, path, arguments) for path in arguments.logs]
     return ModelScenario(
         read_model(arguments.model), arguments.noise_std, arguments.input_std, dt=monitor.dt
     )

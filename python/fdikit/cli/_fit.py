@@ -12,7 +12,7 @@ from typing import Literal
 from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
 from fdikit.cli._options import name_list
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
-from fdikit.cli._terminal import progress_bar
+from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
 from fdikit.monitor import Monitor
 from fdikit.monitor._angles import AngleOption
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=name_list,
         action="extend",
         default=[],
-        help="the commands' columns, by name or by number from 0",
+        help="the commands' columns, by name, by a pattern such as 'motor*', or by number from 0",
     )
     parser.add_argument(
         "--outputs",
@@ -96,7 +96,16 @@ def execute(arguments: argparse.Namespace) -> None:
         paths = [_rereadable(path, cleanup) for path in arguments.logs]
         columns = arguments.inputs, arguments.outputs
         readers = [
-            log_reader(path, *columns, arguments, arguments.dt, "--dt is", progress)
+            log_reader(
+                path,
+                *columns,
+                arguments,
+                arguments.dt,
+                "--dt is",
+                progress,
+                announce=say,
+                has_no_faults=True,
+            )
             for path in paths
         ]
         parameters = Monitor._fitted(readers, request, progress)

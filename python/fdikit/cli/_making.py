@@ -7,9 +7,10 @@ from pathlib import Path
 from fdikit.cli._options import add_json_option, check_output, print_json
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
+from fdikit.io.formats import ENDINGS
 from fdikit.monitor import Monitor
 
-_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".parquet", ".xlsx", ".mat")
+_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz", *ENDINGS)
 
 
 def add_monitor_options(parser: argparse.ArgumentParser) -> None:

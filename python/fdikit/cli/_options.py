@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fdikit.errors import InputError
+from fdikit.io._models import model_file
 
 
 def name_list(text: str) -> list[str]:
@@ -33,7 +34,8 @@ def check_output(path: Path, sources: Iterable[Path] = ()) -> None:
         raise InputError(f"{path} is a folder: give the name of a file")
     if not path.resolve().parent.is_dir():
         raise InputError(f"the folder of {path} does not exist: create it first")
-    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+    files = (model_file(source)[0] for source in sources)
+    if path.exists() and any(file.exists() and path.samefile(file) for file in files):
         raise InputError(f"{path} is also an input, and would be lost: choose another name")
 
 

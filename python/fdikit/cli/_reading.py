@@ -2,17 +2,18 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from fdikit._channels import Channels, Names
 from fdikit._progress import Progress, ignore_progress
-from fdikit.cli._options import name_list
+from fdikit.cli._options import name_list, number_list
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman
 from fdikit.io._logs import LogReader
+from fdikit.io._missing_codes import declared_codes
 from fdikit.io._table import SECONDS, ReadOptions
 from fdikit.log import Log, LogLayout, joined
 from fdikit.monitor import Monitor, ObserverMonitor
@@ -39,6 +40,41 @@ def add_reading_options(parser: argparse.ArgumentParser, columns: bool = False) 
     group.add_argument("--decimal", metavar="MARK", choices=[".", ","], help="a point or a comma")
     group.add_argument("--encoding", help="such as cp1250")
     group.add_argument("--sheet", help="of a workbook")
+    group.add_argument(
+        "--missing",
+        metavar="CODE",
+        type=_codes,
+        action="extend",
+        default=[],
+        help="a number that stands for a missing value, such as -9999; give several between commas",
+    )
+
+
+def read_options(arguments: argparse.Namespace, dt: float | None = None) -> ReadOptions:
+    """Return what the arguments say of a log."""
+    return ReadOptions(
+        dt,
+        False if arguments.time == "none" else arguments.time,
+        arguments.time_unit,
+        _SEPARATORS.get(arguments.separator),
+        arguments.decimal,
+        arguments.encoding,
+        arguments.sheet,
+        declared_codes(arguments.missing),
+    )
+
+
+def reading_flags(arguments: argparse.Namespace) -> list[str]:
+    """Return those arguments as they could be typed again."""
+    names = ("time", "time_unit", "separator", "decimal", "encoding", "sheet")
+    given = [(name.replace("_", "-"), getattr(arguments, name)) for name in names]
+    given += [("missing", repr(code).removesuffix(".0")) for code in arguments.missing]
+    return [f"--{name}={value}" for name, value in given if value is not None]
+
+
+def source_of(path: Path) -> object:
+    """Return the path, or standard input for a dash."""
+    return sys.stdin.buffer if path == STANDARD_INPUT else path
 
 
 def log_reader(
@@ -50,20 +86,21 @@ def log_reader(
     owner: str,
     progress: Progress = ignore_progress,
     earlier: LogLayout | None = None,
+    *,
+    announce: Callable[[str], None] | None = None,
+    has_no_faults: bool = False,
 ) -> LogReader:
     """Return a reader that refuses any sampling period but `dt`, which is that of `owner`."""
-    options = ReadOptions(
-        dt,
-        False if arguments.time == "none" else arguments.time,
-        arguments.time_unit,
-        _SEPARATORS.get(arguments.separator),
-        arguments.decimal,
-        arguments.encoding,
-        arguments.sheet,
-    )
-    source = sys.stdin.buffer if path == STANDARD_INPUT else path
     return LogReader(
-        source, inputs, outputs, options, owner=owner, earlier=earlier, progress=progress
+        source_of(path),
+        inputs,
+        outputs,
+        read_options(arguments, dt),
+        owner=owner,
+        earlier=earlier,
+        progress=progress,
+        announce=announce,
+        has_no_faults=has_no_faults,
     )
 
 
@@ -72,24 +109,45 @@ def monitor_blocks(
     path: Path,
     arguments: argparse.Namespace,
     progress: Progress = ignore_progress,
+    *,
+    has_no_faults: bool = False,
 ) -> Iterator[Log]:
     """Yield a log's blocks with a monitor's channels."""
     columns = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
     earlier = monitor._parameters.layout if isinstance(monitor, Monitor) else LogLayout()
     if arguments.inputs or arguments.outputs:
         earlier = replace(earlier, columns=())
-    reader = log_reader(path, *columns, arguments, monitor.dt, "the monitor has", progress, earlier)
+    reader = log_reader(
+        path,
+        *columns,
+        arguments,
+        monitor.dt,
+        "the monitor has",
+        progress,
+        earlier,
+        has_no_faults=has_no_faults,
+    )
     for block in reader:
         yield _renamed(block, monitor.inputs, monitor.outputs)
-    if earlier.time and not reader.layout.time and arguments.time is None:
+    if earlier.time and not reader.is_timed and arguments.time is None:
         say(f"warning: {path} has no time column, so gaps would go unnoticed. See --time.")
 
 
+def healthy_log(monitor: Monitor, path: Path, arguments: argparse.Namespace) -> Log:
+    """Return the whole of a log that has no faults, with a monitor's channels."""
+    return joined(list(monitor_blocks(monitor, path, arguments, has_no_faults=True)))
+
+
 def model_log(kalman: ConstrainedKalman, dt: float | None, arguments: argparse.Namespace) -> Log:
-    """Return the whole log, with a filter's channels."""
+    """Return the whole log, with a filter's channels. No wear explains a code such as -9999."""
     columns = arguments.inputs or kalman.inputs, arguments.outputs or kalman.outputs
-    log = joined(list(log_reader(arguments.log, *columns, arguments, dt, "the model has")))
-    return _renamed(log, kalman.inputs, kalman.outputs)
+    reader = log_reader(arguments.log, *columns, arguments, dt, "the model has", has_no_faults=True)
+    return _renamed(joined(list(reader)), kalman.inputs, kalman.outputs)
+
+
+def _codes(text: str) -> list[float]:
+    codes = number_list(text)
+    return codes if isinstance(codes, list) else [codes]
 
 
 def _renamed(log: Log, inputs: Names, outputs: Names) -> Log:

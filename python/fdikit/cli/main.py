@@ -3,13 +3,14 @@
 import argparse
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 import fdikit
 from fdikit._text import printable
-from fdikit.cli import _demo, _design, _evaluate, _export, _fit, _health, _run
+from fdikit.cli import _demo, _design, _evaluate, _export, _fit, _health, _inspect, _run
 from fdikit.cli._terminal import say
 
 _BAD_INPUT = 2
@@ -29,6 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in {
         "demo": _demo,
+        "inspect": _inspect,
         "fit": _fit,
         "design": _design,
         "run": _run,
@@ -49,9 +51,22 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _with_codes_attached(words: Sequence[str]) -> list[str]:
+    """Keep argparse from taking the codes of `--missing -9999,-1e30` for a flag."""
+    attached: list[str] = []
+    for word in words:
+        if attached[-1:] == ["--missing"] and re.match(r"-[\d.]", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
-    arguments = build_parser().parse_args(argv)
+    arguments = build_parser().parse_args(
+        _with_codes_attached(sys.argv[1:] if argv is None else argv)
+    )
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal lacks
     try:

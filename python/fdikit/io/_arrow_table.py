@@ -1,18 +1,15 @@
-"""Reads Parquet files and data frames, both as Arrow columns."""
+"""Columns that come as Arrow arrays: those of Parquet files and of data frames."""
 
-import sys
+import contextlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fdikit import _core
 from fdikit._checks import Array, Indices
 from fdikit.errors import FileFormatError
-from fdikit.io._table import Block, Table
-
-_BLOCK_VALUES = 1 << 19
+from fdikit.io._arrow import ArrowArray, as_floats
+from fdikit.io._table import HEAD_ROWS, Block, Key, Table, block_rows, holds_numbers
+from fdikit.io.text._numbers import read_numbers
 
 
 class ArrowTable(Table):
@@ -24,31 +21,53 @@ class ArrowTable(Table):
         names: list[str],
         dated: list[bool],
         rows: int,
-        read: Callable[[list[int], int], Iterator[list[Any]]],
+        read: Callable[[list[int], int], Iterator[list[ArrowArray]]],
     ) -> None:
         super().__init__(label, len(names), names)
         self.dated = [column for column, is_dated in enumerate(dated) if is_dated]
         self._rows, self._read = rows, read
+        self._heads: dict[int, Key] = {}
+        self._zones: dict[int, np.timedelta64] = {}
 
-    def blocks(self, columns: list[int], time: int | None) -> Iterator[Block]:
+    def blocks(self, columns: list[int], keys: list[int]) -> Iterator[Block]:
         """Read the rows."""
-        import pyarrow
-
-        wanted, start = columns if time is None else [*columns, time], 0
-        try:
-            for arrays in self._read(wanted, max(_BLOCK_VALUES // len(wanted), 1000)):
+        start = 0
+        with self._guarded():
+            for arrays in self._read([*columns, *keys], block_rows(len(columns) + len(keys))):
                 places = np.arange(start, start + len(arrays[0]))
                 start += len(places)
                 values = [
-                    self._numbers(one, column, places)
-                    for one, column in zip(arrays, columns, strict=False)
+                    self._numbers(*pair, places) for pair in zip(arrays, columns, strict=False)
                 ]
-                stamps = None if time is None else self._stamps(arrays[-1], time, places)
+                stamps = [
+                    self._key(*pair) for pair in zip(arrays[len(columns) :], keys, strict=True)
+                ]
                 yield Block(np.column_stack(values), stamps, places, start / max(self._rows, 1))
-        except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-            raise _damaged(self.label, error) from None
 
-    def _numbers(self, array: Any, column: int, places: Indices) -> Array:  # noqa: ANN401
+    def head(self, column: int) -> Key:
+        """Return a column's first rows, or none if they are neither numbers, times nor text."""
+        if column not in self._heads:
+            self._heads[column] = np.empty(0)
+            with contextlib.suppress(FileFormatError, StopIteration), self._guarded():
+                self._heads[column] = self._key(next(self._read([column], HEAD_ROWS))[0], column)
+        return self._heads[column]
+
+    def is_text(self, column: int) -> bool:
+        """Tell whether a column holds no numbers."""
+        return not holds_numbers(self.head(column)) or not len(self.head(column))
+
+    @contextlib.contextmanager
+    def _guarded(self) -> Iterator[None]:
+        import pyarrow
+
+        try:
+            yield
+        except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+            raise FileFormatError(
+                f"{self.label} cannot be read ({str(error).strip()[:200]}): save it again"
+            ) from None
+
+    def _numbers(self, array: ArrowArray, column: int, places: Indices) -> Array:
         import pyarrow
 
         array = _plain(array)
@@ -56,100 +75,45 @@ class ArrowTable(Table):
             raise FileFormatError(
                 f"{self.label}: {self.title(column)} holds {array.type}: pick a column of numbers"
             )
-        try:
-            return np.asarray(
-                array.cast(pyarrow.float64(), safe=False).to_numpy(zero_copy_only=False)
-            )
-        except pyarrow.ArrowInvalid:
-            cells = [cell or "" for cell in array.cast(pyarrow.string()).to_pylist()]
-        numbers = [_core.read_number(cell.encode(), ".") for cell in cells]
-        if None in numbers:
-            row = numbers.index(None)
+        with contextlib.suppress(pyarrow.ArrowInvalid):
+            return as_floats(array.cast(pyarrow.float64(), safe=False))
+        text = array.cast(pyarrow.string()).fill_null("")
+        values, wrong = read_numbers(text.cast(pyarrow.large_binary()), ".")
+        if wrong.any():
+            row = int(wrong.argmax())
             raise self.error(
                 places[row],
-                f"{cells[row][:60]!r} in {self.title(column)} is not a number: mend it, or make it "
-                "NaN if the value is missing",
+                f"{text[row].as_py()[:60]!r} in {self.title(column)} is not a number: mend it, or "
+                "make it NaN if the value is missing",
             )
-        return np.array(numbers, float)
+        return values
 
-    def _stamps(self, array: Any, column: int, places: Indices) -> Any:  # noqa: ANN401
+    def _key(self, array: ArrowArray, column: int) -> Key:
         import pyarrow
 
         array, types = _plain(array), pyarrow.types
         if types.is_time(array.type):
             return array.cast(pyarrow.string())
         if types.is_temporal(array.type):
-            return array.to_numpy(zero_copy_only=False)
+            return array.to_numpy(zero_copy_only=False) + self._zone(array, column)
         try:
-            return self._numbers(array, column, places)
+            return self._numbers(array, column, np.arange(len(array)))
         except FileFormatError:
             return array.cast(pyarrow.string())
 
+    def _zone(self, array: ArrowArray, column: int) -> np.timedelta64:
+        """Return the first stamp's offset from UTC. It is kept, so that summer time is no gap."""
+        import pyarrow.compute
 
-def parquet_table(path: Path) -> ArrowTable:
-    """Open a Parquet file."""
-    import pyarrow
-    import pyarrow.parquet
-
-    def opened(stream: Any) -> Any:  # noqa: ANN401
-        # Buffered reads keep the memory from growing with a row group.
-        return pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 18, pre_buffer=False)
-
-    with path.open("rb") as stream:
-        try:
-            file = opened(stream)
-            schema, rows = file.schema_arrow, file.metadata.num_rows
-            names = schema.names
-        except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-            raise _damaged(str(path), error) from None
-
-    def read(columns: list[int], size: int) -> Iterator[list[Any]]:
-        chosen = [names[column] for column in columns]
-        if any(names.count(name) > 1 for name in chosen):
-            raise FileFormatError(f"{path} has two columns of one name: rename one of them")
-        with path.open("rb") as stream:
-            for batch in opened(stream).iter_batches(size, columns=chosen, use_threads=False):
-                yield [batch.column(name) for name in chosen]
-
-    dated = [pyarrow.types.is_temporal(field.type) for field in schema]
-    return ArrowTable(str(path), names, dated, rows, read)
+        if column not in self._zones and getattr(array.type, "tz", None):
+            first = array.drop_null()[:1]
+            for offset in pyarrow.compute.local_timestamp(first).to_numpy() - first.to_numpy():
+                self._zones[column] = offset
+        return self._zones.get(column, np.timedelta64(0, "D"))
 
 
-def frame_table(frame: Any) -> ArrowTable | None:  # noqa: ANN401
-    """Wrap a pandas or a Polars frame, or return None for anything else."""
-    pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
-    if pandas is not None and isinstance(frame, pandas.DataFrame):
-        columns = [frame.iloc[:, index] for index in range(frame.shape[1])]
-        if frame.index.nlevels == 1 and (frame.index.name or frame.index.dtype.kind in "mM"):
-            columns.append(frame.index.to_series(name=frame.index.name or "index"))
-        dated, convert = [one.dtype.kind in "mM" for one in columns], _from_pandas
-    elif polars is not None and isinstance(frame, polars.DataFrame):
-        columns = frame.get_columns()
-        dated, convert = [one.dtype.is_temporal() for one in columns], polars.Series.to_arrow
-    else:
-        return None
-
-    def read(chosen: list[int], size: int) -> Iterator[list[Any]]:
-        yield [convert(columns[column]) for column in chosen]
-
-    return ArrowTable("the frame", [str(one.name) for one in columns], dated, len(frame), read)
-
-
-def _from_pandas(series: Any) -> Any:  # noqa: ANN401
-    import pyarrow
-
-    try:
-        return pyarrow.array(series, from_pandas=True)
-    except pyarrow.ArrowException:  # numbers mixed with text
-        return pyarrow.array(series.astype(str), from_pandas=True)
-
-
-def _plain(array: Any) -> Any:  # noqa: ANN401
+def _plain(array: ArrowArray) -> ArrowArray:
     import pyarrow
 
     array = array.combine_chunks() if isinstance(array, pyarrow.ChunkedArray) else array
     return array.dictionary_decode() if pyarrow.types.is_dictionary(array.type) else array
-
-
-def _damaged(label: str, cause: Exception) -> FileFormatError:
-    return FileFormatError(f"{label} cannot be read ({str(cause).strip()[:200]}): save it again")

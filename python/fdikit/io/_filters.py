@@ -11,8 +11,8 @@ from fdikit._checks import Array, dense_array, real_array
 from fdikit.errors import FileFormatError, InputError
 from fdikit.health import ConstrainedKalman
 from fdikit.health._constraints import checked_rows
-from fdikit.io._array_files import names_from
 from fdikit.io._models import entry, model_from, read_variables
+from fdikit.io._variables import names_from
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,25 @@
 """Reads logs, whole or a block at a time, from any kind of table."""
 
-import io
-import os
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal, cast
 
 import numpy as np
 
-from fdikit._channels import (
-    Channel,
-    Channels,
-    Names,
-    default_names,
-    find_channel,
-    folded,
-    listed,
-)
+from fdikit._channels import Channel, Channels, Names, folded
+from fdikit._checks import Array
 from fdikit._progress import Progress, ignore_progress
-from fdikit.errors import FdikitWarning, FileFormatError, InputError
-from fdikit.io._array_table import ArrayTable
-from fdikit.io._arrow_table import frame_table, parquet_table
-from fdikit.io._decoding import text_chunks
-from fdikit.io._table import ReadOptions, Table, TimeUnit, Wanted, column_number
-from fdikit.io._text_table import TextTable
-from fdikit.io._time_column import find_time_column
-from fdikit.io._timing import Timing
-from fdikit.io._workbooks import workbook_table
+from fdikit.errors import FileFormatError, InputError
+from fdikit.io._instances import InstanceTable, picked_instances, warn_of_zigzags
+from fdikit.io._missing_codes import CodeWatch, declared_codes, without_codes
+from fdikit.io._selection import Selection, free_columns, select
+from fdikit.io._table import ReadOptions, Request, Table, TimeUnit, Wanted
+from fdikit.io.formats import open_table
+from fdikit.io.time._alignment import Alignment
+from fdikit.io.time._base import TimeBase
+from fdikit.io.time._column import steady_columns
+from fdikit.io.time._timing import Timing
 from fdikit.log import Log, LogLayout, joined
 
 
@@ -45,6 +35,7 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: float | Iterable[float] | None = None,
 ) -> Log:
     """Read a log from a file or a data frame.
 
@@ -53,16 +44,19 @@ def read_log(
     Parameters
     ----------
     path : str or path, or a pandas or Polars frame
-        Delimited text, or a .parquet, .npy, .npz, .mat or .xlsx file.
+        Delimited text, which may be gzipped; a PX4, ArduPilot, ROS, TDMS, MDF or LabVIEW log; or a
+        Parquet, NumPy, MATLAB, HDF5 or Excel file. Some need an extra, which the error names.
     inputs, outputs : list of str or int
         The columns that hold the commands and the readings, by name or by index from 0. Case and
-        surrounding spaces are ignored.
+        surrounding spaces are ignored. A name is ``topic.field``, or just the field if that is
+        unique. A pattern with ``*`` or ``?`` picks several.
     dt : float, optional
         The sampling period in seconds. A time column must agree with it.
     time : str or int, or False, optional
         The time column. By default it is found by its name. False ignores it.
     time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
-        For a time column of numbers. By default, what its name or a row of units says, or seconds.
+        For a time column of numbers. By default, what its name or a row of units says. If
+        neither does, seconds or the logger's usual unit, with a warning where that is in doubt.
     separator : str, optional
         A comma, a semicolon, a tab, a bar, or a space for any run of spaces.
     decimal : {".", ","}, optional
@@ -70,13 +64,16 @@ def read_log(
         Needed only for accented names in a code page, when columns are picked by index.
     sheet : str, optional
         Needed only if several sheets of a workbook hold such a log.
+    missing : float or list of float, optional
+        Codes that stand for a missing value, such as -9999.
 
     Returns
     -------
     Log
         Blank and infinite cells are missing data. Its `gaps` are where time jumps, repeats or goes
         back. Rows that are partial messages, such as commands and readings with stamps of their
-        own, are merged into one row for each cycle of the fastest.
+        own, are merged into one row for each cycle of the fastest, and so are topics with their own
+        clocks. Its `times` are the log's own.
 
     Raises
     ------
@@ -86,9 +83,11 @@ def read_log(
     Warns
     -----
     FdikitWarning
-        Of gaps, of merged rows, and of a last line that is cut short.
+        Of gaps, merged rows, rows that are left out, a file that is cut short, a unit of time that
+        had to be guessed, and values that look like undeclared codes.
     """
-    options = ReadOptions(dt, time, time_unit, separator, decimal, encoding, sheet)
+    codes = declared_codes(missing)
+    options = ReadOptions(dt, time, time_unit, separator, decimal, encoding, sheet, codes)
     return joined(list(LogReader(path, inputs, outputs, options)))
 
 
@@ -96,7 +95,8 @@ class LogReader:
     """Yields a log as consecutive blocks, each time that it is iterated.
 
     `earlier` is how a like file was read, which serves where this one has no names. `layout` is how
-    this one was.
+    this one was. `announce` is told once where its time came from. A log that `has_no_faults` can
+    hold a usual code such as -9999 only where a value is missing.
     """
 
     def __init__(
@@ -109,103 +109,124 @@ class LogReader:
         owner: str = "dt is",
         earlier: LogLayout | None = None,
         progress: Progress = ignore_progress,
+        announce: Callable[[str], None] | None = None,
+        has_no_faults: bool = False,
     ) -> None:
+        self._announce, self._has_no_faults = announce, has_no_faults
         self._source, self._options, self._owner = source, options, owner
         self._sides = [_as_list(inputs), _as_list(outputs)]
         self._earlier, self._progress = earlier or LogLayout(), progress
-        self.layout = LogLayout()
+        self.layout, self.is_timed = LogLayout(), False
         if not self._sides[1]:
             raise InputError("a log needs at least one output: name its column in outputs")
 
     def __iter__(self) -> Iterator[Log]:
         with ExitStack() as cleanup:
             table = self._opened(cleanup)
-            columns, inputs, outputs, time, sure = self._picked(table)
-            options, rows = self._options, 0
-            if time is not None and _label(table, time) == self._earlier.time:
-                unit = cast(TimeUnit | None, self._earlier.time_unit or None)
-                options = replace(options, time_unit=options.time_unit or unit)
-            timing = Timing(table, time, sure, options, self._owner)
-            for values, gaps, share_read in timing.samples(columns):
-                u, y = np.hsplit(values, [len(inputs)])
-                if len(y):
+            options = self._options_for(table)
+            picked = select(table, self._sides_for(table), options.time)
+            options = self._with_earlier_unit(options, table, picked)
+            base = self._time_base(table, picked, options)
+            watch, rows = CodeWatch(len(picked.columns)), 0
+            for part in base.samples():
+                if len(part.values):
+                    values = without_codes(part.values, options.missing)
+                    values = self._watched(values, watch, table, picked.inputs + picked.outputs)
+                    u, y = np.hsplit(values, [len(picked.inputs)])
+                    if not rows:
+                        self._begin(table, picked, base, y)
+                    gaps = [row for row in part.gaps if rows + row]
                     yield Log(
-                        u, y, timing.dt, inputs, outputs, gaps=[row for row in gaps if rows + row]
+                        u, y, base.dt, picked.inputs, picked.outputs, gaps=gaps, times=part.times
                     )
-                rows += len(y)
-                self._progress(share_read)
+                rows += len(part.values)
+                self._progress(part.share_read)
             if not rows:
                 raise FileFormatError(f"{table.label} has no rows: check that it is the right one")
             self.layout = LogLayout(
-                () if table.names else tuple(columns),
-                "" if timing.column is None else _label(table, timing.column),
+                () if table.names else tuple(picked.columns),
+                "" if base.column is None else _time_label(table, base.column, options),
                 options.time_unit or "",
+                options.missing,
             )
+            self.is_timed = bool(base.account)
 
     def _opened(self, cleanup: ExitStack) -> Table:
-        source, options = self._source, self._options
-        wanted = Wanted.of([*self._sides[0], *self._sides[1], *filter(None, [options.time])])
-        if isinstance(source, io.BufferedIOBase):
-            label = "standard input" if getattr(source, "name", "") == "<stdin>" else "the stream"
-            chunks = text_chunks(source, label, options.encoding)
-            return TextTable(chunks, label, wanted, options, lambda: 0.0)
-        if table := frame_table(source):
-            return table
-        if not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"expected a path, or a pandas or Polars frame, not {type(source).__name__}: wrap "
-                "arrays as fdikit.Log(u, y)"
-            )
-        path = Path(source)
-        suffix = path.suffix.lower()
-        if suffix in (".npy", ".npz", ".mat"):
-            return ArrayTable(path)
-        if suffix in (".parquet", ".pq"):
-            return parquet_table(path)
-        if suffix in (".xlsx", ".xlsm"):
-            return workbook_table(path, wanted, options, cleanup)
-        stream = cleanup.enter_context(path.open("rb"))
-        size = os.fstat(stream.fileno()).st_size if stream.seekable() else 0
-        chunks = text_chunks(stream, str(path), options.encoding)
-        return TextTable(chunks, str(path), wanted, options, lambda: size and stream.tell() / size)
+        wanted = Wanted.of([*self._sides[0], *self._sides[1], *filter(None, [self._options.time])])
+        table = open_table(self._source, Request(wanted, self._options, cleanup))
+        instances = picked_instances(table, wanted.names)
+        return InstanceTable(table, instances) if instances else table
 
-    def _picked(self, table: Table) -> tuple[list[int], Names, Names, int | None, bool]:
-        """Return the channels' columns and names, the time column, and whether that is sure."""
-        sides, count = self._sides, len(self._sides[0])
-        earlier, asked = self._earlier, self._options.time
-        if table.names is None and earlier.columns:
-            sides = [list(earlier.columns[:count]), list(earlier.columns[count:])]
-        if asked is None and earlier.time and _holds(table, earlier.time):
-            asked = earlier.time
-        try:
-            found = [[pair for one in side for pair in _columns(table, one)] for side in sides]
-            columns = [column for side in found for column, _ in side]
-            time, sure = find_time_column(table, columns)
-            if asked is not None:
-                time, sure = None if asked is False else _columns(table, asked)[0][0], True
-        except InputError as error:
-            raise FileFormatError(f"{table.label}: {error}") from None
-        taken = [*columns, time]
-        if repeated := [one for one in columns if taken.count(one) > 1]:
-            raise InputError(
-                f"{table.label}: {table.title(repeated[0])} is picked twice: pick it once"
+    def _sides_for(self, table: Table) -> list[list[Channel]]:
+        columns, count = self._earlier.columns, len(self._sides[0])
+        if table.names is None and columns:
+            return [list(columns[:count]), list(columns[count:])]
+        return self._sides
+
+    def _options_for(self, table: Table) -> ReadOptions:
+        options, earlier = self._options, self._earlier
+        if options.time is None and earlier.time and _holds(table, earlier.time):
+            options = replace(options, time=earlier.time)
+        return replace(options, missing=tuple(dict.fromkeys(options.missing + earlier.missing)))
+
+    def _with_earlier_unit(
+        self, options: ReadOptions, table: Table, picked: Selection
+    ) -> ReadOptions:
+        labels = [_label(table, topic.time.parts[0]) for topic in picked.topics if topic.time]
+        if options.time_unit or self._earlier.time not in labels:
+            return options
+        return replace(options, time_unit=cast(TimeUnit | None, self._earlier.time_unit or None))
+
+    def _time_base(self, table: Table, picked: Selection, options: ReadOptions) -> TimeBase:
+        if len(picked.topics) > 1:
+            return Alignment(table, picked.topics, options, self._owner)
+        return Timing(table, picked.columns, picked.topics[0].time, options, self._owner)
+
+    def _watched(self, values: Array, watch: CodeWatch, table: Table, names: Names) -> Array:
+        for one in watch.feed(values):
+            table.warn(None, one.message(names[one.channel], self._has_no_faults and one.is_usual))
+        codes = [one for one in watch.suspects if self._has_no_faults and one.is_usual]
+        values = values.copy() if codes else values
+        for one in codes:
+            values[values[:, one.channel] == one.value, one.channel] = np.nan
+        return values
+
+    def _begin(self, table: Table, picked: Selection, base: TimeBase, readings: Array) -> None:
+        if not table.clocks:
+            warn_of_zigzags(table, readings, picked.outputs)
+        announce, self._announce = self._announce, None
+        if announce and base.account:
+            announce(f"{table.label}: time is {base.account}; a row lasts {base.dt:.6g} s")
+        elif announce and self._options.time is False:
+            announce(f"{table.label}: no time column is used")
+        elif announce:
+            free = free_columns(table, table.topics[picked.columns[0]], picked.columns)
+            steady = steady_columns(table, free)
+            advice = (
+                f" If {table.title(steady[0])} is time, give --time." if steady else " See --time."
             )
-        inputs, outputs = (
-            tuple(
-                name or default
-                for (_, name), default in zip(side, default_names(prefix, len(side)), strict=True)
+            announce(
+                f"warning: {table.label}: no time column was found, so gaps would go unnoticed."
+                + advice
             )
-            for side, prefix in zip(found, "uy", strict=True)
-        )
-        return columns, inputs, outputs, time, sure
 
 
 def _label(table: Table, column: int) -> str:
-    return table.names[column] if table.names and column < len(table.names) else str(column)
+    return table.name(column) or str(column)
+
+
+def _time_label(table: Table, column: int, options: ReadOptions) -> str:
+    """Return what finds the time in a like file. One name may serve several topics."""
+    is_shared = table.is_nested and isinstance(options.time, str)
+    return str(options.time) if is_shared else _label(table, column)
 
 
 def _holds(table: Table, label: str) -> bool:
-    return folded(label) in (folded(_label(table, column)) for column in range(table.width))
+    labels = [_label(table, column) for column in range(table.width)]
+    if table.is_nested:
+        return any(f".{one}".endswith(f".{label}") for one in labels)
+    # In another case, a single letter is another quantity.
+    return label in labels if len(label) == 1 else folded(label) in map(folded, labels)
 
 
 def _as_list(columns: Channels | None) -> list[Channel]:
@@ -216,30 +237,3 @@ def _as_list(columns: Channels | None) -> list[Channel]:
         if isinstance(columns, Iterable) and not isinstance(columns, str)
         else [columns]
     )
-
-
-def _columns(table: Table, pick: Channel) -> list[tuple[int, str]]:
-    """Return the column or the group that is picked, with a name for each or else a blank."""
-    names = table.names or []
-    is_name = isinstance(pick, str) and folded(pick) in map(folded, names)
-    if isinstance(pick, str) and not is_name and folded(pick) in table.groups:
-        return [(column, names[column] if names else "") for column in table.groups[folded(pick)]]
-    if isinstance(pick, str) and (is_name or column_number(pick) is None):
-        if not names:
-            raise InputError(
-                f"there is no header that holds {listed([pick])}: pick the columns by number, "
-                "from 0 (--inputs and --outputs)"
-            )
-        return [(find_channel(pick, names, "column"), pick.strip())]
-    column = find_channel(
-        int(pick) if isinstance(pick, str) else pick, [""] * table.width, "column"
-    )
-    name = names[column].strip() if column < len(names) else ""
-    if name in table.guessed_names:
-        warnings.warn(
-            f"{table.label} is not UTF-8, so a name is read as Western European: {name!r}. If that "
-            "is wrong, give --encoding (encoding=).",
-            FdikitWarning,
-            stacklevel=2,
-        )
-    return [(column, name if [one.strip() for one in names].count(name) == 1 else "")]

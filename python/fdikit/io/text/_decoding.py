@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from fdikit.errors import FileFormatError
+from fdikit.io.text._gzip import GZIP_START, unpacked_lines
 
 _CHUNK_BYTES = 1 << 20
 # UTF-32's little-endian mark starts with UTF-16's.
@@ -23,13 +24,11 @@ CODE_PAGES = (
 
 
 def text_chunks(stream: io.BufferedIOBase, label: str, encoding: str | None) -> Iterator[bytes]:
-    """Yield the text as it arrives. A wide or a stated encoding becomes UTF-8."""
-    start = b""
-    while len(start) < 64 and (more := stream.read1(_CHUNK_BYTES)):
-        start += more
-    chunks = itertools.chain(
-        [start.removeprefix(codecs.BOM_UTF8)], iter(lambda: stream.read1(_CHUNK_BYTES), b"")
-    )
+    """Yield the text as it arrives, unpacked. A wide or a stated encoding becomes UTF-8."""
+    start, rest = _started(iter(lambda: stream.read1(_CHUNK_BYTES), b""))
+    if start.startswith(GZIP_START):
+        start, rest = _started(unpacked_lines(itertools.chain([start], rest), label))
+    chunks = itertools.chain([start.removeprefix(codecs.BOM_UTF8)], rest)
     encoding = _marked_encoding(start) or encoding or _wide_encoding(start[:64])
     if encoding is None:
         yield from chunks
@@ -54,6 +53,14 @@ def decoded(cell: bytes, code_page: str = CODE_PAGES[0]) -> str:
     except UnicodeDecodeError:
         text = cell.decode(code_page, "replace")
     return text.replace('""', '"').strip()
+
+
+def _started(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Return enough bytes to tell what they are, and the rest."""
+    start = b""
+    while len(start) < 64 and (more := next(chunks, b"")):
+        start += more
+    return start, chunks
 
 
 def _marked_encoding(start: bytes) -> str | None:

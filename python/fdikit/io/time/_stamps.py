@@ -1,4 +1,4 @@
-"""Turns date-times, however they are written, into seconds from the first."""
+"""Turns date-times, however they are written, into seconds."""
 
 import contextlib
 import re
@@ -15,6 +15,10 @@ _STAMP = (
     r"(?:[.,:](?P<fraction>\d{1,18}))? ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?"
     r"(?:(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
 )
+# IRIG and CCSDS count the days of the year, with or without the year.
+_DAY_OF_YEAR = r"^((?:\d{4}[-/:. ]?|\d\d[-/:])?\d{3})[-/:_ ](\d\d:\d\d:\d\d)"
+_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?$")
+_ORDINAL_OF_1970 = 719163
 _DURATION_WORDS = {"sec": 1.0, "min": 60.0, "hr": 3600.0}  # as MATLAB writes them
 _DATE_ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d")
 _WORDED_ORDERS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
@@ -25,10 +29,12 @@ class BadStampError(Exception):
 
 
 class StampReader:
-    """Reads the blocks of one time column in order. Only differences between stamps are kept."""
+    """Reads the blocks of one time column in order, as seconds after `origin`."""
 
     def __init__(self) -> None:
-        self._origin: np.datetime64 | None = None
+        self.origin: np.generic = np.float64(0)
+        self._midnight: np.datetime64 | None = None  # before the first stamp
+        self._zone: np.timedelta64 | None = None  # the first stamp's, in which all are given
         self._readings: dict[str, int] = {}  # the last date, in each order that fits it
         self._day = 0
         self._last_clock = np.nan
@@ -56,15 +62,28 @@ class StampReader:
 
     def _from_date_times(self, stamps: Any) -> Array:  # noqa: ANN401
         known = stamps[~np.isnat(stamps)]
-        if self._origin is None and not len(known):
+        if stamps.dtype.kind == "m":
+            return np.asarray(stamps / np.timedelta64(1, "s"))
+        if self._midnight is None and not len(known):
+            self.origin = np.datetime64(0, "us")
             return np.full(len(stamps), np.nan)
-        self._origin = known[0] if self._origin is None else self._origin
-        return np.asarray((stamps - self._origin) / np.timedelta64(1, "s"))
+        if self._midnight is None:
+            self._midnight = known[0].astype("M8[D]")
+            self._set_origin(self._midnight)
+        return np.asarray((stamps - self._midnight) / np.timedelta64(1, "s"))
+
+    def _set_origin(self, midnight: Any) -> None:  # noqa: ANN401
+        self.origin = midnight + (self._zone or np.timedelta64(0, "us"))
 
     def _from_text(self, stamps: Any) -> Array:  # noqa: ANN401
         import pyarrow
         import pyarrow.compute
 
+        if self._zone is None:
+            found = _ZONE.search(stamps[0].as_py())
+            sign, hours, rest = found.groups("0") if found else ("+", "0", "0")
+            minutes = int(sign + "1") * (60 * int(hours) + int(rest))
+            self._zone = np.timedelta64(60_000_000 * minutes, "us")
         for region in (None, "UTC") if not self._readings and np.isnan(self._last_clock) else ():
             # Arrow reads ISO 8601 ten times as fast as the pattern does.
             with contextlib.suppress(pyarrow.ArrowInvalid):
@@ -80,6 +99,8 @@ class StampReader:
             ):
                 numbers = pyarrow.compute.utf8_slice_codeunits(stamps, 0, -len(word) - 1)
                 return np.asarray(seconds * numbers.cast(pyarrow.float64()).to_numpy())
+        if re.match(_DAY_OF_YEAR, stamps[0].as_py()):
+            stamps = pyarrow.compute.replace_substring_regex(stamps, _DAY_OF_YEAR, r"\1T\2")
         parts = pyarrow.compute.extract_regex(stamps, _STAMP)
         if parts.null_count:
             raise BadStampError(int(parts.is_null().to_numpy(zero_copy_only=False).argmax()))
@@ -106,6 +127,7 @@ class StampReader:
         if (dated != dated[0]).any():
             raise BadStampError(int(np.argmax(dated != dated[0])))
         if not dated[0]:
+            self._set_origin(np.timedelta64(0, "us"))
             return self._unwrapped(clock, 3600.0 if short.all() else _DAY)
         return clock + _DAY * self._days(parts.field("date").dictionary_encode())
 
@@ -119,27 +141,50 @@ class StampReader:
         codes = dates.indices.to_numpy()
         starts = np.flatnonzero(np.diff(codes, prepend=-1))
         days = []
+        if self._midnight is not None and not self._readings:  # Arrow read the blocks before
+            self._readings = _readings(str(self._midnight))
         for start in starts:
             readings = _readings(dates.dictionary[codes[start]].as_py())
             # Whether 01/02 is in January matters only for the step to the next date: take the
             # least.
             steps = [
-                readings[order] - self._readings[order]
+                _step(order, self._readings[order], readings[order])
                 for order in readings
                 if order in self._readings
             ]
             if not readings or (self._readings and not steps):
                 raise BadStampError(int(start))
+            if not self._readings:
+                self._set_origin(_midnight(readings))
             self._day += min(steps, key=abs, default=0)
             self._readings = readings
             days.append(self._day)
         return np.repeat(np.array(days, float), np.diff(starts, append=len(codes)))
 
 
+def _step(order: str, before: int, after: int) -> int:
+    new_year = order == "day of year" and before - after > 300
+    return after - before + max(before, 365) * new_year
+
+
+def _midnight(readings: dict[str, int]) -> np.generic:
+    """Return the first day. A date that reads two ways is not reported as either."""
+    days = set(readings.values())
+    if readings.keys() & {"elapsed", "day of year"}:
+        return np.timedelta64(min(days.pop(), 10**6), "D")
+    is_clear = len(days) == 1
+    return np.datetime64(days.pop() - _ORDINAL_OF_1970, "D") if is_clear else np.timedelta64(0, "D")
+
+
 def _readings(date: str) -> dict[str, int]:
     """Return a date's day number in each order that fits it."""
     if elapsed := re.fullmatch(r"(\d{1,9}) days?", date):
         return {"elapsed": int(elapsed[1])}
+    if ordinal := re.fullmatch(r"(?:(\d{4})[-/:. ]?|(\d\d)[-/:])?(\d{3})", date):
+        year, day = int(ordinal[1] or 0) or 2000 + int(ordinal[2] or 0), int(ordinal[3])
+        if not ordinal[1] and not ordinal[2]:
+            return {"day of year": day} if day <= 366 else {}
+        return {"ordinal": datetime(year, 1, 1).toordinal() + day - 1} if 0 < day <= 366 else {}
     words, found = " ".join(re.split(r"[-/., ]+", date.strip("[]., "))), {}
     for order in _WORDED_ORDERS if re.search("[A-Za-z]", words) else _DATE_ORDERS:
         try:

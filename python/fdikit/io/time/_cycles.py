@@ -1,6 +1,6 @@
 """Tells whether a table's rows are partial messages, and finds the cycle that they follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,10 +59,16 @@ def find_cycle(times: Array, present: Mask) -> Cycle | None:
     period, doubt = paces[lead]
     if not _are_messages(times, present, lead, period):
         return None
-    phases = _phases(times, present, lead, period)
     fast = np.array([one in paces and paces[one][0] < 1.1 * period for one in range(len(counts))])
+    return replace(cycle_around(times, present, lead, period, fast), doubt=doubt)
+
+
+def cycle_around(times: Array, present: Mask, lead: int, period: float, fast: Mask) -> Cycle:
+    """Return the cycle of the lead, with the place of each fast channel that keeps in step."""
+    phases = _phases(times, present, lead, period)
+    phases[lead] = 0.0
     first, opening = _opening(phases, fast)
-    return Cycle(period, doubt, lead, first, np.where(fast, (phases - opening) % 1, np.nan))
+    return Cycle(period, 0.0, lead, first, np.where(fast, (phases - opening) % 1, np.nan))
 
 
 def _pace(times: Array) -> tuple[float, float] | None:

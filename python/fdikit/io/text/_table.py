@@ -2,16 +2,19 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from fdikit import _core
+import numpy as np
+
 from fdikit._limits import LONGEST_LINE
-from fdikit.errors import FdikitWarning, FileFormatError
-from fdikit.io._decoding import decoded
-from fdikit.io._table import Block, ReadOptions, Table, Wanted
-from fdikit.io._text_layout import SAMPLE_RECORDS, Guess, Record, best_guess
+from fdikit.errors import FileFormatError
+from fdikit.io._arrow import cells_from
+from fdikit.io._table import HEAD_ROWS, Block, Key, LeftOut, ReadOptions, Table, Wanted
+from fdikit.io.text._decoding import decoded
+from fdikit.io.text._layout import SAMPLE_RECORDS, Guess, Record, best_guess, split_records
+from fdikit.io.text._numbers import NO_MARK, read_numbers
+from fdikit.io.text._rows import Layout, Problem, Rows, as_text, read_rows
 
 # Enough to tell the layout and the sampling period. A pipe is not kept waiting for more.
 _FEWEST_ROWS = 32
@@ -20,22 +23,7 @@ _LARGEST_SAMPLE = 8 * LONGEST_LINE
 _ROWS_TO_COMPARE, _RECENT_BYTES = 200, 1 << 16
 _GROUPED = re.compile(rb"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CONTROLS, _MOST_CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]"), 8
-# Stands for the decimal mark while there have been only whole numbers.
-_NO_MARK = "\x7f"
 _END_PADDING = b"\x00\x1a \t"
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """See TextLayout in text_rows.hpp."""
-
-    separator: str
-    decimal: str
-    fewest_cells: int
-    most_cells: int
-    starts_with_text: bool
-    columns: list[int]
-    text_column: int | None
 
 
 class TextTable(Table):
@@ -60,8 +48,7 @@ class TextTable(Table):
         if not guess.tail or not guess.rows:
             raise FileFormatError(
                 f"{label} has no rows of numbers in its first {SAMPLE_RECORDS} lines: check that "
-                "it "
-                "is the right file"
+                "it is the right file"
             )
         if guess.separator == " " and names and not guess.fits:
             if guess.named:
@@ -70,7 +57,8 @@ class TextTable(Table):
                     f"the header has {len(names)} names for {guess.width} columns: put quotes "
                     "around names with spaces in them, name every column, or pick them by number",
                 )
-            self.names, self.width = None, guess.width
+            self.names, self.width, self.own_width = None, guess.width, guess.width
+        self.header_start = guess.header_start
         self.guessed_names = {
             decoded(title)
             for title in guess.header or ()
@@ -83,20 +71,44 @@ class TextTable(Table):
             for column, cell in enumerate(guess.tail[0].cells)
             if re.search(rb"\d:\d\d:\d\d", cell)
         ]
+        self.texts = list(filter(guess.is_text, range(self.width)))
+        self._heads: dict[int, Key] = {}
 
-    def blocks(self, columns: list[int], time: int | None) -> Iterator[Block]:
-        """Read the rows."""
-        self._layout = self._layout_for(columns, time)
+    def head(self, column: int) -> Key:
+        """Return a column's first rows, as the sample has them."""
+        if column not in self._heads:
+            rows = [one.cells for one in self._guess.rows[:HEAD_ROWS] if not one.comment]
+            cells = [row[column] if column < len(row) else b"" for row in rows]
+            content = b"".join(cells)
+            array = cells_from(np.cumsum([0, *map(len, cells)]), content)
+            mark = "," if content.count(b",") > content.count(b".") else "."
+            is_text = column in self.texts
+            self._heads[column] = as_text(array) if is_text else read_numbers(array, mark)[0]
+        return self._heads[column]
+
+    def blocks(self, columns: list[int], keys: list[int]) -> Iterator[Block]:
+        """Read the rows, and then say which were left out."""
+        self._columns, self._keys = columns, keys
+        self._layout = self._layout_for(columns, keys)
+        self._summaries, self._commented = LeftOut("row"), LeftOut("row")
+        self._words_seen: set[bytes] = set()
+        yield from self._all_blocks()
+        self._summaries.report(self, "a row of totals or of calibration is no sample")
+        self._commented.report(self, "a row is commented out")
+
+    def _all_blocks(self) -> Iterator[Block]:
         first = self._guess.rows[0]
-        self._line, self._count = first.line + 1, len(columns)
+        self._line = first.line + 1
+        self._problem: Problem | None = None
         counting = [str(one).encode() for one in range(self.width)]
         if self.names is None and self.width > 1 and first.cells == counting:
-            self._warn(self._line, "it is read as data. If it numbers the columns, remove it.")
+            self.warn(self._line, "it is read as data. If it numbers the columns, remove it.")
         pending, recent, chunk = b"", b"", self._sample[first.start :]
         while chunk:
-            text = pending + chunk
-            block, used = self._read(text, complete=False)
-            yield block
+            text, used = pending + chunk, 0
+            if b"\n" in chunk or b"\r" in chunk:
+                block, used = self._read(text, complete=False)
+                yield block
             pending, recent = (
                 text[used:],
                 (recent + text[max(used - _RECENT_BYTES, 0) : used])[-_RECENT_BYTES:],
@@ -110,9 +122,9 @@ class TextTable(Table):
                 chunk = chunk.removeprefix(b"\n") or next(self._chunks, b"")
         end = max(pending.rfind(b"\n"), pending.rfind(b"\r")) + 1
         last = pending[end:].rstrip(_END_PADDING.replace(self._layout.separator.encode(), b""))
-        for text, unfinished in ((pending[:end], False), (last, bool(last))):
-            if unfinished and self._is_cut(last, recent):
-                self._warn(
+        for text in filter(None, (pending[:end], last)):
+            if text is last and self._is_cut(last, recent):
+                self.warn(
                     self._line,
                     "the last line looks cut short, and is left out. If it is whole, end it with "
                     "a line break.",
@@ -134,11 +146,8 @@ class TextTable(Table):
         )
         if not is_remark or next(self._chunks, b""):
             raise self.error(self._line, self._explained(self._problem))
-        self._warn(self._line, "the text from here on is no data, and is left out.")
+        self.warn(self._line, "the text from here on is no data, and is left out.")
         return True
-
-    def _warn(self, line: int, message: str) -> None:
-        warnings.warn(f"{self.label}, line {line}: {message}", FdikitWarning, stacklevel=2)
 
     def _sampled(self, wanted: Wanted, separator: str | None) -> tuple[bytes, Guess]:
         sample, tried = b"", 0
@@ -146,8 +155,8 @@ class TextTable(Table):
             sample += chunk
             if len(_CONTROLS.findall(sample[:1024].rstrip(b"\x00"))) > _MOST_CONTROLS:
                 raise FileFormatError(
-                    f"{self.label} is not text: give delimited text, or a .parquet, .npy, .npz, "
-                    ".mat or .xlsx file"
+                    f"{self.label} is not text, nor of a binary format that fdikit reads: check "
+                    "the file, and unpack it if it is a compressed binary one"
                 )
             lines = max(sample.count(b"\n"), sample.count(b"\r"))
             if len(sample) - max(sample.rfind(b"\n"), sample.rfind(b"\r")) > LONGEST_LINE:
@@ -160,23 +169,30 @@ class TextTable(Table):
                     return sample, guess
         return sample, best_guess(sample, True, wanted, separator)
 
-    def _layout_for(self, columns: list[int], time: int | None) -> _Layout:
-        guess = self._guess
-        dated = time is not None and guess.is_text(time)
-        numbers = columns if time is None or dated else [*columns, time]
+    def _layout_for(self, columns: list[int], keys: list[int]) -> Layout:
+        guess, extra = self._guess, self._guess.stamp[1]
+        texts = [key for key in keys if key in self.texts and key not in columns]
+        self._numbers = list(dict.fromkeys(one for one in (*columns, *keys) if one not in texts))
         remarks = guess.separator == " " and guess.is_text(len(self.names or ()) - 1)
         # Between spaces a blank cell leaves no trace, except in the count.
         least = min(len(self.names or ()), *(len(row.cells) for row in guess.tail)) * remarks
-        return _Layout(
+        # Loggers leave out a remark at the end, and its separator with it.
+        last = max([*(one for one in guess.numeric if one < guess.usual), *columns, least - 1])
+        return Layout(
             guess.separator,
-            self._decimal or self._decimal_mark(numbers, guess.rows, 1),
-            # Loggers leave out a remark at the end, and its separator with it.
-            max([*(one for one in guess.numeric if one < guess.usual), *columns, least - 1]) + 1,
-            sys.maxsize if remarks else len(self.names) if self.names else guess.width,
-            guess.is_text(0) and 0 not in self.dated,
-            numbers,
-            time if dated else None,
+            self._decimal or self._decimal_mark(self._numbers, guess.rows, 1),
+            self._cells_of(last)[-1] + 1,
+            sys.maxsize if remarks else extra + (len(self.names) if self.names else guess.width),
+            0 not in (*guess.numeric, *self.dated, *self._numbers),
+            [self._cells_of(column)[0] for column in self._numbers],
+            [cell for column in texts for cell in self._cells_of(column)],
+            self._cells_of(keys[0])[0] if keys else None,
         )
+
+    def _cells_of(self, column: int) -> range:
+        """Return a column's place in a line. A stamp between spaces takes up several."""
+        stamp, extra = self._guess.stamp
+        return range(column + extra * (column > stamp), column + extra * (column >= stamp) + 1)
 
     def _decimal_mark(self, columns: list[int], rows: list[Record], first_line: int) -> str:
         cells = [
@@ -201,37 +217,44 @@ class TextTable(Table):
                 f"{decoded(marked[0][1])!r} may be a decimal or a number of thousands: say which "
                 f"with --decimal (decimal={mark!r}), or save it with no thousands separators",
             )
-        return mark if marked else _NO_MARK
+        return mark if marked else NO_MARK
 
     def _read(self, text: bytes, complete: bool) -> tuple[Block, int]:
-        rows = _core.read_text_rows(text, self._layout, complete)
+        rows = read_rows(text, self._layout, complete)
         if rows.problem and self._decimal is None and re.search(rb"[.,]", rows.problem.text):
-            split = _core.split_records(
-                text[rows.consumed_bytes :], self._layout.separator, complete, SAMPLE_RECORDS
-            )
-            mark = self._decimal_mark(
-                self._layout.columns,
-                [Record(*one) for one in split],
-                self._line + rows.consumed_lines,
-            )
-            if mark != _NO_MARK:
+            rest = text[rows.consumed_bytes :]
+            records = split_records(rest, self._layout.separator, complete, SAMPLE_RECORDS)
+            line = self._line + rows.consumed_lines
+            mark = self._decimal_mark(self._layout.numbers, records, line)
+            if mark != NO_MARK:
                 self._layout = replace(self._layout, decimal=mark)
                 return self._read(text, complete)
-        self._problem = rows.problem
-        places = rows.lines + self._line
-        self._line += rows.consumed_lines
-        values = rows.values.reshape(len(places), len(self._layout.columns))
-        stamps = values[:, -1] if values.shape[1] > self._count else None
+        self._summaries.add(rows.summary_lines + self._line)
+        self._commented.add(rows.commented_lines + self._line)
+        new = [line for word, line in rows.summaries.items() if word not in self._words_seen]
+        self._words_seen |= rows.summaries.keys()
         block = Block(
-            values[:, : self._count],
-            stamps if self._layout.text_column is None else _lines(rows.texts),
-            places,
+            rows.values[:, : len(self._columns)],
+            [self._key(rows, key) for key in self._keys],
+            rows.lines + self._line,
             self._share_read(),
-            tuple(rows.rows_after_empty),
+            rows.rows_after_empty,
+            tuple(line + self._line for line in new),
         )
+        self._problem, self._line = rows.problem, self._line + rows.consumed_lines
         return block, rows.consumed_bytes
 
-    def _explained(self, problem: _core.TextProblem) -> str:
+    def _key(self, rows: Rows, column: int) -> Key:
+        if column in self._numbers:
+            return rows.values[:, self._numbers.index(column)]
+        first, *rest = (rows.texts[self._layout.texts.index(one)] for one in self._cells_of(column))
+        if not rest:
+            return first
+        import pyarrow.compute
+
+        return pyarrow.compute.binary_join_element_wise(first, *rest, " ")
+
+    def _explained(self, problem: Problem) -> str:
         layout = self._layout
         if problem.column is None:
             expected = (
@@ -250,24 +273,25 @@ class TextTable(Table):
                 f"the decimal mark is taken to be {layout.decimal!r} (see --decimal), and "
                 "thousands may not be grouped"
             )
-        return f"{text!r} in {self.title(problem.column)} is not a number: {remedy}"
+        column = self._numbers[layout.numbers.index(problem.column)]
+        return f"{text!r} in {self.title(column)} is not a number: {remedy}"
 
     def _is_cut(self, last: bytes, recent: bytes) -> bool:
         """Judge a last line that has no line end. A cut number is shorter than those above it."""
         layout = replace(self._layout, decimal=self._decimal or ".")
-        rows = _core.read_text_rows(last, layout, True)
+        rows = read_rows(last, layout, True)
         if rows.problem:
             column, count = rows.problem.column, rows.problem.cells
             return count < layout.fewest_cells if column is None else column == count - 1
-        ((*_, cells),) = _core.split_records(last, layout.separator, True, 1)
+        cells = split_records(last, layout.separator, True, 1)[0].cells
         column = len(cells) - 1
-        if column not in (*layout.columns, layout.text_column) or not len(rows.lines):
+        if column not in layout.numbers + layout.texts or not len(rows.lines):
             return False
         lines = b"\n".join(recent.splitlines()[1:][-_ROWS_TO_COMPARE:])
         lengths = [
-            len(record[3][column].lstrip(b"+-"))
-            for record in _core.split_records(lines, layout.separator, True, _ROWS_TO_COMPARE)
-            if column < len(record[3]) and record[3][column] and not record[2]
+            len(record.cells[column].lstrip(b"+-"))
+            for record in split_records(lines, layout.separator, True, _ROWS_TO_COMPARE)
+            if column < len(record.cells) and record.cells[column] and not record.comment
         ]
         shorter = len(lengths) >= 8 and len(cells[column].lstrip(b"+-")) < min(lengths)
         return shorter or (
@@ -279,14 +303,5 @@ class TextTable(Table):
         return self.error(
             line,
             f"it is longer than the limit of {LONGEST_LINE >> 20} MiB: check that rows are "
-            "samples, "
-            "and that no quote is left open",
+            "samples, and that no quote is left open",
         )
-
-
-def _lines(texts: bytes) -> object:
-    import pyarrow
-    import pyarrow.compute
-
-    whole = pyarrow.array([texts.decode("utf-8", "replace")])
-    return pyarrow.compute.split_pattern(whole, "\n").values[:-1]

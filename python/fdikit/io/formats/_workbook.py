@@ -12,10 +12,14 @@ from typing import Any
 
 from fdikit._channels import find_channel, folded, listed
 from fdikit._limits import check_unpacked
-from fdikit.errors import FileFormatError, InputError
-from fdikit.io._table import ReadOptions, Wanted
-from fdikit.io._text_table import TextTable
+from fdikit.errors import FileFormatError
+from fdikit.io._libraries import library, reading
+from fdikit.io._picking import might_pick
+from fdikit.io._table import Request
+from fdikit.io.formats._format import Format
+from fdikit.io.text._table import TextTable
 
+_KIND = "a workbook"
 _BLOCK_ROWS = 2000
 
 
@@ -23,11 +27,9 @@ class _Sheet(TextTable):
     PLACE = "row"
 
 
-def workbook_table(
-    path: Path, wanted: Wanted, options: ReadOptions, cleanup: ExitStack
-) -> TextTable:
+def _open(path: Path, request: Request) -> TextTable:
     """Open the sheet that was asked for, or else the only one that holds the log."""
-    book = _opened(path, cleanup)
+    book, wanted, options = _opened(path, request.cleanup), request.wanted, request.options
     sheets = book.worksheets
     if options.sheet is not None:
         sheets = [sheets[find_channel(options.sheet, [one.title for one in sheets], "sheet")]]
@@ -43,7 +45,7 @@ def workbook_table(
     holding = {
         title: table
         for title, table in tables.items()
-        if set(map(folded, wanted.names)) <= set(map(folded, table.names or ()))
+        if all(might_pick(name, map(folded, table.names or ())) for name in wanted.names)
     }
     if len(holding) > 1:
         raise FileFormatError(
@@ -55,36 +57,25 @@ def workbook_table(
 
 
 def _opened(path: Path, cleanup: ExitStack) -> Any:  # noqa: ANN401
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            f"reading {path} needs openpyxl: install it, or fdikit's extra 'excel'"
-        ) from None
+    openpyxl = library("openpyxl", "excel", path)
     stream = cleanup.enter_context(path.open("rb"))
-    try:
+    with reading(path, _KIND):
         with zipfile.ZipFile(stream) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
         check_unpacked(size, path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and other parts that are not read
             return openpyxl.load_workbook(stream, read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise _damaged(path, error) from None
 
 
 def _as_text(sheet: Any, label: str) -> Iterator[bytes]:  # noqa: ANN401
     sheet.reset_dimensions()  # some writers state too small a size, which would cut the log short
     rows, width = sheet.iter_rows(values_only=True), 0
-    try:
+    with reading(label, _KIND):
         while block := [list(map(_cell, row)) for row in itertools.islice(rows, _BLOCK_ROWS)]:
             width = max(width, *map(len, block))
             lines = ("\t".join(row + [""] * (width - len(row))) + "\n" for row in block)
             yield "".join(lines).encode("utf-8", "replace")
-    except Exception as error:
-        raise _damaged(label, error) from None
 
 
 def _cell(value: object) -> str:
@@ -95,5 +86,4 @@ def _cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _damaged(subject: object, cause: Exception) -> FileFormatError:
-    return FileFormatError(f"{subject} cannot be read as a workbook ({cause}): save it again")
+FORMAT = Format(_open, endings=(".xlsx", ".xlsm"))

@@ -3,29 +3,37 @@
 The last lines of the sample are the likeliest to be data, so they show which columns hold numbers.
 """
 
-import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fdikit import _core
 from fdikit._channels import folded
-from fdikit.io._decoding import CODE_PAGES, decoded
+from fdikit.io._picking import might_pick
 from fdikit.io._table import SEPARATORS, Wanted
-from fdikit.io._time_column import is_time_name
+from fdikit.io.text._decoding import CODE_PAGES, decoded
+from fdikit.io.text._numbers import MISSING, NUMBER, TEXT, kind_of
+from fdikit.io.time._column import is_time_name
 
 SAMPLE_RECORDS = 1000
 
 _TAIL_ROWS = 9
 _MOST_UNIT_ROWS = 3
 _ROWS_TO_CONFIRM = 5
-_NUMBER, _MISSING, _TEXT = "nmt"
+_LINES_FOR_PATTERNS = 200
 _COMMENT_MARK = re.compile(rb"^(#+|%+|//+)\s*")
 _UNIT = re.compile(
     r"|[-1%]|[\[(].*[\])]|.*[/°µ^²].*|sec|deg[cf]?|rad|rpm|psi|bar|volts?|"
     r"[kmunM]?(s|m|g|v|a|n|w|pa|hz|nm|bar|rad|ohm)|[ck]",
     re.IGNORECASE,
 )
+_CLOCK = re.compile(rb"\d:\d\d")
+_SPACED_STAMP = re.compile(
+    rb"(?<!\S)(?P<date>\[?(?:\d+[-/.]\w+(?:[-/.]\d+)|\d{4}[-/]\d{3}|\d+ days?|"
+    rb"\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}),? )?"
+    rb"(?P<clock>\d\d?:\d\d\S*(?: [AaPp][Mm](?!\S))?(?: (?:UTC|GMT|Z|[-+]\d\d:\d\d)(?!\S))?)"
+)
+_CLOCK_TITLES = ("clock", "hour", "utc", "hms", "heure", "hora", "tod")
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class Record:
     @cached_property
     def kinds(self) -> str:
         """A letter per cell, for a number, a missing value or text."""
-        return "".join(map(_kind, self.cells))
+        return "".join(map(kind_of, self.cells))
 
     @property
     def filled(self) -> int:
@@ -54,34 +62,41 @@ class Record:
 
     def kinds_at(self, columns: list[int]) -> str:
         """Return the letters of these columns."""
-        return "".join(self.kinds[one] if one < len(self.cells) else _MISSING for one in columns)
+        return "".join(self.kinds[one] if one < len(self.cells) else MISSING for one in columns)
 
 
 class Guess:
-    """The sample as one separator would split it."""
+    """The sample as one separator would split it. `stamp` is a column, and its inner spaces."""
 
-    def __init__(self, sample: bytes, separator: str, complete: bool, wanted: list[str]) -> None:
-        self.separator = separator
+    def __init__(
+        self,
+        sample: bytes,
+        separator: str,
+        complete: bool,
+        wanted: list[str],
+        stamp: tuple[int, int] = (0, 0),
+    ) -> None:
+        self.separator, self.stamp = separator, stamp
         self._sample = sample
-        split = _core.split_records(sample, separator, complete, SAMPLE_RECORDS)
-        self._records = [Record(*one) for one in split if any(one[3])]
+        split = split_records(sample, separator, complete, SAMPLE_RECORDS)
+        self._records = [self.joined(one) for one in split if any(one.cells)]
         self.code_page = CODE_PAGES[0]
         matches = self._matches({folded(name) for name in wanted}) if wanted else []
         rows = [one for one in self._records[matches[0] + 1 if matches else 0 :] if not one.comment]
         self.tail = _last_with_numbers(rows)
-        self._covers = 2 * sum(_NUMBER in one.kinds for one in rows[-_TAIL_ROWS:]) >= len(self.tail)
+        self._covers = 2 * sum(NUMBER in one.kinds for one in rows[-_TAIL_ROWS:]) >= len(self.tail)
         self.usual = (
             sorted(one.filled for one in self.tail)[len(self.tail) // 2] if self.tail else 0
         )
         # A row may add a remark to the usual cells. One that adds a number is damaged.
         self.width = max(
-            (len(one.cells) for one in self.tail if one.kinds[self.usual :].count(_NUMBER) < 2),
+            (len(one.cells) for one in self.tail if one.kinds[self.usual :].count(NUMBER) < 2),
             default=0,
         )
         self.numeric = [
             column
             for column in range(self.width)
-            if self.count(column, _NUMBER) >= max(self.count(column, _TEXT), 1)
+            if self.count(column, NUMBER) >= max(self.count(column, TEXT), 1)
         ]
         self.named = bool(matches)
         header, self.units, self.rows = (
@@ -90,7 +105,18 @@ class Guess:
             else self._by_shape()
         )
         self.header = header and self._titles(header)
+        self.header_start = header.cells[0] if header else b""
         self.header_line = header.line if header else None
+
+    def joined(self, record: Record) -> Record:
+        """Return a record with the parts of its stamp in one cell."""
+        column, extra = self.stamp
+        stamp = b" ".join(record.cells[column : column + extra + 1]) if extra else b""
+        if not _CLOCK.search(stamp):
+            return record
+        return replace(
+            record, cells=[*record.cells[:column], stamp, *record.cells[column + extra + 1 :]]
+        )
 
     def count(self, column: int, kind: str) -> int:
         """Count the last rows in which a column is of this kind."""
@@ -98,7 +124,7 @@ class Guess:
 
     def is_text(self, column: int) -> bool:
         """Tell whether a column holds text and not numbers."""
-        return column not in self.numeric and self.count(column, _TEXT) > 0
+        return column not in self.numeric and self.count(column, TEXT) > 0
 
     @property
     def fits(self) -> bool:
@@ -121,7 +147,7 @@ class Guess:
             self.width >= least_width,
             self.fits,
             self.separator not in ", " and len(self.numeric) > 0 and self.width > 1,
-            (kinds.count(_NUMBER) - kinds.count(_TEXT)) / max(len(self.tail), 1),
+            (kinds.count(NUMBER) - kinds.count(TEXT)) / max(len(self.tail), 1),
         )
 
     def _titles(self, record: Record) -> list[bytes]:
@@ -147,7 +173,7 @@ class Guess:
         candidates = [
             (index, self._titles(record))
             for index, record in enumerate(self._records)
-            if longest_word in b"".join(record.cells).lower() and _TEXT in record.kinds
+            if longest_word in b"".join(record.cells).lower() and TEXT in record.kinds
         ]
         for code_page in CODE_PAGES[: 1 if all(map(str.isascii, wanted)) else None]:
             found = [
@@ -158,12 +184,21 @@ class Guess:
             if found:
                 self.code_page = code_page
                 return found
-        return []
+        if not any(re.search(r"[*?.]", name) for name in wanted):
+            return []
+        # Patterns and instances are not spelled out in the header.
+        return [
+            index
+            for index, record in enumerate(self._records[:_LINES_FOR_PATTERNS])
+            if record.kinds.count(TEXT) > max(record.kinds.count(NUMBER), 1)
+            if (titles := [folded(decoded(title)) for title in self._titles(record)])
+            if all(might_pick(name, titles) for name in wanted) and any(map(_has_letters, wanted))
+        ]
 
     def _heads_data(self, index: int) -> bool:
         """Tell the header from a preamble's line that lists the channels."""
         rows = [one for one in self._below(index)[2] if not one.comment][:_ROWS_TO_CONFIRM]
-        return all(_TEXT not in one.kinds_at(self.numeric) for one in rows)
+        return all(TEXT not in one.kinds_at(self.numeric) for one in rows)
 
     def _below(self, index: int) -> tuple[Record | None, Record | None, list[Record]]:
         """Return the header, its row of units and the data."""
@@ -177,15 +212,17 @@ class Guess:
     def _is_label_row(self, record: Record) -> bool:
         kinds = record.kinds_at(self.numeric)
         cells = [record.cells[one] for one in self.numeric if one < len(record.cells)]
-        numbers = {cell for cell, kind in zip(cells, kinds, strict=False) if kind == _NUMBER}
-        if _TEXT in kinds:
+        numbers = {cell for cell, kind in zip(cells, kinds, strict=False) if kind == NUMBER}
+        if TEXT in kinds:
             return numbers <= {b"1"}  # the unit of a ratio
         return b"-" in cells and set(cells) <= {b"-", b""}
 
     def _by_shape(self) -> tuple[Record | None, Record | None, list[Record]]:
         """Find the data as the first row like the last ones, and the header above it."""
         records = self._records
-        first = next((index for index, one in enumerate(records) if self._is_like_tail(one)), 0)
+        # Where rows are partial messages, none has every column.
+        last = records.index(self.tail[-1]) if self.tail else 0
+        first = next((index for index, one in enumerate(records) if self._is_like_tail(one)), last)
         # Rows just above it that hold any number are data too, if damaged.
         for index in range(first - 1, -1, -1):
             if not records[index].comment:
@@ -200,20 +237,22 @@ class Guess:
         return above[-1], None, records[first:]
 
     def _is_like_tail(self, record: Record) -> bool:
-        if record.comment or not self.numeric or set(record.kinds_at(self.numeric)) != {_NUMBER}:
+        if not self.numeric or set(record.kinds_at(self.numeric)) != {NUMBER}:
             return False
+        if record.comment:  # or a sample with a remark in front, such as "#2 pump on"
+            return len(record.cells) == self.width and 0 not in self.numeric
         blank = [
-            one for one in range(self.numeric[-1]) if self.count(one, _MISSING) == len(self.tail)
+            one for one in range(self.numeric[-1]) if self.count(one, MISSING) == len(self.tail)
         ]
-        return _TEXT not in record.kinds_at(blank)
+        return TEXT not in record.kinds_at(blank)
 
     def _may_be_data(self, record: Record) -> bool:
         kinds = record.kinds_at(self.numeric)
         if self._is_label_row(record) or is_time_name(decoded(record.cells[0])):
             return False
-        if _TEXT not in record.kinds or 2 * kinds.count(_NUMBER) >= len(kinds) > 1:
+        if TEXT not in record.kinds or 2 * kinds.count(NUMBER) >= len(kinds) > 1:
             return True
-        texts = [column for column, kind in enumerate(record.kinds) if kind == _TEXT]
+        texts = [column for column, kind in enumerate(record.kinds) if kind == TEXT]
         return len(record.cells) >= self.width and all(map(self.is_text, texts))
 
     def _may_be_header(self, record: Record) -> bool:
@@ -233,26 +272,52 @@ def best_guess(sample: bytes, complete: bool, wanted: Wanted, separator: str | N
         Guess(sample, one, complete, wanted.names)
         for one in ([separator] if separator else choices)
     )
-    return max(guesses, key=lambda guess: guess.merit(wanted.width))
+    whole = (_with_whole_stamps(guess, sample, complete, wanted) for guess in guesses)
+    return max(whole, key=lambda guess: guess.merit(wanted.width))
 
 
-def _kind(cell: bytes) -> str:
-    value = _core.read_number(cell, "," if b"," in cell else ".")
-    if value is None:
-        return _TEXT
-    return _NUMBER if math.isfinite(value) else _MISSING
+def split_records(text: bytes, separator: str, complete: bool, most: int) -> list[Record]:
+    """Return the first records. A spreadsheet's error value starts like a comment, and is none."""
+    return [
+        Record(line, start, marked and (kind_of(cells[0]) == TEXT or _is_rule(cells)), cells)
+        for line, start, marked, cells in _core.split_records(text, separator, complete, most)
+    ]
+
+
+def _has_letters(name: str) -> bool:
+    return any(map(str.isalpha, name))
+
+
+def _is_rule(cells: list[bytes]) -> bool:
+    return len(cells) == 1 and cells[0].startswith(b"##")
+
+
+def _with_whole_stamps(guess: Guess, sample: bytes, complete: bool, wanted: Wanted) -> Guess:
+    """Between spaces, take the parts of a date-time for one cell if the header has one title."""
+    line = b" ".join(guess.tail[0].cells) if guess.tail and guess.separator == " " else b""
+    found = _SPACED_STAMP.search(line)
+    if found is None:
+        return guess
+    for part in (0, "clock"):
+        column, extra = line.count(b" ", 0, found.start(part)), found[part].count(b" ")
+        joined = Guess(sample, " ", complete, wanted.names, (column, extra))
+        beside = [decoded(title) for title in (joined.header or ())[column + 1 : column + 2]]
+        has_own_title = any(is_time_name(one) or folded(one) in _CLOCK_TITLES for one in beside)
+        if extra and joined.header and not (has_own_title and part == 0 and found["date"]):
+            return joined
+    return guess
 
 
 def _last_with_numbers(rows: list[Record]) -> list[Record]:
     found: list[Record] = []
     for record in reversed(rows):
-        if len(found) < _TAIL_ROWS and _NUMBER in record.kinds:
+        if len(found) < _TAIL_ROWS and NUMBER in record.kinds:
             found.append(record)
     # In a short file some of them belong to the preamble.
     above = [
         one.line
         for one in rows[-3 * _TAIL_ROWS :]
-        if set(one.kinds) <= {_TEXT, _MISSING} and one.kinds.count(_TEXT) > 1
+        if set(one.kinds) <= {TEXT, MISSING} and one.kinds.count(TEXT) > 1
     ]
     below = [one for one in found if one.line > max(above, default=-1)]
     return below or found

@@ -1,0 +1,108 @@
+"""Keeps a spreadsheet's closing rows of totals from being read as samples."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdikit._checks import Array
+from fdikit.errors import FileFormatError
+from fdikit.io._table import Block, Key, LeftOut, Table, holds_numbers
+
+_MOST_ROWS = 8
+_FEWEST_SUMMED = 4
+# A total is printed with a few digits, and may be of values that had more than the file shows.
+_ROUNDING = 1e-3
+
+
+def without_footer(table: Table, blocks: Iterator[Block]) -> Iterator[Block]:
+    """Hold back rows that look like a summary, and leave them out if no sample follows."""
+    above, held = _RowsAbove(), list[Block]()
+    try:
+        for block in blocks:
+            count = len(block.values)
+            end = max(count - _MOST_ROWS, 0)  # of the rows that are surely samples
+            if end:
+                yield from _released(held, above)
+                above.add(block.part(0, end))
+            for row in range(end, count):
+                one = block.part(row, row + 1)
+                if len(held) + row - end >= _MOST_ROWS or not above.are_summed_up_by(one):
+                    yield from _released(held, above)
+                    above.add(block.part(end, row + 1))
+                    end = row + 1
+            if end or not count:
+                yield block.part(0, end)
+            held += [block.part(row, row + 1) for row in range(end, count)]
+    except FileFormatError:
+        yield from held  # the rows above a damaged line still count
+        raise
+    footer = LeftOut("row")
+    for one in held:
+        footer.add(one.places)
+    footer.report(table, "the file ends in totals, or in rows with no time")
+
+
+def _released(held: list[Block], above: "_RowsAbove") -> Iterator[Block]:
+    while held:
+        above.add(held[0])
+        yield held.pop(0)
+
+
+class _RowsAbove:
+    """The sums of the samples so far, and how their time has run."""
+
+    def __init__(self) -> None:
+        self._rows = 0
+        self._sums: Array | float = 0.0
+        self._peaks: Array | float = 0.0
+        self._moved: Array | float = 0.0  # how many values were not zero
+        self._all_timed = True
+        self._last_times: Array = np.empty(0)
+
+    def add(self, block: Block) -> None:
+        columns = np.array(block.values.T, order="C")
+        columns[~np.isfinite(columns)] = 0
+        with np.errstate(all="ignore"):
+            self._sums = self._sums + columns.sum(axis=1)
+        self._peaks = np.maximum(self._peaks, np.abs(columns).max(axis=1))
+        self._moved = self._moved + np.count_nonzero(columns[:, :1000], axis=1)
+        self._rows += len(block.values)
+        if block.keys:
+            self._all_timed = self._all_timed and not _has_blank(block.keys[0])
+            if holds_numbers(block.keys[0]):
+                self._last_times = np.r_[self._last_times, block.keys[0][-16:]][-16:]
+
+    def are_summed_up_by(self, row: Block) -> bool:
+        if self._rows < 2:
+            return False
+        if row.keys and not _has_blank(row.keys[0]):
+            if not holds_numbers(row.keys[0]) or self._follows(row.keys[0][0]):
+                return False
+        elif row.keys and self._all_timed:
+            return True
+        return row.places[0] in row.summary_places or self._are_totals(row.values[0])
+
+    def _follows(self, time: float) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(0 <= time - self._last_times[-1] <= 2 * np.ptp(self._last_times))
+
+    def _are_totals(self, values: Array) -> bool:
+        known = np.isfinite(values)
+        with np.errstate(all="ignore"):
+            slack = _ROUNDING * (np.abs(self._sums) + self._peaks)
+            matches = np.abs(values - self._sums) <= slack
+            # Zeros match zeros, and a lone pulse matches the next.
+            telling = known & (np.abs(values) > 20 * slack) & (self._moved >= _FEWEST_SUMMED)
+            # One channel may match by chance, unless the value is far larger than its others.
+            beyond = np.abs(values) > 2 * self._peaks
+        return bool(matches[known].all() and (telling.sum() > 1 or (telling & beyond).any()))
+
+
+def _has_blank(key: Key) -> bool:
+    if isinstance(key, np.ndarray):
+        return not np.isfinite(key).all()
+    import pyarrow.compute
+
+    return bool(
+        key.null_count or pyarrow.compute.min(pyarrow.compute.binary_length(key)).as_py() == 0
+    )
