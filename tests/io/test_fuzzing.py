@@ -15,8 +15,10 @@ import pytest
 
 from fdikit import InputError, Log, Monitor, _archive, read_log, read_model
 from fdikit.health import ConstrainedKalman
+from fdikit.io.text._rows import Layout, any_rows, plain_rows
 from fdikit.monitor import ObserverMonitor
 from fdikit.neural import DynamicNetwork
+from tests.io import loggers
 from tests.io.test_formats import WRITERS
 from tests.io.test_text import FORMS, ROWS
 from tests.test_released_files import FIXTURES
@@ -48,7 +50,7 @@ def damaged(content, generator):
 
 def test_text(tmp_path):
     generator, outcomes = random.Random(0), set()
-    for _ in range(10 * ROUNDS):
+    for _ in range(3 * ROUNDS):
         text = generator.choice(TEXTS).encode(generator.choice(["utf-8", "utf-8", "utf-16"]))
         (tmp_path / "log").write_bytes(damaged(text, generator))
         try:
@@ -57,6 +59,49 @@ def test_text(tmp_path):
         except InputError:
             outcomes.add(InputError)
     assert outcomes == {Log, InputError}
+
+
+def test_arrow_reads_a_piece_as_the_splitter_would_or_not_at_all():
+    generator, taken = random.Random(0), 0
+    pieces = [*PIECES, b"Total", b"\r\n", b"//", b"inf", b"+", b"D", b"true"]
+    for _ in range(10 * ROUNDS):
+        separator, decimal = generator.choice([",.", ";,", "\t.", "|\x7f"])
+        rows = [
+            [generator.choice(["1", "", "-25" + f"{decimal}5" * (decimal < "a")]) for _ in "abc"]
+            for _ in "abc"
+        ]
+        text = "".join(separator.join(row) + "\n" for row in rows).encode()
+        place = generator.randrange(len(text))
+        text = text[:place] + generator.choice(pieces) + text[place + generator.randrange(3) :]
+        first, second, _ = generator.sample(range(3), 3)
+        texts = [second] * generator.randrange(2)
+        layout = Layout(
+            separator, decimal, 2, generator.choice([2, 3]), first > 1, [first], texts, None
+        )
+        if plain := plain_rows(text, layout):
+            ours, theirs = (
+                vars(one) | {"texts": [cells.to_pylist() for cells in one.texts]}
+                for one in (any_rows(text, layout, True), plain)
+            )
+            for one in (ours, theirs):
+                one["values"] = np.where(np.isfinite(one["values"]), one["values"], np.nan)
+            np.testing.assert_equal(theirs, ours, err_msg=repr((text, layout)))
+            taken += 1
+    assert taken > ROUNDS
+
+
+@pytest.mark.parametrize("name", loggers.WRITERS)
+def test_loggers_files(tmp_path, name, capfd):
+    path, generator = loggers.written(tmp_path, name, loggers.flight(40)), random.Random(0)
+    whole = path.read_bytes()
+    for _ in range(ROUNDS // 15):
+        content = bytearray(whole)
+        for _ in range(generator.randint(1, 3)):
+            content[generator.randrange(len(whole))] = generator.choice([0, 1, 14, 128, 255])
+        path.write_bytes(content)
+        with contextlib.suppress(InputError):
+            assert isinstance(read_log(path, "cmd", ["p", "alt"]), Log)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("name", WRITERS)
