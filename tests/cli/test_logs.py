@@ -67,7 +67,8 @@ def test_the_command_that_inspect_prints_works_on_a_real_px4_log(run, data):
 
 def test_inspect_gives_rates_units_ranges_missing_shares_and_gaps(run):
     rows = [
-        f"{10 * row + 500 * (row >= 60)},{-9999 if row % 25 == 9 else row},{'' if row % 5 else row % 7},ok"
+        f"{10 * row + 500 * (row >= 60)},{-9999 if row % 25 == 9 else row},"
+        f"{'' if row % 5 else row % 7},ok"
         for row in range(100)
     ]
     Path("log.csv").write_text("\n".join(['time [ms],"speed, left (m/s)",slow,state', *rows, ""]))

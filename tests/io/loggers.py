@@ -158,9 +158,10 @@ def write_bag(path, topics):
     write_messages(path, store, messages)
 
 
-def write_tdms(path, topics, segments=4):
+def write_tdms(path, topics):
     import nptdms
 
+    segments = 4 + len(topics["imu"][0]) // 10_000
     with nptdms.TdmsWriter(str(path)) as writer:
         for part in range(segments):
             channels = []
@@ -248,7 +249,7 @@ def save_matlab_73(path, variables):
         for name, value in variables.items():
             put(file, name, value)
     with path.open("r+b") as stream:
-        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+        stream.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
 
 
 WRITERS = {

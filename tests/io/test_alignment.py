@@ -97,7 +97,5 @@ def test_nothing_crosses_a_dropout_that_the_logger_noted(tmp_path):
 
 def test_a_topic_whose_time_stands_still_is_refused(tmp_path):
     write_ulog(tmp_path / "log.ulg", {"imu": (FAST, {"p": FAST}), "ekf": (0 * FAST, {"x": FAST})})
-    with pytest.raises(
-        FileFormatError, match="time does not advance in the topic of column 'ekf.x'"
-    ):
+    with pytest.raises(FileFormatError, match=r"does not advance in the topic of column 'ekf\.x'"):
         read_log(tmp_path / "log.ulg", [], ["p", "x"])

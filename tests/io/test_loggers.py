@@ -176,6 +176,22 @@ def test_mdf_conversions_and_invalid_samples(tmp_path, name):
     np.testing.assert_array_equal(np.hstack([log.u, log.y]), np.c_[counts % 2, expected])
 
 
+def test_an_mdf_file_that_claims_more_records_or_was_never_closed(tmp_path):
+    path = written(tmp_path, "log.mf4", {"imu": FLIGHT["imu"]})
+    content = path.read_bytes()
+    count = content.index(np.uint64(200).tobytes(), content.index(b"##CG"))
+    path.write_bytes(content[:count] + np.uint64(900).tobytes() + content[count + 8 :])
+    with pytest.warns(FdikitWarning, match="cut short"):
+        np.testing.assert_array_equal(read_log(path, [], ["p", "q"]).y, READINGS)
+    unfinished = (
+        b"UnFinMF " + content[8:60] + b"\1" + content[61:count] + bytes(8) + content[count + 8 :]
+    )
+    path.write_bytes(unfinished)
+    with pytest.warns(FdikitWarning, match="did not close"):
+        np.testing.assert_array_equal(read_log(path, [], ["p", "q"]).y, READINGS)
+    assert path.read_bytes() == unfinished
+
+
 def test_a_tdms_channel_of_dates_wins_over_the_increment(tmp_path):
     import nptdms
 

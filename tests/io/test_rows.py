@@ -25,7 +25,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("usual", ["Normal", ""])
-@pytest.mark.parametrize("word", ["Average", "gain", "Max", "#2 pump on", "% open", "Total"])
+@pytest.mark.parametrize("word", ["Average", "gain", "Max", "#2 pump on", "% open"])
 @pytest.mark.parametrize("rows", [range(30, 70), [0], [50], range(95, 100)])
 def test_a_word_in_a_column_of_text_drops_no_row(read, usual, word, rows):
     lines = [f"{word if row in rows else usual},{line}" for row, line in enumerate(ROWS)]
@@ -39,6 +39,8 @@ def test_a_word_in_a_column_of_text_drops_no_row(read, usual, word, rows):
         ("time,a,b", [*TIMED, f",{SUMS}"], "line 102: .* 1 row is left out"),
         ("time,a,b", [*TIMED, f"495,{SUMS}"], "line 102: .* 1 row is left out"),
         ("time,a,b", [*TIMED, ",,", ",1,2", ",3,4"], r"2 rows are left out \(lines 103, 104\)"),
+        ("time,a,b", [*TIMED[:50], ",55,66", *TIMED[50:]], "line 52: a row with no time lies"),
+        ("a,b", [*ROWS, SUMS, "{:.4f},{:.4f}".format(*VALUES.mean(axis=0))], "2 rows are left"),
         ("a,b", [*ROWS, SUMS], "line 102: the file ends in totals"),
         (
             "run,a,b",
@@ -57,11 +59,18 @@ def test_a_word_in_a_column_of_text_drops_no_row(read, usual, word, rows):
             "line 11: a row is commented out. 1 row",
         ),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_rows_that_are_no_samples_are_counted(read, header, lines, report):
     with pytest.warns(FdikitWarning, match=report):
         np.testing.assert_array_equal(read(header, lines).y, VALUES)
+
+
+def test_doubtful_rows_are_not_passed_over(read):
+    with pytest.warns(FdikitWarning, match="line 52: 'Total' is read as a sample"):
+        read("run,a,b", [f"{'Total' if row == 50 else 'x'},{one}" for row, one in enumerate(ROWS)])
+    with pytest.raises(FileFormatError, match="line 2: 'ERR' in column 'a'"):
+        read("a,b", ["ERR,ERR", *ROWS])
 
 
 def test_a_frames_row_of_totals():
@@ -104,6 +113,9 @@ def test_instances_that_no_column_names_are_pointed_out(read):
         read("a,b", [f"{20 * (row % 2) + a},{b}" for row, (a, b) in enumerate(VALUES)])
     with pytest.warns(FdikitWarning, match="rows that share a stamp"):
         read("time,a,b", [f"{row // 2 / 10},{line}" for row, line in enumerate(ROWS)])
+    with pytest.warns(FdikitWarning) as caught:
+        read("time,a,b", [f"{row // 2 + row % 2 / 99},{line}" for row, line in enumerate(ROWS)])
+    assert "bursts of 2" in str(caught[-1].message)
 
 
 def test_a_heartbeat_is_no_instance(read):
@@ -117,6 +129,12 @@ def test_a_heartbeat_is_no_instance(read):
         ("time", "2026-03-01 10:00:{:04.1f}"),
         ("timestamp", "03/01/2026 1:00:{:04.1f} PM"),
         ("when", "1 Mar 2026 10:00:{:04.1f} UTC"),
+        ("time", "Sun Mar  1 10:00:{:04.1f} 2026"),
+        ("time", "Mar 1 10:00:{:04.1f}"),
+        ("time", "063 10:00:{:04.1f}"),
+        ("time", "2026-03-01 10:00:{:04.1f} +0100"),
+        ("time", "2026-03-01 10:00:{:04.1f} CET"),
+        ("count when", "123 10:00:{:04.1f}"),
         ("date time", "2026-03-01 10:00:{:04.1f}"),
         ("date time", "03/01/2026 1:00:{:04.1f} PM"),
     ],

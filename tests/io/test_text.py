@@ -1,6 +1,7 @@
 """Delimited text as it is really saved. Each form must give the clean file's numbers."""
 
 import io
+import warnings
 
 import numpy as np
 import pytest
@@ -239,14 +240,17 @@ def test_a_pipe_may_break_the_text_anywhere(form, encoding, size):
         read_piped(CLEAN.replace("\n", "\r\n") + "x,1,1\r\n")
 
 
-@pytest.mark.filterwarnings("ignore:.*(far outside|totals|zigzags)")
 @given(
-    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1), st.sampled_from(".,")
+    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1),
+    st.sampled_from(".,"),
+    st.sampled_from("ED"),
 )
-def test_numbers_are_read_to_the_last_bit(values, decimal):
-    text = "a;b\n" + "".join(f"{value!r};{value:+.20E}\n" for value in values)
-    stream = io.BytesIO(text.replace(".", decimal).replace("E", "D").encode())
-    (log,) = LogReader(stream, "a", "b", ReadOptions(decimal=decimal))
+def test_numbers_are_read_to_the_last_bit(values, decimal, exponent):
+    rows = (f"{row};{value!r};{value:+.20E}\n" for row, value in enumerate(values))
+    text = "time;a;b\n" + "".join(rows)
+    stream = io.BytesIO(text.replace(".", decimal).replace("E", exponent).encode())
+    with warnings.catch_warnings(action="ignore", category=FdikitWarning):  # some look like codes
+        (log,) = LogReader(stream, "a", "b", ReadOptions(decimal=decimal))
     assert log.u.ravel().tolist() == log.y.ravel().tolist() == values
 
 

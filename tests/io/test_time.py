@@ -194,6 +194,8 @@ def test_unix_time_is_found_under_any_name(read):
         ("IRIG", "%j:%H:%M:%S.%f", "day 366 00:00:03.985"),
         ("time", "%Y-%m-%dT%H:%M:%S.%f-05:30", "2026-01-01 00:00:03.985"),
         ("Date;Time", "%d.%m.%Y;%H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("date;time", "%Y%m%d;%H:%M:%S.%f", "2026-01-01 00:00:03.985"),
+        ("DOY;UTC", "%j;%H:%M:%S.%f", "day 366 00:00:03.985"),
         ("clock;day", "%H:%M:%S.%f;%Y-%m-%d", "2026-01-01 00:00:03.985"),
         ("year;month;day;hour;minute;second", "%Y;%m;%d;%H;%M;%S.%f", "2026-01-01 00:00:03.985"),
     ],

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._checks import Array, Mask
 from fdikit.errors import FileFormatError
 from fdikit.io._table import Block, Key, LeftOut, Table, holds_numbers
 
-_MOST_ROWS = 8
-_FEWEST_SUMMED = 4
+MOST_FOOTER_ROWS = 8
+_FEWEST_SUMMED, _FEWEST_AVERAGED = 4, 16
 # A total is printed with a few digits, and may be of values that had more than the file shows.
 _ROUNDING = 1e-3
 
@@ -20,13 +20,13 @@ def without_footer(table: Table, blocks: Iterator[Block]) -> Iterator[Block]:
     try:
         for block in blocks:
             count = len(block.values)
-            end = max(count - _MOST_ROWS, 0)  # of the rows that are surely samples
+            end = max(count - MOST_FOOTER_ROWS, 0)  # of the rows that are surely samples
             if end:
                 yield from _released(held, above)
                 above.add(block.part(0, end))
             for row in range(end, count):
                 one = block.part(row, row + 1)
-                if len(held) + row - end >= _MOST_ROWS or not above.are_summed_up_by(one):
+                if len(held) + row - end >= MOST_FOOTER_ROWS or not above.are_summed_up_by(one):
                     yield from _released(held, above)
                     above.add(block.part(end, row + 1))
                     end = row + 1
@@ -56,31 +56,37 @@ class _RowsAbove:
         self._sums: Array | float = 0.0
         self._peaks: Array | float = 0.0
         self._moved: Array | float = 0.0  # how many values were not zero
+        self._first: Array | None = None
+        self._squares: Array | float = 0.0  # of the differences from the first row
         self._all_timed = True
         self._last_times: Array = np.empty(0)
 
     def add(self, block: Block) -> None:
         columns = np.array(block.values.T, order="C")
         columns[~np.isfinite(columns)] = 0
+        self._first = columns[:, 0].copy() if self._first is None else self._first
         with np.errstate(all="ignore"):
             self._sums = self._sums + columns.sum(axis=1)
+            moves = columns - self._first[:, np.newaxis]
+            self._squares = self._squares + np.einsum("ij,ij->i", moves, moves)
         self._peaks = np.maximum(self._peaks, np.abs(columns).max(axis=1))
         self._moved = self._moved + np.count_nonzero(columns[:, :1000], axis=1)
         self._rows += len(block.values)
         if block.keys:
-            self._all_timed = self._all_timed and not _has_blank(block.keys[0])
+            self._all_timed = self._all_timed and not has_blank(block.keys[0])
             if holds_numbers(block.keys[0]):
                 self._last_times = np.r_[self._last_times, block.keys[0][-16:]][-16:]
 
     def are_summed_up_by(self, row: Block) -> bool:
         if self._rows < 2:
             return False
-        if row.keys and not _has_blank(row.keys[0]):
+        if row.keys and not has_blank(row.keys[0]):
             if not holds_numbers(row.keys[0]) or self._follows(row.keys[0][0]):
                 return False
         elif row.keys and self._all_timed:
             return True
-        return row.places[0] in row.summary_places or self._are_totals(row.values[0])
+        is_labelled, values = row.places[0] in row.summary_places, row.values[0]
+        return is_labelled or self._are_totals(values) or self._are_means(values)
 
     def _follows(self, time: float) -> bool:
         with np.errstate(all="ignore"):
@@ -97,8 +103,29 @@ class _RowsAbove:
             beyond = np.abs(values) > 2 * self._peaks
         return bool(matches[known].all() and (telling.sum() > 1 or (telling & beyond).any()))
 
+    def _are_means(self, values: Array) -> bool:
+        assert self._first is not None
+        with np.errstate(all="ignore"):
+            means = np.asarray(self._sums) / self._rows
+            spreads = np.sqrt(np.abs(self._squares / self._rows - (means - self._first) ** 2))
+            slack = _ROUNDING * spreads
+            matches = np.abs(values - means) <= slack + 1e-12 * np.abs(means)
+            telling = (np.abs(values) > 10 * slack) & (spreads > 1e-9 * np.abs(means))
+        return bool(self._rows >= _FEWEST_AVERAGED and matches.all() and telling.sum() > 1)
 
-def _has_blank(key: Key) -> bool:
+
+def stray_rows(times: Array) -> Mask:
+    """Return the rows with no time that lie between consecutive samples, as a subtotal does."""
+    known, stray = np.flatnonzero(np.isfinite(times)), np.zeros(len(times), bool)
+    steps, adjacent = np.diff(times[known]), np.diff(known) == 1
+    if adjacent.any():
+        is_one_step = np.abs(steps - np.median(steps[adjacent])) < np.median(steps[adjacent]) / 4
+        stray[known[0] : known[-1]] = np.repeat(is_one_step, np.diff(known))
+    return stray & np.isnan(times)
+
+
+def has_blank(key: Key) -> bool:
+    """Tell whether any row has no time."""
     if isinstance(key, np.ndarray):
         return not np.isfinite(key).all()
     import pyarrow.compute

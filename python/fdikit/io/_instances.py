@@ -16,7 +16,7 @@ _MOST_INSTANCES, _FEWEST_ROWS, _MOST_COLUMNS = 16, 8, 32
 _MOST_UNNAMED = 4
 _INSTANCE_NAME = re.compile(
     r"I|C|(?i:inst(ance)?|multi_?id|(imu|sensor|device|esc|motor|node|can|unit|source|frame)"
-    r"[ _]?(id|idx|index|no|nr|num(ber)?|name|instance)|imu|sensor|device)"
+    r"[ _]?(id|idx|index|no|nr|num(ber)?|name|instance)|imu|sensor|device|id|channel|node)"
 )
 # A signal that differs this many times more from its last row than from an earlier one zigzags.
 _ZIGZAG = 5
@@ -93,14 +93,19 @@ def mixed_instances(table: Table, instances: Instances, channel: int) -> FileFor
     )
 
 
-def warn_of_zigzags(table: Table, values: Array, names: tuple[str, ...]) -> None:
+def warn_of_turns(table: Table, values: Array, names: tuple[str, ...], gaps: list[int]) -> None:
     """Point out readings that look like several sensors in turn, though no column says so."""
+    advice = "They are not one signal: give each a column, or add a column called 'instance'."
+    sizes = np.diff(gaps)
+    if len(sizes) >= _FEWEST_ROWS and 1 < sizes.min() == sizes.max() <= _MOST_UNNAMED:
+        table.warn(
+            None, f"its rows come in bursts of {sizes[0]}, as if sensors took turns. {advice}"
+        )
+        return
     for name, column in zip(names, values[:1000].T, strict=True):
         if count := next((count for count in (2, 3, 4) if _zigzags(column, count)), None):
             table.warn(
-                None,
-                f"{name!r} zigzags, as if {count} sensors took turns in its rows. They are not one "
-                "signal: give each a column, or add a column called 'instance'.",
+                None, f"{name!r} zigzags, as if {count} sensors took turns in its rows. {advice}"
             )
             return
 

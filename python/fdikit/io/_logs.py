@@ -11,7 +11,7 @@ from fdikit._channels import Channel, Channels, Names, folded
 from fdikit._checks import Array
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
-from fdikit.io._instances import InstanceTable, picked_instances, warn_of_zigzags
+from fdikit.io._instances import InstanceTable, picked_instances, warn_of_turns
 from fdikit.io._missing_codes import CodeWatch, declared_codes, without_codes
 from fdikit.io._selection import Selection, free_columns, select
 from fdikit.io._table import ReadOptions, Request, Table, TimeUnit, Wanted
@@ -133,8 +133,9 @@ class LogReader:
                     values = without_codes(part.values, options.missing)
                     values = self._watched(values, watch, table, picked.inputs + picked.outputs)
                     u, y = np.hsplit(values, [len(picked.inputs)])
-                    if not rows:
-                        self._begin(table, picked, base, y)
+                    if not rows and not table.clocks:
+                        warn_of_turns(table, y, picked.outputs, part.gaps)
+                    self._say_time(table, picked, base)
                     gaps = [row for row in part.gaps if rows + row]
                     yield Log(
                         u, y, base.dt, picked.inputs, picked.outputs, gaps=gaps, times=part.times
@@ -191,9 +192,8 @@ class LogReader:
             values[values[:, one.channel] == one.value, one.channel] = np.nan
         return values
 
-    def _begin(self, table: Table, picked: Selection, base: TimeBase, readings: Array) -> None:
-        if not table.clocks:
-            warn_of_zigzags(table, readings, picked.outputs)
+    def _say_time(self, table: Table, picked: Selection, base: TimeBase) -> None:
+        """Say where the time came from, the first time that the log is read."""
         announce, self._announce = self._announce, None
         if announce and base.account:
             announce(f"{table.label}: time is {base.account}; a row lasts {base.dt:.6g} s")

@@ -7,7 +7,7 @@ from functools import cached_property
 from fdikit._channels import Channel, find_channel, folded, listed
 from fdikit.errors import InputError
 from fdikit.io._table import Table, column_number
-from fdikit.io.time._column import find_time_column, is_time_name
+from fdikit.io.time._column import find_time_column, is_no_channel
 
 # A column, and its channel's name or else a blank.
 Found = list[tuple[int, str]]
@@ -91,8 +91,7 @@ class Picker:
         return [
             (column, name)
             for column, name in found
-            if column % table.own_width not in times and not table.is_text(column)
-            if not is_time_name(name.rpartition(".")[2])
+            if column % table.own_width not in times and not is_no_channel(table, column)
         ]
 
     def _times(self, topics: set[Hashable]) -> set[int]:

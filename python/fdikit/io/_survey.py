@@ -15,7 +15,7 @@ from fdikit.io._picking import Picker
 from fdikit.io._selection import time_of_topic
 from fdikit.io._table import ReadOptions, Request, Table, Wanted
 from fdikit.io.formats import open_table
-from fdikit.io.time._column import TimeColumn, is_time_name, title_of
+from fdikit.io.time._column import TimeColumn, is_no_channel, title_of
 from fdikit.io.time._timing import Timing
 from fdikit.log import Stamp, stamp_of
 
@@ -85,8 +85,8 @@ def _grouped(
     for own in members.values():
         time = time_of_topic(table, own, options.time)
         clocks = (*(time.parts if time else ()), *table.clocks.get(table.topics[own[0]], ()))
-        columns = [one for one in own if one not in clocks and not table.is_text(one)]
-        groups.append(([one for one in columns if not is_time_name(table.name(one))], time))
+        columns = [one for one in own if one not in clocks and not is_no_channel(table, one)]
+        groups.append((columns, time))
     if len(groups) == 1 and groups[0][0]:
         columns, time = groups[0]
         free = [one for one in range(table.width) if not time or one not in time.parts]

@@ -47,6 +47,7 @@ def variables_table(path: Path, variables: Variables, kind: str, is_bare: bool =
     arrays = {
         name: dense_array(value, name) if hasattr(value, "toarray") else value
         for name, value in variables.arrays.items()
+        if value.dtype.kind != "c"
     }
     lists = _name_lists(arrays)
     parts = {name: _columns_of(name, arrays, lists, path) for name in arrays}

@@ -58,8 +58,16 @@ def _binary_messages(module: Any, path: Path, request: Request) -> tuple[list[An
         def init_clock(self) -> None:
             """Keep the board's own time, which needs no search for a GPS fix."""
 
+        def _parse_next(self) -> object:
+            # The indexer asks for each type's first message, and would never get past an empty one.
+            layout = self.formats.get(
+                int.from_bytes(self.data_map[self.offset + 2 : self.offset + 3])
+            )
+            if layout is not None and layout.len < _HEADER_BYTES:
+                raise ValueError(f"the layout of {layout.name} is damaged")
+            return super()._parse_next()
+
     content = np.memmap(path, np.uint8, "r").view(np.ndarray)
-    _check_lengths(content)
     reader = Reader(str(path))
     request.cleanup.callback(reader.close)
     # Flash memory is written in pages, and the last is padded.
@@ -111,17 +119,6 @@ class _Rest:
 
     def __getitem__(self, span: slice) -> bytes:
         return self._whole[self._start + span.start : self._start + span.stop]
-
-
-def _check_lengths(content: NDArray[np.uint8]) -> None:
-    """Refuse a layout of no length, at which the library would wait for ever."""
-    for start in range(0, len(content), 1 << 24):
-        part = content[start : start + (1 << 24) + 8]
-        heads = np.flatnonzero(part[:-8] == _START[0])
-        heads = heads[(part[heads + 1] == _START[1]) & (part[heads + 2] == 0x80)]
-        named = (part[heads + 5] >= ord("A")) & (part[heads + 5] <= ord("Z"))
-        if (named & (part[heads + 4] == 0)).any():
-            raise ValueError("the layout of a message is damaged")
 
 
 def _binary_field(

@@ -20,6 +20,7 @@ from fdikit.io.formats._matlab_framing import check_matlab_file
 from fdikit.io.formats._matlab_hdf5 import struct_from_hdf5
 
 _KIND = "a .mat file"
+_HEADER_BYTES = 512
 _OBJECT = (
     "is a MATLAB object, such as a timeseries, a table or an ss model, which only MATLAB can read: "
     "save its arrays, or log to a structure with time"
@@ -30,7 +31,9 @@ def read_matlab(path: Path, cleanup: ExitStack) -> Variables:
     """Return a file's arrays, each by its path, such as `run.speed`."""
     variables = Variables()
     with path.open("rb") as stream:
-        is_hdf5 = stream.read(16).startswith((b"MATLAB 7.3", HDF5_START))
+        start = stream.read(_HEADER_BYTES + len(HDF5_START))
+    # The words in the header vary, and Octave writes none.
+    is_hdf5 = start.startswith((b"MATLAB 7.3", HDF5_START)) or start[_HEADER_BYTES:] == HDF5_START
     with reading(path, _KIND, "save it again, with plain arrays of numbers"):
         _add_fields(
             "", struct_from_hdf5(open_hdf5(path, cleanup)) if is_hdf5 else _loaded(path), variables
@@ -52,7 +55,10 @@ def _loaded(path: Path) -> dict[str, Any]:
 
 
 def _plain_fields(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: _plain(value) for name, value in fields.items() if not name.startswith("_")}
+    own = {name: _plain(value) for name, value in fields.items() if not name.startswith("_")}
+    if "None" in own and own["None"] is None:  # SciPy leaves an object's name in its first field
+        own[_text(np.array(fields["None"].flat[0][0]).astype(str))] = own.pop("None")
+    return own
 
 
 def _plain(value: Any) -> Any:  # noqa: ANN401
@@ -106,4 +112,4 @@ def _text(value: object) -> str:
     return " ".join("".join(names_from(value) or ()).split()) if is_text else ""
 
 
-FORMAT = Format(_open, (b"MATLAB 5.0", b"MATLAB 7.3"), (".mat",))
+FORMAT = Format(_open, (b"MATLAB 5.0", b"MATLAB 7."), (".mat",))

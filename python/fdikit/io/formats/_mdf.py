@@ -16,14 +16,18 @@ from fdikit.io.formats._format import Format
 
 _KIND = "an MDF file"
 _UNFINISHED = b"UnFinMF "
-_TIME_MASTER = 1
+_TIME_MASTER = _VARIABLE_LENGTH = 1
 _FRAGMENT_BYTES = 1 << 22
 
 
 def _open(path: Path, request: Request) -> Table:
     asammdf = library("asammdf", "mdf", path)
+    stream = request.cleanup.enter_context(path.open("rb"))
+    is_unfinished = stream.read(len(_UNFINISHED)) == _UNFINISHED
+    stream.seek(0)
     with reading(path, _KIND), overheard("asammdf") as said:
-        file = _opened(asammdf, path)
+        # Given a path the library maps the whole file, and finishes a copy of it if need be.
+        file = _opened(asammdf, path if is_unfinished else stream)
         request.cleanup.callback(file.close)
         file.configure(read_fragment_size=_FRAGMENT_BYTES)
         titles = [
@@ -38,20 +42,21 @@ def _open(path: Path, request: Request) -> Table:
         if not columns:
             raise ValueError("it holds no whole channel of numbers")
     table = ArrayTable(str(path), columns, _KIND)
-    with path.open("rb") as stream:
-        if stream.read(len(_UNFINISHED)) == _UNFINISHED:
-            table.warn(None, "the logger did not close it. The records that are whole are read.")
-        elif said.getvalue():
-            table.warn(None, f"it may be damaged. asammdf says: {said.getvalue().splitlines()[0]}")
+    if is_unfinished:
+        table.warn(None, "the logger did not close it. The records that are whole are read.")
+    elif any(_whole_records(one) < one.channel_group.cycles_nr for one in file.groups):
+        table.warn(None, "it is cut short or damaged. The records that are whole are read.")
+    elif said.getvalue():
+        table.warn(None, f"it may be damaged. asammdf says: {said.getvalue().splitlines()[0]}")
     return table
 
 
-def _opened(asammdf: Any, path: Path) -> Any:  # noqa: ANN401
+def _opened(asammdf: Any, source: object) -> Any:  # noqa: ANN401
     # A reader that fails while opening fails again when it is collected, with a traceback.
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
         try:
-            return asammdf.MDF(path, process_bus_logging=False)
+            return asammdf.MDF(source, process_bus_logging=False)
         except Exception as error:
             cause = f"it is cut short or damaged: {error}"
         gc.collect()
@@ -60,10 +65,20 @@ def _opened(asammdf: Any, path: Path) -> Any:  # noqa: ANN401
         sys.unraisablehook = hook
 
 
+def _whole_records(group: Any) -> int:  # noqa: ANN401
+    """Count the records that are there. The library would make up any more that are claimed."""
+    layout = group.channel_group
+    marks = 0 if getattr(group, "uses_ld", False) else getattr(layout, "invalidation_bytes_nr", 0)
+    held = sum(block.original_size or 0 for block in group.get_data_blocks())
+    size = layout.samples_byte_nr + marks
+    is_text = getattr(layout, "flags", 0) & _VARIABLE_LENGTH
+    return int(min(layout.cycles_nr, held // size) if size and not is_text else layout.cycles_nr)
+
+
 def _columns(file: Any, group: int, topic: str) -> list[Column]:  # noqa: ANN401
-    rows, master = file.groups[group].channel_group.cycles_nr, file.masters_db.get(group)
+    rows, master = _whole_records(file.groups[group]), file.masters_db.get(group)
     channels, columns = file.groups[group].channels, []
-    if not rows:
+    if not rows or not channels:
         return []
     firsts = _selected(file, group, list(range(len(channels))), slice(0, 1))
     for index, (channel, first) in enumerate(zip(channels, firsts, strict=True)):

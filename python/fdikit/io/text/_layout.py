@@ -29,10 +29,22 @@ _UNIT = re.compile(
 )
 _CLOCK = re.compile(rb"\d:\d\d")
 _SPACED_STAMP = re.compile(
-    rb"(?<!\S)(?P<date>\[?(?:\d+[-/.]\w+(?:[-/.]\d+)|\d{4}[-/]\d{3}|\d+ days?|"
-    rb"\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4}),? )?"
-    rb"(?P<clock>\d\d?:\d\d\S*(?: [AaPp][Mm](?!\S))?(?: (?:UTC|GMT|Z|[-+]\d\d:\d\d)(?!\S))?)"
+    rb"""(?<!\S)
+    (?P<date>\[?(?:
+        \d+[-/.]\w+[-/.]\d+ | \d{4}[-/]\d{3} | \d+[ ]days? | (?P<bare>\d{3}|\d{8})
+        | \d\d?[ ][A-Za-z]{3,9}[ ]\d{4}
+        | (?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),?[ ])?
+          (?P<month>(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[ ]\d\d?,?)
+          (?P<year>[ ]\d{4})?
+    ),?[ ])?
+    (?P<clock>
+        \d\d?:\d\d\S* (?:[ ][AaPp][Mm])?
+        (?:[ ](?:UTC|Z|GMT|[A-Z]{1,2}[SDE]T|[-+]\d\d:\d\d|[-+]0\d[03]0))?
+        (?(month)(?(year)|(?:[ ]20\d\d)?))  # C's ctime puts the year last
+    )(?!\S)""",
+    re.VERBOSE,
 )
+_ERROR_WORD = re.compile(rb"(?i)err(or)?\d*|ov(f|l|ld|er\w*)|fault|fail(ed)?|invalid|timeout")
 _CLOCK_TITLES = ("clock", "hour", "utc", "hms", "heure", "hora", "tod")
 
 
@@ -214,6 +226,8 @@ class Guess:
         cells = [record.cells[one] for one in self.numeric if one < len(record.cells)]
         numbers = {cell for cell, kind in zip(cells, kinds, strict=False) if kind == NUMBER}
         if TEXT in kinds:
+            if any(map(_ERROR_WORD.fullmatch, cells)):
+                return False
             return numbers <= {b"1"}  # the unit of a ratio
         return b"-" in cells and set(cells) <= {b"-", b""}
 
@@ -303,7 +317,10 @@ def _with_whole_stamps(guess: Guess, sample: bytes, complete: bool, wanted: Want
         joined = Guess(sample, " ", complete, wanted.names, (column, extra))
         beside = [decoded(title) for title in (joined.header or ())[column + 1 : column + 2]]
         has_own_title = any(is_time_name(one) or folded(one) in _CLOCK_TITLES for one in beside)
-        if extra and joined.header and not (has_own_title and part == 0 and found["date"]):
+        # A plain number in front of a clock is its date only under a time's title.
+        own = [decoded(title) for title in (joined.header or ())[column : column + 1]]
+        is_apart = has_own_title or (found["bare"] and not any(map(is_time_name, own)))
+        if extra and joined.header and not (part == 0 and found["date"] and is_apart):
             return joined
     return guess
 

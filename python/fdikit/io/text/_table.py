@@ -10,6 +10,7 @@ import numpy as np
 from fdikit._limits import LONGEST_LINE
 from fdikit.errors import FileFormatError
 from fdikit.io._arrow import cells_from
+from fdikit.io._footers import MOST_FOOTER_ROWS
 from fdikit.io._table import HEAD_ROWS, Block, Key, LeftOut, ReadOptions, Table, Wanted
 from fdikit.io.text._decoding import decoded
 from fdikit.io.text._layout import SAMPLE_RECORDS, Guess, Record, best_guess, split_records
@@ -232,6 +233,13 @@ class TextTable(Table):
         self._summaries.add(rows.summary_lines + self._line)
         self._commented.add(rows.commented_lines + self._line)
         new = [line for word, line in rows.summaries.items() if word not in self._words_seen]
+        for word, line in rows.summaries.items() if not self._keys else ():
+            is_inside = line < rows.lines[-MOST_FOOTER_ROWS:][0]
+            if line in new and is_inside and re.search(rb"(?i)total|sum", word):
+                self.warn(
+                    line + self._line,
+                    f"{decoded(word)!r} is read as a sample. If it is none, remove it.",
+                )
         self._words_seen |= rows.summaries.keys()
         block = Block(
             rows.values[:, : len(self._columns)],

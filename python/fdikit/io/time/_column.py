@@ -22,7 +22,8 @@ _POSSIBLE = re.compile(
     r"(.* )?(elapsed|since) ?.*|t (rel|abs|sim|boot|utc|unix|gps)"
 )
 _INDEX = re.compile(r"|index|unnamed 0|index level 0")
-_DATE = re.compile(r"(?i)date|datum|fecha|day")
+_DATE = re.compile(r"(?i)date|datum|fecha|day|doy")
+_DAY_OF_YEAR = re.compile(r"(?i)doy|yday|day.?of.?year")
 _TEMPERATURE = re.compile(r"T(?![A-Za-z])|T[a-z]$")
 _TEMPERATURE_UNIT = re.compile(r"(?i)[\[(]?\W?(deg ?)?[ckf][\])]?|°.*|deg.*|kelvin|celsius")
 _WHOLE_SECONDS = re.compile(r"(?i)(.*?)(?<![a-z])sec(?:s|onds)?")
@@ -100,7 +101,8 @@ def with_other_parts(table: Table, column: int, free: list[int], sure: bool) -> 
         return TimeColumn((column,), sure)
     is_clock = _is_clock(head)
     for one in others if is_clock or _is_date(head) else ():
-        if is_clock and _DATE.search(others[one]) and _is_date(table.head(one)):
+        is_titled = _DATE.search(others[one]) if table.names else one == column - 1
+        if is_clock and is_titled and _is_date(table.head(one), others[one]):
             return TimeColumn((column, one), sure, "date and clock")
         if not is_clock and one in table.dated and _is_clock(table.head(one)):
             return TimeColumn((one, column), sure, "date and clock")
@@ -116,6 +118,15 @@ def steady_columns(table: Table, free: list[int]) -> list[int]:
 def is_time_name(name: str) -> bool:
     """Tell whether a title can only be a time column's."""
     return bool(_SURE.fullmatch(split_title(name).stem))
+
+
+def is_no_channel(table: Table, column: int) -> bool:
+    """Tell whether a column is text, a time or a frame's index, and so is not picked unasked."""
+    title = title_of(table, column)
+    is_index = table.names and _INDEX.fullmatch(
+        re.sub(r"[\W_]+", " ", table.name(column)).strip().lower()
+    )
+    return bool(is_index or _SURE.fullmatch(title.stem) or table.is_text(column))
 
 
 def may_be_time_name(name: str) -> bool:
@@ -188,7 +199,10 @@ def _is_clock(head: Key) -> bool:
     return bool(re.match(r"\d\d?:\d\d", _first_text(head)))
 
 
-def _is_date(head: Key) -> bool:
+def _is_date(head: Key, name: str = "") -> bool:
+    if holds_numbers(head):
+        low, high = (1, 366) if _DAY_OF_YEAR.search(name) else (19_000_101, 21_001_231)
+        return bool(name and ((head >= low) & (head <= high)).all())
     if isinstance(head, np.ndarray):
         return head.dtype.kind == "M" and bool((head == head.astype("M8[D]")).all())
     return bool(re.fullmatch(r"\w+([-/., ]+\w+){1,2}( 00:00:00)?", _first_text(head)))
@@ -205,6 +219,7 @@ def _dated(clock: Key, date: Key) -> Key:
     date, clock = (one.cast(pyarrow.string()).fill_null("") for one in (date, clock))
     # A spreadsheet's date comes with a midnight of its own.
     date = pyarrow.compute.replace_substring(date, " 00:00:00", "")
+    date = pyarrow.compute.utf8_lpad(date, 3, "0")  # a day of the year
     joined = pyarrow.compute.binary_join_element_wise(date, clock, " ")
     return pyarrow.compute.if_else(pyarrow.compute.equal(clock, ""), "", joined)
 

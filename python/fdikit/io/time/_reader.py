@@ -17,6 +17,8 @@ _EPOCH_UNITS = ((9e17, 1e-9), (9e14, 1e-6), (9e11, 1e-3))
 _SERIAL_DATES = ((3e4, 7e4, 25569), (7.2e5, 7.7e5, 719529))
 # A logger that counts in a fine unit takes at least this many of them between rows.
 _FEWEST_TICKS, _FEWEST_NANOSECONDS = 100, 50_000
+# A longer step could as well be in milliseconds as in seconds.
+_LONGEST_PLAIN = 1.5
 _NO_UNIT = re.compile(r"(?i)\W*(|1|utc|gmt|local|unix|epoch|u?int\d*|float\d*|double)\W*")
 
 
@@ -127,7 +129,7 @@ class TimeReader:
                 guess = "d"
             is_unix = UNIX_SECONDS[0] < size < UNIX_SECONDS[1]
             is_long = period >= _FEWEST_TICKS and not (is_unix and in_minutes)
-            doubtful = bool(unknown) or is_long or (whole and period > 1.5 and not is_unix)
+            doubtful = bool(unknown) or is_long or (period > _LONGEST_PLAIN and not is_unix)
         self.unit, self._basis = SECONDS[guess], " (it states no unit)"
         if guess != "s" or doubtful:
             says = f"has the unknown unit {unknown!r}" if unknown else "states no unit"

@@ -12,7 +12,7 @@ from fdikit._checks import Array
 _DAY = 86400.0
 _STAMP = (
     r"^(?P<date>.*?)[ T_,]*(?:(?P<first>\d{1,4}):(?P<second>\d\d)(?::(?P<third>\d\d))?"
-    r"(?:[.,:](?P<fraction>\d{1,18}))? ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|GMT)?"
+    r"(?:[.,:](?P<fraction>\d{1,18}))? ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|[A-Z]{2,3}T)?"
     r"(?:(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?)?$"
 )
 # IRIG and CCSDS count the days of the year, with or without the year.
@@ -22,6 +22,8 @@ _ORDINAL_OF_1970 = 719163
 _DURATION_WORDS = {"sec": 1.0, "min": 60.0, "hr": 3600.0}  # as MATLAB writes them
 _DATE_ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d")
 _WORDED_ORDERS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+# As C's ctime writes it: Sun Mar  1 10:00:00 2026.
+_YEAR_LAST = r"^(?:[A-Za-z]{3} )?([A-Za-z]{3} +\d+) (\d+:\S+)(?: [A-Z]+)? (\d{4})$"
 
 
 class BadStampError(Exception):
@@ -99,8 +101,9 @@ class StampReader:
             ):
                 numbers = pyarrow.compute.utf8_slice_codeunits(stamps, 0, -len(word) - 1)
                 return np.asarray(seconds * numbers.cast(pyarrow.float64()).to_numpy())
-        if re.match(_DAY_OF_YEAR, stamps[0].as_py()):
-            stamps = pyarrow.compute.replace_substring_regex(stamps, _DAY_OF_YEAR, r"\1T\2")
+        for form, standard_form in ((_DAY_OF_YEAR, r"\1T\2"), (_YEAR_LAST, r"\1 \3 \2")):
+            if re.match(form, stamps[0].as_py()):
+                stamps = pyarrow.compute.replace_substring_regex(stamps, form, standard_form)
         parts = pyarrow.compute.extract_regex(stamps, _STAMP)
         if parts.null_count:
             raise BadStampError(int(parts.is_null().to_numpy(zero_copy_only=False).argmax()))
@@ -185,6 +188,9 @@ def _readings(date: str) -> dict[str, int]:
         if not ordinal[1] and not ordinal[2]:
             return {"day of year": day} if day <= 366 else {}
         return {"ordinal": datetime(year, 1, 1).toordinal() + day - 1} if 0 < day <= 366 else {}
+    if re.fullmatch(r"[A-Za-z]{3} +\d\d?", date):  # a system log's, with no year
+        day = next(iter(_readings(f"{date} 2001").values()), None)
+        return {} if day is None else {"day of year": day - datetime(2000, 12, 31).toordinal()}
     words, found = " ".join(re.split(r"[-/., ]+", date.strip("[]., "))), {}
     for order in _WORDED_ORDERS if re.search("[A-Za-z]", words) else _DATE_ORDERS:
         try:

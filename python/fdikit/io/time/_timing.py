@@ -7,7 +7,7 @@ import numpy as np
 
 from fdikit._checks import Array, Mask
 from fdikit.errors import FileFormatError
-from fdikit.io._footers import without_footer
+from fdikit.io._footers import has_blank, stray_rows, without_footer
 from fdikit.io._table import Block, LeftOut, ReadOptions, Table, holds_numbers, warn
 from fdikit.io.time._base import Samples, TimeBase
 from fdikit.io.time._clock import Break, Clock, measure_rhythm
@@ -54,9 +54,22 @@ class Timing(TimeBase):
                 yield from self._merged(blocks, Merger(cycle), reader)
                 return
             del head
+        strays = LeftOut("row")
         for block in blocks:
-            yield self._followed(block, rows)
-            rows += len(block.values)
+            samples = self._followed(self._without_strays(block, strays), rows)
+            rows += len(samples.values)
+            yield samples
+        strays.report(table, "a row with no time lies between consecutive samples")
+
+    def _without_strays(self, block: Block, strays: LeftOut) -> Block:
+        if self._reader is None or not has_blank(block.keys[0]):
+            return block
+        try:
+            stray = stray_rows(self._reader.again().numbers(block))
+        except FileFormatError:
+            return block
+        strays.add(block.places[stray])
+        return block.where(~stray) if stray.any() else block
 
     def _start_cycle(self, head: list[Block], reader: TimeReader) -> Cycle | None:
         if not head or (present := _present(head)).all(axis=0).any():
