@@ -53,6 +53,7 @@ def test_two_structs_of_logs_are_not_merged(saved):
     [
         {"t": TIME, "data": VALUES, "names": list("abcd")},
         {"data": VALUES, "t": TIME, "names": list("tabcd")},
+        {"data": VALUES, "t": TIME, "names": ["time", *"abcd"]},
         {"data": np.c_[TIME, VALUES].T, "columns": list("tabcd")},
         {
             "t": TIME,
@@ -63,19 +64,19 @@ def test_two_structs_of_logs_are_not_merged(saved):
         },
         {"t": TIME, **dict(zip("abcd", VALUES.T, strict=True)), "names": list("dcbat")},
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_lists_of_names(saved, variables):
     log = read_log(saved(**variables), [], list("abcd"))
     np.testing.assert_equal((log.y, log.dt), (VALUES, 0.1))
 
 
-@pytest.mark.parametrize("names", ["abc", "abcdef"])
+@pytest.mark.parametrize("names", ["abc", "abcde"])
 def test_a_list_that_does_not_fit_its_matrix_is_an_error(saved, names):
     with pytest.raises(
         FileFormatError, match=f"lists {len(names)} names, but 'data' has 4 columns"
     ):
-        read_log(saved(data=VALUES, names=list(names)), [], [0])
+        read_log(saved(data=VALUES, spare=TIME, names=list(names)), [], [0])
 
 
 def test_two_models_are_not_merged(saved):

@@ -78,6 +78,10 @@ def test_topics_are_merged_at_any_phase_wherever_the_file_starts(phases, jitter)
     check(read(table[1:]), values)
 
 
+def test_messages_may_be_picked_by_number():
+    check(read(messages(truth()), inputs=[1], outputs=[2, 3, 4]), truth())
+
+
 def test_two_topics_half_a_cycle_apart_are_merged_though_evenly_spaced():
     values = truth()[:, :3]
     table = messages(values, (0, 0.5), topics=TOPICS[:2])

@@ -4,7 +4,8 @@ import argparse
 import shutil
 import sys
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -13,7 +14,7 @@ from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and
 from fdikit.cli._options import name_list
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
 from fdikit.cli._terminal import progress_bar, say
-from fdikit.errors import InputError
+from fdikit.errors import FitError, InputError
 from fdikit.monitor import Monitor
 from fdikit.monitor._angles import AngleOption
 from fdikit.monitor._fitting import FitRequest
@@ -92,7 +93,7 @@ def execute(arguments: argparse.Namespace) -> None:
         _angles(arguments.angles),
         False if arguments.quaternions == [["none"]] else arguments.quaternions,
     )
-    with progress_bar("Fitting") as progress, ExitStack() as cleanup:
+    with _said_after() as times, progress_bar("Fitting") as progress, ExitStack() as cleanup:
         paths = [_rereadable(path, cleanup) for path in arguments.logs]
         columns = arguments.inputs, arguments.outputs
         readers = [
@@ -103,7 +104,7 @@ def execute(arguments: argparse.Namespace) -> None:
                 arguments.dt,
                 "--dt is",
                 progress,
-                announce=say,
+                announce=times.append,
                 has_no_faults=True,
             )
             for path in paths
@@ -111,6 +112,21 @@ def execute(arguments: argparse.Namespace) -> None:
         parameters = Monitor._fitted(readers, request, progress)
     monitor = Monitor._noting(replace(parameters, layout=readers[0].layout))
     save_and_describe(monitor, arguments)
+
+
+@contextmanager
+def _said_after() -> Iterator[list[str]]:
+    """Hold back where each log's time came from, so that a mistyped option stays one line."""
+    messages: list[str] = []
+    try:
+        yield messages
+    except InputError as error:
+        if not isinstance(error, FitError):
+            messages.clear()
+        raise
+    finally:
+        for message in messages:
+            say(message)
 
 
 def _angles(entries: list[str]) -> AngleOption:

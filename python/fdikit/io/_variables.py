@@ -159,29 +159,36 @@ def _apply_names(
 ) -> bool:
     """Rename the columns that a list is for, and return whether there are any."""
     owner, folder = _owner(source), _folder(source)
-    beside = [owner] if owner in parts else [name for name in parts if _folder(name) == folder]
-    beside = [name for name in beside if name and (owner is None or name == owner)]
+    beside = [name for name in parts if (name == owner if owner else _folder(name) == folder)]
     own = [name for name in beside if name in matrices or name == owner]
-    choices = [beside, [name for name in beside if not may_be_time_name(_leaf(name))], own]
-    choices += [[name] for name in own]
-    fits = {tuple(one) for one in choices if sum(len(parts[name]) for name in one) == len(names)}
-    if len(fits) != 1 and own:
-        sizes = " and ".join(f"{name!r} has {len(parts[name])} columns" for name in own)
-        raise FileFormatError(
-            f"{path}: {source!r} lists {len(names)} names, but {sizes}: give one name for each "
-            f"column, in a list called {_leaf(own[0])}_names"
-        )
-    chosen = fits.pop() if len(fits) == 1 else ()
-    # A vector that the list names has its label already, wherever the list has it.
-    labelled = {_leaf(name) for name in chosen if name not in own and _leaf(name) in names}
-    chosen = tuple(name for name in chosen if name in own or _leaf(name) not in labelled)
-    names = [
-        name for index, name in enumerate(names) if name not in labelled or name in names[:index]
-    ]
-    titles = iter(names)
+    vectors = [_leaf(name) for name in beside if name not in own]
+    if not own:  # each vector has a label, so the list counts only if it renames them all
+        is_new = len(names) == len(vectors) and not set(names) & set(vectors)
+        chosen = beside if is_new and all(len(parts[name]) == 1 for name in beside) else []
+    else:
+        # The list may also name the vectors, wherever it has them.
+        has_time = any(map(may_be_time_name, vectors))
+        rest = [
+            one for one in names if one not in vectors and not (has_time and may_be_time_name(one))
+        ]
+        choices = [own] if len(own) == 1 else [own, *([name] for name in own)]
+        fits = [
+            (choice, titles)
+            for titles in ([names] if rest == names else [names, rest])
+            for choice in choices
+            if sum(len(parts[name]) for name in choice) == len(titles)
+        ]
+        if len(fits) != 1:
+            sizes = " and ".join(f"{name!r} has {len(parts[name])} columns" for name in own)
+            raise FileFormatError(
+                f"{path}: {source!r} lists {len(names)} names, but {sizes}: give one name for each "
+                f"column, in a list called {_leaf(own[0])}_names"
+            )
+        chosen, names = fits[0]
+    unused = iter(names)
     for name in chosen:
         start = name.removesuffix(_leaf(name))
-        parts[name] = [replace(one, name=start + next(titles)) for one in parts[name]]
+        parts[name] = [replace(one, name=start + next(unused)) for one in parts[name]]
         # The variable's own name still picks it.
         matrices += [name] * (name not in matrices)
     return bool(chosen)

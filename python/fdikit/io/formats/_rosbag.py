@@ -46,7 +46,13 @@ class _Bag(Table):
             if info.msgtype not in reader.typestore.fielddefs:
                 unread[name] = f"is of the type {info.msgtype}, which the bag does not define"
                 continue
-            for topic, fields in self._fields(name).items():
+            try:
+                with reading(repr(name), "a topic", "pick others"):
+                    found = self._fields(name)
+            except FileFormatError as error:
+                unread[name] = f"is passed over, since {error}"
+                continue
+            for topic, fields in found.items():
                 title = name if topic.frame is None else f"{name}[{topic.frame}]"
                 own = {field: len(names) + index for index, field in enumerate(fields)}
                 clocks[topic] = [own[field] for field in (_STAMP, _RECORDED) if field in own]

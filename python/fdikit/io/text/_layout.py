@@ -3,6 +3,7 @@
 The last lines of the sample are the likeliest to be data, so they show which columns hold numbers.
 """
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -234,9 +235,13 @@ class Guess:
     def _by_shape(self) -> tuple[Record | None, Record | None, list[Record]]:
         """Find the data as the first row like the last ones, and the header above it."""
         records = self._records
+        alike = (index for index, one in enumerate(records) if self._is_like_tail(one))
         # Where rows are partial messages, none has every column.
-        last = records.index(self.tail[-1]) if self.tail else 0
-        first = next((index for index, one in enumerate(records) if self._is_like_tail(one)), last)
+        are_partial = all(map(self._is_message, self.tail))
+        partial = (
+            index for index, one in enumerate(records) if are_partial and self._is_message(one)
+        )
+        first = next(itertools.chain(alike, partial), 0)
         # Rows just above it that hold any number are data too, if damaged.
         for index in range(first - 1, -1, -1):
             if not records[index].comment:
@@ -259,6 +264,10 @@ class Guess:
             one for one in range(self.numeric[-1]) if self.count(one, MISSING) == len(self.tail)
         ]
         return TEXT not in record.kinds_at(blank)
+
+    def _is_message(self, record: Record) -> bool:
+        kinds = set(record.kinds_at(self.numeric))
+        return not record.comment and len(record.cells) == self.width and kinds == {NUMBER, MISSING}
 
     def _may_be_data(self, record: Record) -> bool:
         kinds = record.kinds_at(self.numeric)

@@ -189,8 +189,10 @@ def _readings(date: str) -> dict[str, int]:
             return {"day of year": day} if day <= 366 else {}
         return {"ordinal": datetime(year, 1, 1).toordinal() + day - 1} if 0 < day <= 366 else {}
     if re.fullmatch(r"[A-Za-z]{3} +\d\d?", date):  # a system log's, with no year
-        day = next(iter(_readings(f"{date} 2001").values()), None)
-        return {} if day is None else {"day of year": day - datetime(2000, 12, 31).toordinal()}
+        number = next(iter(_readings(f"{date} 2001").values()), None)
+        return (
+            {} if number is None else {"day of year": number - datetime(2000, 12, 31).toordinal()}
+        )
     words, found = " ".join(re.split(r"[-/., ]+", date.strip("[]., "))), {}
     for order in _WORDED_ORDERS if re.search("[A-Za-z]", words) else _DATE_ORDERS:
         try:
