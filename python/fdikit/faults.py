@@ -104,7 +104,7 @@ def inject(log: Log, faults: Fault | Iterable[Fault], *, seed: Seed = 0) -> Log:
     _core.apply_faults(u, [_undone(operation, log.inputs) for operation in reversed(actuators)])
     _core.apply_faults(y, sensors)
     y[blank] = log.y[blank]
-    return Log(u, y, log.dt, log.inputs, log.outputs, gaps=log.gaps)
+    return Log(u, y, log.dt, log.inputs, log.outputs, gaps=log.gaps, times=log.times)
 
 
 @dataclass(frozen=True)

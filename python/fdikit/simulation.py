@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
+from fdikit._channels import by_label
 from fdikit._checks import Array, Seed, finite_array, per_channel, shaped, signal_table
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Operation, fault_operations
@@ -74,7 +75,7 @@ def simulate(
     """
     model = discrete_model(model)
     (outputs, states), inputs = model.C.shape, len(model.inputs)
-    excitation = signal_table(finite_array(u, "u"), "u")
+    excitation = signal_table(finite_array(by_label(u, model.inputs, "u"), "u"), "u")
     rows = len(excitation)
     commands = np.array(shaped(excitation, (rows, inputs), "u"), order="C")
     generator = np.random.default_rng(seed)

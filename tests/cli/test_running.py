@@ -40,7 +40,10 @@ def test_missing_data_and_gaps_are_listed_apart(flight, capsys):
     assert "timed.csv, line 302: time jumps" in error
     assert "gaps in time" in Path("page.html").read_text("utf-8")
     assert main(["run", "mast.fdi", "timed.csv"]) == 0
-    assert "Missing data (d3) in rows: 100\n\nGaps before rows: 300" in capsys.readouterr().out
+    assert (
+        "Missing data (d3) in rows: 100 [1.5 s]\n\nGaps before rows: 300 [6 s]"
+        in capsys.readouterr().out
+    )
 
 
 def test_glitches_and_the_kind_of_fault_are_printed(mast, flight, capsys, monkeypatch):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
-from fdikit._channels import Names
+from fdikit._channels import Names, by_label
 from fdikit._checks import (
     Array,
     Indices,
@@ -208,6 +208,8 @@ class ConstrainedKalman:
             )
         trial = copy.copy(self)
         trial._record = replace(record, model=record.model.changed(plant, Q, R))
+        y = by_label(y, record.outputs, "y", one_sample=True)
+        u = by_label(u, record.inputs, "u", one_sample=True)
         commands = None if u is None else real_array(u, "u").reshape(1, -1)
         result = trial.filter(
             real_array(y, "y").reshape(1, -1), commands, rows, lower, upper, covariance=True

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
+from fdikit._channels import by_label
 from fdikit._checks import Array, real_array
 from fdikit.errors import InputError
 from fdikit.health._constraints import (
@@ -59,6 +60,7 @@ def checked_data(
 ) -> tuple[Array, Array, bool]:
     """Return y and u with three axes, and whether y came with an axis of units."""
     outputs, inputs = len(record.outputs), len(record.inputs)
+    y, u = by_label(y, record.outputs, "y"), by_label(u, record.inputs, "u")
     given = real_array(y, "y")
     readings = given[:, np.newaxis] if given.ndim == 1 and outputs == 1 else given
     if readings.ndim not in (2, 3) or readings.shape[-1] != outputs:

@@ -82,7 +82,7 @@ class BaseMonitor(ABC, Generic[Parameters]):
         -------
         Stream
         """
-        return Stream(self._start, (len(self.inputs), len(self.outputs)), self.components)
+        return Stream(self._start, (self.inputs, self.outputs), self.components)
 
     def save(self, path: PathLike) -> None:
         """Write the monitor to one file. A failed save leaves an existing file as it was.

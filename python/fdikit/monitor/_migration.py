@@ -71,6 +71,7 @@ def in_format_1(parameters: MonitorParameters) -> Tree | None:
         "blind": attribution["blind"],
     }
     old["evidence"] = evidence
+    old["layout"] = _picked(new["layout"], "columns time time_unit")
     old["coverage"] = _picked(new["coverage"], "energies missed")
     old["decision"] = {
         **_picked(decision["detectors"], _DETECTORS_1),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Channel, Channels, Names, find_channel
+from fdikit._channels import Channel, Channels, Names, by_label, find_channel
 from fdikit._checks import Array, real_array
 from fdikit.errors import InputError
 from fdikit.monitor._events import Event, read_event
@@ -41,9 +41,12 @@ class Stream:
     """
 
     def __init__(
-        self, start: Callable[[], _core.RunningMonitor], counts: tuple[int, int], components: Names
+        self,
+        start: Callable[[], _core.RunningMonitor],
+        names: tuple[Names, Names],
+        components: Names,
     ) -> None:
-        self._start, self._counts, self._components = start, counts, components
+        self._start, self._names, self._components = start, names, components
         self._running = start()
 
     def step(self, u: ArrayLike | None, y: ArrayLike) -> Status:
@@ -61,8 +64,8 @@ class Stream:
         Status
         """
         alarm, component, no_data = self._running.step(
-            _sample(() if u is None else u, self._counts[0], "u"),
-            _sample(y, self._counts[1], "y"),
+            _sample(() if u is None else u, self._names[0], "u"),
+            _sample(y, self._names[1], "y"),
         )
         return Status(alarm, self._components[component] if component >= 0 else None, no_data)
 
@@ -165,7 +168,7 @@ class Stream:
         return [(self._components[channel], start, end) for channel, start, end in spells]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Stream, (self._start, self._counts, self._components), self._running.snapshot()
+        return Stream, (self._start, self._names, self._components), self._running.snapshot()
 
     def __setstate__(self, snapshot: bytes) -> None:
         self._running.restore(snapshot)
@@ -174,8 +177,8 @@ class Stream:
         return [read_event(record, self._components) for record in self._running.events(first)]
 
 
-def _sample(value: ArrayLike, count: int, name: str) -> Array:
-    array = real_array(value, name)
+def _sample(value: ArrayLike, names: Names, name: str) -> Array:
+    array, count = real_array(by_label(value, names, name, one_sample=True), name), len(names)
     if array.size != count or (array.ndim > 1 and count not in array.shape):
         raise InputError(f"{name} must have shape ({count},) for one sample, not {array.shape}")
     return array.reshape(count)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fdikit import _core
-from fdikit._channels import Channel, Names, channel_names, default_names, find_channel
+from fdikit._channels import Channel, Names, by_label, channel_names, default_names, find_channel
 from fdikit._checks import (
     Array,
     Mask,
@@ -135,7 +135,7 @@ class Relations:
         input_part, output_part : ndarray of shape (samples, relations)
             They match while the plant is healthy.
         """
-        commands, readings = signal_pair(u, y)
+        commands, readings = checked_signals(self, u, y)
         return (
             -self.residuals(commands, np.zeros_like(readings)),
             self.residuals(np.zeros_like(commands), readings),
@@ -316,6 +316,7 @@ def from_window_taps(
 
 def checked_signals(owner: HasChannels, u: ArrayLike | None, y: ArrayLike) -> tuple[Array, Array]:
     """Return a recording that has the channels of `owner`."""
+    u, y = by_label(u, owner.inputs, "u"), by_label(y, owner.outputs, "y")
     commands, readings = signal_pair(u, y)
     for name, signals, names in (("u", commands, owner.inputs), ("y", readings, owner.outputs)):
         if signals.shape[1] != len(names):
