@@ -42,4 +42,11 @@ def test_the_flight_core_includes_nothing_of_the_host():
         name for path in headers for name in re.findall(r"#include (\S+)", path.read_text("utf-8"))
     }
     outside = {name for name in included if not name.startswith('"fdikit/')}
-    assert outside == {"<cmath>", "<cstddef>", "<cstdint>", "<limits>", "<utility>"}
+    assert outside == {
+        "<cmath>",
+        "<cstddef>",
+        "<cstdint>",
+        "<limits>",
+        "<type_traits>",
+        "<utility>",
+    }

@@ -6,7 +6,6 @@
 #define FDIKIT_WATCH_HPP
 
 #include <cstddef>
-#include <cstring>
 
 #include "fdikit/decision.hpp"
 #include "fdikit/diagnosis.hpp"
@@ -98,9 +97,9 @@ class Watch {
     copy(other.memory_, size_, memory_);
     // Each piece of state lies as far into this watch as into the other.
     const auto copy_piece = [&](const auto& piece) {
-      const std::ptrdiff_t offset =
-          reinterpret_cast<const char*>(&piece) - reinterpret_cast<const char*>(&other);
-      std::memcpy(reinterpret_cast<char*>(this) + offset, &piece, sizeof piece);
+      const auto* bytes = reinterpret_cast<const unsigned char*>(&piece);
+      const std::ptrdiff_t offset = bytes - reinterpret_cast<const unsigned char*>(&other);
+      copy(bytes, sizeof piece, reinterpret_cast<unsigned char*>(this) + offset);
     };
     auto copy_pieces = [&](const auto&... pieces) { (copy_piece(pieces), ...); };
     other.each_state(copy_pieces);

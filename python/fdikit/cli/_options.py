@@ -23,6 +23,13 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and not a table")
 
 
+def add_exclude_option(parser: argparse.ArgumentParser, meaning: str) -> None:
+    """Add --exclude."""
+    parser.add_argument(
+        "--exclude", metavar="A,B", type=name_list, action="extend", default=[], help=meaning
+    )
+
+
 def print_json(content: object) -> None:
     """Print strict JSON."""
     print(json.dumps(content, indent=2, allow_nan=False))

@@ -6,14 +6,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from fdikit._text import printable, table
-from fdikit.cli._options import add_json_option, check_output
+from fdikit.cli._options import add_exclude_option, add_json_option, check_output
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import FileFormatError
 from fdikit.io._saved import load_monitor
 from fdikit.log import Stamp, row_text
 from fdikit.monitor import Event, Stream
-from fdikit.monitor._events import Findings, event_rows
+from fdikit.monitor._events import Findings, ended_at_first, event_rows
+from fdikit.monitor._exclusion import without_excluded
 from fdikit.monitor._timeline import Timeline
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "log", metavar="LOG", type=Path, help="a log, or - to follow standard input"
     )
+    add_exclude_option(parser, "components that are switched off")
     add_json_option(parser)
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a page")
     add_reading_options(parser, columns=True)
@@ -40,14 +42,15 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.report:
         check_output(arguments.report, [arguments.monitor, arguments.log])
     monitor = load_monitor(arguments.monitor)
-    recording = Recording(monitor) if arguments.report else None
-    scan = recording.scan if recording else monitor._scan()
+    recording = Recording(monitor, arguments.exclude) if arguments.report else None
+    scan = recording.scan if recording else monitor._scan(arguments.exclude)
     live = _LiveEvents(arguments.json, scan.timeline) if arguments.log == STANDARD_INPUT else None
     interruption: BaseException | None = None
     try:
         with progress_bar("Checking", shown=not live) as progress:
             for block in monitor_blocks(monitor, arguments.log, arguments, progress):
-                (recording or scan).feed(block)
+                names, off = (monitor.inputs, monitor.outputs), scan.stream.excluded
+                (recording or scan).feed(without_excluded(block, *names, None, off))
                 if live:
                     live.show(scan.stream)
     except (KeyboardInterrupt, FileFormatError) as error:
@@ -72,17 +75,22 @@ class _LiveEvents:
     def __init__(self, as_json: bool, timeline: Timeline) -> None:
         self._as_json, self._timeline = as_json, timeline
         self._ended = 0
-        self._last_shown: tuple[int, int] = (-1, 0)
+        self._shown: set[tuple[int, int]] = set()  # an event's number, and its stage
         self.count = 0
 
     def show(self, stream: Stream) -> None:
-        for event in stream._events_from(self._ended):
-            changes = [(event.start, "alarm"), (event.isolated_at, "named"), (event.end, "cleared")]
-            for stage, (row, change) in enumerate(changes):
-                if row is not None and (event.start, stage) > self._last_shown:
-                    self._print(row, change, event)
-                    self._last_shown = (event.start, stage)
-            self._ended += event.end is not None
+        events = stream._events_from(self._ended)
+        changes = sorted(
+            (row, number, stage)
+            for number, event in enumerate(events, self._ended)
+            for stage, row in enumerate((event.start, event.isolated_at, event.end))
+            if row is not None and (number, stage) not in self._shown
+        )
+        for row, number, stage in changes:
+            self._print(row, ("alarm", "named", "cleared")[stage], events[number - self._ended])
+            self._shown.add((number, stage))
+        self._ended += ended_at_first(events)
+        self._shown = {one for one in self._shown if one[0] >= self._ended}
 
     def _print(self, row: int, change: str, event: Event) -> None:
         time = self._timeline.at(row)

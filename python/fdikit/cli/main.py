@@ -10,7 +10,18 @@ from collections.abc import Sequence
 
 import fdikit
 from fdikit._text import printable
-from fdikit.cli import _demo, _design, _evaluate, _export, _fit, _health, _inspect, _run
+from fdikit.cli import (
+    _demo,
+    _describe,
+    _design,
+    _evaluate,
+    _export,
+    _fit,
+    _health,
+    _inspect,
+    _reconstruct,
+    _run,
+)
 from fdikit.cli._terminal import say
 
 _BAD_INPUT = 2
@@ -33,7 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
         "inspect": _inspect,
         "fit": _fit,
         "design": _design,
+        "describe": _describe,
         "run": _run,
+        "reconstruct": _reconstruct,
         "evaluate": _evaluate,
         "export": _export,
         "health": _health,

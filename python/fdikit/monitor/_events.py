@@ -38,7 +38,7 @@ class Event:
         The failed sensor or actuator. None unless the verdict is "isolated".
     verdict : str
         "isolated": one component explains the alarm. "ambiguous": several do, or one does and so
-        would a change of the process. "unexplained": none does, as with a process fault or two
+        would a change of the process. "unexplained": none does, as with a process fault or several
         faults at once. "undecided": there was too little evidence to say.
     candidates : tuple of str
         Every component, the likeliest first.
@@ -124,6 +124,7 @@ class Findings:
     silent: list[tuple[str, int, int | None]] = field(default_factory=list, kw_only=True)
     repeated: list[tuple[int, int]] = field(default_factory=list, kw_only=True)
     outside: list[tuple[str, int, int]] = field(default_factory=list, kw_only=True)
+    excluded: Names = field(default=(), kw_only=True)
 
     @property
     def checked_rows(self) -> int:
@@ -162,6 +163,9 @@ class Findings:
                 f"{first_few(names, _MOST_IN_HEADLINE)} gave no value in rows {longest[2]:,} to "
                 f"{longest[3] - 1:,}."
             )
+        if self.excluded:
+            verb = "was" if len(self.excluded) == 1 else "were"
+            remarks.append(f"{first_few(list(self.excluded), _MOST_IN_HEADLINE)} {verb} excluded.")
         if repeats := sum(end - start for start, end in self.repeated):
             count = f"{repeats:,} rows repeat" if repeats > 1 else "1 row repeats"
             remarks.append(f"{count} the packet before, from row {self.repeated[0][0]:,}.")
@@ -198,7 +202,7 @@ class Result(Findings):
     Attributes
     ----------
     events : list of Event
-        In time order. They never overlap.
+        In the order of their starts. A second fault's overlaps the first's.
     rows : int
         The length of the log.
     unchecked : list of (int, int)
@@ -223,6 +227,8 @@ class Result(Findings):
     outside : list of (str, int, int)
         The rows in which the plant was well outside the range of the healthy logs for 32 rows or
         more, with the channel that went first. Only a larger fault is found there.
+    excluded : tuple of str
+        The components that were switched off, and so not checked.
     energy : ndarray of shape (samples,)
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
     level : ndarray of shape (samples,)
@@ -259,6 +265,11 @@ def _headline(events: list[Event]) -> str:
 
 def _start(event: Event) -> str:
     return row_text(event.start, event.start_time)
+
+
+def ended_at_first(events: list[Event]) -> int:
+    """Count the events before the first that is still open. A later one may have ended too."""
+    return next((index for index, one in enumerate(events) if one.end is None), len(events))
 
 
 def event_rows(events: list[Event]) -> list[tuple[object, ...]]:

@@ -46,11 +46,20 @@ def without_excluded(log: Log, inputs: Names, outputs: Names, dt: float | None, 
     if isinstance(log, Log):
         have = set(map(folded, log.outputs))
         absent = [name for name in outputs if folded(name) not in have]
-        if absent and set(absent) <= set(off):
+        if absent and set(absent) <= set(off) and len(log.outputs) < len(outputs):
             y = np.pad(log.y, ((0, 0), (0, len(absent))))
-            log = Log(log.u, y, log.dt, log.inputs, [*log.outputs, *absent], gaps=log.gaps)
+            log = Log(
+                log.u,
+                y,
+                log.dt,
+                log.inputs,
+                [*log.outputs, *absent],
+                gaps=log.gaps,
+                times=log.times,
+            )
     log = aligned(log, inputs, outputs, dt, "the monitor")
     blank = np.isin(outputs, off)
     if not blank.any():
         return log
-    return Log(log.u, np.where(blank, np.nan, log.y), log.dt, inputs, outputs, gaps=log.gaps)
+    y = np.where(blank, np.nan, log.y)
+    return Log(log.u, y, log.dt, inputs, outputs, gaps=log.gaps, times=log.times)

@@ -8,7 +8,7 @@ from fdikit._checks import Array
 from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning
 from fdikit.log import Log, between_gaps
-from fdikit.monitor._events import Findings
+from fdikit.monitor._events import Findings, ended_at_first
 from fdikit.monitor._rates import other_rates
 from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
@@ -49,9 +49,11 @@ class Scan:
         self._silences.feed(block)
         self._gaps += [self.rows + row for row in block.gaps]
         self.timeline.feed(block, self.rows)
-        for event in self.stream._events_from(self._ended) if block.times is not None else ():
-            self.timeline.keep([event.start, event.end, event.isolated_at, event.onset])
-            self._ended += event.end is not None
+        if block.times is not None:
+            events = self.stream._events_from(self._ended)
+            for event in events:
+                self.timeline.keep([event.start, event.end, event.isolated_at, event.onset])
+            self._ended += ended_at_first(events)
         self.rows += len(block)
         return traces[0] / self.residuals, traces[1]
 
@@ -69,4 +71,5 @@ class Scan:
             silent=self._silences.spells(),
             repeated=stream.repeated,
             outside=stream.outside,
+            excluded=stream.excluded,
         )

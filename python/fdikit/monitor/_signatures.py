@@ -44,7 +44,7 @@ def coverage(
     for frequency, powers in zip(np.linspace(0, np.pi, len(spectra)), spectra, strict=True):
         response = np.exp(-1j * frequency * np.arange(stages)) @ taps
         if absent is not None and blind is not None:
-            response *= blind[absent].all(axis=0)[:, np.newaxis]
+            response *= blind[absent].min(axis=0)[:, np.newaxis]
         elif absent is not None:
             response -= (
                 response[:, absent] @ np.linalg.lstsq(response[:, absent], response, None)[0]

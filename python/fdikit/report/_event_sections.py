@@ -52,7 +52,7 @@ def _reason(event: Event) -> str:
     if event.verdict == "unexplained":
         return (
             f"The best candidate, {best}, explains only {share:.0%} of the evidence. Look for a "
-            "process fault, two faults at once, or a plant driven harder than in training."
+            "process fault, several faults at once, or a plant driven harder than in training."
         )
     if event.verdict == "ambiguous" and len(event.suspects) == 1:
         return (

@@ -7,13 +7,15 @@ from importlib import resources
 import numpy as np
 
 from fdikit._atomic import PathLike, replacing
+from fdikit._channels import Channels
 from fdikit._checks import Array
 from fdikit._html import escaped, html_table
 from fdikit._text import first_few
 from fdikit.errors import InputError
-from fdikit.log import Log, aligned, joined_ranges, row_text
+from fdikit.log import Log, joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.monitor._events import Findings, event_rows
+from fdikit.monitor._exclusion import without_excluded
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording
@@ -34,7 +36,12 @@ _GUIDE = (
 
 
 def write_report(
-    monitor: Monitor | ObserverMonitor, log: Log, path: PathLike, *, title: str = "Fault report"
+    monitor: Monitor | ObserverMonitor,
+    log: Log,
+    path: PathLike,
+    *,
+    title: str = "Fault report",
+    exclude: Channels = (),
 ) -> None:
     """Run a monitor over a log, and write what it found as one self-contained HTML page.
 
@@ -45,11 +52,14 @@ def write_report(
     path : str or path
         A failed write leaves an existing file as it was.
     title : str, optional
+    exclude : list of str, optional
+        As for `Monitor.run`.
     """
     if not isinstance(monitor, Monitor | ObserverMonitor):
         raise InputError(f"expected a monitor, not {type(monitor).__name__}: make one with fit")
-    recording = Recording(monitor)
-    recording.feed(aligned(log, monitor.inputs, monitor.outputs, monitor.dt, "the monitor"))
+    recording = Recording(monitor, exclude)
+    off = recording.scan.stream.excluded
+    recording.feed(without_excluded(log, monitor.inputs, monitor.outputs, monitor.dt, off))
     write_page(recording, path, title)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fdikit._channels import Channels
 from fdikit._checks import Array
 from fdikit.log import Log
 from fdikit.monitor import Event, Monitor, ObserverMonitor
@@ -60,9 +61,9 @@ def slow_periods(monitor: Monitor | ObserverMonitor) -> dict[str, float]:
 class Recording:
     """A run of a monitor over a log's blocks, in bounded memory."""
 
-    def __init__(self, monitor: Monitor | ObserverMonitor) -> None:
+    def __init__(self, monitor: Monitor | ObserverMonitor, exclude: Channels = ()) -> None:
         self.monitor = monitor
-        self.scan = monitor._scan()
+        self.scan = monitor._scan(exclude)
         self._excerpts: list[Excerpt] = []
         self._recent = np.empty((0, len(monitor.inputs + monitor.outputs)))
         if isinstance(monitor, Monitor):
@@ -121,11 +122,29 @@ class Recording:
         return Excerpt(
             first,
             end,
-            excerpt.values[first - excerpt.first : end - excerpt.first],
+            self._without_others(
+                excerpt.values[first - excerpt.first : end - excerpt.first], first, event, findings
+            ),
             [row for row in findings.gaps if first < row < end],
             [row for row in findings.glitches if first <= row < end],
             (fast, event.start + self._margin),
         )
+
+    def _without_others(self, values: Array, first: int, event: Event, findings: Findings) -> Array:
+        """Blank what is excluded or has failed too, or the event's own channel would be blamed."""
+        if not isinstance(self.monitor, Monitor):
+            return values
+        spells = [(name, 0, findings.rows) for name in findings.excluded]
+        spells += [
+            (one.component, one.onset or 0, one.end or findings.rows)
+            for one in findings.events
+            if one.component is not None and one.component not in event.suspects
+        ]
+        values = values.copy()
+        for name, start, end in spells:
+            rows = slice(max(start - first, 0), max(end - first, 0))
+            values[rows, self.monitor.components.index(name)] = np.nan
+        return values
 
     def peaks(self) -> Peaks:
         """Return the statistics so far."""
