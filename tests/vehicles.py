@@ -69,7 +69,7 @@ def tank(rows, seed, gains=(1, 1)):
     return Log(u, y, 1.0, ["pump", "heater"], ["level", "flow", "thermometer", "salt"])
 
 
-def hexacopter(rows, seed, gains=1):
+def hexacopter(rows, seed, gains=1, mass=1):
     """Six motors behind a mixer of four axes, under rate loops with an integral."""
     generator, arms = np.random.default_rng(seed), np.arange(6) * np.pi / 3
     effects = np.array([np.sin(arms), np.cos(arms), (-1.0) ** np.arange(6), np.ones(6)])
@@ -77,9 +77,15 @@ def hexacopter(rows, seed, gains=1):
     targets = smooth(generator, [rows, 4], 40) * [0.6, 0.6, 0.3, 0.7]
     gusts = smooth(generator, [rows, 4], 30) * [0.3, 0.3, 0.05, 0.1]
     y = generator.normal(size=(rows, 6)) * [0.01, 0.01, 0.01, 0.05, 0.03, 0.1]
-    u, rates, integral, thrust, height = np.zeros((rows, 6)), 0, 0, np.full(6, 0.5), 50
+    u, rates, thrust, height = np.zeros((rows, 6)), 0, np.full(6, 0.5 * mass), 50
+    integral = np.array([0, 0, 0, 3 * (mass - 1)])
     for row, gain in enumerate(from_half_way(gains, rows)):
-        change = [30, 30, 5, 3.27] * (effects @ thrust) - [0, 0, 0, 9.81] - 0.3 * rates + gusts[row]
+        change = (
+            [30, 30, 5, 3.27 / mass] * (effects @ thrust)
+            - [0, 0, 0, 9.81]
+            - 0.3 * rates
+            + gusts[row]
+        )
         rates = rates + 0.01 * change
         height += 0.01 * rates[3]
         y[row] += [*rates[:3], change[3] - 9.81, rates[3], height]

@@ -69,9 +69,18 @@ def corruptions(entry):
     return [1.5 * values + 0.1, 0.5 * values - 0.1, 0 * values, np.full(values.shape, 1e3)]
 
 
-# These plants have no trim, no voted sensors, no sensor at the end of its range, and no two
-# channels on one angle, so nothing reads these arrays. Only the checksum can guard them.
-UNREAD = {"trim_limits", "likeness", "resolutions", "centres", "anchors", "voted"}
+# These plants have no trim, no voted sensors, no new load, no sensor at the end of its range, and no
+# two channels on one angle, so nothing reads these arrays. Only the checksum can guard them.
+UNREAD = {
+    "trim_limits",
+    "likeness",
+    "resolutions",
+    "centres",
+    "anchors",
+    "voted",
+    "loaded",
+    "starts",
+}
 # The Mini-Mast has no angles or slow channels, and the car's slow sensors share no channel. The
 # car's stretches leave the exact search nothing to decide.
 UNREAD_IN = {"mast": {"tolerances", "packets"}, "car": {"needed", "search"}}

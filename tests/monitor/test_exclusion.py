@@ -5,11 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
 from fdikit.monitor import ObserverMonitor
 from fdikit.monitor._description import _without
 from tests.support import quiet_fit, random_plant, record
-from tests.vehicles import CAR_TERMS, car, hexacopter, voted
+from tests.vehicles import CAR_TERMS, car, hexacopter, slowly, smooth, voted
 
 PLANT = random_plant(3, outputs=4)
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
@@ -145,3 +146,18 @@ def test_the_described_loss_is_the_energy_that_a_run_shows(monitor):
     log = record(PLANT, 6000, 7, faults=Fault("u1", "zero", start=0))
     assert 4 * np.nanmean(monitor.run(log, exclude="y1").energy) - 4 == pytest.approx(expected, 0.1)
     assert expected < 0.9 * monitor._parameters.coverage.energies[0]
+
+
+@pytest.mark.parametrize("form", ["blank", "held"])
+def test_the_sensor_that_sets_the_pace_can_be_excluded(form):
+    def flight(rows, seed):
+        u = smooth(np.random.default_rng(seed), [rows, 2], 6)
+        y = fdikit.simulate(PLANT, u, noise_std=0.1, seed=seed).y
+        return Log(u, np.column_stack([slowly(column, 4, form) for column in y.T]))
+
+    monitor, log = quiet_fit(flight(24_000, 0)), flight(3000, 1)
+    pacer = monitor._parameters.evidence.intake.cadence.pacer
+    for phase in range(4):
+        result = monitor.run(log[phase:], exclude=pacer)
+        assert result.events == []
+        assert np.nanmean(result.energy) < 1.3

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -5,8 +7,9 @@ import scipy.signal
 
 import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
+from tests.monitor.test_angles import ship
 from tests.support import quiet_fit, random_plant, record
-from tests.vehicles import CAR_TERMS, car, smooth, voted
+from tests.vehicles import CAR_TERMS, car, smooth, tank, voted
 
 PLANT = random_plant(3, outputs=4)
 
@@ -149,3 +152,41 @@ def test_it_refuses_where_the_others_cannot_tell():
     lone = random_plant(1, states=2, inputs=1, outputs=1)
     with pytest.raises(InputError, match="'u1' cannot be rebuilt"):
         quiet_fit(record(lone, 2000)).reconstruct(record(lone, 300), "u1")
+
+
+def test_a_slow_sensors_value_goes_on_after_a_fast_one_has_failed():
+    monitor, log = quiet_fit(tank(12_000, 0)), tank(3000, 1)
+    failed = inject(log, Fault("flow", "bias", start=1500, size=0.3))
+    assert error_share(monitor.reconstruct(failed, "salt"), log.y[:, 3], start=1800) < 0.3
+
+
+def test_a_gross_fault_that_has_no_name_gives_no_value():
+    monitor, log = quiet_fit(voted(8000, 0)), voted(1500, 1)
+    failed = inject(log, Fault("heat_b", "drift", start=300, size=3e-3))
+    errors = np.abs(monitor.reconstruct(failed, "heat_a") - log.y[:, 6])
+    assert np.nanmax(errors) < 0.6
+    assert np.isnan(errors[-500:]).all()
+
+
+def test_an_actuator_that_no_sensor_sees_is_refused():
+    plant = fdikit.StateSpace(PLANT.A, np.column_stack([PLANT.B, np.zeros(8)]), PLANT.C, dt=0.01)
+    with pytest.raises(InputError, match="show too little of what it delivers"):
+        quiet_fit(record(plant, 8000)).reconstruct(record(plant, 800, 1), "u3")
+
+
+@pytest.mark.parametrize("lowest", [-0.5, 0])
+def test_an_angle_is_wrapped_as_it_is_logged(lowest):
+    monitor = quiet_fit(ship(0, helm=1.5, compasses=2, lowest=lowest))
+    log = ship(1, helm=1.5, compasses=2, lowest=lowest)
+    assert np.nanquantile(np.abs(monitor.reconstruct(log, "spare") - log.y[:, 3]), 0.99) < 1
+
+
+def test_excluding_a_named_sensor_keeps_its_settled_value(monitor):
+    log, stream = record(PLANT, 600, 5, faults=Fault("y3", "zero", start=200)), monitor.stream()
+    for sample in zip(log.u[:-1], log.y[:-1], strict=True):
+        stream.step(*sample)
+    untouched = copy.copy(stream)
+    stream.exclude("y3")
+    for one in (stream, untouched):
+        one.step(log.u[-1], log.y[-1])
+    assert stream.reconstruct("y3") == untouched.reconstruct("y3")

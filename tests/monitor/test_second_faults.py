@@ -162,3 +162,23 @@ def test_a_gap_and_a_glitch_beside_a_fault_start_nothing(monitor):
     rows = np.r_[:500, 560:1500]
     result = monitor.run(Log(log.u[rows], y[rows], log.dt, gaps=[500]))
     assert [(one.component, one.end) for one in result.events] == [("y1", None)]
+
+
+def test_a_third_fault_after_a_pair_takes_neither_name(voter):
+    faults = [
+        Fault("pressure_b", "bias", start=300, size=0.2),
+        Fault("flow_c", "gain", start=300, size=0.95),
+        Fault("heat_a", "bias", start=1200, size=1),
+    ]
+    events = voter.run(inject(voted(1500, 1), faults)).events
+    assert sorted(one.component for one in events) == ["flow_c", "heat_a", "pressure_b"]
+    assert {one.end for one in events} == {None}
+
+
+def test_a_second_fault_that_follows_at_once_and_has_no_name_gets_an_event(voter):
+    faults = [
+        Fault("heat_a", "bias", start=300, size=1),
+        Fault("heat_b", "drift", start=330, size=2e-3),
+    ]
+    first, second = voter.run(inject(voted(1200, 1), faults)).events
+    assert (first.component, set(second.suspects)) == ("heat_a", {"heat_b", "heat_c"})

@@ -44,10 +44,23 @@ def test_a_dead_heater_is_not_blamed_on_a_coarse_thermometer_that_comes_to_rest(
         assert "heater" in events[0].suspects
 
 
-def test_a_weak_motor_behind_a_mixer_is_not_taken_for_the_opposite_one():
-    monitor = quiet_fit(hexacopter(12_000, 0))
+@pytest.fixture(scope="module")
+def hexacopter_monitor():
+    return quiet_fit(hexacopter(12_000, 0))
+
+
+def test_a_heavier_hexacopter_is_not_blamed_on_its_accelerometer(hexacopter_monitor):
+    for seed, mass in enumerate((1.2, 1.3, 1.4, 0.7), 1):
+        result = hexacopter_monitor.run(hexacopter(3000, seed, mass=mass))
+        assert result.outside
+        assert {event.component for event in result.events} <= {None}
+    failed = inject(hexacopter(2000, 1), Fault("lift", "gain", start=1000, size=0.8))
+    assert names(hexacopter_monitor, failed) == {"lift"}
+
+
+def test_a_weak_motor_behind_a_mixer_is_not_taken_for_the_opposite_one(hexacopter_monitor):
     for motor, gains in enumerate(1 - 0.3 * np.eye(6)):
-        assert names(monitor, hexacopter(2000, 5, gains)) == {f"u{motor + 1}"}
+        assert names(hexacopter_monitor, hexacopter(2000, 5, gains)) == {f"u{motor + 1}"}
 
 
 @pytest.fixture(scope="module")

@@ -12,11 +12,12 @@ namespace fdikit {
 
 constexpr std::size_t kQuaternionParts = 4;
 
-// The first four arrays have one entry per channel, in its own units.
+// The first five arrays have one entry per channel, in its own units.
 template <typename Real>
 struct AngleConfig {
   std::size_t channels;
-  const Real* turns;  // the size of a whole turn, or 0 if the channel is not known to wrap
+  const Real* turns;   // the size of a whole turn, or 0 if the channel is not known to wrap
+  const Real* starts;  // of the turn that it is logged in
   // For one that is not known to: a step across ±180° or 0°, or the same in radians, is a wrap if
   // it is within this of a whole turn. 0 rules that out.
   const Real* tolerances;
@@ -31,6 +32,7 @@ struct AngleConfig {
   constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
     visit.size("channels", channels, channel_count);
     visit.array("turns", turns, {channels});
+    visit.array("starts", starts, {channels});
     visit.array("tolerances", tolerances, {channels});
     visit.array("centres", centres, {channels});
     visit.indices("anchors", anchors, channels, channels);
@@ -39,6 +41,13 @@ struct AngleConfig {
     visit.indices("quaternions", quaternions, quaternion_parts, channels);
   }
 };
+
+// Puts an unwrapped value back into the range that its channel is logged in.
+template <typename Real>
+Real wrapped(const AngleConfig<Real>& config, std::size_t channel, Real value) {
+  const Real turn = config.turns[channel];
+  return turn > 0 ? value - turn * std::floor((value - config.starts[channel]) / turn) : value;
+}
 
 template <typename Real>
 class Angles {

@@ -58,7 +58,7 @@ class Cadence {
   }
 
   static constexpr std::size_t operations(const CadenceConfig<Real>& config) {
-    return 24 * config.channels;
+    return 32 * config.channels;
   }
 
   void attach(const CadenceConfig<Real>& config, Real* memory) {
@@ -154,21 +154,33 @@ class Cadence {
     }
   }
 
-  // While the pacer is silent, the rows are counted instead.
+  // While the pacer is blank for too long, a sensor that reports together with it takes its place.
+  [[nodiscard]] std::size_t acting_pacer() const {
+    const auto is_out = [&](std::size_t one) { return is_overdue(one) || !has_begun(one); };
+    std::size_t acting = config_.pacer;
+    for (std::size_t other = config_.inputs; other < config_.channels && is_out(acting); ++other) {
+      const bool together = config_.packets[other] == config_.packets[config_.pacer];
+      acting = together && !is_out(other) ? other : acting;
+    }
+    return acting;
+  }
+
+  // While all of those are silent, the rows are counted instead.
   Beat pace() {
     const Real period = period_of(config_.pacer);
     if (period <= 1) {
       return Beat::kStep;
     }
+    const std::size_t pacer = acting_pacer();
     const bool started = since_step_ >= 0;
     since_step_ += started ? 1 : 0;
     const Real waited = since_step_;
-    if (row(kCounts)[config_.pacer] > 0) {
-      since_step_ = row(kAges)[config_.pacer];
+    if (row(kCounts)[pacer] > 0) {
+      since_step_ = row(kAges)[pacer];
       const bool timely = 2 * waited >= period && waited <= longest_wait(period);
       return timely || !started ? Beat::kStep : Beat::kLost;
     }
-    if (!is_overdue(config_.pacer) || (started && waited < period)) {
+    if (!is_overdue(pacer) || (started && waited < period)) {
       return Beat::kBetween;
     }
     since_step_ = started ? waited - period * std::floor(waited / period) : Real(0);

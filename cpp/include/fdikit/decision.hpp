@@ -7,8 +7,8 @@
 #define FDIKIT_DECISION_HPP
 
 #include <cstddef>
-#include <cstdint>
 
+#include "fdikit/clues.hpp"
 #include "fdikit/detectors.hpp"
 #include "fdikit/features.hpp"
 #include "fdikit/isolation.hpp"
@@ -16,31 +16,10 @@
 #include "fdikit/seldom.hpp"
 #include "fdikit/shape_isolation.hpp"
 #include "fdikit/shape_tests.hpp"
+#include "fdikit/status.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
-
-// The most events that can be open at once: see monitor.hpp.
-constexpr std::size_t kMostWatches = 3;
-
-struct Status {
-  bool alarm;
-  bool no_data;     // nothing could be checked in this step
-  bool new_event;   // an event starts here, and ends the one before if that was still open
-  bool supported;   // this step's evidence holds the alarm up, and not just its persistence
-  bool incomplete;  // the named component has stopped explaining all of the alarm
-  Verdict verdict;
-  int component;         // counts inputs, then outputs; kNoComponent if none is named
-  bool revised;          // this step's list of suspects replaces the event's earlier one
-  bool glitch;           // a wild reading was set aside in this step
-  std::size_t age;       // with `new_event`: how long ago the fault began; a monitor gives rows
-  bool repeated;         // the row repeats the one before in every channel, and went unchecked
-  bool undefined;        // a term has no finite value, so the row went unchecked
-  bool outside;          // the plant is outside the range of the healthy logs
-  std::size_t furthest;  // with `outside`: the channel that is furthest out
-  bool strong;           // the alarm's evidence is past Clues::least_rises
-  bool checked;          // this very row was a sample, and not one between two
-};
 
 template <typename Real>
 struct DecisionConfig {
@@ -65,32 +44,6 @@ struct DecisionConfig {
     visit.require(shape_tests.components == shape_isolation.components,
                   "needs both parts for fault shapes, or neither");
   }
-};
-
-// When a name that has been given may pass to another component.
-enum class Tenure : std::uint8_t {
-  kUsual,        // when that one clearly explains the alarm better
-  kUntilHealed,  // only if it leaves no trace of the first fault, either
-  kFixed,        // never
-};
-
-// One step's evidence.
-template <typename Real>
-struct Clues {
-  const Real* values;       // for the detectors, relative to the noise level
-  Real total;               // the residual energy, as it is
-  const Real* unexplained;  // null while it cannot be trusted, which delays names but not alarms
-  const ShapeClues<Real>* shapes;          // null if their tests are switched off
-  const Accusation<Real>* slow = nullptr;  // null if there is no slow sensor
-  const Real* ruled_out = nullptr;         // as for Isolation::restrict_to
-  bool whole = true;                       // no value is missing
-  Tenure tenure = Tenure::kUsual;
-  // The samples of an alarm before a name by local fits, whose shapes are those of a lasting fault.
-  std::size_t least_age = 0;
-  // No actuator is named meanwhile: at its onset, one's fault can have the shape of another's.
-  bool awaits_search = false;
-  // A name needs this many times the energy that raises its component's alarm, or a frozen sensor.
-  Real least_rises = 0;
 };
 
 template <typename Real>

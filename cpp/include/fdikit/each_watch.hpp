@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <type_traits>
 
-#include "fdikit/decision.hpp"
+#include "fdikit/status.hpp"
 
 namespace fdikit {
 

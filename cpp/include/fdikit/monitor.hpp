@@ -128,8 +128,11 @@ class Monitor {
       }
     }
     const FrontEndConfig<Real>& scaling = config().front_end;
-    return best.is_telling() ? best.value / scaling.gains[component] + scaling.offsets[component]
-                             : std::numeric_limits<Real>::quiet_NaN();
+    if (!best.is_telling()) {
+      return std::numeric_limits<Real>::quiet_NaN();
+    }
+    const Real value = best.value / scaling.gains[component] + scaling.offsets[component];
+    return wrapped(config().intake.angles, component, value);
   }
 
   [[nodiscard]] Real rows_per_sample() const { return config().rows_per_sample(); }
@@ -266,13 +269,15 @@ class Monitor {
   void step_watch(std::size_t index, const Real* inputs, const Real* outputs, Tenure tenure) {
     WatchReport& report = reports_[index];
     const int before = report.component();
+    const int named = report.status().component;
     const bool advised = tenure != Tenure::kUsual && index == state_.spare &&
                          watches_[state_.leader].testify(flags_);
     const Advice<Real> advice{has_others(index) && report.status().component == kNoComponent,
                               report.is_crowded() ? Tenure::kFixed : tenure,
                               advised ? flags_ : nullptr};
     report.follow(watches_[index].step(inputs, outputs, advice), advice.beside_fault);
-    if (report.component() != before || (is_free(index) && has_pair(index))) {
+    if (report.component() != before || report.status().component != named ||
+        (is_free(index) && has_pair(index))) {
       state_.changed = true;
     }
   }
@@ -302,11 +307,21 @@ class Monitor {
     }
   }
 
+  // Of a free watch: an open event counts most, and then having settled without what is excluded.
+  [[nodiscard]] int worth(std::size_t index) const {
+    bool settled = true;
+    for (std::size_t channel = 0; channel < channels(); ++channel) {
+      settled =
+          settled && (excluded_[channel] == 0 || watches_[index].evidence().is_aside(channel));
+    }
+    return (reports_[index].status().alarm ? 2 : 0) + (settled ? 1 : 0);
+  }
+
   // One watch should have named nothing, so that the rest of the plant stays monitored.
   void keep_one_free() {
     std::size_t kept = count_;
     for (std::size_t index = 0; index < count_; ++index) {
-      if (is_free(index) && (kept == count_ || reports_[index].status().alarm)) {
+      if (is_free(index) && (kept == count_ || worth(index) > worth(kept))) {
         kept = index;
       }
     }

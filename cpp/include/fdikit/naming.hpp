@@ -48,7 +48,7 @@ class Naming {
     fired_ = suspects_ + components_;
     shapes_.attach(shapes, tests, place(signatures_, signatures, fired_ + components_));
     fill(suspects_, 2 * components_, Real(0));
-    sudden_ = false;
+    sudden_ = driven_out_ = false;
     count_ = 0;
     by_shape_ = false;
     accused_ = kNoComponent;
@@ -72,6 +72,7 @@ class Naming {
   void begin_event(bool sudden) {
     fill(fired_, components_, Real(0));
     sudden_ = sudden;
+    driven_out_ = false;
   }
   void note_firing(std::size_t component) { fired_[component] = 1; }
 
@@ -102,6 +103,7 @@ class Naming {
   // own tests still see its fault: only signatures may displace it. `clues` may be null.
   Finding weigh(int still, int incumbent, const ShapeTestConfig<Real>& tests,
                 const ShapeClues<Real>* clues, const Accusation<Real>* slow = nullptr) {
+    driven_out_ = driven_out_ || (clues != nullptr && clues->driven_out);
     const Finding finding = find(still, incumbent, tests, clues);
     const bool open = finding.verdict == Verdict::kAmbiguous ||
                       (finding.verdict == Verdict::kIsolated && finding.component != still);
@@ -144,7 +146,7 @@ class Naming {
   void each_state(Visit& visit) {
     signatures_.each_state(visit);
     shapes_.each_state(visit);
-    visit(count_, by_shape_, sudden_, accused_);
+    visit(count_, by_shape_, sudden_, driven_out_, accused_);
   }
 
  private:
@@ -193,13 +195,15 @@ class Naming {
 
   [[nodiscard]] bool is_doubted(std::size_t component, const ShapeTestConfig<Real>& tests,
                                 const ShapeClues<Real>& clues) const {
-    return is_too_slight(component, tests, clues) ||
+    // A heavier vehicle is heavier from the start, or grows so slowly.
+    const bool as_load = driven_out_ && shapes_.shows_load(component) && !sudden_ &&
+                         !shapes_.has_leapt(tests, component);
+    return as_load || is_too_slight(component, tests, clues) ||
            (clues.lone != nullptr && clues.lone[component] > 0);
   }
 
   // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
-  // also be sudden, unless it has been outvoted: where it alone sees some effect of the commands,
-  // it is off by all of a new load.
+  // also be sudden, unless it has been outvoted, since its relations may simply not hold there.
   [[nodiscard]] bool is_too_slight(std::size_t component, const ShapeTestConfig<Real>& tests,
                                    const ShapeClues<Real>& clues) const {
     return clues.bars != nullptr && clues.bars[component] > 0 &&
@@ -266,6 +270,7 @@ class Naming {
   int accused_;
   bool by_shape_;
   bool sudden_;
+  bool driven_out_;  // a command has left its healthy range during the event
 };
 
 }  // namespace fdikit

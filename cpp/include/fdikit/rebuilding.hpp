@@ -48,7 +48,7 @@ class Rebuilding {
 
   void clear() {
     fill(fits_, kFitSize * inputs_, Real(0));
-    misfit_ = 1;
+    misfit_ = 0;
   }
 
   // Follows MissingValues::fit, with the residual and the effects that it was given.
@@ -56,7 +56,7 @@ class Rebuilding {
             const Real* residual, const Real* gains, const Real* biases, Real discount) {
     const std::size_t residuals = config.postfilter.channels;
     const Real healthy = kUsualLevel * static_cast<Real>(residuals);
-    misfit_ += (missing.left_over() / healthy - misfit_) / kMisfitSamples;
+    misfit_ += (missing.left_over() - healthy - misfit_) / kMisfitSamples;
     for (std::size_t input = 0; input < inputs_; ++input) {
       Real* fit = fits_ + input * kFitSize;
       if (!missing.lacks(input)) {
@@ -83,8 +83,9 @@ class Rebuilding {
                                     std::size_t channel, std::size_t age) const {
     const Real stand_in = window[age * config.products.components + channel];
     const auto estimate = missing.estimate(channel, age);
-    // A residual that is not healthy shows that something else is wrong too.
-    const Real variance = estimate.deviation * estimate.deviation * larger(misfit_, Real(1));
+    // A residual that is not healthy shows that something else is wrong too. All of its excess
+    // may be in the one direction that the estimate rests on.
+    const Real variance = estimate.deviation * estimate.deviation * (1 + larger(misfit_, Real(0)));
     if (channel >= inputs_) {
       return {stand_in - estimate.error, std::sqrt(variance + level_variance(config, channel))};
     }
@@ -107,6 +108,7 @@ class Rebuilding {
   static constexpr std::size_t kFitSize = kExcess + 1;
 
   static constexpr Real kFitSamples = 32;
+  static constexpr Real kLeastInformation = 25;
   static constexpr Real kMisfitSamples = 16;
   static constexpr Real kUsualLevel = Real(1.2);  // of a healthy residual's variance
   static constexpr Real kSteadyError =
@@ -126,6 +128,9 @@ class Rebuilding {
   static Sums with_priors(const Real* fit) { return Sums::load(fit).plus({0, 1, 0, 0, 10}); }
 
   static Rebuilt<Real> from_command(const Real* fit, Real command) {
+    if (Sums::load(fit).gain_gain + Sums::load(fit).bias_bias < kLeastInformation) {
+      return Rebuilt<Real>::unknown();  // the priors alone would give back the command
+    }
     const Sums sums = with_priors(fit);
     const auto sizes = sums.both();
     // A signal of unit variance adds about as much energy as the command's own effect has.
@@ -137,7 +142,7 @@ class Rebuilding {
   }
 
   Real* fits_;
-  Real misfit_;  // the recent energy that the missing values leave, over a healthy one
+  Real misfit_;  // the recent energy that the missing values leave, less a healthy one
   std::size_t inputs_;
 };
 

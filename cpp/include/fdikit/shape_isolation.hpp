@@ -27,7 +27,9 @@ struct ShapeIsolationConfig {
   const Real* unvouched;
   // 1 for a sensor whose quantity drifts by itself when healthy: a disturbance has its signature.
   const Real* disturbed;
-  const Real* voted;   // 1 for a sensor that reads the same as two others
+  const Real* voted;  // 1 for a sensor that reads the same as two others
+  // 1 for a sensor that alone sees some effect of the commands: a new load has its signature.
+  const Real* loaded;
   const Real* groups;  // equal for actuators with the same effect
   // [input][component]: the squared cosine between the effects of their biases.
   const Real* likeness;
@@ -40,6 +42,7 @@ struct ShapeIsolationConfig {
     visit.array("unvouched", unvouched, {components});
     visit.array("disturbed", disturbed, {components});
     visit.array("voted", voted, {components});
+    visit.array("loaded", loaded, {components});
     visit.array("groups", groups, {components});
     visit.array("likeness", likeness, {inputs, components});
   }
@@ -183,6 +186,10 @@ class ShapeIsolation {
   }
 
   [[nodiscard]] bool is_voted(std::size_t component) const { return config_.voted[component] > 0; }
+
+  [[nodiscard]] bool shows_load(std::size_t component) const {
+    return config_.loaded[component] > 0;
+  }
 
   // Whether a disturbance of the sensor's own quantity is ruled out, given the excess energy that
   // its signature explains. A disturbance leaves the residual white, and a sensor's noise does not.

@@ -99,8 +99,10 @@ class SlowSensor {
   SlowSensor(const SlowSensorConfig<Real>& config, Real* memory)
       : config_(config), state_(memory), history_(memory + kScalars + 2 * Sums::kSize) {}
 
-  // Forgets the intervals so far, so that no relation spans a gap.
+  // Forgets the intervals so far, so that no relation spans a gap, and any prediction from them.
   void clear() {
+    state_[kPredictionVariance] = 0;
+    fill(echoes(), config_.reports + 1, Real(0));
     state_[kFilled] = 0;
     state_[kWild] = 0;
   }

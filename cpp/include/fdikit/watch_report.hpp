@@ -1,13 +1,15 @@
 // Decides which of a watch's alarms are reported as events, and which component it answers for.
 //
 // A fault can drive a plant to where its relations are less true. So while another watch has named
-// a component, an alarm counts only once it has a name, or if it came after a calm and has lasted.
+// a component, an alarm counts only once it has a name, or shows two of three signs: it is strong,
+// it came after a calm, or it has lasted long within the healthy range.
 #ifndef FDIKIT_WATCH_REPORT_HPP
 #define FDIKIT_WATCH_REPORT_HPP
 
 #include <cstddef>
 
-#include "fdikit/decision.hpp"
+#include "fdikit/clues.hpp"
+#include "fdikit/status.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -41,8 +43,10 @@ class WatchReport {
       expected_ = kNoComponent;
     }
     if (status.alarm && !status_.alarm) {
-      const bool lasts = calm_ >= kCalmSamples && (status.strong ? supported_ >= kLastingSamples
-                                                                 : in_range_ >= kLongSamples);
+      const bool fresh = calm_ >= kCalmSamples;
+      const bool steady = in_range_ >= kLongSamples;
+      const bool lasts =
+          status.strong ? steady || (fresh && supported_ >= kLastingSamples) : fresh && steady;
       status.alarm = status.supported && (!beside_others || newly_named_ || lasts);
       status.new_event = status.revised = status.supported = status.alarm;
       status.age = rows_;

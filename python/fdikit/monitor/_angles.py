@@ -29,7 +29,12 @@ def no_angles(channels: int) -> AngleParameters:
     """Return parameters under which no channel wraps."""
     zeros = np.zeros(channels)
     return AngleParameters(
-        turns=zeros, tolerances=zeros, centres=zeros, anchors=tuple(range(channels)), quaternions=()
+        turns=zeros,
+        starts=zeros,
+        tolerances=zeros,
+        centres=zeros,
+        anchors=tuple(range(channels)),
+        quaternions=(),
     )
 
 
@@ -52,13 +57,15 @@ def find_angles(
                 f"the squares of {listed([names[part] for part in group])} do not sum to 1, so "
                 "they are no quaternion: check the names, and scale them if they are whole numbers"
             )
-    turns, tolerances, centres = np.zeros((3, len(names)))
+    turns, starts, tolerances, centres = np.zeros((4, len(names)))
     for channel in set(range(len(names))) - set(parts):
         values = samples[np.isfinite(samples[:, channel]), channel]
         if channel in stated:
             turns[channel] = stated[channel]
         elif len(values) > 1:
             turns[channel], tolerances[channel] = _recognised_turn(values)
+        if (values < -_OVERSHOOT * turns[channel]).any():
+            starts[channel] = -turns[channel] / 2
     for unit, turn in _TURNS.items():
         found = [names[one] for one in np.flatnonzero(turns == turn) if one not in stated]
         notes += [_angle_note(found, unit)] * bool(found)
@@ -67,6 +74,7 @@ def find_angles(
     anchors = _anchors(samples, turns, centres)
     parameters = AngleParameters(
         turns=turns,
+        starts=starts,
         tolerances=tolerances,
         centres=centres,
         anchors=tuple(anchors),

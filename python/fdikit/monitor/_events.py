@@ -230,7 +230,8 @@ class Result(Findings):
     excluded : tuple of str
         The components that were switched off, and so not checked.
     energy : ndarray of shape (samples,)
-        The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows.
+        The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows. While
+        several faults are named, it is that of the last, with the others left out.
     level : ndarray of shape (samples,)
         The highest detector's level, from 0 to 1. An alarm starts at 1. NaN in unchecked rows.
     """

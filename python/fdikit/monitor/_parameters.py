@@ -106,6 +106,7 @@ class AngleParameters:
     """See angles.hpp."""
 
     turns: Array
+    starts: Array
     tolerances: Array
     centres: Array
     anchors: tuple[int, ...]
@@ -253,6 +254,7 @@ class ShapeIsolationParameters:
     unvouched: Array
     disturbed: Array
     voted: Array
+    loaded: Array
     groups: Array
     likeness: Array
 

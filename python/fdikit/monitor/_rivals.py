@@ -16,6 +16,8 @@ _DISTURBED_RATIO = 10
 # Two actuators have the same effect if each misses less than this share of the other's.
 _TWIN_SHARE = 0.02
 _VOTED_CORRELATION, _VOTED_GAINS = 0.99, 0.1
+# A new load may be taken for a fault in a sensor that explains this share of a command's effect.
+_WITNESSED_SHARE = 0.65
 _FREQUENCIES = 2048
 _FEWEST_STEP_ROWS = 16
 
@@ -35,13 +37,15 @@ def design_rivals(
         unvouched[channel] = share > _UNVOUCHED_SHARE
         disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * np.exp(np.log(spectrum).mean())
     # A model says what else moves the plant, so a design marks these itself: see _gusts.py.
-    disturbed *= data.origins is not None
+    recorded = data.origins is not None
+    disturbed *= recorded
     overlaps = steady.T @ steady
     sizes = np.maximum(overlaps.diagonal(), np.finfo(float).eps)
     return ShapeIsolationParameters(
         unvouched=unvouched,
         disturbed=disturbed,
         voted=_voted(data),
+        loaded=_sole_witnesses(taps, effects.spectra, inputs if recorded else 0),
         groups=_twin_groups(effects, inputs),
         likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
     )
@@ -66,6 +70,32 @@ def _voted(data: TrainingData) -> Array:
     alike = np.abs(readings.T @ readings) > _VOTED_CORRELATION
     alike &= np.abs(scales - scales[:, np.newaxis]) < _VOTED_GAINS
     return np.pad(1.0 * (alike.sum(axis=0) >= 3), (len(data.inputs), 0))
+
+
+def _sole_witnesses(taps: Array, spectra: Array, inputs: int) -> Array:
+    """Return 1 for each sensor whose signature explains most of what some mix of the commands does.
+
+    So it is with the vertical accelerometer and a multirotor's collective thrust.
+    """
+    found = np.zeros(taps.shape[2])
+    if not inputs:
+        return found
+    delays = np.outer(np.linspace(0, np.pi, len(spectra)), np.arange(taps.shape[1]))
+    # The 1 is the noise, so that a mix with hardly any effect does not count.
+    energies, overlaps = np.eye(inputs), []
+    for phases, power in zip(np.exp(-1j * delays), spectra[:, :inputs].mean(axis=1), strict=True):
+        commands, sensors = np.hsplit(phases @ taps, [inputs])
+        sensors /= np.maximum(np.linalg.norm(sensors, axis=0), np.finfo(float).tiny)
+        energies += power * (commands.conj().T @ commands).real
+        overlaps.append(power**0.5 * commands.conj().T @ sensors)
+    whitened = np.linalg.inv(np.linalg.cholesky(energies)) @ np.array(overlaps)
+    # The largest share is a largest eigenvalue, which cannot pass the trace.
+    for sensor in np.flatnonzero(np.sum(np.abs(whitened) ** 2, axis=(0, 1)) > _WITNESSED_SHARE):
+        own = whitened[:, :, sensor]
+        found[inputs + sensor] = (
+            np.linalg.eigvalsh((own.conj().T @ own).real)[-1] > _WITNESSED_SHARE
+        )
+    return found
 
 
 def _twin_groups(effects: Coverage, inputs: int) -> Array:

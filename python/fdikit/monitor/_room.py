@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fdikit import _core
 from fdikit._checks import Array
 from fdikit.monitor._parameters import IntakeParameters, UnknownsParameters
+from fdikit.monitor._rates import slow_channels
 
 # The memory and the work for missing values grow with the square of their count in a window.
 _MOST_UNKNOWNS = 128
@@ -39,5 +40,8 @@ def make_room(window: Array, intake: IntakeParameters, inputs: int, structured: 
     return Room(
         unknowns=UnknownsParameters(capacity=absent * length, used=used),
         search=search if searched > 1 and not structured else None,
-        spare_watches=min(residuals, _core.MOST_WATCHES) - 1,
+        spare_watches=min(
+            residuals + len(slow_channels(intake.cadence, inputs, 1)), _core.MOST_WATCHES
+        )
+        - 1,
     )
