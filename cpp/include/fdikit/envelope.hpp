@@ -114,6 +114,11 @@ class Envelope {
   [[nodiscard]] const Real* rises() const { return row(kRises); }
   [[nodiscard]] const Real* bars() const { return row(kBars); }
 
+  // Whether the operating point of any of the first `count` channels is beyond its range.
+  [[nodiscard]] bool has_shifted(std::size_t count) const {
+    return config_.channels > 0 && total_of(row(kShifts), count) > 0;
+  }
+
   // Whether the healthy logs have nothing like this, and which channel is furthest out.
   [[nodiscard]] bool is_outside() const { return state_.outside; }
   [[nodiscard]] bool is_far_outside() const { return state_.outside && state_.distant; }

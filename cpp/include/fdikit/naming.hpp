@@ -270,7 +270,7 @@ class Naming {
   int accused_;
   bool by_shape_;
   bool sudden_;
-  bool driven_out_;  // a command has left its healthy range during the event
+  bool driven_out_;  // as in ShapeClues, at any time during the event
 };
 
 }  // namespace fdikit

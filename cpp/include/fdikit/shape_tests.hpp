@@ -35,7 +35,7 @@ struct ShapeClues {
   const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
   const Real* lone = nullptr;     // see lone_sensors.hpp; may be null
   bool partial = false;           // values are missing
-  bool driven_out = false;        // a command is outside the range of the healthy logs
+  bool driven_out = false;        // a command's mean is beyond those of the healthy logs
 };
 
 template <typename Real>

@@ -238,21 +238,20 @@ class Watch {
           {evidence_.values(), evidence_.energy(), evidence_.unexplained(), nullptr});
     }
     const Envelope<Real>& envelope = evidence_.envelope();
-    const ShapeClues<Real> shapes{
-        evidence_.products().products(),
-        evidence_.products().jumps(),
-        evidence_.products().jump_sizes(),
-        evidence_.noise().roughness(),
-        evidence_.noise().overwhelmed(),
-        evidence_.trim().shifts(),
-        evidence_.overdrive(),
-        evidence_.flat(),
-        evidence_.excused(),
-        envelope.is_cautious() ? envelope.bars() : nullptr,
-        evidence_.fitted(),
-        evidence_.lone(),
-        evidence_.is_partial(),
-        envelope.is_outside() && envelope.furthest() < evidence_.config().front_end.inputs};
+    const ShapeClues<Real> shapes{evidence_.products().products(),
+                                  evidence_.products().jumps(),
+                                  evidence_.products().jump_sizes(),
+                                  evidence_.noise().roughness(),
+                                  evidence_.noise().overwhelmed(),
+                                  evidence_.trim().shifts(),
+                                  evidence_.overdrive(),
+                                  evidence_.flat(),
+                                  evidence_.excused(),
+                                  envelope.is_cautious() ? envelope.bars() : nullptr,
+                                  evidence_.fitted(),
+                                  evidence_.lone(),
+                                  evidence_.is_partial(),
+                                  envelope.has_shifted(evidence_.config().front_end.inputs)};
     const Accusation<Real> slow =
         slow_.any() ? slow_.step(evidence_, decision_.age()) : Accusation<Real>{};
     if (cannot_show_recovery()) {
