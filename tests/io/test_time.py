@@ -251,3 +251,60 @@ def test_time_in_a_frames_index(tmp_path):
     assert (log.gaps, stamp_of(log.times[0])) == ((), "2026-03-29 00:00:00")
     dates = dates.tz_convert(None)
     assert read_log(frame.assign(date=dates.date, time=dates.time), [], "y").times[-1] == dates[-1]
+
+
+@pytest.mark.parametrize(
+    ("title", "form"),
+    [
+        ("time", "%Y%m%dT%H%M%S.%f"),
+        ("time", "%Y%m%d_%H%M%S.%f"),
+        ("time", "%Y%m%d%H%M%S.%f"),
+        ("time", "%Y-%m-%d-%H:%M:%S.%f"),
+        ("time", "%Y-%m-%d-%H-%M-%S.%f"),
+        ("time", "%Y-%m-%d_%H.%M.%S.%f"),
+        ("time", "%a, %d %b %Y %H:%M:%S.%f"),
+        ("time", "%H:%M:%S.%f %d/%m/%Y"),
+        ("time", "%Y-%m-%d %H:%M:%S.%f +0100 CET"),
+        ("year;doy;hour;minute;second", "%Y;%j;%H;%M;%S.%f"),
+    ],
+)
+def test_stamps_as_loggers_spell_them(read, title, form):
+    moments = [START + timedelta(seconds=row / 10) for row in range(50)]
+    log = read(title, [one.strftime(form) for one in moments])
+    assert (log.dt, log.gaps, log.times.tolist()) == (pytest.approx(0.1), (), moments)
+
+
+def test_a_clock_in_three_columns(read):
+    log = read("hour;min;sec", [f"9;{row // 60};{row % 60}" for row in range(130)])
+    assert (log.dt, log.gaps, log.times[-1]) == (1, (), 9 * 3600 + 129)
+
+
+@pytest.mark.parametrize(
+    ("title", "period"), [("time_100us", 1e-4), ("t_0.1s", 0.1), ("time_cs", 0.01)]
+)
+def test_a_multiple_of_a_unit_in_a_name(read, title, period):
+    assert read(title, range(50)).dt == pytest.approx(period)
+
+
+def test_ticks_are_not_seconds_in_silence(read):
+    with pytest.warns(FdikitWarning, match="unknown unit 'ticks'"):
+        read("time_ticks", range(50))
+
+
+def test_a_frames_stamps_may_be_text(tmp_path):
+    stamps = pandas.date_range(START, periods=50, freq="100ms").astype(str)
+    for frame in (
+        pandas.DataFrame({"y": np.ones(50)}, stamps),
+        pandas.DataFrame({"when": stamps, "y": np.ones(50)}),
+        pandas.DataFrame({"y": np.ones(50)}, pandas.RangeIndex(0, 5000, 100, name="time_ms")),
+    ):
+        frame.to_parquet(tmp_path / "log.parquet")
+        assert [read_log(one, [], "y").dt for one in (frame, tmp_path / "log.parquet")] == [0.1] * 2
+
+
+@pytest.mark.parametrize("title", ["Time;x;Time", "x_time;x;y_time", "time1;x;time2"])
+def test_a_channel_with_times_of_its_own_is_pointed_out(read, title):
+    with pytest.warns(FdikitWarning, match="'y' seems to have other times, in column 2"):
+        read(title, [f"{row / 10};1;{row / 5}" for row in range(50)])
+    assert read(title, [f"{row / 10};1;{row / 5}" for row in range(50)], time=2).dt == 0.2
+    assert read(title, [f"{row / 10};1;{row / 10}" for row in range(50)]).dt == 0.1

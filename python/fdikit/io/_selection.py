@@ -9,7 +9,7 @@ from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, find_instances, mixed_instances
 from fdikit.io._picking import Picker
 from fdikit.io._table import Table
-from fdikit.io.time._column import TimeColumn, find_time_column, with_other_parts
+from fdikit.io.time._column import TimeColumn, find_time_column, rival_time, with_other_parts
 from fdikit.io.time._topics import Topic
 
 
@@ -43,6 +43,14 @@ def select(
         free = free_columns(table, table.topics[columns[0]], [*columns, *parts])
         if instances := find_instances(table, columns, free, next(iter(times), None)):
             raise mixed_instances(table, instances, columns[-1])
+        rival = rival_time(table, times[0], columns, free) if times and time is None else None
+        if rival is not None:
+            table.warn(
+                None,
+                f"{table.title(rival + 1)} seems to have other times, in column {rival}, but its "
+                f"rows are timed by column {times[0]}. Say which holds with --time (time=), or "
+                "resample the channels to one clock.",
+            )
     inputs, outputs = (
         tuple(
             name or default

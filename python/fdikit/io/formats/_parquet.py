@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from fdikit.errors import FileFormatError
 from fdikit.io._arrow import ArrowArray
@@ -21,18 +22,33 @@ def _open(path: Path, request: Request) -> Table:
         # Buffered reads keep the memory from growing with a row group.
         file = pyarrow.parquet.ParquetFile(stream, buffer_size=1 << 18, pre_buffer=False)
         names, types = file.schema_arrow.names, file.schema_arrow.types
-        rows = file.metadata.num_rows
+        rows, ranges = file.metadata.num_rows, _named_ranges(file.schema_arrow.pandas_metadata)
 
     def read(columns: list[int], size: int) -> Iterator[list[ArrowArray]]:
         chosen = [names[column] for column in columns]
         if any(names.count(name) > 1 for name in chosen):
             raise FileFormatError(f"{path} has two columns of one name: rename one of them")
-        for batch in file.iter_batches(
-            size, columns=list(dict.fromkeys(chosen)), use_threads=False
-        ):
-            yield [batch.column(name) for name in chosen]
+        stored, start = [name for name in dict.fromkeys(chosen) if name not in ranges], 0
+        for batch in file.iter_batches(size, columns=stored, use_threads=False):
+            span, start = slice(start, start + batch.num_rows), start + batch.num_rows
+            yield [
+                pyarrow.array(ranges[name][span]) if name in ranges else batch.column(name)
+                for name in chosen
+            ]
 
-    return ArrowTable(str(path), names, list(map(pyarrow.types.is_temporal, types)), rows, read)
+    ranges = {name: own for name, own in ranges.items() if name not in names and len(own) == rows}
+    dated = [*map(pyarrow.types.is_temporal, types), *[False] * len(ranges)]
+    names += list(ranges)
+    return ArrowTable(str(path), names, dated, rows, read)
+
+
+def _named_ranges(description: Any) -> dict[str, range]:  # noqa: ANN401
+    """Return a pandas index of evenly spaced integers, of which only the ends are saved."""
+    return {
+        str(one["name"]): range(one["start"], one["stop"], one["step"])
+        for one in (description or {}).get("index_columns", ())
+        if isinstance(one, dict) and one.get("kind") == "range" and one.get("name")
+    }
 
 
 FORMAT = Format(_open, (b"PAR1\x15",), (".parquet", ".pq"))

@@ -19,7 +19,8 @@ _SURE = re.compile(
 # These may also be a temperature, a duration, or a date beside a clock.
 _POSSIBLE = re.compile(
     rf"t|ts|date|datum|epoch|utc|met|sclk|obt|clock|(.* )?stamp|(.* )?(up|run)?{_TIME}( .*)?|"
-    r"(.* )?(elapsed|since) ?.*|t (rel|abs|sim|boot|utc|unix|gps)"
+    r"(.* )?(elapsed|since) ?.*|t (rel|abs|sim|boot|utc|unix|gps)|"
+    r"time\d+|scet|ert|(gps )?i?tow"
 )
 _INDEX = re.compile(r"|index|unnamed 0|index level 0")
 _DATE = re.compile(r"(?i)date|datum|fecha|day|doy")
@@ -32,7 +33,11 @@ _PART_SECONDS = {
     "(?:u|micro)_?sec(?:s|onds)?": 1e-6,
     "(?:m|milli)_?sec(?:s|onds)?": 1e-3,
 }
-_CALENDAR = ("year|yr", "month|mon?", "day|dy", "hour|hr", "minute|min?", "seconds?|sec")
+_CALENDAR = ("year|yr", "month|mon?", "day|dy", "hours?|hr", "minutes?|min?", "seconds?|sec")
+_PACKED = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])([0-5]\d){1,2}"
+)
+_COLUMNS_TO_TRY = 8
 # Unix time from 1998 to 2096, in seconds.
 UNIX_SECONDS = (9e8, 4e9)
 
@@ -43,7 +48,7 @@ class TimeColumn:
 
     parts: tuple[int, ...]
     sure: bool  # or else it is time only if it keeps a steady rhythm
-    form: Literal["plain", "date and clock", "seconds and fraction", "calendar"] = "plain"
+    form: Literal["plain", "date and clock", "seconds and fraction", "calendar", "packed"] = "plain"
     fraction: float = 0.0  # the seconds in a unit of the second part
 
     def stamps(self, keys: list[Key]) -> Key:
@@ -52,6 +57,8 @@ class TimeColumn:
             return keys[0] + self.fraction * keys[1]
         if self.form == "calendar":
             return _from_calendar(np.array(keys[::-1]))
+        if self.form == "packed":
+            return _from_calendar(_unpacked(keys[0]))
         return _dated(*keys) if self.form == "date and clock" else keys[0]
 
 
@@ -60,7 +67,9 @@ def find_time_column(table: Table, free: list[int]) -> TimeColumn | None:
     named = [column for column in free if table.names is not None and column < len(table.names)]
     titles = {column: title_of(table, column) for column in named}
     sure = [column for column in named if _SURE.fullmatch(titles[column].stem)]
-    likely = [column for column in free if column in table.dated]
+    # A frame may hold its stamps as text, in its first columns or in its index, which comes last.
+    ends = {*free[:_COLUMNS_TO_TRY], *free[-1:]}
+    likely = [one for one in free if one in table.dated or (one in ends and _is_stamp(table, one))]
     likely += [column for column in named if _is_possible(table, column, titles[column])]
     for column in (*sure, *likely):
         found = with_other_parts(table, column, free, column in sure)
@@ -82,12 +91,17 @@ def with_other_parts(table: Table, column: int, free: list[int], sure: bool) -> 
         next((one for one, name in every.items() if re.fullmatch(part, name.lower())), None)
         for part in _CALENDAR
     ]
-    if column in calendar and None not in calendar:
+    if None in calendar[:3]:
+        days = [one for one, name in every.items() if _DAY_OF_YEAR.fullmatch(name)]
+        calendar[:3] = [calendar[0], days[0]] if days else []
+    if column in calendar and None not in calendar[-3:]:
         parts = tuple(one for one in reversed(calendar) if one is not None)
         if all(holds_numbers(table.head(one)) for one in parts):
             return TimeColumn(parts, True, "calendar")
     head = table.head(column)
     if holds_numbers(head):
+        if _is_packed(head):
+            return TimeColumn((column,), sure, "packed")
         whole = _WHOLE_SECONDS.fullmatch(table.name(column))
         for pattern, size in _PART_SECONDS.items() if whole else ():
             for one, name in others.items():
@@ -109,9 +123,27 @@ def with_other_parts(table: Table, column: int, free: list[int], sure: bool) -> 
     return TimeColumn((column,), sure)
 
 
+def rival_time(table: Table, time: int, channels: list[int], free: list[int]) -> int | None:
+    """Return a column of other times that a channel seems to have to itself.
+
+    Exports of several clocks pair them up, as in `Time,a,Time,b` or `a_time,a,b_time,b`.
+    """
+    stem = title_of(table, time).stem.rstrip(" 0123456789")
+    for column in (one - 1 for one in channels if one - 1 in free and one - 1 != time):
+        title, channel = title_of(table, column), title_of(table, column + 1).stem
+        is_own = title.stem.rstrip(" 0123456789") == stem or channel in title.stem.split()
+        is_alike = is_own and title.seconds == title_of(table, time).seconds
+        is_time = is_alike and may_be_time_name(_own_name(table, column))
+        if is_time and _are_other_times(table.head(time), table.head(column)):
+            return column
+    return None
+
+
 def steady_columns(table: Table, free: list[int]) -> list[int]:
     """Return those of the first few columns that rise as evenly as a clock."""
-    heads = {column: table.head(column) for column in free[:8] if not table.is_text(column)}
+    heads = {
+        column: table.head(column) for column in free[:_COLUMNS_TO_TRY] if not table.is_text(column)
+    }
     return [column for column, head in heads.items() if _is_steady(head)]
 
 
@@ -182,6 +214,12 @@ def _advances(head: Key) -> bool:
     return len({cell for cell in cells if cell and re.search(r"\d", cell)}) > 1
 
 
+def _are_other_times(ours: Key, theirs: Key) -> bool:
+    if not (_is_steady(ours) and holds_numbers(theirs) and len(theirs) == len(ours)):
+        return False
+    return _advances(theirs) and bool((np.abs(theirs - ours) > np.median(np.diff(ours)) / 2).any())
+
+
 def _is_fraction(head: Key, unit: float) -> bool:
     return holds_numbers(head) and not (head * unit >= 1).any()
 
@@ -193,6 +231,17 @@ def _is_still(head: Key) -> bool:
 def _first_text(head: Key) -> str:
     cells = [] if isinstance(head, np.ndarray) else head.to_pylist()
     return next((str(cell).strip() for cell in cells if cell), "")
+
+
+def _is_stamp(table: Table, column: int) -> bool:
+    text = _first_text(table.head(column)) if table.is_text(column) else ""
+    return bool(re.search(r"(?<![\w:])(\d+T)?\d\d?:\d\d:\d\d(?!:)", text))
+
+
+def _is_packed(head: Array) -> bool:
+    """Tell date-times that are written as one number, such as 20260301100000."""
+    known = head[np.isfinite(head)].tolist()
+    return bool(known) and all(_PACKED.fullmatch(str(int(stamp))) for stamp in known)
 
 
 def _is_clock(head: Key) -> bool:
@@ -224,10 +273,26 @@ def _dated(clock: Key, date: Key) -> Key:
     return pyarrow.compute.if_else(pyarrow.compute.equal(clock, ""), "", joined)
 
 
+def _unpacked(stamps: Array) -> Array:
+    stamps = np.where(np.isfinite(stamps), stamps, np.nan)
+    rest, seconds = np.divmod(np.where(stamps < 1e12, 100 * stamps, stamps), 100)
+    # So long a number has room for only two decimals.
+    parts = [np.round(seconds, 2)]
+    for _ in range(4):
+        rest, part = np.divmod(rest, 100)
+        parts.append(part)
+    return np.array([rest, *parts[::-1]])
+
+
 def _from_calendar(parts: Array) -> Key:
+    """Join a clock's three parts to any day of the year, year and day, or year, month and day."""
     known = (np.abs(parts) < 1e4).all(axis=0)
-    year, month, day, hour, minute, second = np.where(known, parts, 1)
+    *date, hour, minute, second = np.where(known, parts, 1)
+    seconds = 3600 * hour + 60 * minute + second
+    if len(date) < 2:
+        return np.where(known, seconds + 86400 * sum(date), np.nan)
+    year, month, day = date if len(date) == 3 else (date[0], 1, date[1])
     months = (12 * (year + 2000 * (year < 100) - 1970) + month - 1).astype(np.int64).astype("M8[M]")
-    seconds = 86400 * (day - 1) + 3600 * hour + 60 * minute + second
+    seconds += 86400 * (day - 1)
     stamps = months.astype("M8[us]") + np.round(1e6 * seconds).astype("m8[us]")
     return np.where(known, stamps, np.datetime64("NaT", "us"))

@@ -20,6 +20,7 @@ _FEWEST_TICKS, _FEWEST_NANOSECONDS = 100, 50_000
 # A longer step could as well be in milliseconds as in seconds.
 _LONGEST_PLAIN = 1.5
 _NO_UNIT = re.compile(r"(?i)\W*(|1|utc|gmt|local|unix|epoch|u?int\d*|float\d*|double)\W*")
+_COUNTS = re.compile(r"\b(?:ticks?|counts?|cycles|steps|samples|frames)$")
 
 
 class TimeReader:
@@ -115,6 +116,7 @@ class TimeReader:
         column, expected = self.column.parts[0], self._options.dt
         unknown = title_of(self._table, column).bracketed or self._table.units[column]
         unknown = "" if _NO_UNIT.fullmatch(unknown) else unknown
+        unknown = unknown or "".join(_COUNTS.findall(title_of(self._table, column).stem)[-1:])
         # A slow process is logged on the hour, or a whole number of times in one.
         in_minutes = period >= 60 and (3600 % period == 0 or period % 3600 == 0)
         if expected:

@@ -17,13 +17,23 @@ _STAMP = (
 )
 # IRIG and CCSDS count the days of the year, with or without the year.
 _DAY_OF_YEAR = r"^((?:\d{4}[-/:. ]?|\d\d[-/:])?\d{3})[-/:_ ](\d\d:\d\d:\d\d)"
-_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?$")
+_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?(?: [A-Z]{3,4})?$")
 _ORDINAL_OF_1970 = 719163
 _DURATION_WORDS = {"sec": 1.0, "min": 60.0, "hr": 3600.0}  # as MATLAB writes them
 _DATE_ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%Y%m%d")
 _WORDED_ORDERS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 # As C's ctime writes it: Sun Mar  1 10:00:00 2026.
 _YEAR_LAST = r"^(?:[A-Za-z]{3} )?([A-Za-z]{3} +\d+) (\d+:\S+)(?: [A-Z]+)? (\d{4})$"
+# Other spellings, each with what makes it one that _STAMP reads.
+_RESPELLINGS = (
+    (_DAY_OF_YEAR, r"\1T\2"),
+    (_YEAR_LAST, r"\1 \3 \2"),
+    (r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +", ""),
+    (r"^(\d{4}-\d\d-\d\d|\d{8})[-T_ ](\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d{4}-\d\d-\d\d)-(\d\d:)", r"\1 \2"),
+    (r"^(\d\d?:\d\d:[\d.]+(?: ?[AP]M)?),? +(\d+[-/.]\w+[-/.]\d+)$", r"\2 \1"),
+    (r"^(.*[-+]\d{4}) [A-Z]{3,4}$", r"\1"),
+)
 
 
 class BadStampError(Exception):
@@ -101,7 +111,7 @@ class StampReader:
             ):
                 numbers = pyarrow.compute.utf8_slice_codeunits(stamps, 0, -len(word) - 1)
                 return np.asarray(seconds * numbers.cast(pyarrow.float64()).to_numpy())
-        for form, standard_form in ((_DAY_OF_YEAR, r"\1T\2"), (_YEAR_LAST, r"\1 \3 \2")):
+        for form, standard_form in _RESPELLINGS:
             if re.match(form, stamps[0].as_py()):
                 stamps = pyarrow.compute.replace_substring_regex(stamps, form, standard_form)
         parts = pyarrow.compute.extract_regex(stamps, _STAMP)

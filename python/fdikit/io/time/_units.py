@@ -26,6 +26,7 @@ _SPELLINGS = {
     "h": "h|hrs?|hours?|std|stunden?|heures?|horas?",
     "d": "d|days?|tage?|jours?|dias?",
 }
+_RARE_UNITS = {"ds": 0.1, "deciseconds": 0.1, "cs": 0.01, "centiseconds": 0.01}
 _ANY = "|".join(_SPELLINGS.values())
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d{1,2})?"
 _SCALED = re.compile(
@@ -53,6 +54,10 @@ def split_title(name: str) -> Title:
     if words and words[-1] not in ("ts", "timestamps", "times"):
         words[-1:] = _JOINED.sub(r"\1 ", words[-1], count=1).split()
     seconds = unit_seconds(bracketed)
+    if len(words) > 1 and words[-1][0].isdigit() and (scaled := unit_seconds(words[-1])):
+        # In time_0.1s the point has split the number.
+        scaled = unit_seconds(".".join(words[-2:])) if words[-2].isdigit() else scaled
+        seconds, words = seconds or scaled, words[: -1 - words[-2].isdigit()]
     for start, end in _spans(len(words)):
         unit = "".join(words[start:end])
         # A single letter is a unit only at the end, and after something else.
@@ -95,4 +100,4 @@ def _spans(count: int) -> list[tuple[int, int]]:
 
 def _spelled(word: str) -> float | None:
     units = (unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, word))
-    return next((SECONDS[unit] for unit in units), None)
+    return next((SECONDS[unit] for unit in units), _RARE_UNITS.get(word))
