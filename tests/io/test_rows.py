@@ -132,6 +132,8 @@ def test_a_heartbeat_is_no_instance(read):
         ("time", "Sun Mar  1 10:00:{:04.1f} 2026"),
         ("time", "Mar 1 10:00:{:04.1f}"),
         ("time", "063 10:00:{:04.1f}"),
+        ("time", "2026 063 10:00:{:04.1f}"),
+        ("time", "Sun, 1 Mar 2026 10:00:{:04.1f}"),
         ("time", "2026-03-01 10:00:{:04.1f} +0100"),
         ("time", "2026-03-01 10:00:{:04.1f} CET"),
         ("count when", "123 10:00:{:04.1f}"),
@@ -202,3 +204,44 @@ def test_codes_hide_neither_behind_each_other_nor_in_small_blocks(size):
 )
 def test_signals_are_not_taken_for_codes(column):
     assert CodeWatch(1).feed(column[:, np.newaxis].astype(float)) == []
+
+
+@pytest.mark.parametrize(
+    ("code", "rows", "others"),
+    [
+        (-9999, slice(100), VALUES[:, 0]),
+        (-9999, slice(97), VALUES[:, 0]),
+        (-9999, slice(4, 6), np.zeros(100)),
+        (-8888, 7, VALUES[:, 0]),
+        (1e20, 7, VALUES[:, 0]),
+        (-777.25, slice(4, 6), VALUES[:, 0]),
+        (-1, slice(4, 6), 80 + VALUES[:, 0]),
+    ],
+)
+@pytest.mark.parametrize("size", [20, 100])
+def test_codes_that_are_rare_or_fill_their_channel(code, rows, others, size):
+    column, watch = others.copy(), CodeWatch(1)
+    column[rows] = code
+    for block in column.reshape(-1, size, 1):
+        watch.feed(block)
+    assert [one.value for one in watch.suspects] == [code]
+
+
+@pytest.mark.parametrize("decimals", [0, 1])
+def test_totals_with_fewer_decimals_than_their_columns(read, decimals):
+    values = VALUES + np.array([0, 5])
+    lines = [f"{a},{b}" for a, b in [*values, values.sum(axis=0).round(decimals)]]
+    with pytest.warns(FdikitWarning, match="line 102: the file ends in totals"):
+        assert len(read("a,b", lines)) == 100
+
+
+def test_instances_in_no_fixed_order(read):
+    lines = [f"{line},{int(VALUES[row, 0] > 0.3)}" for row, line in enumerate(TIMED)]
+    with pytest.raises(FileFormatError, match="2 instances, by column 'sensor'"):
+        read("time,a,b,sensor", lines)
+
+
+def test_a_stamp_of_an_unknown_form_shifts_no_column(read):
+    lines = [f"W09 7 10:00:{row / 10:04.1f} {a} {b}" for row, (a, b) in enumerate(VALUES)]
+    with pytest.raises(FileFormatError, match="3 names for 5 columns"):
+        read("when a b", lines, "a")

@@ -101,6 +101,12 @@ class _RowsAbove:
             telling = known & (np.abs(values) > 20 * slack) & (self._moved >= _FEWEST_SUMMED)
             # One channel may match by chance, unless the value is far larger than its others.
             beyond = np.abs(values) > 2 * self._peaks
+            # Such a value also tells a total that is shown with fewer decimals than its column.
+            coarse = slack + _last_digit(values) / 2
+            is_rounded = (np.abs(values - self._sums) <= coarse)[known].all()
+            far = telling & beyond & (np.abs(values) > 20 * coarse)
+        if is_rounded and far.any():
+            return True
         return bool(matches[known].all() and (telling.sum() > 1 or (telling & beyond).any()))
 
     def _are_means(self, values: Array) -> bool:
@@ -112,6 +118,11 @@ class _RowsAbove:
             matches = np.abs(values - means) <= slack + 1e-12 * np.abs(means)
             telling = (np.abs(values) > 10 * slack) & (spreads > 1e-9 * np.abs(means))
         return bool(self._rows >= _FEWEST_AVERAGED and matches.all() and telling.sum() > 1)
+
+
+def _last_digit(values: Array) -> Array:
+    """Return the place value of each number's last decimal."""
+    return np.select([np.round(values, n) == values for n in range(4)], [1, 0.1, 0.01, 0.001])
 
 
 def stray_rows(times: Array) -> Mask:

@@ -57,7 +57,9 @@ def find_instances(
             _MOST_INSTANCES, len(labels) / 3
         ):
             continue
-        if np.mean(labels[1:] != labels[:-1]) < 0.6:
+        # Two sensors that report at random switch in only half of the rows. I may be a current.
+        is_plain = column in named and len(table.name(column)) > 2
+        if np.mean(labels[1:] != labels[:-1]) < (0.25 if is_plain else 0.6):
             continue
         heads = [table.head(one) for one in channels[:_MOST_COLUMNS] if one != column]
         # Where each kind of row has columns of its own, the rows are messages, and are merged.

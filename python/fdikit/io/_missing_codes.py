@@ -20,6 +20,9 @@ _SMALLEST_CODE, _HUGE = 99, 1e30
 _MOST_CODES = 4  # in one channel and block
 # Nines, the ends of integer types, and those ends with a decimal point moved.
 _USUAL_CODE = re.compile(r"9{3,}|99925|3276[78]|65535|838860[78]|16777215|214748364[78]|4294967295")
+_NEGATIVE_NINES = re.compile(r"-9{4,}(\.9+)?|-999\.(9+|25)")
+# One digit over and over, or a large power of ten.
+_MADE_UP = re.compile(r"(\d)(\.?\1){3,}|10{4,}|1e\+\d+")
 
 
 def declared_codes(codes: Any) -> tuple[float, ...]:  # noqa: ANN401
@@ -61,9 +64,10 @@ class Suspect:
             if is_set_aside
             else "If it is a code that means missing, declare it"
         )
+        low, high = self.others
+        others = "" if low > high else f", far outside its other values ({low:.4g} to {high:.4g})"
         return (
-            f"{name!r} holds {code}, first in {rows}, far outside its other values "
-            f"({self.others[0]:.4g} to {self.others[1]:.4g}). {remedy} with --missing {code} "
+            f"{name!r} holds {code}, first in {rows}{others}. {remedy} with --missing {code} "
             f"(missing=[{code}])."
         )
 
@@ -85,7 +89,8 @@ class CodeWatch:
             columns[one.channel, columns[one.channel] == one.value] = np.nan
         low = np.fmin.reduce(columns, axis=1, initial=np.inf)
         high = np.fmax.reduce(columns, axis=1, initial=-np.inf)
-        for channel in np.flatnonzero(np.maximum(-low, high) >= _SMALLEST_CODE).tolist():
+        may_hold = (np.maximum(-low, high) >= _SMALLEST_CODE) | (low == -1)
+        for channel in np.flatnonzero(may_hold).tolist():
             if low[channel] < self._low[channel] or high[channel] > self._high[channel]:
                 low[channel], high[channel] = self._search(channel, columns[channel])
         self._low, self._high = np.minimum(self._low, low), np.maximum(self._high, high)
@@ -108,7 +113,7 @@ class CodeWatch:
             low = min(self._low[channel], rest.min(initial=np.inf))
             high = max(self._high[channel], rest.max(initial=-np.inf))
             enough = self._rows + len(rest) >= _FEWEST_OTHERS and low <= high
-            near = [one for one in peeled if not enough or not _is_far(one, low, high)]
+            near = [one for one in peeled if not _is_far(one, low, high, enough)]
             if not near:
                 for code in peeled:
                     rows = row_ranges(column == code, self._rows)[0]
@@ -127,14 +132,20 @@ def _is_usual(value: float) -> bool:
 
 
 def _could_be_code(value: float, column: Array) -> bool:
-    if abs(value) < _SMALLEST_CODE:
+    if abs(value) < _SMALLEST_CODE and value != -1:
         return False
-    return _is_usual(value) or (value.is_integer() and bool(np.sum(column == value) > 1))
+    is_made_up = _MADE_UP.fullmatch(f"{abs(value):.7g}") and abs(value) >= _SMALLEST_CODE
+    return _is_usual(value) or bool(is_made_up or np.sum(column == value) > 1)
 
 
-def _is_far(value: float, low: float, high: float) -> bool:
+def _is_far(value: float, low: float, high: float, is_range_known: bool) -> bool:
     """Tell a code from a switch between two levels, which is a signal."""
     spread = float(high) - float(low)
+    if _NEGATIVE_NINES.fullmatch(f"{value:.7g}") and not (is_range_known and spread):
+        # No plant rests at -9999, so this needs few other values, or none.
+        return bool(low > high or abs(value) > _FAR * max(abs(low), abs(high)))
+    if not is_range_known:
+        return False
     if not spread:
         return _is_usual(value) and abs(value) > _FAR * abs(low) > 0
     return max(float(low) - value, value - float(high)) > _FAR * spread

@@ -32,8 +32,9 @@ _CLOCK = re.compile(rb"\d:\d\d")
 _SPACED_STAMP = re.compile(
     rb"""(?<!\S)
     (?P<date>\[?(?:
-        \d+[-/.]\w+[-/.]\d+ | \d{4}[-/]\d{3} | \d+[ ]days? | (?P<bare>\d{3}|\d{8})
-        | \d\d?[ ][A-Za-z]{3,9}[ ]\d{4}
+        \d+[-/.]\w+[-/.]\d+ | \d{4}[-/]\d{3} | \d+[ ]days?
+        | (?P<bare>(?:20\d\d[ ])?\d{3}|\d{8})
+        | (?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),?[ ])? \d\d?[ ][A-Za-z]{3,9}[ ]\d{4}
         | (?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun),?[ ])?
           (?P<month>(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*[ ]\d\d?,?)
           (?P<year>[ ]\d{4})?
@@ -146,7 +147,13 @@ class Guess:
             return False
         filled = self.usual
         if self.separator == " " and filled > len(self.header):
-            return self.is_text(len(self.header) - 1)  # a remark, with spaces in it
+            # A remark may have spaces in it. So may a stamp, but then numbers follow its clock.
+            has_stamp = all(
+                one.kinds[one.filled - 1] == NUMBER
+                and any(map(_CLOCK.search, one.cells[len(self.header) - 1 :]))
+                for one in self.tail
+            )
+            return self.is_text(len(self.header) - 1) and not has_stamp
         return filled == len(self.header) or (self.separator != " " and filled < len(self.header))
 
     def merit(self, least_width: int) -> tuple[float, ...]:
