@@ -116,3 +116,35 @@ def test_numbers_in_quotes(tmp_path):
     path.write_text(json.dumps({"A": 1, "C": 1, "dt": "0,1 s"}))
     with pytest.raises(FileFormatError, match="dt holds '0,1 s', which is text in quotes"):
         read_model(path)
+
+
+def test_to_workspace_blocks_go_by_their_variables(saved):
+    def block(values):
+        return {"time": TIME, "signals": {"values": values, "label": ""}, "blockName": "m/To"}
+
+    path = saved(cmd=block(VALUES[:, 0]), rates=block(VALUES[:, 1:]))
+    with pytest.warns(FdikitWarning, match="merged"):
+        log = read_log(path, "cmd", "rates")
+    np.testing.assert_array_equal(np.hstack([log.u, log.y]), VALUES)
+    assert log.components == ("cmd", "rates1", "rates2", "rates3")
+
+
+@pytest.mark.parametrize("title", ["colheaders", "channel_names", "names"])
+def test_any_list_of_names_must_fit_its_matrix(saved, title):
+    log = read_log(saved(data=VALUES, **{title: list("abcd")}), [], "c")
+    np.testing.assert_array_equal(log.y[:, 0], VALUES[:, 2])
+    for names in (["a"], ["a", "b"]):
+        with pytest.raises(FileFormatError, match="'data' has 4 columns"):
+            read_log(saved(data=VALUES, **{title: names}), [], [0])
+
+
+def test_periods_that_disagree_are_pointed_out(saved):
+    assert read_log(saved(a=VALUES[:, 0], b=TIME, dt=0.1, fs=10.0), [], "a").dt == 0.1
+    with pytest.warns(FdikitWarning, match="'fs' gives a period of 0.01 s, and is ignored"):
+        assert read_log(saved(a=VALUES[:, 0], b=TIME, dt=0.1, fs=100.0), [], "a").dt == 0.1
+
+
+def test_true_is_no_period(tmp_path):
+    (tmp_path / "model.json").write_text(json.dumps({"A": [[0.5]], "C": [[1]], "dt": True}))
+    with pytest.raises(FileFormatError, match="dt must be the sampling period"):
+        read_model(tmp_path / "model.json")

@@ -202,7 +202,8 @@ def _period(variables: dict[str, Any]) -> float | None:
     for name in ("dt", "Ts"):
         if (value := entry(variables, name)) is not None:
             period = finite_array(value, name)
-            if period.size > 1 or period.sum() < 0:
+            # python-control's True says that a model is discrete, and not at what period.
+            if period.size > 1 or period.sum() < 0 or value is True:
                 raise InputError(
                     f"{name} must be the sampling period in seconds, or 0 if there is none"
                 )

@@ -6,6 +6,7 @@ lies in a struct or a group has a path, such as `run.y`.
 
 import math
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +20,17 @@ from fdikit.errors import FileFormatError
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._table import Sampling, Table, warn
 from fdikit.io.time._column import may_be_time_name
+from fdikit.log import periods_differ
+
+NAME_LISTS = (
+    *("names", "columns", "channels", "labels", "header", "headers", "colheaders", "varnames"),
+    *("column_names", "channel_names", "signal_names"),
+)
+PERIODS, RATES = ("dt", "Ts"), ("fs", "Fs", "sample_rate", "sampling_rate")
 
 _MOST_COLUMNS = 1 << 16
-_NAME_LISTS = ("names", "columns", "channels", "labels", "header")
+_MOST_ELEMENTS = 256
 _NUMERIC = "biufmM"
-_PERIODS, _RATES = ("dt", "Ts"), ("fs", "Fs", "sample_rate", "sampling_rate")
 
 
 @dataclass
@@ -49,6 +56,11 @@ def variables_table(path: Path, variables: Variables, kind: str, is_bare: bool =
         for name, value in variables.arrays.items()
         if value.dtype.kind != "c"
     }
+    unread = variables.unread | {
+        name: "holds complex numbers: save its real and imaginary parts"
+        for name in variables.arrays
+        if name not in arrays
+    }
     lists = _name_lists(arrays)
     parts = {name: _columns_of(name, arrays, lists, path) for name in arrays}
     parts = {name: own for name, own in parts.items() if own}
@@ -61,12 +73,12 @@ def variables_table(path: Path, variables: Variables, kind: str, is_bare: bool =
         for name, own in parts.items()
         for one in own
     ]
-    if not columns and variables.unread:
-        name, why = next(iter(variables.unread.items()))
+    if not columns and unread:
+        name, why = next(iter(unread.items()))
         raise FileFormatError(f"{path} holds no vector or matrix of numbers. {name!r} {why}")
-    columns, sampling = _with_topics(columns, arrays)
+    columns, sampling = _with_topics(columns, _stated_periods(arrays, path))
     table = ArrayTable(str(path), columns, kind)
-    table.sampling, table.unread = dict(sampling.items()), variables.unread
+    table.sampling, table.unread = sampling, unread
     starts = np.cumsum([0, *map(len, parts.values())]).tolist()
     table.groups = {
         name: list(range(start, start + len(parts[name])))
@@ -90,9 +102,16 @@ def _columns_of(
         return Column(title, rows, partial(_sliced, array, index, part), is_dated=is_dated)
 
     if array.dtype.names and len(shape) == 1:
-        fields = [one for one in array.dtype.names if array.dtype[one].kind in _NUMERIC]
         start = f"{name}." * (len(arrays) > 1 or "." in name)
-        return [column(start + one, shape[0], (None,), one) for one in fields]
+        fields = {one: array.dtype[one] for one in array.dtype.names}
+        plain = [one for one, kind in fields.items() if kind.kind in _NUMERIC]
+        # The elements of fields that are vectors come last, where they shift no column's number.
+        return [column(start + one, shape[0], (None,), one) for one in plain] + [
+            Column(f"{start}{one}[{index}]", shape[0], partial(_element, array, one, index))
+            for one, kind in fields.items()
+            if kind.ndim == 1 and kind.base.kind in "biuf" and kind.shape[0] <= _MOST_ELEMENTS
+            for index in range(kind.shape[0])
+        ]
     if array.dtype.kind not in _NUMERIC or size < 2:
         return []
     if size in shape:
@@ -118,6 +137,10 @@ def _sliced(array: Any, index: tuple[Any, ...], part: str | None, rows: slice) -
     return values[part] if part else values
 
 
+def _element(array: Any, part: str, index: int, rows: slice) -> Any:  # noqa: ANN401
+    return array[rows][part][:, index]
+
+
 def _is_turned(name: str, arrays: dict[str, Any], lists: dict[str, list[str]]) -> bool:
     """Tell whether samples run along its rows, from a vector or a list of names beside it."""
     height, width = arrays[name].shape
@@ -125,7 +148,7 @@ def _is_turned(name: str, arrays: dict[str, Any], lists: dict[str, list[str]]) -
         math.prod(one.shape)
         for other, one in arrays.items()
         if math.prod(one.shape) in one.shape and one.dtype.kind in _NUMERIC
-        if _is_within(name, _folder(other))
+        if _folder(other) in _folders(name)
     }
     counts = {len(names) for other, names in lists.items() if _folder(other) == _folder(name)}
     return bool(width > height and (width in lengths or (height in counts and width not in counts)))
@@ -136,29 +159,30 @@ def _name_lists(arrays: dict[str, Any]) -> dict[str, list[str]]:
     lists = {}
     for name, value in arrays.items():
         if isinstance(value, np.ndarray) and value.dtype.kind in "OSU" and value.size:
-            is_list = folded(_leaf(name)) in _NAME_LISTS or _owner(name) in arrays
-            if (
-                is_list
-                and (names := names_from(value))
-                and (len(names) > 1 or _owner(name) in arrays)
-            ):
+            is_list = folded(_leaf(name)) in NAME_LISTS or _owner(name, arrays)
+            # A lone text is a description, unless it is in a cell array or a matrix's own.
+            is_cell = value.dtype.kind == "O" and value.ndim > 0 and folded(_leaf(name)) != "header"
+            names = names_from(value) if is_list else None
+            if names and (len(names) > 1 or is_cell or _owner(name, arrays)):
                 lists[name] = names
     return lists
 
 
-def _owner(name: str) -> str | None:
+def _owner(name: str, variables: Container[str]) -> str | None:
     """Return the matrix that a list such as `y_names` or `outputs` is for."""
     start, leaf = name.removesuffix(_leaf(name)), _leaf(name)
     stem, _, ending = leaf.rpartition("_")
-    owner = stem if ending in _NAME_LISTS else {"inputs": "u", "outputs": "y"}.get(leaf)
-    return start + owner if owner else None
+    owner = stem if ending in NAME_LISTS else {"inputs": "u", "outputs": "y"}.get(leaf)
+    return start + owner if owner and start + owner in variables else None
 
 
 def _apply_names(
     source: str, names: list[str], parts: dict[str, list[Column]], matrices: list[str], path: Path
 ) -> bool:
     """Rename the columns that a list is for, and return whether there are any."""
-    owner, folder = _owner(source), _folder(source)
+    owner, folder = _owner(source, parts), _folder(source)
+    if owner is None and folded(_leaf(source)) not in NAME_LISTS:
+        return False
     beside = [name for name in parts if (name == owner if owner else _folder(name) == folder)]
     own = [name for name in beside if name in matrices or name == owner]
     vectors = [_leaf(name) for name in beside if name not in own]
@@ -194,8 +218,27 @@ def _apply_names(
     return bool(chosen)
 
 
+def _stated_periods(arrays: dict[str, Any], path: Path) -> dict[str, float]:
+    """Return the period that each struct or group states. Of several, the first counts."""
+    periods, sources = dict[str, float](), dict[str, str]()
+    for name, value in arrays.items():
+        is_number = math.prod(value.shape) == 1 and value.dtype.kind in "iuf"
+        if _leaf(name) in PERIODS + RATES and is_number:
+            number, folder = float(np.asarray(value).item()), _folder(name)
+            if 1e-100 < number < 1e100:
+                period = number if _leaf(name) in PERIODS else 1 / number
+                source = sources.setdefault(folder, name)
+                if periods_differ(period, periods.setdefault(folder, period)):
+                    warn(
+                        path,
+                        f"{name!r} gives a period of {period:g} s, and is ignored, since "
+                        f"{source!r} gives {periods[folder]:g} s. Keep only the right one.",
+                    )
+    return periods
+
+
 def _with_topics(
-    columns: list[Column], arrays: dict[str, Any]
+    columns: list[Column], periods: dict[str, float]
 ) -> tuple[list[Column], dict[Any, Sampling]]:
     """Give each column the clock of the nearest struct or group that has one of its length."""
     clocked = {
@@ -204,16 +247,6 @@ def _with_topics(
         if one.is_dated or may_be_time_name(_leaf(one.name))
     }
     sizes = Counter((folder, one.rows) for one in columns for folder in _folders(one.name))
-    periods = {}
-    for name, value in reversed(arrays.items()):
-        if (
-            _leaf(name) in _PERIODS + _RATES
-            and math.prod(value.shape) == 1
-            and value.dtype.kind in "iuf"
-        ):
-            number = float(np.asarray(value).item())
-            if 1e-100 < number < 1e100:
-                periods[_folder(name)] = number if _leaf(name) in _PERIODS else 1 / number
     placed, sampling = [], {}
     for one in columns:
         # A time vector that is alone in its group is the whole file's.
@@ -245,7 +278,3 @@ def _folders(name: str) -> list[str]:
     """Return the paths around a name, the nearest first."""
     parts = name.split(".")
     return [".".join(parts[:count]) for count in reversed(range(len(parts)))]
-
-
-def _is_within(name: str, folder: str) -> bool:
-    return folder in _folders(name)

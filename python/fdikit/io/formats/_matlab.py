@@ -80,7 +80,7 @@ def _add_fields(start: str, fields: dict[str, Any], variables: Variables) -> Non
     signals = [signals] if isinstance(signals, dict) else signals
     if isinstance(signals, list) and all(hasattr(one.get("values"), "shape") for one in signals):
         fields = {name: value for name, value in fields.items() if name != "signals"}
-        _add_signals(signals, fields)
+        _add_signals(signals, fields, start.rstrip(".").rpartition(".")[2])
     for name, value in fields.items():
         if value is None:
             variables.unread[start + name] = _OBJECT
@@ -93,10 +93,16 @@ def _add_fields(start: str, fields: dict[str, Any], variables: Variables) -> Non
             variables.arrays[start + name] = value
 
 
-def _add_signals(signals: list[dict[str, Any]], fields: dict[str, Any]) -> None:
-    """Name the signals of Simulink's structure with time by their labels, or else their blocks."""
+def _add_signals(signals: list[dict[str, Any]], fields: dict[str, Any], struct: str) -> None:
+    """Name the signals of Simulink's structure with time.
+
+    A To Workspace block saves one signal, which as a rule has no name but that of its `struct`.
+    """
     names = [
-        _text(one.get("label")).strip("<>") or _text(one.get("blockName")).rpartition("/")[2]
+        _text(one.get("label")).strip("<>")
+        or _text(one.get("title"))
+        or _text(one.get("blockName")).rpartition("/")[2]
+        or struct * (len(signals) == 1)
         for one in signals
     ]
     for number, (name, signal) in enumerate(zip(names, signals, strict=True), 1):
