@@ -335,3 +335,45 @@ def test_the_labview_samples(data):
     assert (log.dt, log.y[-1].tolist()) == (3.90625e-5, [0.680572, 1.212775])
     log = read_log(data / "logger-files" / "with_comments.lvm", [], "Temperatura (°C)")
     assert (len(log), log.y[-1, 0], log.times[-1]) == (9, 5.407475, 9.723275)
+
+
+def write_temperatures(path, readings):
+    """Write each (time of recording, topic, stamp, frame, value)."""
+    store = loggers.ros_types(path)
+    kind = store.types["sensor_msgs/msg/Temperature"]
+    messages = [
+        (time, topic, kind(loggers.ros_header(store, stamp, frame), value, 0))
+        for time, topic, stamp, frame, value in sorted(readings)
+    ]
+    loggers.write_messages(path, store, messages)
+    return path
+
+
+def test_a_ros_sensor_that_joins_a_topic_late_is_kept_apart(tmp_path):
+    early = [(time, "/heat", time, "a", 1.0) for time in TIMES]
+    late = [(time + 0.003, "/heat", time + 0.003, "b", 2.0) for time in TIMES[150:]]
+    path = write_temperatures(tmp_path / "log.bag", early + late)
+    with pytest.warns(FdikitWarning, match=r"leaves out 50 messages.*'/heat\[b\]"):
+        assert read_log(path, [], "/heat/temperature").y.ravel().tolist() == [1] * 200
+    assert read_log(path, [], "/heat[b].temperature").y.ravel().tolist() == [2] * 50
+
+
+def test_ros_stamps_from_different_clocks_are_pointed_out(tmp_path):
+    readings = [(time, "/a", time, "", 1.0) for time in TIMES]
+    readings += [(time, "/b", time - 90, "", 2.0) for time in TIMES]
+    path, picks = write_temperatures(tmp_path / "log.bag", readings), ["/?.temperature"]
+    with pytest.warns(FdikitWarning, match="different clocks"):
+        read_log(path, [], picks)
+    assert read_log(path, [], picks, time="recorded").y.tolist() == [[1, 2]] * 200
+
+
+def test_hdf5_records_with_vectors_and_stamps_as_text(tmp_path):
+    moments = np.datetime64("2026-03-01") + np.arange(200) * np.timedelta64(10, "ms")
+    with h5py.File(tmp_path / "log.h5", "w") as file:
+        file["rig/imu"] = np.rec.fromarrays([READINGS], dtype=[("rate", float, (2,))])
+        file["rig/height"], file["rig/spectrum"] = IMU["p"], IMU["p"] + 1j
+        file["rig/when"] = [f"{one}Z" for one in moments]
+    log = read_log(tmp_path / "log.h5", "/rig/height", "rate")
+    np.testing.assert_equal((log.u[:, 0], log.y, log.times), (IMU["p"], READINGS, moments))
+    with pytest.raises(FileFormatError, match="holds complex numbers"):
+        read_log(tmp_path / "log.h5", [], "spectrum")

@@ -40,7 +40,7 @@ class Picker:
         """Return the columns of one pick."""
         if not isinstance(pick, str):
             return self._by_number(pick)
-        if found := self._by_name(pick.strip()):
+        if found := self._by_name(pick.strip()) or self._by_slashed_path(pick.strip()):
             return found
         if (number := column_number(pick)) is not None:
             return self._by_number(number)
@@ -93,6 +93,14 @@ class Picker:
             for column, name in found
             if column % table.own_width not in times and not is_no_channel(table, column)
         ]
+
+    def _by_slashed_path(self, pick: str) -> Found:
+        """Take `/imu/rate`, as HDF5 and PlotJuggler write it, for `imu.rate`."""
+        if not self._table.is_nested or "/" not in pick:
+            return []
+        paths = [one for one in (*self._names.values(), *self._table.groups) if _same(one, pick)]
+        found = self._by_name(paths[0]) if len(paths) == 1 else []
+        return [(found[0][0], pick)] if len(found) == 1 else found
 
     def _times(self, topics: set[Hashable]) -> set[int]:
         table, times = self._table, set[int]()
@@ -172,6 +180,10 @@ def _expression(pick: str) -> str:
     first, *rest = (re.escape(part).replace(r"\?", ".") for part in folded(pick).split("*"))
     middle = "".join(f"(?>.*?{part})" for part in rest[:-1])
     return first + middle + "".join(f".*{part}" for part in rest[-1:])
+
+
+def _same(path: str, other: str) -> bool:
+    return len({folded(one).replace("/", ".").lstrip(".") for one in (path, other)}) == 1
 
 
 def _matching(expression: str, names: dict[int, str]) -> list[int]:

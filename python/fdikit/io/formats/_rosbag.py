@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from fdikit._channels import folded
 from fdikit.errors import FileFormatError
 from fdikit.io._libraries import library, reading
-from fdikit.io._table import HEAD_ROWS, Block, Key, Request, Table
+from fdikit.io._picking import INSTANCE_PICK
+from fdikit.io._table import HEAD_ROWS, Block, Key, Request, Table, counted
 from fdikit.io.formats._format import Format
 from fdikit.io.formats._ros_fields import Getter, fields_of
 
@@ -26,7 +28,8 @@ _BLOCK_MESSAGES = 1 << 13
 @dataclass(frozen=True)
 class _Topic:
     name: str
-    frame: str | None  # where several sensors share the topic
+    frame: str  # several sensors may share the topic
+    is_shared: bool  # and then its name has the frame in it
 
 
 def is_bag_folder(path: Path) -> bool:
@@ -37,7 +40,7 @@ def is_bag_folder(path: Path) -> bool:
 
 
 class _Bag(Table):
-    def __init__(self, path: Path, reader: Any) -> None:  # noqa: ANN401
+    def __init__(self, path: Path, reader: Any, picks: list[str]) -> None:  # noqa: ANN401
         self._reader, self.label = reader, str(path)
         self._getters: list[Getter | None] = []
         names, topics, unread = list[str](), list[_Topic](), {}
@@ -48,12 +51,12 @@ class _Bag(Table):
                 continue
             try:
                 with reading(repr(name), "a topic", "pick others"):
-                    found = self._fields(name)
+                    found = self._fields(name, picks)
             except FileFormatError as error:
                 unread[name] = f"is passed over, since {error}"
                 continue
             for topic, fields in found.items():
-                title = name if topic.frame is None else f"{name}[{topic.frame}]"
+                title = f"{name}[{topic.frame}]" if topic.is_shared else name
                 own = {field: len(names) + index for index, field in enumerate(fields)}
                 clocks[topic] = [own[field] for field in (_STAMP, _RECORDED) if field in own]
                 names += [f"{title}.{field}" for field in fields]
@@ -77,7 +80,7 @@ class _Bag(Table):
                 f"{self.label}: {self.title(others[0])} has a clock of its own: leave --time alone"
             )
         getters = [self._getters[column] for column in (*columns, *keys)]
-        messages, total = self._messages(topic), self._reader.topics[topic.name].msgcount
+        messages, total = self._own_messages(topic), self._reader.topics[topic.name].msgcount
         while True:
             with reading(self.label, _KIND, _REMEDY):
                 rows = [
@@ -98,19 +101,42 @@ class _Bag(Table):
         """Return a field of the first messages."""
         return next(self.blocks([column], [])).values[:HEAD_ROWS, 0]
 
-    def _messages(self, topic: _Topic) -> Iterator[tuple[int, Any]]:
+    def _messages(self, name: str) -> Iterator[tuple[int, Any]]:
         reader = self._reader
-        for connection, recorded, raw in reader.messages(reader.topics[topic.name].connections):
-            message = reader.deserialize(raw, connection.msgtype)
-            if topic.frame is None or _frame(message) == topic.frame:
-                yield recorded, message
+        for connection, recorded, raw in reader.messages(reader.topics[name].connections):
+            yield recorded, reader.deserialize(raw, connection.msgtype)
 
-    def _fields(self, name: str) -> dict[_Topic, dict[str, Getter | None]]:
+    def _own_messages(self, topic: _Topic) -> Iterator[tuple[int, Any]]:
+        """Yield one sensor's messages, and count those of any that joins its topic late."""
+        others, first = 0, ""
+        for recorded, message in self._messages(topic.name):
+            if _frame(message) == topic.frame:
+                yield recorded, message
+            elif not topic.is_shared:
+                others, first = others + 1, first if others else _frame(message)
+        if others:
+            self.warn(
+                None,
+                f"{topic.name!r} is read in its first frame, {topic.frame!r}, which leaves out "
+                f"{counted(others, 'message')}. Pick another as in '{topic.name}[{first}].*'.",
+            )
+
+    def _fields(self, name: str, picks: list[str]) -> dict[_Topic, dict[str, Getter | None]]:
         """Return the fields of the first messages, for each sensor that takes turns on a topic."""
-        first = itertools.islice(self._messages(_Topic(name, None)), _MESSAGES_FOR_FIELDS)
+        asked = {
+            one["label"]
+            for one in map(INSTANCE_PICK.fullmatch, picks)
+            if one and folded(name).endswith(folded(one["column"]))
+        }
         found: dict[str, dict[str, Getter | None]] = {}
         stamps: dict[str, list[float]] = {}
-        for _, message in first:
+        for index, (_, message) in enumerate(self._messages(name)):
+            # A frame that is picked by name is looked for to the end.
+            if index >= _MESSAGES_FOR_FIELDS:
+                if all(len(stamps.get(one, ())) > 1 for one in asked):
+                    break
+                if len(stamps.get(_frame(message), ())) > 1:
+                    continue
             fields = fields_of(message)
             found.setdefault(_frame(message), {}).update(fields)
             stamps.setdefault(_frame(message), []).append(
@@ -120,7 +146,7 @@ class _Bag(Table):
             if stamps[frame][-1] <= (stamps[frame][0] if len(stamps[frame]) > 1 else 0):
                 own.pop(_STAMP, None)  # many publishers leave it at zero
         return {
-            _Topic(name, frame if len(found) > 1 else None): own | {_RECORDED: None}
+            _Topic(name, frame, len(found) > 1 or bool(asked)): own | {_RECORDED: None}
             for frame, own in found.items()
             if own
         }
@@ -139,7 +165,7 @@ def _open(path: Path, request: Request) -> Table:
         # Bags from before ROS 2 Iron do not define their types.
         standard = types.get_typestore(types.Stores.ROS2_HUMBLE)
         reader = highlevel.AnyReader(paths, default_typestore=standard)
-        bag = _Bag(path, request.cleanup.enter_context(reader))
+        bag = _Bag(path, request.cleanup.enter_context(reader), request.wanted.names)
     if is_loose:
         bag.warn(None, "it has no metadata.yaml, so the recording may be cut short.")
     return bag

@@ -113,15 +113,18 @@ class Alignment(TimeBase):
         if not latest.all():
             self._warn_of_overwriting()
 
-    def _warn_of_overwriting(self) -> None:
-        self._warn_once(
-            "twice", "where a channel reports twice in a cycle, the later value counts."
-        )
-
     def _report(self, queues: list[Messages], lead: Messages) -> None:
         for queue in queues:
             while not queue.is_spent():
                 self._left_out[queue.title] += len(queue.take(len(queue.times))[0])
+        for queue in queues:
+            if queue.count and self._left_out[queue.title] + queue.disordered == queue.count:
+                self._table.warn(
+                    None,
+                    f"no message of {queue.title} falls within the time of {lead.title}. If their "
+                    "stamps come from different clocks, name a common one with --time (time=), "
+                    "such as 'recorded' in a ROS bag.",
+                )
         for counts, cause in (
             (self._left_out, f"fall in a gap, or outside the time of {lead.title}"),
             (

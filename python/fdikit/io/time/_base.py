@@ -65,6 +65,11 @@ class TimeBase(ABC):
                 )
         return sorted(rows)
 
+    def _warn_of_overwriting(self) -> None:
+        self._warn_once(
+            "twice", "where a channel reports twice in a cycle, the later value counts."
+        )
+
     def _warn_once(self, kind: str, message: str, place: int | None = None) -> None:
         if kind not in self._said and not self._quiet:
             self._said.add(kind)

@@ -102,9 +102,7 @@ class Timing(TimeBase):
             rows, breaks = merger.add(times, block.values)
             self._warn_of(breaks, block, reader)
             if merger.has_overwritten:
-                self._warn_once(
-                    "twice", "where a channel reports twice in a cycle, the later value counts."
-                )
+                self._warn_of_overwriting()
             yield Samples(rows.values, rows.gaps, reader.own(rows.times), block.share_read)
         unplaced.report(self._table, "a message with no time belongs to no cycle")
         rows = merger.finish()

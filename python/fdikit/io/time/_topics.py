@@ -33,7 +33,7 @@ class Messages:
         self.times: Array = np.empty(0)
         self.values: Array = np.empty((0, len(topic.columns)))
         self.origin, self.share_read, self.disordered = origin, 0.0, 0
-        self._table, self._rows, self._latest = table, 0, -math.inf
+        self._table, self.count, self._latest = table, 0, -math.inf
         self._reader = (
             TimeReader(table, topic.time, replace(options, dt=None)) if topic.time else None
         )
@@ -66,7 +66,7 @@ class Messages:
             self.disordered += int(np.count_nonzero(~kept))
             self.times = np.r_[self.times, times[kept]]
             self.values = np.vstack([self.values, block.values[kept]])
-            self._rows, self.share_read = self._rows + len(times), block.share_read
+            self.count, self.share_read = self.count + len(times), block.share_read
 
     def until(self, end: float) -> tuple[Array, Array]:
         """Take the messages up to and at this time."""
@@ -90,10 +90,10 @@ class Messages:
         if self._reader is None:
             stated = self._table.sampling[self._table.topics[self.topic.columns[0]]]
             return (stated.start or 0.0) + stated.period * (
-                self._rows + np.arange(len(block.values))
+                self.count + np.arange(len(block.values))
             )
         numbers = self._reader.numbers(block)
-        if not self._rows:
+        if not self.count:
             rhythm = measure_rhythm(numbers)
             self._reader.settle_unit(block, rhythm.period if rhythm else 0.0, 0.0)
         return self._reader.own(numbers)
