@@ -125,3 +125,23 @@ def test_a_code_or_a_row_of_totals_is_no_wear(run, code, flags):
     estimates = np.loadtxt(printed.splitlines()[1:], delimiter=",")[:, 1]
     assert (len(estimates), np.abs(estimates).max() < 2) == (30, True)
     assert (f"holds {code}" in said, "line 32" in said) == (not flags, True)
+
+
+def test_an_excluded_sensor_needs_no_column(run):
+    write("healthy.csv", HEALTHY)
+    write("flight.csv", FLIGHT)
+    run(FIT)
+    rows = [line.split(",") for line in Path("flight.csv").read_text().splitlines()]
+    Path("short.csv").write_text("".join(",".join(row[:2] + row[3:]) + "\n" for row in rows))
+    expected = json.loads(run("run m.fdi flight.csv --exclude a --json").out)
+    assert expected["events"]
+    for flags in ("", "--outputs 2,3"):
+        assert json.loads(run(f"run m.fdi short.csv --exclude a --json {flags}").out) == expected
+    assert main(["run", "m.fdi", "short.csv", "--exclude", "b"]) != 0
+
+
+def test_inspect_declares_no_code_that_is_another_channels_value(run):
+    rows = [f"{row % 3 - 1},{80 + row / 99 if row % 9 else -1}" for row in range(50)]
+    Path("log.csv").write_text("\n".join(["cmd,level", *rows, ""]))
+    assert "--missing=-1" in run("inspect log.csv --channels level").out
+    assert "--missing" not in run("inspect log.csv").out

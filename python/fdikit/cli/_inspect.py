@@ -106,9 +106,18 @@ def _fit_command(channels: list[ChannelSummary], arguments: argparse.Namespace) 
     words = ["fdikit", "fit", str(arguments.log)]
     for flag, side in (("--inputs", inputs), ("--outputs", outputs)):
         words += [flag, ",".join(_quoted(one.name) for one in side[:_MOST_SUGGESTED])] * bool(side)
-    codes = {code for one in inputs + outputs for code in one.suspected_codes}
-    words += [f"--missing={code!r}".removesuffix(".0") for code in sorted(codes)]
+    words += [f"--missing={code!r}".removesuffix(".0") for code in _safe_codes(inputs + outputs)]
     return shlex.join([*words, *reading_flags(arguments), "-o", "monitor.fdi"])
+
+
+def _safe_codes(channels: list[ChannelSummary]) -> list[float]:
+    """Return the suspected codes that no channel could hold as a value, since they apply to all."""
+    codes = {code for one in channels for code in one.suspected_codes}
+    for one in channels:
+        if one.minimum is not None and one.maximum is not None:
+            inside = {code for code in codes if one.minimum <= code <= one.maximum}
+            codes -= inside - set(one.suspected_codes)
+    return sorted(codes)
 
 
 def _busiest(channels: list[ChannelSummary]) -> list[ChannelSummary]:

@@ -89,6 +89,7 @@ def log_reader(
     *,
     announce: Callable[[str], None] | None = None,
     has_no_faults: bool = False,
+    optional: Names = (),
 ) -> LogReader:
     """Return a reader that refuses any sampling period but `dt`, which is that of `owner`."""
     return LogReader(
@@ -101,6 +102,7 @@ def log_reader(
         progress=progress,
         announce=announce,
         has_no_faults=has_no_faults,
+        optional=optional,
     )
 
 
@@ -111,8 +113,10 @@ def monitor_blocks(
     progress: Progress = ignore_progress,
     *,
     has_no_faults: bool = False,
+    excluded: Names = (),
 ) -> Iterator[Log]:
-    """Yield a log's blocks with a monitor's channels."""
+    """Yield a log's blocks with a monitor's channels, of which `excluded` sensors may be absent."""
+    off = tuple(name for name in monitor.outputs if name in excluded)
     columns = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
     earlier = monitor._parameters.layout if isinstance(monitor, Monitor) else LogLayout()
     if arguments.inputs or arguments.outputs:
@@ -126,9 +130,13 @@ def monitor_blocks(
         progress,
         earlier,
         has_no_faults=has_no_faults,
+        optional=() if arguments.outputs else off,
     )
     for block in reader:
-        yield _renamed(block, monitor.inputs, monitor.outputs)
+        absent = [name for name in off if arguments.outputs or name not in block.outputs]
+        is_short = len(block.outputs) < len(monitor.outputs)
+        outputs = tuple(name for name in monitor.outputs if not (is_short and name in absent))
+        yield _renamed(block, monitor.inputs, outputs)
     if earlier.time and not reader.is_timed and arguments.time is None:
         say(f"warning: {path} has no time column, so gaps would go unnoticed. See --time.")
 

@@ -46,10 +46,10 @@ def execute(arguments: argparse.Namespace) -> None:
     scan = recording.scan if recording else monitor._scan(arguments.exclude)
     live = _LiveEvents(arguments.json, scan.timeline) if arguments.log == STANDARD_INPUT else None
     interruption: BaseException | None = None
+    names, off = (monitor.inputs, monitor.outputs), scan.stream.excluded
     try:
         with progress_bar("Checking", shown=not live) as progress:
-            for block in monitor_blocks(monitor, arguments.log, arguments, progress):
-                names, off = (monitor.inputs, monitor.outputs), scan.stream.excluded
+            for block in monitor_blocks(monitor, arguments.log, arguments, progress, excluded=off):
                 (recording or scan).feed(without_excluded(block, *names, None, off))
                 if live:
                     live.show(scan.stream)

@@ -13,6 +13,7 @@ from fdikit._progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, picked_instances, warn_of_turns
 from fdikit.io._missing_codes import CodeWatch, declared_codes, without_codes
+from fdikit.io._picking import might_pick
 from fdikit.io._selection import Selection, free_columns, select
 from fdikit.io._table import ReadOptions, Request, Table, TimeUnit, Wanted
 from fdikit.io.formats import open_table
@@ -96,7 +97,8 @@ class LogReader:
 
     `earlier` is how a like file was read, which serves where this one has no names. `layout` is how
     this one was. `announce` is told once where its time came from. A log that `has_no_faults` can
-    hold a usual code such as -9999 only where a value is missing.
+    hold a usual code such as -9999 only where a value is missing. Outputs in `optional` are
+    passed over if the file lacks them.
     """
 
     def __init__(
@@ -111,10 +113,11 @@ class LogReader:
         progress: Progress = ignore_progress,
         announce: Callable[[str], None] | None = None,
         has_no_faults: bool = False,
+        optional: Names = (),
     ) -> None:
         self._announce, self._has_no_faults = announce, has_no_faults
         self._source, self._options, self._owner = source, options, owner
-        self._sides = [_as_list(inputs), _as_list(outputs)]
+        self._sides, self._optional = [_as_list(inputs), _as_list(outputs)], optional
         self._earlier, self._progress = earlier or LogLayout(), progress
         self.layout, self.is_timed = LogLayout(), False
         if not self._sides[1]:
@@ -153,7 +156,8 @@ class LogReader:
             self.is_timed = bool(base.account)
 
     def _opened(self, cleanup: ExitStack) -> Table:
-        wanted = Wanted.of([*self._sides[0], *self._sides[1], *filter(None, [self._options.time])])
+        picks = [*self._sides[0], *self._sides[1], *filter(None, [self._options.time])]
+        wanted = Wanted.of([pick for pick in picks if pick not in self._optional])
         table = open_table(self._source, Request(wanted, self._options, cleanup))
         instances = picked_instances(table, wanted.names)
         return InstanceTable(table, instances) if instances else table
@@ -162,7 +166,9 @@ class LogReader:
         columns, count = self._earlier.columns, len(self._sides[0])
         if table.names is None and columns:
             return [list(columns[:count]), list(columns[count:])]
-        return self._sides
+        names = [*map(folded, [*(table.names or ()), *table.aliases.values()])]
+        absent = [name for name in self._optional if not might_pick(name, names)]
+        return [self._sides[0], [pick for pick in self._sides[1] if pick not in absent]]
 
     def _options_for(self, table: Table) -> ReadOptions:
         options, earlier = self._options, self._earlier
