@@ -49,7 +49,7 @@ class RunningMonitor {
     return static_cast<int>(outcome);
   }
 
-  std::size_t rebuilding_age(std::size_t component) const {
+  [[nodiscard]] std::size_t rebuilding_age(std::size_t component) const {
     return run_.core().rebuilding_age(component);
   }
 

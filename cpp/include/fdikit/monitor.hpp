@@ -40,7 +40,7 @@ class Monitor {
 
   FDIKIT_SELDOM void attach(const MonitorConfig<Real>& config, Real* memory) {
     count_ = 1 + config.spare_watches;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       memory = place(watches_[index], config, memory);
       reports_[index].stop();
     }
@@ -58,7 +58,7 @@ class Monitor {
     }
     const Tenure tenure =
         state_.spare == state_.leader ? Tenure::kUsual : reports_[state_.spare].tenure_of_others();
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
         step_watch(index, inputs, outputs, tenure);
       }
@@ -68,7 +68,7 @@ class Monitor {
 
   // Says that rows were lost before the next one, so that no window spans the gap.
   FDIKIT_SELDOM void mark_gap() {
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       watches_[index].mark_gap();
     }
   }
@@ -121,7 +121,7 @@ class Monitor {
 
   [[nodiscard]] FDIKIT_SELDOM Real rebuilt(std::size_t component, std::size_t age) const {
     Rebuilt<Real> best = Rebuilt<Real>::unknown();
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running() && component < channels() && age <= config().lags) {
         const Rebuilt<Real> one = watches_[index].rebuilt(component, age);
         best = one.deviation < best.deviation ? one : best;
@@ -148,7 +148,7 @@ class Monitor {
 
   [[nodiscard]] Real highest_level() const {
     Real highest = 0;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
         highest = larger(highest, watches_[index].decision().highest_level());
       }
@@ -159,7 +159,7 @@ class Monitor {
   // The tests that speak of a component, and not of another's fault.
   [[nodiscard]] const Decision<Real>& decision_on(std::size_t component) const {
     std::size_t own = state_.spare;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       own = reports_[index].component() == static_cast<int>(component) ? index : own;
     }
     return watches_[own].decision();
@@ -174,14 +174,14 @@ class Monitor {
   [[nodiscard]] Diagnosis<Real> diagnosis() const { return watches_[state_.leader].diagnosis(); }
 
   // Every open event belongs to one of these. A watch that is not running has no alarm.
-  [[nodiscard]] std::size_t watch_count() const { return count_; }
+  [[nodiscard]] std::size_t watch_count() const { return smaller(count_, kMostWatches); }
   [[nodiscard]] const Watch<Real>& watch(std::size_t index) const { return watches_[index]; }
   [[nodiscard]] const Status& status(std::size_t index) const { return reports_[index].status(); }
 
   // Calls `visit` on all that changes besides the memory, for copying a run.
   template <typename Visit>
   void each_state(Visit& visit) {
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       watches_[index].each_state(visit);
       visit(reports_[index]);
     }
@@ -219,7 +219,7 @@ class Monitor {
 
   [[nodiscard]] bool has_others(std::size_t index) const {
     bool found = false;
-    for (std::size_t other = 0; other < count_; ++other) {
+    for (std::size_t other = 0; other < watch_count(); ++other) {
       found = found || (other != index && reports_[other].component() != kNoComponent);
     }
     return found;
@@ -227,13 +227,13 @@ class Monitor {
 
   [[nodiscard]] bool has_pair(std::size_t index) const {
     return watches_[index].pair().first != kNoComponent && reports_[index].status().alarm &&
-           idle_watch() < count_;
+           idle_watch() < watch_count();
   }
 
   // Returns their count if all are running.
   [[nodiscard]] std::size_t idle_watch() const {
     std::size_t index = 0;
-    while (index < count_ && reports_[index].is_running()) {
+    while (index < watch_count() && reports_[index].is_running()) {
       ++index;
     }
     return index;
@@ -257,7 +257,7 @@ class Monitor {
   // Flags what a watch should set aside, and returns whether it can.
   bool flag_for(std::size_t index) {
     copy(excluded_, channels(), flags_);
-    for (std::size_t other = 0; other < count_; ++other) {
+    for (std::size_t other = 0; other < watch_count(); ++other) {
       if (other != index && reports_[other].component() != kNoComponent) {
         flags_[reports_[other].component()] = 1;
       }
@@ -287,7 +287,7 @@ class Monitor {
     if (config().intake.channels == 0) {
       return;
     }
-    for (std::size_t index = 0; index < count_ && state_.excluding; ++index) {
+    for (std::size_t index = 0; index < watch_count() && state_.excluding; ++index) {
       const int named = reports_[index].status().component;
       if (reports_[index].is_running() && (named == kNoComponent || excluded_[named] > 0)) {
         watches_[index].end_event();
@@ -296,7 +296,7 @@ class Monitor {
     }
     state_.excluding = false;
     keep_one_free();
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
         const bool fits = flag_for(index);
         reports_[index].set_crowded(!fits);
@@ -319,26 +319,26 @@ class Monitor {
 
   // One watch should have named nothing, so that the rest of the plant stays monitored.
   void keep_one_free() {
-    std::size_t kept = count_;
-    for (std::size_t index = 0; index < count_; ++index) {
-      if (is_free(index) && (kept == count_ || worth(index) > worth(kept))) {
+    std::size_t kept = watch_count();
+    for (std::size_t index = 0; index < watch_count(); ++index) {
+      if (is_free(index) && (kept == watch_count() || worth(index) > worth(kept))) {
         kept = index;
       }
     }
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (is_free(index) && (index != kept || (has_others(index) && !flag_for(index)))) {
         reports_[index].stop();
       }
     }
     const std::size_t idle = idle_watch();
-    if (kept < count_ && is_free(kept) && has_pair(kept)) {
+    if (kept < watch_count() && is_free(kept) && has_pair(kept)) {
       // Each gets a watch that sets the other aside, and must still earn its name there.
       const ComponentPair pair = watches_[kept].pair();
       watches_[idle].branch_from(watches_[kept]);
       reports_[idle].start();
       reports_[idle].expect(pair.second, reports_[kept]);
       reports_[kept].expect(pair.first, reports_[kept]);
-    } else if (kept == count_ && idle < count_ && !expects_any() && flag_for(idle)) {
+    } else if (kept == watch_count() && idle < watch_count() && !expects_any() && flag_for(idle)) {
       watches_[idle].branch_from(watches_[state_.leader]);
       reports_[idle].start();
     }
@@ -346,7 +346,7 @@ class Monitor {
 
   [[nodiscard]] bool expects_any() const {
     bool found = false;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       found = found || reports_[index].component() != reports_[index].status().component;
     }
     return found;
@@ -355,7 +355,7 @@ class Monitor {
   Status summary() {
     bool new_event = false;
     bool no_data = true;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
         new_event = new_event || reports_[index].status().new_event;
         no_data = no_data && reports_[index].status().no_data;
@@ -363,7 +363,7 @@ class Monitor {
       }
     }
     state_.spare = state_.leader;
-    for (std::size_t index = 0; index < count_; ++index) {
+    for (std::size_t index = 0; index < watch_count(); ++index) {
       state_.spare = is_free(index) && !is_free(state_.spare) ? index : state_.spare;
       if (new_event && !reports_[index].status().new_event) {
         reports_[index].note_further_fault();

@@ -8,7 +8,7 @@ namespace fdikit {
 
 // Added to a fading mean, which would otherwise sink into the denormal numbers. Those are slow.
 template <typename Real>
-constexpr Real kNeverDenormal = Real(1e-20);
+constexpr Real kNeverDenormal = static_cast<Real>(1e-20);
 
 // How many numbers to work on together. A type that holds several units fills a vector by itself.
 template <typename Real>
