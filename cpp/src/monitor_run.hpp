@@ -36,8 +36,9 @@ class MonitorRun {
     events_.close_row(status);
     peaks_.advance();
     if (!status.no_data) {
-      peaks_.add(core_.energy(), core_.decision().detectors().sums(),
-                 core_.decision().shapes().levels());
+      each_decision(core_, [&](const Decision<double>& decision) {
+        peaks_.add(core_.energy(), decision.detectors().sums(), decision.shapes().levels());
+      });
     }
     return status;
   }

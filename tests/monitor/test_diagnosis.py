@@ -124,7 +124,7 @@ def test_the_headline_and_the_table_account_for_every_event():
     columns = dict(zip(titles, zip(*rows, strict=True), strict=True))
     assert columns["kind"] == ("gain", "-", "-", "-")
     assert columns["size"] == ("0.5", "-", "-", "-")
-    assert columns["onset"][0] == 100
+    assert columns["onset"][0] == "100"
     assert "has 50% of its effect" in findings._repr_html_()
 
 

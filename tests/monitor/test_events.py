@@ -60,7 +60,7 @@ def test_a_fault_from_before_the_log_is_named(mast, mast_monitor):
 
 def test_with_three_sensors_two_faults_are_named_and_a_third_is_detected(mast, mast_monitor):
     def events(*starts):
-        names = ("d1", "d2", "wheel_x")
+        names = ("d1", "d2", "wheel_z")
         faults = [Fault(name, "zero", start=row) for name, row in zip(names, starts, strict=False)]
         return mast_monitor.run(mast.record(1800, faults=faults)).events
 
@@ -68,8 +68,8 @@ def test_with_three_sensors_two_faults_are_named_and_a_third_is_detected(mast, m
     first, second, third = events(200, 700, 1200)
     assert (first.component, second.component) == ("d1", "d2")
     assert 700 < first.incomplete_at < 900
-    assert 1200 < second.incomplete_at == third.start < 1700
-    assert third.component in (None, "wheel_x")
+    assert 1200 < second.incomplete_at == third.start < 1300
+    assert third.component in (None, "wheel_z")
 
 
 def test_twin_actuators_are_reported_as_such():

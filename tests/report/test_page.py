@@ -139,8 +139,8 @@ def test_other_outcomes(monitor, valve_monitor, tmp_path):
     log = record(PLANT, 900)
     assert "No fault was found" in Page(monitor, log, tmp_path).text
     assert "nothing is known" in Page(monitor, log[:0], tmp_path).text
-    both = inject(log, [Fault(one, "noise", start=300, size=9) for one in ("y1", "y2")])
-    assert "Look for a process fault" in Page(monitor, both, tmp_path).text
+    every = inject(log, [Fault(one, "noise", start=300, size=9) for one in ("y1", "y2", "y3")])
+    assert "Look for a process fault" in Page(monitor, every, tmp_path).text
     biased = inject(saturating_log(1500, 9), Fault("y1", "bias", start=500, size=0.45))
     neural = Page(valve_monitor, biased, tmp_path).text
     assert "like the examples of bias" in neural

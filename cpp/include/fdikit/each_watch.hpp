@@ -6,6 +6,7 @@
 #include <type_traits>
 
 #include "fdikit/status.hpp"
+#include "fdikit/vectors.hpp"
 
 namespace fdikit {
 
@@ -26,14 +27,26 @@ void each_watch(const Core& core, const Status& status, Action action) {
   }
 }
 
+// Calls action(decision) for each watch that is running.
+template <typename Core, typename Action>
+void each_decision(const Core& core, Action action) {
+  if constexpr (kHasWatches<Core>) {
+    for (std::size_t index = 0; index < core.watch_count(); ++index) {
+      if (core.is_running(index)) {
+        action(core.watch(index).decision());
+      }
+    }
+  } else {
+    action(core.decision());
+  }
+}
+
 // Of any test, from 0 at rest to 1 at an alarm.
 template <typename Core>
 auto highest_level(const Core& core) {
-  if constexpr (kHasWatches<Core>) {
-    return core.highest_level();
-  } else {
-    return core.decision().highest_level();
-  }
+  decltype(core.energy()) highest = 0;
+  each_decision(core, [&](const auto& one) { highest = larger(highest, one.highest_level()); });
+  return highest;
 }
 
 }  // namespace fdikit

@@ -146,16 +146,6 @@ class Monitor {
     return watches_[state_.spare].evidence().envelope().is_outside();
   }
 
-  [[nodiscard]] Real highest_level() const {
-    Real highest = 0;
-    for (std::size_t index = 0; index < watch_count(); ++index) {
-      if (reports_[index].is_running()) {
-        highest = larger(highest, watches_[index].decision().highest_level());
-      }
-    }
-    return highest;
-  }
-
   // The tests that speak of a component, and not of another's fault.
   [[nodiscard]] const Decision<Real>& decision_on(std::size_t component) const {
     std::size_t own = state_.spare;
@@ -175,6 +165,7 @@ class Monitor {
 
   // Every open event belongs to one of these. A watch that is not running has no alarm.
   [[nodiscard]] std::size_t watch_count() const { return smaller(count_, kMostWatches); }
+  [[nodiscard]] bool is_running(std::size_t index) const { return reports_[index].is_running(); }
   [[nodiscard]] const Watch<Real>& watch(std::size_t index) const { return watches_[index]; }
   [[nodiscard]] const Status& status(std::size_t index) const { return reports_[index].status(); }
 
