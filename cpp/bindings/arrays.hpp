@@ -14,11 +14,16 @@
 #include <utility>
 #include <vector>
 
+#include "released_gil.hpp"
 #include "signals.hpp"
 
 namespace fdikit::bindings {
 
-namespace py = pybind11;
+// pybind11, but for its way to release the GIL, which no binding may use: see released_gil.hpp.
+namespace py {
+using namespace pybind11;
+using gil_scoped_release = ReleasedGil;
+}  // namespace py
 
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 // For arrays that are written to. Bind it with noconvert(), or the results go to a copy.

@@ -7,12 +7,7 @@
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels of fdikit. Not a public interface.";
-  fdikit::host::interrupt_check = [] {
-    const pybind11::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) {
-      throw pybind11::error_already_set();
-    }
-  };
+  fdikit::host::interrupt_check = fdikit::bindings::ReleasedGil::check_signals;
   fdikit::bindings::bind_counts(module);
   fdikit::bindings::bind_text(module);
   fdikit::bindings::bind_expressions(module);
