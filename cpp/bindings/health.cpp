@@ -43,20 +43,22 @@ host::Table<double> writable(const py::handle& owner, const char* name, Shape sh
 std::vector<std::int64_t> filter_fleet(const py::object& model, const py::object& options,
                                        const py::object& data, const py::object& state,
                                        const py::object& results, std::size_t first,
-                                       std::size_t end, std::size_t every, bool started) {
+                                       std::size_t end, std::size_t every, bool started,
+                                       bool smooth) {
   Fields<double> fields;
   const LinearModel<double> linear = read_model(model, fields);
   const std::size_t size = linear.states;
   const std::size_t units = extent_of(data, "y", 0);
   const std::size_t samples = extent_of(data, "y", 1);
   const std::size_t count = extent_of(data, "rows", 0);
-  if (first >= end || end > samples || every == 0 || size == 0) {
+  if (first >= end || end > samples || every == 0 || size == 0 || (smooth && first > 0)) {
     throw py::value_error("the samples to filter do not fit the data");
   }
   std::vector<std::int64_t> infeasible_at(units, -1);
   const host::FleetJob job{linear,
                            read_options(options),
                            options.attr("feedback").cast<bool>(),
+                           smooth,
                            units,
                            first,
                            end,
@@ -75,6 +77,7 @@ std::vector<std::int64_t> filter_fleet(const py::object& model, const py::object
                            writable(results, "std", {units, samples / every, size}),
                            writable(results, "covariance", {units, samples / every, size, size}),
                            writable(results, "innovations", {units, samples, linear.outputs}),
+                           writable(results, "likelihood", {units, 1}),
                            infeasible_at.data()};
   for (const auto& table : {job.means, job.roots, job.last_inputs, job.mean_out, job.std_out}) {
     if (table.values == nullptr) {
@@ -105,7 +108,7 @@ bool constrain_in_place(const py::object& options, Buffer& mean, Buffer& root, c
 void bind_health(py::module_& module) {
   using py::arg;
   module.def("filter_fleet", filter_fleet, arg("model"), arg("options"), arg("data"), arg("state"),
-             arg("results"), arg("first"), arg("end"), arg("every"), arg("started"));
+             arg("results"), arg("first"), arg("end"), arg("every"), arg("started"), arg("smooth"));
   module.def("constrain", constrain_in_place, arg("options"), arg("mean").noconvert(),
              arg("root").noconvert(), arg("rows"), arg("lower"), arg("upper"));
 }

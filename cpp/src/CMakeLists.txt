@@ -5,11 +5,13 @@ add_library(fdikit_host STATIC
   dispatch.cpp
   event_recorder.cpp
   fleet.cpp
+  later_readings.cpp
   monitor_run.cpp
   fourier_filter.cpp
   multirotor.cpp
   network_training.cpp
   operation_counts.cpp
+  predictor_training.cpp
   satellite.cpp
   simulate.cpp
   state_order.cpp

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "later_readings.hpp"
 #include "state_order.hpp"
 #include "threads.hpp"
 #include "wide_vectors.hpp"
@@ -55,12 +56,18 @@ void filter_fleet(const FleetJob& original) {
   std::vector<Units> parts;
   const std::size_t groups = (sharing.size() + tasks * kFleetLanes - 1) / (tasks * kFleetLanes);
   append_parts(sharing, groups * kFleetLanes, true, parts);
-  append_parts(separate, kFleetLanes, false, parts);
+  append_parts(separate, job.smooth ? 1 : kFleetLanes, false, parts);
   auto* filter_units = baseline::filter_units;
 #ifdef FDIKIT_X86_SETS
   filter_units = has_wide_vectors() ? avx2::filter_units : filter_units;
 #endif
-  run_tasks(parts.size(), [&](std::size_t index) { filter_units(job, parts[index]); });
+  run_tasks(parts.size(), [&](std::size_t index) {
+    Units units = parts[index];
+    const std::vector<double> later =
+        job.smooth ? sum_up_later_readings(job, units) : std::vector<double>();
+    units.later = later.data();
+    filter_units(job, units);
+  });
   reordered.restore();
 }
 

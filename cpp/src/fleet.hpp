@@ -1,4 +1,4 @@
-// Runs the constrained Kalman filter over many units' logs.
+// Runs the constrained Kalman filter or smoother over many units' logs.
 #ifndef FDIKIT_SRC_FLEET_HPP
 #define FDIKIT_SRC_FLEET_HPP
 
@@ -27,6 +27,7 @@ struct FleetJob {
   LinearModel<double> model;
   ConstraintOptions options;
   bool feedback;
+  bool smooth;  // whether the results draw on later readings too; it needs `first` to be 0
   std::size_t units;
   std::size_t first;  // the samples to filter in this call
   std::size_t end;
@@ -42,11 +43,12 @@ struct FleetJob {
   Table<double> means;
   Table<double> roots;
   Table<double> last_inputs;
-  // Results. The last two may be null.
+  // Results. The last three may be null.
   Table<double> mean_out;
   Table<double> std_out;
   Table<double> covariance_out;
   Table<double> innovation_out;
+  Table<double> likelihood_out;         // per unit: the readings' log-likelihood is added to it
   std::int64_t* infeasible_at;          // per unit: the first sample whose bounds could not be met
   const std::size_t* places = nullptr;  // of the states in the results: see state_order.hpp
 };
@@ -54,14 +56,16 @@ struct FleetJob {
 // Whether eight estimates at a time can be truncated. Only then may `places` reorder the states.
 bool truncates_in_lanes(const FleetJob& job);
 
-// Units with no gaps and the same covariance share one recursion of it. Others go eight at a time.
+// Units with no gaps and the same covariance share one recursion of it. Others go eight at a time,
+// or alone if they are smoothed.
 void filter_fleet(const FleetJob& original);
 
 // Some units that advance together.
 struct Units {
   const std::size_t* indices;
   std::size_t count;
-  bool sharing;  // one covariance
+  bool sharing;                   // one covariance
+  const double* later = nullptr;  // for a smoother: see later_readings.hpp
 };
 
 namespace baseline {

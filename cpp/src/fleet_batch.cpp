@@ -5,7 +5,9 @@
 #include <type_traits>
 
 #include "fleet.hpp"
+#include "lane_smoothing.hpp"
 #include "lane_truncation.hpp"
+#include "threads.hpp"
 
 namespace fdikit::host::FDIKIT_SET {
 
@@ -34,7 +36,11 @@ class Batch {
         readings_(2 * model_.outputs),
         estimate_(size_ * (size_ + 1)),
         scratch_(constraint_memory_size(size_, job.constraints)),
-        truncation_(job) {
+        smoothed_means_(job.smooth ? means_.size() : 0),
+        smoothed_root_(job.smooth ? root_.size() : 0),
+        surprises_(groups_),
+        truncation_(job),
+        smoothing_(job) {
     covariance_.attach(model_, memory_.data());
     covariance_.decorrelate(model_, present_.data());
     gather(0, job.roots, 0, root_.size(), root_.data());
@@ -47,6 +53,7 @@ class Batch {
 
   void run() {
     for (std::size_t sample = job_.first; sample < job_.end; ++sample) {
+      check_in(sample);
       step(sample, job_.started || sample > job_.first);
     }
     truncation_.flush();
@@ -57,6 +64,12 @@ class Batch {
       extract(mean_of(index), index, size_, entry_of(job_.means, unit, 0));
       copy(entry_of(job_.u, unit, job_.end - 1), model_.inputs,
            entry_of(job_.last_inputs, unit, 0));
+      if (job_.likelihood_out.values != nullptr) {
+        *entry_of(job_.likelihood_out, unit, 0) -=
+            (lane_of(surprises_[index / kUnits], index % kUnits) +
+             lane_of(log_variances_, index % kUnits)) /
+            2;
+      }
     }
   }
 
@@ -64,6 +77,14 @@ class Batch {
   static constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
   static constexpr std::size_t kUnits = kLanesIn<Value>;
   static constexpr bool kShared = !std::is_same_v<Spread, Value>;
+
+  // Those of one sample, and what is to become of them once they are constrained.
+  struct Estimates {
+    const Numbers<Value>& means;
+    const Numbers<Spread>& root;
+    bool written;
+    bool fed_back;
+  };
 
   Value* mean_of(std::size_t index) { return means_.data() + index / kUnits * size_; }
 
@@ -107,19 +128,60 @@ class Batch {
       if (job_.innovation_out.values != nullptr) {
         write_innovations(group, sample);
       }
-    }
-    if (job_.feedback || (sample + 1) % job_.every == 0) {
-      covariance_.write_root(root_.data());
-      if (truncates_in_lanes(job_)) {
-        truncate(sample);
-      } else {
-        for (std::size_t index = 0; index < units_.count; ++index) {
-          finish(index, sample);
-        }
+      if (job_.likelihood_out.values != nullptr) {
+        add_likelihood(group);
       }
+    }
+    const bool kept = (sample + 1) % job_.every == 0;
+    if (job_.feedback || kept) {
+      covariance_.write_root(root_.data());
+    }
+    if (job_.smooth && kept) {
+      smooth(sample);
+      apply_bounds({smoothed_means_, smoothed_root_, true, false}, sample);
+    }
+    if (job_.feedback || (kept && !job_.smooth)) {
+      apply_bounds({means_, root_, kept && !job_.smooth, job_.feedback}, sample);
     }
     if (job_.feedback) {
       covariance_.assign(root_.data());
+    }
+  }
+
+  void smooth(std::size_t sample) {
+    if constexpr (std::is_same_v<Spread, double>) {
+      const std::size_t kept = sample / job_.every;
+      smoothing_.correct_root(units_.later + kept * size_ * (size_ + 1), root_.data(),
+                              smoothed_root_.data());
+      copy(means_.data(), means_.size(), smoothed_means_.data());
+      for (std::size_t group = 0; group < groups_; ++group) {
+        gather(group, job_.mean_out, kept, size_, smoothing_.readings());
+        smoothing_.correct(smoothed_means_.data() + group * size_);
+      }
+    }
+  }
+
+  void apply_bounds(const Estimates& estimates, std::size_t sample) {
+    if (truncates_in_lanes(job_)) {
+      truncate(estimates, sample);
+      return;
+    }
+    for (std::size_t index = 0; index < units_.count; ++index) {
+      finish(estimates, index, sample);
+    }
+  }
+
+  // A reading that is missing, or that only repeats what is known exactly, has no precision.
+  void add_likelihood(std::size_t group) {
+    constexpr double kTwoPi = 6.283185307179586;
+    const Value* innovations = readings_.data() + model_.outputs;
+    for (std::size_t output = 0; output < model_.outputs; ++output) {
+      Spread precision = covariance_.precision(output);
+      surprises_[group] += innovations[output] * innovations[output] * precision;
+      for (std::size_t lane = 0; group == 0 && lane < kLanesIn<Spread>; ++lane) {
+        const double own = lane_of(precision, lane);
+        lane_of(log_variances_, lane) += own > 0 ? std::log(kTwoPi / own) : 0;
+      }
     }
   }
 
@@ -153,15 +215,15 @@ class Batch {
     }
   }
 
-  void truncate(std::size_t sample) {
+  void truncate(const Estimates& estimates, std::size_t sample) {
     for (std::size_t group = 0; group < groups_; ++group) {
       if constexpr (kUnits == 1) {
-        insert(means_, truncation_.mean());
-        insert(root_, truncation_.root());
+        insert(estimates.means, truncation_.mean());
+        insert(estimates.root, truncation_.root());
       } else {
-        copy(means_.data() + group * size_, size_, truncation_.mean());
+        copy(estimates.means.data() + group * size_, size_, truncation_.mean());
         for (std::size_t index = 0; index < root_.size(); ++index) {
-          truncation_.root()[index] = root_[index];
+          truncation_.root()[index] = estimates.root[index];
         }
       }
       for (std::size_t index = group * kUnits; index < least((group + 1) * kUnits, units_.count);
@@ -181,18 +243,18 @@ class Batch {
   }
 
   // Any other method, one unit at a time.
-  void finish(std::size_t index, std::size_t sample) {
+  void finish(const Estimates& estimates, std::size_t index, std::size_t sample) {
     const std::size_t unit = units_.indices[index];
     const Gaussian<double> estimate{size_, estimate_.data(), estimate_.data() + size_};
-    extract(mean_of(index), index, size_, estimate.mean);
-    extract(root_.data(), index, root_.size(), estimate.root);
+    extract(estimates.means.data() + index / kUnits * size_, index, size_, estimate.mean);
+    extract(estimates.root.data(), index, root_.size(), estimate.root);
     const Bounds<double> bounds{job_.constraints, job_.rows, entry_of(job_.lower, unit, sample),
                                 entry_of(job_.upper, unit, sample)};
     if (!constrain(job_.options, estimate, bounds, scratch_.data()) &&
         job_.infeasible_at[unit] < 0) {
       job_.infeasible_at[unit] = static_cast<std::int64_t>(sample);
     }
-    if ((sample + 1) % job_.every == 0) {
+    if (estimates.written) {
       const std::size_t kept = sample / job_.every;
       copy(estimate.mean, size_, entry_of(job_.mean_out, unit, kept));
       marginal_deviations(estimate, entry_of(job_.std_out, unit, kept));
@@ -200,7 +262,7 @@ class Batch {
         write_covariance(estimate, entry_of(job_.covariance_out, unit, kept));
       }
     }
-    for (std::size_t entry = 0; job_.feedback && entry < root_.size(); ++entry) {
+    for (std::size_t entry = 0; estimates.fed_back && entry < root_.size(); ++entry) {
       lane_of(root_[entry], index % kUnits) = estimate.root[entry];
       lane_of(mean_of(index)[entry % size_], index % kUnits) = estimate.mean[entry % size_];
     }
@@ -220,14 +282,19 @@ class Batch {
   Numbers<Value> readings_;
   Numbers<double> estimate_;
   Numbers<double> scratch_;
+  Numbers<Value> smoothed_means_;
+  Numbers<Spread> smoothed_root_;
+  Numbers<Value> surprises_;  // per group: the sum of its squared, scaled innovations
+  Spread log_variances_ = 0;
   LaneTruncation truncation_;
+  LaneSmoothing<Value> smoothing_;
   KalmanCovariance<Spread> covariance_{};
 };
 
 }  // namespace
 
 void filter_units(const FleetJob& job, const Units& units) {
-  if (job.units == 1) {
+  if (job.units == 1 || (job.smooth && !units.sharing)) {
     Batch<double, double>(job, units).run();
   } else if (units.sharing) {
     Batch<double, Lanes>(job, units).run();

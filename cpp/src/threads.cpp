@@ -6,6 +6,7 @@
 #include <mutex>
 #include <system_error>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "interrupts.hpp"
@@ -18,6 +19,17 @@ namespace fdikit::host {
 namespace {
 
 std::atomic<std::size_t> user_limit{0};
+
+// What a thread's tasks check in with.
+struct Supervisor {
+  const std::atomic<bool>* failed;
+  InterruptPoll* poll;  // null but on the calling thread
+};
+
+thread_local Supervisor supervisor{};
+
+// Ends a task once another has failed. The first failure is the one that is rethrown.
+struct Abandoned : std::exception {};
 
 std::size_t usable_cpus() {
 #ifdef __linux__
@@ -46,8 +58,10 @@ void run_own_tasks(std::size_t count, const std::function<Task()>& make_task) {
   std::atomic<std::size_t> next{0};
   std::exception_ptr failure;
   std::mutex failure_mutex;
+  std::atomic<bool> failed{false};
   InterruptPoll poll;
   const auto work = [&](bool calling_thread) {
+    const Supervisor outer = std::exchange(supervisor, {&failed, calling_thread ? &poll : nullptr});
     try {
       const Task task = make_task();
       for (std::size_t index = next++; index < count; index = next++) {
@@ -60,7 +74,9 @@ void run_own_tasks(std::size_t count, const std::function<Task()>& make_task) {
       const std::scoped_lock lock(failure_mutex);
       failure = failure ? failure : std::current_exception();
       next = count;
+      failed = true;
     }
+    supervisor = outer;
   };
   const std::size_t wanted = count > 1 ? std::min(count, thread_count()) - 1 : 0;
   std::vector<std::thread> helpers;
@@ -78,6 +94,15 @@ void run_own_tasks(std::size_t count, const std::function<Task()>& make_task) {
   }
   if (failure) {
     std::rethrow_exception(failure);
+  }
+}
+
+void check_in(std::size_t row) {
+  if (supervisor.failed != nullptr && *supervisor.failed) {
+    throw Abandoned();
+  }
+  if (supervisor.poll != nullptr) {
+    supervisor.poll->at_row(row);
   }
 }
 

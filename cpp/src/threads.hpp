@@ -21,6 +21,10 @@ void run_tasks(std::size_t count, const Task& task);
 // The same, but each thread makes its own task, which can then own scratch memory.
 void run_own_tasks(std::size_t count, const std::function<Task()>& make_task);
 
+// For a long task to call at each of its rows. It throws if the call has been interrupted, or if
+// another task has failed.
+void check_in(std::size_t row);
+
 }  // namespace fdikit::host
 
 #endif  // FDIKIT_SRC_THREADS_HPP

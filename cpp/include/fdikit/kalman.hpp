@@ -114,6 +114,8 @@ class KalmanCovariance {
   [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * stride_; }
   [[nodiscard]] const Real* mixing(std::size_t output) const { return mixing_ + output * outputs_; }
   [[nodiscard]] Real precision(std::size_t output) const { return precisions_[output]; }
+  // The variance of the noise that goes with `row`.
+  [[nodiscard]] Real noise(std::size_t output) const { return noises_[output]; }
 
  private:
   static constexpr std::size_t kRows = side_by_side<Real>();
@@ -282,16 +284,24 @@ void predict_mean(const LinearModel<Scalar>& model, const Value* mean, const Val
   }
 }
 
+// Takes off a reading the commands' direct effect, and the noise that it shares with the readings
+// before it, which must have been through this.
+template <typename Scalar, typename Real, typename Value>
+void decorrelate_reading(const LinearModel<Scalar>& model, const KalmanCovariance<Real>& covariance,
+                         const Value* inputs, std::size_t output, Value* readings) {
+  readings[output] -= dot(model.d + output * model.inputs, inputs, model.inputs);
+  if (model.correlated) {
+    readings[output] -= dot(covariance.mixing(output), readings, output);
+  }
+}
+
 // Follows `KalmanCovariance::correct`. Missing readings must be zero, and `readings` is
 // overwritten. Each innovation has variance 1 / precision, and is independent of the others.
 template <typename Scalar, typename Real, typename Value>
 void correct_mean(const LinearModel<Scalar>& model, const KalmanCovariance<Real>& covariance,
                   const Value* inputs, Value* readings, Value* mean, Value* innovations) {
   for (std::size_t output = 0; output < model.outputs; ++output) {
-    readings[output] -= dot(model.d + output * model.inputs, inputs, model.inputs);
-    if (model.correlated) {
-      readings[output] -= dot(covariance.mixing(output), readings, output);
-    }
+    decorrelate_reading(model, covariance, inputs, output, readings);
     innovations[output] = readings[output] - dot(covariance.row(output), mean, model.states);
     add_scaled(covariance.precision(output) * innovations[output], covariance.gain(output),
                model.states, mean);
