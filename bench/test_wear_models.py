@@ -1,10 +1,12 @@
-"""Tries to beat the turbofan study's random-walk wear model. Nothing here is timed."""
+"""The accuracy of wear models, tuning, smoothing and forecasts. Nothing here is timed."""
 
 import numpy as np
+import pytest
 
 import fdikit
 from fdikit.health import ConstrainedKalman
 from fdikit.scenarios import TurbofanScenario
+from tests.health.lives import SHAPES, cmapss_lives, simulated_lives
 
 SCENARIO = TurbofanScenario()
 LOWER, UPPER = SCENARIO.envelope()
@@ -49,9 +51,9 @@ def test_wear_models(row):
         ("trend that fades, truncated", trend_filter("truncation", fading=True)),
     ):
         rows = np.eye(9, 21 if name.startswith("trend") else 12, k=3)
-        misses = kalman.filter(drawn, None, rows, LOWER, UPPER).mean @ rows.T - wear
+        misses = kalman.filter(drawn, SCENARIO.u, rows, LOWER, UPPER).mean @ rows.T - wear
         errors = np.sqrt(np.mean(misses**2, axis=1)) / np.abs(wear[:, -1])
-        study = SCENARIO.errors(kalman.filter(fixed, None, rows, LOWER, UPPER).mean)
+        study = SCENARIO.errors(kalman.filter(fixed, SCENARIO.u, rows, LOWER, UPPER).mean)
         row(
             "Wear models",
             {
@@ -60,3 +62,61 @@ def test_wear_models(row):
                 "random wear": f"{errors.mean():.1%}",
             },
         )
+
+
+@pytest.mark.filterwarnings("ignore:The readings cannot determine")
+def test_wear_bands(row):
+    y, study = SCENARIO.record(100), SCENARIO.kalman()
+    tuned = study.tune(y[0], SCENARIO.u)
+    apart = {name: [3 + index] for index, name in enumerate(SCENARIO.names)}
+    for name, estimate in (
+        ("the study's filter", study.filter),
+        ("tuned", tuned.filter),
+        (
+            "tuned, with a factor for each parameter",
+            study.tune(y[0], SCENARIO.u, groups=apart).filter,
+        ),
+        ("the study's, smoothed", study.smooth),
+        ("tuned and smoothed", tuned.smooth),
+    ):
+        found = estimate(y, SCENARIO.u, SCENARIO.rows, LOWER, UPPER)
+        inside = SCENARIO.coverage(found.mean, found.std)
+        row(
+            "Wear bands",
+            {
+                "estimate": name,
+                "error": f"{SCENARIO.errors(found.mean).mean():.1%}",
+                "truth within two deviations": f"{inside.mean():.0%}",
+                "for the worst parameter": f"{inside.min():.0%}",
+            },
+        )
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_wear_forecasts(row, shape):
+    times = simulated_lives(shape, 200)
+    earliest, median, latest = np.median(times, axis=0)
+    row(
+        "Wear forecasts",
+        {
+            "wear": shape,
+            "truth inside": f"{np.mean((times[:, 0] <= 1) & (times[:, 2] >= 1)):.0%}",
+            "earliest": f"{earliest:.2f}",
+            "median": f"{median:.2f}",
+            "latest": f"{latest:.2f}",
+        },
+    )
+
+
+@pytest.mark.parametrize("left", [100, 75, 50, 25, 10])
+def test_wear_of_cmapss(row, data, left):
+    times, baseline = cmapss_lives(data, left)
+    row(
+        "C-MAPSS lives",
+        {
+            "flights left": left,
+            "forecast": f"{np.sqrt(np.mean((times[:, 1] - left) ** 2)):.1f}",
+            "baseline": f"{np.sqrt(np.mean((baseline - left) ** 2)):.1f}",
+            "truth inside": f"{np.mean((times[:, 0] <= left) & (left <= times[:, 2])):.0%}",
+        },
+    )

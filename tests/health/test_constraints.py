@@ -205,7 +205,7 @@ def test_a_filter_truncates_any_mix_of_rows_as_truncate_does(seed):
         np.testing.assert_allclose(cut.mean[index], mean, atol=1e-9)
         np.testing.assert_allclose(cut.covariance[index], cov, atol=1e-9)
         np.testing.assert_allclose(cut.std[index] ** 2, cov.diagonal(), atol=1e-9)
-    np.testing.assert_allclose(cut.final.filter(y).mean, free.final.filter(y).mean, atol=1e-9)
+    np.testing.assert_allclose(cut.final.filter(y, u).mean, free.final.filter(y, u).mean, atol=1e-9)
 
 
 def test_a_scaled_row_is_the_same_bound():

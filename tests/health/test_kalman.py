@@ -1,3 +1,5 @@
+import warnings
+
 import mpmath
 import numpy as np
 import pytest
@@ -27,22 +29,35 @@ def with_gaps(y, seed=0):
     return np.where(np.random.default_rng(seed).random(y.shape) < 0.3, np.nan, y)
 
 
-@pytest.mark.parametrize("y", [LOG.y, with_gaps(LOG.y)])
-def test_the_unconstrained_filter_agrees_with_statsmodels(y):
-    peer = pytest.importorskip("statsmodels.tsa.statespace.kalman_filter").KalmanFilter(
-        3, 4, tolerance=0
-    )
+def statsmodels_peer(y, Q=Q, R=R):
+    module = pytest.importorskip("statsmodels.tsa.statespace.kalman_smoother")
+    peer = module.KalmanSmoother(3, 4, tolerance=0)
     peer.bind(np.array(y))
-    peer.design, peer.obs_cov, peer.transition, peer.selection, peer.state_cov = (
-        PLANT.C,
-        R,
-        PLANT.A,
-        np.eye(4),
-        Q,
-    )
+    peer.design, peer.transition, peer.selection = PLANT.C, PLANT.A, np.eye(4)
+    peer.obs_cov, peer.state_cov = np.array(R), np.array(Q)
     peer.obs_intercept, peer.state_intercept = PLANT.D @ LOG.u.T, PLANT.B @ LOG.u.T
     peer.initialize_known(np.arange(4.0), 3 * np.eye(4))
-    expected, found = peer.filter(), kalman("none").filter(y, LOG.u, covariance=True, **BOUNDS)
+    return peer
+
+
+def test_inputs_that_are_left_out_are_zero_with_a_warning(tmp_path):
+    for call in (kalman().filter, kalman().smooth):
+        with pytest.warns(FdikitWarning, match="'u1', 'u2'.*no u was given") as caught:
+            found = call(LOG.y)
+        assert caught[0].filename == __file__
+        np.testing.assert_array_equal(found.mean, call(LOG.y, 0 * LOG.u).mean)
+    with pytest.warns(FdikitWarning, match="no u was given"):
+        kalman().step(LOG.y[0])
+    kalman().save(tmp_path / "filter")
+    with warnings.catch_warnings(action="error"):
+        ConstrainedKalman.load(tmp_path / "filter").step(LOG.y[0], LOG.u[0])
+        ConstrainedKalman(StateSpace(1, None, 1, dt=1), 1, 1, 0, 1).filter([1, 2])
+
+
+@pytest.mark.parametrize("y", [LOG.y, with_gaps(LOG.y)])
+def test_the_unconstrained_filter_agrees_with_statsmodels(y):
+    expected = statsmodels_peer(y).filter()
+    found = kalman("none").filter(y, LOG.u, covariance=True, **BOUNDS)
     np.testing.assert_allclose(found.mean, expected.filtered_state.T, atol=1e-10)
     np.testing.assert_allclose(
         found.covariance, expected.filtered_state_cov.transpose(2, 0, 1), atol=1e-10
@@ -154,14 +169,14 @@ def test_bad_calls_name_the_cause():
     upper = np.ones((60, 4))
     upper[41, 2] = -1
     for call, cause in (
-        (lambda: kalman().filter(LOG.y, lower=0, upper=upper), "constraint 2 at sample 41"),
-        (lambda: kalman().filter(LOG.y, lower=upper[:9]), r"\(4,\) or \(60, 4\)"),
+        (lambda: kalman().filter(LOG.y, LOG.u, lower=0, upper=upper), "constraint 2 at sample 41"),
+        (lambda: kalman().filter(LOG.y, LOG.u, lower=upper[:9]), r"\(4,\) or \(60, 4\)"),
         (lambda: kalman().filter(LOG.y.T), r"y must have shape \(samples, 3\)"),
         (lambda: kalman().filter(LOG.y, with_gaps(LOG.u)), "u is missing at sample 0"),
         (lambda: kalman(feedback=True), "violated_only=True"),
         (lambda: kalman("clipping"), "method must be"),
         (
-            lambda: kalman("projection").filter(LOG.y, None, np.ones((2, 4)), [1, -2], [2, -1]),
+            lambda: kalman("projection").filter(LOG.y, LOG.u, np.ones((2, 4)), [1, -2], [2, -1]),
             "at sample 0",
         ),
     ):
@@ -182,7 +197,7 @@ def test_the_innovation_test_flags_a_bias_and_a_jump_but_not_wear():
     jump = scenario.wear - 0.05 * np.outer(np.arange(3000) >= 2000, np.eye(9)[0])
     y = np.concatenate([scenario.record(20), scenario.record(1, wear=jump, seed=1)])
     y[3, 1000:, 8] += 2 * scenario.noise_std[8]
-    alarms = innovation_test(scenario.kalman().filter(y, innovations=True))
+    alarms = innovation_test(scenario.kalman().filter(y, scenario.u, innovations=True))
     assert {alarm.unit for alarm in alarms} == {3, 20}
     assert (alarms[0].outputs[0], 1000 <= alarms[0].start < 1030) == ("lpt_blade_temperature", True)
     assert 2000 <= next(alarm.start for alarm in alarms if alarm.unit == 20) < 2030
@@ -192,7 +207,9 @@ def test_the_turbofan_study_gives_its_reference_errors():
     scenario = TurbofanScenario()
     y = scenario.record(100)
     for method, expected in (("none", 0.120), ("projection", 0.119), ("truncation", 0.115)):
-        mean = scenario.kalman(method).filter(y, None, scenario.rows, *scenario.envelope()).mean
+        mean = (
+            scenario.kalman(method).filter(y, scenario.u, scenario.rows, *scenario.envelope()).mean
+        )
         assert scenario.errors(mean).mean() == pytest.approx(expected, abs=0.001)
 
 

@@ -1,4 +1,4 @@
-"""Brings one Gaussian estimate within bounds."""
+"""Checked bounds, and the choice of how to apply them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._checks import Array, covariance_root, finite_array, real_array, shaped
+from fdikit._checks import Array, finite_array, real_array, shaped
 from fdikit.errors import InputError
 
 Nonlinear: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
@@ -23,7 +23,6 @@ _ROUTES = (
     ("truncation", "diagonal"),
     ("truncation", "propagation"),
 )
-_MOST_LINEARISATIONS = 30
 
 
 @dataclass(frozen=True)
@@ -57,106 +56,13 @@ class Options:
         return _ROUTES.index((self.method, self.variant))
 
 
-def truncate(
-    mean: ArrayLike,
-    cov: ArrayLike,
-    rows: Rows = None,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
-    *,
-    variant: str = "plain",
-    violated_only: bool = False,
-) -> tuple[Array, Array]:
-    """Cut a Gaussian down to ``lower <= rows @ x <= upper``, and return its new moments.
-
-    Parameters
-    ----------
-    mean : array_like of shape (states,)
-    cov : array_like of shape (states, states)
-        It may be singular. Where a bound has no variance to cut, a mean that violates it is moved
-        onto it.
-    rows : array_like of shape (constraints, states), or callable, optional
-        By default each state has its own bounds. For nonlinear bounds, a function of the state that
-        returns the values, of shape (constraints,), and their gradients, shaped like `rows`.
-    lower, upper : float or array_like of shape (constraints,), optional
-        Infinite or left out for no bound. Equal bounds are an equality.
-    variant : {"plain", "diagonal", "propagation"}, optional
-        "plain" makes one pass. On correlated bounds its result depends on their order, and can
-        violate an earlier one. "propagation" (expectation propagation) mends both, at more cost.
-        "diagonal" ignores cross-covariances, and returns none.
-    violated_only : bool, optional
-        Apply only the bounds that the mean violates.
-
-    Returns
-    -------
-    mean : ndarray of shape (states,)
-    cov : ndarray of shape (states, states)
-    """
-    centre, root = gaussian(mean, cov, "mean", "cov")
-    centre, root = constrained(
-        Options("truncation", variant, bool(violated_only)), centre, root, rows, lower, upper
-    )
-    return centre, root.T @ root
-
-
-def project(
-    mean: ArrayLike,
-    rows: Rows = None,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
-    *,
-    cov: ArrayLike | None = None,
-) -> Array:
-    """Return the nearest point with ``lower <= rows @ x <= upper``.
-
-    Parameters
-    ----------
-    mean, rows, lower, upper
-        As for `truncate`.
-    cov : array_like of shape (states, states), optional
-        Measures the distance in standard deviations, which gives the likeliest such point.
-
-    Returns
-    -------
-    ndarray of shape (states,)
-    """
-    options = Options("projection", "plain" if cov is None else "weighted")
-    return constrained(
-        options, *gaussian(mean, 1.0 if cov is None else cov, "mean", "cov"), rows, lower, upper
-    )[0]
-
-
-def gaussian(mean: ArrayLike, cov: ArrayLike, mean_name: str, cov_name: str) -> tuple[Array, Array]:
-    """Return a mean, and a root whose rows' outer products sum to the covariance."""
-    centre = np.atleast_1d(finite_array(mean, mean_name))
-    if centre.ndim != 1 or not centre.size:
-        raise InputError(f"{mean_name} must have shape (states,), not {centre.shape}")
-    return centre, covariance_root(cov, len(centre), cov_name).T
-
-
 def constrained(
-    options: Options,
-    mean: Array,
-    root: Array,
-    rows: Rows,
-    lower: ArrayLike | None,
-    upper: ArrayLike | None,
-) -> tuple[Array, Array]:
-    """Return the constrained mean and root. Nonlinear bounds are relinearised at the result."""
-    point, new_root = mean, root
-    for _ in range(_MOST_LINEARISATIONS):
-        matrix, shift = _linearised(rows, point, lower is not None or upper is not None)
-        low, high = (side[0, 0] + shift for side in checked_bounds(lower, upper, matrix, 1, 1))
-        new, new_root = mean.copy(), np.array(root, order="C")
-        if not _core.constrain(options, new, new_root, matrix, low, high):
-            raise InputError("no point meets all the bounds: check them for contradictions")
-        moved, point = np.abs(new - point), new
-        if (
-            not callable(rows)
-            or (moved <= 1e-10 * (np.abs(new) + np.linalg.norm(root, axis=0))).all()
-        ):
-            break
-    return point, new_root
+    options: Options, mean: Array, root: Array, rows: Array, lower: Array, upper: Array
+) -> tuple[Array, Array] | None:
+    """Return the new mean and root, or None if a projection finds that the bounds contradict."""
+    new_mean, new_root = mean.copy(), np.array(root, order="C")
+    met = _core.constrain(options, new_mean, new_root, rows, lower, upper)
+    return (new_mean, new_root) if met else None
 
 
 def checked_rows(rows: ArrayLike | None, states: int, bounded: bool) -> Array:
@@ -204,17 +110,3 @@ def checked_bounds(
             "<= upper, and use infinity for no bound"
         )
     return low, high
-
-
-def _linearised(rows: Rows, point: Array, bounded: bool) -> tuple[Array, Array | float]:
-    if not callable(rows):
-        return checked_rows(rows, len(point), bounded), 0.0
-    returned = rows(point.copy())
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
-        raise InputError(
-            "a nonlinear constraint must return a pair: its values and their gradients"
-        )
-    matrix = checked_rows(returned[1], len(point), True)
-    return matrix, matrix @ point - shaped(
-        np.atleast_1d(returned[0]), (len(matrix),), "the constraint's values"
-    )

@@ -1,6 +1,8 @@
 """The constrained Kalman filter's public face."""
 
 import copy
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,27 +10,34 @@ from numpy.typing import ArrayLike
 
 from fdikit._archive import invalid_content, read_archive, write_archive
 from fdikit._atomic import PathLike
-from fdikit._channels import Names, by_label
+from fdikit._channels import Names, by_label, listed
 from fdikit._checks import (
     Array,
     Indices,
     covariance_root,
     finite_array,
+    finite_number,
     frozen,
+    per_channel,
     real_array,
     shaped,
     whole_number,
 )
-from fdikit.errors import InputError
-from fdikit.health._constraints import Options, Rows
-from fdikit.health._running import Outputs, checked_data, run_filter
+from fdikit._progress import Progress, ignore_progress
+from fdikit.errors import FdikitWarning, InputError
+from fdikit.health._constraints import Options, Rows, checked_bounds, checked_rows
+from fdikit.health._forecast import Forecast, Limits, forecast
+from fdikit.health._running import Outputs, Readings, checked_data, run_filter
 from fdikit.health._state import FilterRecord, NoisyModel, UnitStates
+from fdikit.health._tuning import Tuning, state_groups, tuned
 from fdikit.model import ModelLike, discrete_model
+
+_HORIZON_RECORDS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """What `ConstrainedKalman.filter` found. For a fleet, each array has a first axis of units.
+    """What `filter` or `smooth` found. For a fleet, each array has a first axis of units.
 
     Attributes
     ----------
@@ -78,6 +87,8 @@ class ConstrainedKalman:
         `violated_only`, since a bound would otherwise count again at every sample.
     """
 
+    _tuning: Tuning | None = None
+
     def __init__(
         self,
         model: ModelLike,
@@ -116,6 +127,21 @@ class ConstrainedKalman:
         """The names of the columns of `y`."""
         return self._record.outputs
 
+    @property
+    def Q(self) -> Array:
+        """The process noise's covariance."""
+        return self._record.model.process_root @ self._record.model.process_root.T
+
+    @property
+    def R(self) -> Array:
+        """The measurement noise's covariance."""
+        return self._record.model.R
+
+    @property
+    def tuning(self) -> Tuning | None:
+        """What `tune` found, if it made this filter. It is not saved."""
+        return self._tuning
+
     def filter(
         self,
         y: ArrayLike,
@@ -137,7 +163,7 @@ class ConstrainedKalman:
         y : array_like of shape (samples, outputs), or (units, samples, outputs)
             NaN marks a missing reading, and drops that one alone.
         u : array_like of shape (samples, inputs), or (units, samples, inputs), optional
-            Zero by default.
+            If a model with inputs is given none, they are taken as zero, with a warning.
         rows : array_like of shape (constraints, states), or callable, optional
             As for `truncate`: ``lower <= rows @ x <= upper``.
         lower, upper : array_like, optional
@@ -151,21 +177,148 @@ class ConstrainedKalman:
         -------
         Estimates
         """
-        readings, commands, fleet = checked_data(self._record, y, u)
-        every = whole_number(every, "every", 1)
-        outputs = Outputs.empty(readings, len(self._record.model.A), every, covariance, innovations)
-        state = run_filter(self._record, readings, commands, rows, lower, upper, every, outputs)
-        final = copy.copy(self)
-        final._record = replace(self._record, state=state)
-        units = slice(None) if fleet else 0
-        return Estimates(
-            outputs.mean[units],
-            outputs.std[units],
-            None if outputs.covariance is None else outputs.covariance[units],
-            np.arange(every - 1, readings.shape[1], every),
-            None if outputs.innovations is None else outputs.innovations[units],
-            final,
+        readings = checked_data(self._record, y, u)
+        return self._estimates(
+            readings, rows, lower, upper, every, covariance=covariance, innovations=innovations
         )
+
+    def smooth(
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        rows: Rows = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        every: int = 1,
+        covariance: bool = False,
+        innovations: bool = False,
+    ) -> Estimates:
+        """Estimate the state at each sample, from the whole record.
+
+        Each estimate is brought within its own sample's bounds by this filter's method. The last
+        one, the innovations and `final` are those that `filter` gives. Besides the results, each
+        thread holds ``8 × states × (states + 1)`` bytes per kept sample.
+
+        Parameters
+        ----------
+        y, u, rows, lower, upper, every, covariance, innovations
+            As for `filter`.
+
+        Returns
+        -------
+        Estimates
+        """
+        readings = checked_data(self._record, y, u)
+        wanted = {"smoothed": True, "covariance": covariance, "innovations": innovations}
+        return self._estimates(readings, rows, lower, upper, every, **wanted)
+
+    def tune(
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        *,
+        groups: Mapping[str, Iterable[int]] | None = None,
+        progress: Progress | None = None,
+    ) -> "ConstrainedKalman":
+        """Return a new filter, whose noise levels are those that make the readings likeliest.
+
+        It puts one factor on each sensor's variance in `R`, and one on each group's in `Q`.
+        Correlations, zeros and the prior stay as they are, and the new filter has not seen `y`.
+
+        Parameters
+        ----------
+        y, u
+            As for `filter`. The units of a fleet share their levels.
+        groups : dict of str to list of int, optional
+            The states that share a factor. Those in no group keep their level. By default the
+            groups are the wear, its rates and the plant's own states. Beware of a factor for each
+            parameter: the likelihood then shifts noise between those that the sensors can barely
+            tell apart, and the estimates get worse while their bands get narrower.
+        progress : callable, optional
+            Called now and then with the share of the work that is done, from 0 to 1.
+
+        Returns
+        -------
+        ConstrainedKalman
+            Its `tuning` has the factors, and says which the readings could not determine.
+
+        Warns
+        -----
+        FdikitWarning
+            Of those levels.
+        """
+        readings, masks = checked_data(self._record, y, u), state_groups(self._record, groups)
+        record, tuning = tuned(self._record, readings, masks, progress or ignore_progress)
+        if tuning.undetermined:
+            warnings.warn(
+                f"The readings cannot determine the noise of {listed(tuning.undetermined)}. Such "
+                "a level stays as it was given, unless they rule that out.",
+                FdikitWarning,
+                stacklevel=2,
+            )
+        kalman = self._with(record)
+        kalman._tuning = tuning
+        return kalman
+
+    def forecast(
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        rows: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        limit_std: ArrayLike = 0.0,
+        confidence: float = 0.9,
+        horizon: int | None = None,
+    ) -> Forecast:
+        """Say when each of ``rows @ x`` will first reach its limit, as an interval.
+
+        Wear that the model gives a rate follows the model. Wear that it takes for a random walk is
+        given a rate, and the noise of both is fitted to `y`. The commands stay at their mean.
+
+        Parameters
+        ----------
+        y, u
+            As for `filter`: the record so far. Each unit goes on from its own last reading.
+        rows : array_like of shape (constraints, states), optional
+            By default each state has its own limits.
+        lower, upper : array_like of shape (constraints,) or (units, constraints), optional
+            The limits: values at which a unit is worn out. Infinite or left out for none.
+        limit_std : float or array_like of shape (constraints,), optional
+            How much the true limit varies from unit to unit.
+        confidence : float, optional
+            The chance that an interval is to hold the truth.
+        horizon : int, optional
+            How many samples to look ahead. By default, 100 times as many as the filter has seen.
+
+        Returns
+        -------
+        Forecast
+        """
+        record = self._record
+        readings = checked_data(record, y, u)
+        units, samples, _ = readings.y.shape
+        if lower is None and upper is None:
+            raise InputError("give lower, upper or both: the limits at which a unit is worn out")
+        if callable(rows):
+            raise InputError("a forecast needs linear rows, not a function")
+        if not 0 < finite_number(confidence, "confidence") <= 0.99:
+            raise InputError(f"confidence must be above 0 and at most 0.99, not {confidence!r}")
+        matrix = checked_rows(rows, len(record.model.A), True)
+        if not len(matrix):
+            raise InputError("rows is empty: give one for each limit")
+        low, high = (
+            side if side is None or np.ndim(side) != 2 else np.expand_dims(side, 1)
+            for side in (lower, upper)
+        )
+        least, most = checked_bounds(low, high, matrix, units, 1)
+        spread = per_channel(limit_std, len(matrix), "limit_std")
+        limits = Limits(matrix, least[:, 0], most[:, 0], spread)
+        usual = _HORIZON_RECORDS * max(record.state.samples + samples, 1)
+        ahead = whole_number(usual if horizon is None else horizon, "horizon", 1)
+        return forecast(record, readings, limits, ahead, float(confidence))
 
     def step(
         self,
@@ -206,14 +359,12 @@ class ConstrainedKalman:
             raise InputError(
                 f"the new model must keep the numbers of states and channels, but is {plant}"
             )
-        trial = copy.copy(self)
-        trial._record = replace(record, model=record.model.changed(plant, Q, R))
+        trial = self._with(replace(record, model=record.model.changed(plant, Q, R)))
         y = by_label(y, record.outputs, "y", one_sample=True)
         u = by_label(u, record.inputs, "u", one_sample=True)
         commands = None if u is None else real_array(u, "u").reshape(1, -1)
-        result = trial.filter(
-            real_array(y, "y").reshape(1, -1), commands, rows, lower, upper, covariance=True
-        )
+        readings = checked_data(trial._record, real_array(y, "y").reshape(1, -1), commands)
+        result = trial._estimates(readings, rows, lower, upper, 1, covariance=True)
         self._record = result.final._record
         return result.mean[0], np.asarray(result.covariance)[0]
 
@@ -253,3 +404,30 @@ class ConstrainedKalman:
         record = self._record
         method, seen = record.options.method, record.state.samples
         return f"<ConstrainedKalman: {len(record.model.A)} states, {method}, after {seen} samples>"
+
+    def _with(self, record: FilterRecord) -> "ConstrainedKalman":
+        changed = copy.copy(self)
+        changed._record = record
+        return changed
+
+    def _estimates(
+        self,
+        readings: Readings,
+        rows: Rows,
+        lower: ArrayLike | None,
+        upper: ArrayLike | None,
+        every: int,
+        **wanted: bool,
+    ) -> Estimates:
+        every = whole_number(every, "every", 1)
+        outputs = Outputs.empty(readings.y, len(self._record.model.A), every, **wanted)
+        state = run_filter(self._record, readings, rows, lower, upper, outputs)
+        units = slice(None) if readings.fleet else 0
+        return Estimates(
+            outputs.mean[units],
+            outputs.std[units],
+            None if outputs.covariance is None else outputs.covariance[units],
+            np.arange(every - 1, readings.y.shape[1], every),
+            None if outputs.innovations is None else outputs.innovations[units],
+            self._with(replace(self._record, state=state)),
+        )

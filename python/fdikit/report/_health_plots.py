@@ -1,19 +1,21 @@
-"""Plots of estimates inside their envelopes."""
+"""Plots of estimates inside their envelopes, and of forecasts."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit._channels import default_names
-from fdikit._checks import signal_table
+from fdikit._checks import Array, signal_table
 from fdikit.errors import InputError
+from fdikit.health import Forecast
 from fdikit.report._figures import BLUE, GREY, ORANGE, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PINK = "#cc79a7"
 _MOST_PANELS = 60
 _MOST_POINTS = 4000
 
@@ -68,9 +70,7 @@ def plot_health(
     columns = min(count, 3)
     figure, panels = new_figure(-(-count // columns), columns, width=3 + 2.7 * columns)
     for index, panel in enumerate(panels[:count]):
-        band = centre[:, index] + 2 * np.outer([-1, 1], spread[:, index])
-        panel.fill_between(across, *band, color=BLUE, alpha=0.2, linewidth=0, label="±2 deviations")
-        panel.plot(across, centre[:, index], color=BLUE, linewidth=1, label="estimate")
+        draw_estimate(panel, across, centre[:, index], spread[:, index], BLUE, "estimate")
         for side, label in ((low, "envelope"), (high, "envelope")):
             if np.isfinite(side[:, index]).any():
                 panel.plot(across, side[:, index], "--", color=GREY, linewidth=0.9, label=label)
@@ -80,8 +80,88 @@ def plot_health(
         panel.set_xlabel("sample" if index >= count - columns else "")
     for panel in panels[count:]:
         panel.set_visible(False)
-    entries = {
-        line.get_label(): line for panel in panels for line in [*panel.lines, *panel.collections]
-    }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+    add_legend(figure)
     return figure
+
+
+def plot_forecast(
+    forecast: Forecast,
+    mean: ArrayLike,
+    std: ArrayLike,
+    *,
+    names: Iterable[str] | None = None,
+    samples: ArrayLike | None = None,
+) -> "Figure":
+    """Plot each parameter's past and future, its limit, and when it will reach that.
+
+    Parameters
+    ----------
+    forecast : fdikit.health.Forecast
+        Of one unit.
+    mean, std : array_like of shape (samples, constraints)
+        The estimates so far, of what the forecast has limits for.
+    names, samples : optional
+        As for `plot_health`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(forecast, Forecast) or forecast.median.ndim != 1:
+        raise InputError("give the forecast of one unit, not of a fleet")
+    if signal_table(mean, "mean").shape[1] != len(forecast.median):
+        raise InputError(f"mean needs a column for each of the {len(forecast.median)} limits")
+    figure = plot_health(mean, std, names=names, samples=samples)
+    start = float(forecast.start)
+    for index, panel in enumerate(figure.axes[: len(forecast.median)]):
+        earliest, median, latest = (
+            float(one[index]) for one in (forecast.earliest, forecast.median, forecast.latest)
+        )
+        # An interval may be far longer than its median, or have no end.
+        reach = min(1.1 * latest, 2.5 * median) if median < np.inf else 2 * start
+        reach = min(max(reach, 0.2 * start, 1), forecast.ahead[-1])
+        ahead = np.linspace(0, reach, 200)
+        centre, spread = (
+            np.interp(ahead, forecast.ahead, one[:, index]) for one in (forecast.mean, forecast.std)
+        )
+        draw_estimate(panel, start + ahead, centre, spread, _PINK, "forecast")
+        limits = [one[index] for one in (forecast.lower, forecast.upper) if np.isfinite(one[index])]
+        for limit in limits:
+            panel.axhline(limit, color=GREY, linestyle=":", linewidth=1, label="limit")
+        if earliest <= reach:
+            limit = min(limits, key=lambda one: abs(one - centre[-1]))
+            label = f"reached, with {forecast.confidence:.0%} confidence"
+            span = start + np.array([earliest, min(latest, reach)])
+            panel.plot(span, [limit, limit], color="black", linewidth=2.5, label=label)
+            for time, marker in ((median, "o"), (reach if latest > reach else np.inf, ">")):
+                if time <= reach:
+                    panel.plot(start + time, limit, marker, color="black", markersize=6)
+    add_legend(figure)
+    return figure
+
+
+def draw_estimate(
+    panel: Any,  # noqa: ANN401
+    across: ArrayLike,
+    mean: Array,
+    std: Array,
+    colour: str,
+    label: str,
+) -> None:
+    """Draw a line in a band of two deviations."""
+    band = mean + 2 * np.outer([-1, 1], std)
+    panel.fill_between(across, *band, color=colour, alpha=0.2, linewidth=0)
+    panel.plot(across, mean, color=colour, linewidth=1, label=f"{label}, ±2 deviations")
+
+
+def add_legend(figure: "Figure") -> None:
+    """Put one legend under all the panels, in place of any earlier one."""
+    lines = [line for panel in figure.axes for line in panel.lines]
+    entries = {
+        label: line for line in lines if not (label := str(line.get_label())).startswith("_")
+    }
+    figure.legends.clear()
+    columns = 3 if figure.get_figwidth() > 8 else 2
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )

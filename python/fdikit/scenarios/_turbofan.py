@@ -34,6 +34,8 @@ class TurbofanScenario:
     samples_per_flight : int
     wear : ndarray of shape (samples, 9)
         Their true values.
+    u : ndarray of shape (samples, 3)
+        The commands, which stay at their nominal values: zero.
     noise_std : ndarray of shape (11,)
     Q : ndarray of shape (12,)
         The variances of the study's process noise.
@@ -55,6 +57,7 @@ class TurbofanScenario:
             growth / growth[-1], np.delete(numbers["wear_direction"], UNUSED_PARAMETER)
         )
         self.wear: Array = self._shape * _FINAL_WEAR
+        self.u: Array = np.zeros((len(flight), len(self.model.inputs)))
 
     def envelope(self, least: float = 0.0, most: float = 0.06) -> tuple[Array, Array]:
         """Return bounds that grow as the wear does.
@@ -103,7 +106,7 @@ class TurbofanScenario:
         return y
 
     def kalman(self, method: str = "truncation", *, variant: str = "plain") -> ConstrainedKalman:
-        """Return the study's filter.
+        """Return the study's filter. Its bands are too narrow until it is tuned.
 
         Parameters
         ----------
@@ -134,3 +137,19 @@ class TurbofanScenario:
         return np.asarray(
             np.sqrt(np.mean(misses**2, axis=-2)).reshape(-1, len(HEALTH)).mean(axis=0) / _FINAL_WEAR
         )
+
+    def coverage(self, mean: ArrayLike, std: ArrayLike) -> Array:
+        """Return the share of the samples at which the truth is within two deviations.
+
+        Parameters
+        ----------
+        mean, std : array_like of shape (units, samples, 12)
+
+        Returns
+        -------
+        ndarray of shape (9,)
+            For each parameter.
+        """
+        centre, spread = (np.asarray(one)[..., _ENGINE_STATES : len(self.Q)] for one in (mean, std))
+        inside = np.abs(centre - self.wear) <= 2 * spread
+        return np.asarray(inside.reshape(-1, len(HEALTH)).mean(axis=0))
