@@ -94,7 +94,7 @@ def test_wear_bands(row):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_wear_forecasts(row, shape):
-    times = simulated_lives(shape, 200)
+    times = simulated_lives(shape, 100)
     earliest, median, latest = np.median(times, axis=0)
     row(
         "Wear forecasts",

@@ -1,11 +1,22 @@
-"""The satellite's confusion matrix. Nothing here is timed."""
+"""The satellite's confusion matrix, and learnt monitors of other plants."""
 
 from collections import Counter
 
 import numpy as np
+import pytest
 
+from fdikit.monitor import ObserverMonitor
 from fdikit.scenarios import SatelliteScenario
 from tests.campaigns import wheel_trials
+from tests.monitor.nonlinear_plants import (
+    Pendulum,
+    Reactor,
+    Tanks,
+    Wheel,
+    false_events,
+    learning_data,
+    outcomes,
+)
 
 
 def label(kinds):
@@ -38,3 +49,30 @@ def test_wheels(row):
                 "false events": sum(trial[4] for trial in own),
             },
         )
+
+
+@pytest.mark.parametrize("plant", [Wheel, Tanks, Pendulum, Reactor])
+def test_learnt_monitors(row, plant):
+    found, false, held_out = Counter(), 0, []
+    for seed in range(2):
+        logs, faults = learning_data(plant(), seed=seed)
+        monitor = ObserverMonitor.learn(logs, faults=faults)
+        found.update(outcome for _, outcome in outcomes(plant(), monitor, 30, seed=100 + seed))
+        false += false_events(plant(), monitor, seed=200 + seed)
+        held_out.append(monitor.learning.named)
+    row(
+        "Learnt monitors",
+        {
+            "plant": plant.__name__.lower(),
+            "faults": found.total(),
+            "named": found["right"],
+            "misnamed": found["wrong"],
+            "its own estimate": f"{np.mean(held_out):.0%}",
+            "false events": false,
+        },
+    )
+
+
+def test_the_time_to_learn(benchmark):
+    logs, faults = learning_data(Wheel())
+    benchmark.pedantic(lambda: ObserverMonitor.learn(logs, faults=faults), rounds=1)

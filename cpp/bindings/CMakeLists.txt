@@ -8,6 +8,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   export.cpp
   expressions.cpp
   health.cpp
+  learning.cpp
   module.cpp
   monitor.cpp
   multirotor.cpp

@@ -103,6 +103,7 @@ void bind_parity(py::module_& module);
 void bind_estimators(py::module_& module);
 void bind_health(py::module_& module);
 void bind_neural(py::module_& module);
+void bind_learning(py::module_& module);
 void bind_export(py::module_& module);
 void bind_simulation(py::module_& module);
 void bind_monitor(py::module_& module);

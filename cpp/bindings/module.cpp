@@ -18,6 +18,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("allow_wide_vectors", fdikit::host::allow_wide_vectors, pybind11::arg("allowed"));
   fdikit::bindings::bind_health(module);
   fdikit::bindings::bind_neural(module);
+  fdikit::bindings::bind_learning(module);
   fdikit::bindings::bind_export(module);
   fdikit::bindings::bind_simulation(module);
   fdikit::bindings::bind_multirotor(module);

@@ -1,6 +1,9 @@
 // A complete neural monitor: networks predict some channels from others, the decision stage watches
 // their residuals, and during an alarm a classifier says which fault each block of samples shows.
 //
+// The networks are either given, as `observers`, or chosen by the monitor: see
+// learnt_observers.hpp.
+//
 // It is used like `Monitor` in monitor.hpp. A status's component counts the classifier's classes.
 #ifndef FDIKIT_OBSERVER_MONITOR_HPP
 #define FDIKIT_OBSERVER_MONITOR_HPP
@@ -10,6 +13,7 @@
 #include "fdikit/decision.hpp"
 #include "fdikit/fault_kind.hpp"
 #include "fdikit/front_end.hpp"
+#include "fdikit/learnt_observers.hpp"
 #include "fdikit/lvq.hpp"
 #include "fdikit/network.hpp"
 #include "fdikit/residual_features.hpp"
@@ -43,9 +47,10 @@ struct ObserverMonitorConfig {
   FrontEndConfig<Real> front_end;
   std::size_t observer_count;
   const ObserverConfig<Real>* observers;
+  LearntConfig<Real> learnt;  // in place of the observers, or switched off
   std::size_t residuals;
-  const Real* residual_gains;  // 1 / each residual's healthy RMS
-  const Real* origins;         // per residual, its channel's raw zero on the front end's scale
+  const Real* residual_gains;  // 1 / the healthy RMS of each of the observers' residuals
+  const Real* origins;         // per such residual, its channel's raw zero on the front end's scale
   std::size_t settling;
   std::size_t block;
   LvqConfig<Real> classifier;
@@ -61,6 +66,8 @@ struct ObserverMonitorConfig {
     visit.size("observer_count", observer_count, visit.extent("observers", 0));
     visit.require(observer_count <= kMostObservers, "has too many observers");
     visit.parts("observers", observers, observer_count, inputs + outputs);
+    visit.optional_part("learnt", learnt, inputs + outputs, faults);
+    visit.require(observer_count == 0 || learnt.bank.count == 0, "has two kinds of observers");
     if (visit.failed()) {
       return;
     }
@@ -68,13 +75,13 @@ struct ObserverMonitorConfig {
     for (std::size_t index = 0; index < observer_count; ++index) {
       predicted += observers[index].network.widths[observers[index].network.layers];
     }
-    visit.size("residuals", residuals, predicted);
-    visit.array("residual_gains", residual_gains, {residuals});
-    visit.array("origins", origins, {residuals});
+    visit.size("residuals", residuals, predicted + learnt.bank.count);
+    visit.array("residual_gains", residual_gains, {predicted});
+    visit.array("origins", origins, {predicted});
     visit.count("settling", settling);
-    visit.count("block", block);
+    visit.count("block", block, 1);
     visit.part("classifier", classifier);
-    visit.require(classifier.features == residuals * kFeaturesPerResidual,
+    visit.require(classifier.features == predicted * kFeaturesPerResidual + feature_count(learnt),
                   "has a classifier that does not fit its observers");
     visit.part("decision", decision, 1 + classes, classes, std::size_t{0}, residuals);
   }
@@ -89,6 +96,7 @@ class ObserverMonitor {
   static constexpr std::size_t memory_size(const ObserverMonitorConfig<Real>& config) {
     std::size_t size = FrontEnd<Real>::memory_size(config.front_end) +
                        Decision<Real>::memory_size(config.decision) +
+                       LearntObservers<Real>::memory_size(config.learnt) +
                        config.residuals * (2 + kSumsPerResidual + kFeaturesPerResidual) +
                        2 * config.decision.isolation.components + 1;
     for (std::size_t index = 0; index < config.observer_count; ++index) {
@@ -102,7 +110,8 @@ class ObserverMonitor {
     constexpr std::size_t kPerResidual = 200;  // at a block's end
     std::size_t count =
         FrontEnd<Real>::operations(config.front_end) + Decision<Real>::operations(config.decision) +
-        kPerResidual * config.residuals + 4 * config.classifier.count * config.classifier.features;
+        LearntObservers<Real>::operations(config.learnt) + kPerResidual * config.residuals +
+        4 * config.classifier.count * config.classifier.features;
     for (std::size_t index = 0; index < config.observer_count; ++index) {
       count += Network<Real>::operations(config.observers[index].network);
     }
@@ -116,6 +125,7 @@ class ObserverMonitor {
     for (std::size_t index = 0; index < config.observer_count; ++index) {
       memory = place(networks_[index], config.observers[index].network, memory);
     }
+    memory = place(learnt_, config.learnt, memory);
     predictions_ = place(decision_, config.decision, memory);
     residuals_ = predictions_ + config.residuals;
     sums_ = residuals_ + config.residuals;
@@ -123,6 +133,7 @@ class ObserverMonitor {
     values_ = features_ + config.residuals * kFeaturesPerResidual;
     unexplained_ = values_ + 1 + classes();
     settled_ = 0;
+    name_ = kNoComponent;
     restart_blocks();
   }
 
@@ -132,25 +143,85 @@ class ObserverMonitor {
       mark_gap();
       return decision_.skip();
     }
-    predict();
+    if (is_learnt()) {
+      learnt_.bank().predict(front_end_.sample(), settled_ == 0);
+    } else {
+      predict();
+    }
     if (settled_ < config_.settling) {
       ++settled_;
       return decision_.skip();
     }
-    values_[0] = dot(residuals_, residuals_, config_.residuals);
-    // A vote for a class is evidence that it explains the residual and that no other does.
-    const Real healthy = config_.decision.isolation.healthy_total;
-    const Real largest =
-        healthy + static_cast<Real>(kLargestVote) * config_.decision.detectors.references[0];
-    energy_ = values_[0];
-    values_[0] = values_[0] < largest ? values_[0] : largest;
-    for (std::size_t index = 0; index < classes(); ++index) {
-      unexplained_[index] = static_cast<int>(index) == vote_ ? healthy : values_[0];
+    return is_learnt() ? decide_by_tally() : decide_by_votes();
+  }
+
+  // Says that rows were lost before the next one. Given networks carry on from their old states,
+  // which are a better guess than rest.
+  void mark_gap() {
+    settled_ = 0;
+    restart_blocks();
+    learnt_.drop_block();
+  }
+
+  [[nodiscard]] Real energy() const { return energy_; }
+  [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
+
+  // It cannot go on without a channel.
+  [[nodiscard]] static bool is_silent(std::size_t /*channel*/) { return false; }
+
+  // Only learnt observers know the range of the healthy logs.
+  [[nodiscard]] bool is_outside() const {
+    return learnt_.bank().furthest() < config_.learnt.bank.channels;
+  }
+
+  // A class of fault has no kind or size besides its name.
+  [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0, 0}; }
+
+  // For training. The features are null unless this step ended a block.
+  [[nodiscard]] const Real* residuals() const {
+    return is_learnt() ? learnt_.bank().residuals() : residuals_;
+  }
+  [[nodiscard]] const Real* features() const {
+    const Real* features = is_learnt() ? learnt_.features() : features_;
+    return block_ended_ ? features : nullptr;
+  }
+
+  // Calls `visit` on all that changes besides the memory, for copying a run.
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    front_end_.each_state(visit);
+    decision_.each_state(visit);
+    learnt_.each_state(visit);
+    visit(energy_, settled_, filled_, last_class_, vote_, name_, has_voted_, named_, block_ended_);
+  }
+
+ private:
+  [[nodiscard]] std::size_t classes() const { return config_.decision.isolation.components; }
+
+  [[nodiscard]] bool is_learnt() const { return config_.learnt.bank.count > 0; }
+
+  [[nodiscard]] Real largest_vote() const {
+    return config_.decision.isolation.healthy_total +
+           static_cast<Real>(kLargestVote) * config_.decision.detectors.references[0];
+  }
+
+  // A vote for some classes is evidence that they explain the residual and that no other does.
+  template <typename IsSuspect>
+  Status decide(Real total, bool heard, IsSuspect is_suspect) {
+    for (std::size_t index = 0; heard && index < classes(); ++index) {
+      unexplained_[index] = is_suspect(index) ? config_.decision.isolation.healthy_total : total;
     }
-    const bool heard = has_voted_ && (vote_ != kUnknownClass || !named_);
-    const Status status =
-        decision_.step({values_, values_[0], heard ? unexplained_ : nullptr, nullptr});
+    const Status status = decision_.step({values_, total, heard ? unexplained_ : nullptr, nullptr});
     named_ = status.component != kNoComponent;
+    return status;
+  }
+
+  Status decide_by_votes() {
+    energy_ = dot(residuals_, residuals_, config_.residuals);
+    values_[0] = energy_ < largest_vote() ? energy_ : largest_vote();
+    const Status status =
+        decide(values_[0], has_voted_ && (vote_ != kUnknownClass || !named_),
+               [&](std::size_t index) { return static_cast<int>(index) == vote_; });
     if (status.alarm) {
       extend_block();
     } else {
@@ -159,37 +230,24 @@ class ObserverMonitor {
     return status;
   }
 
-  // Says that rows were lost before the next one. The networks carry on from their old states,
-  // which are a better guess than rest.
-  void mark_gap() {
-    settled_ = 0;
-    restart_blocks();
+  Status decide_by_tally() {
+    const FaultTally<Real>& tally = learnt_.tally();
+    energy_ = learnt_.bank().level();
+    values_[0] = name_ == kNoComponent && learnt_.is_judging() ? largest_vote() : energy_;
+    Status status = decide(largest_vote(), learnt_.has_finding(),
+                           [&](std::size_t index) { return tally.is_suspect(index); });
+    name_ = status.component;
+    if (!status.alarm) {
+      learnt_.rest(config_.block);
+    } else if (learnt_.extend_block(energy_ > 1, config_.block, config_.front_end)) {
+      learnt_.judge(config_.classifier, status.component, config_.block);
+      decision_.forget_evidence();
+      block_ended_ = true;
+    }
+    status.furthest = learnt_.bank().furthest();
+    status.outside = status.furthest < config_.learnt.bank.channels;
+    return status;
   }
-
-  [[nodiscard]] Real energy() const { return energy_; }
-  [[nodiscard]] const Decision<Real>& decision() const { return decision_; }
-
-  // It cannot go on without a channel, and knows no range.
-  [[nodiscard]] static bool is_silent(std::size_t /*channel*/) { return false; }
-  [[nodiscard]] static bool is_outside() { return false; }
-
-  // A class of fault has no kind or size besides its name.
-  [[nodiscard]] static Diagnosis<Real> diagnosis() { return {FaultKind::kUnknown, 0, 0}; }
-
-  // For training. The features are null unless this step ended a block.
-  [[nodiscard]] const Real* residuals() const { return residuals_; }
-  [[nodiscard]] const Real* features() const { return block_ended_ ? features_ : nullptr; }
-
-  // Calls `visit` on all that changes besides the memory, for copying a run.
-  template <typename Visit>
-  void each_state(Visit& visit) {
-    front_end_.each_state(visit);
-    decision_.each_state(visit);
-    visit(energy_, settled_, filled_, last_class_, vote_, has_voted_, named_, block_ended_);
-  }
-
- private:
-  [[nodiscard]] std::size_t classes() const { return config_.decision.isolation.components; }
 
   void predict() {
     const Real* sample = front_end_.sample();
@@ -254,6 +312,7 @@ class ObserverMonitor {
   ObserverMonitorConfig<Real> config_;
   FrontEnd<Real> front_end_;
   Network<Real> networks_[kMostObservers];
+  LearntObservers<Real> learnt_;
   Decision<Real> decision_;
   Real* predictions_;
   Real* residuals_;
@@ -266,6 +325,7 @@ class ObserverMonitor {
   std::size_t filled_;
   int last_class_;
   int vote_;
+  int name_;  // of the open event, for the tally, which outlasts a gap
   bool has_voted_;
   bool named_;
   bool block_ended_;

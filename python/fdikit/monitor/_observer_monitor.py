@@ -1,6 +1,7 @@
 """A monitor for nonlinear plants, made of neural observers and a classifier."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,30 +11,30 @@ import numpy as np
 from fdikit import _core
 from fdikit._channels import Channels, Names, find_channels
 from fdikit._checks import Array, whole_number
-from fdikit.errors import FitError, InputError
+from fdikit._progress import Progress, ignore_progress
+from fdikit.errors import FdikitWarning, FitError, InputError
 from fdikit.log import Log, aligned, between_gaps, matching_logs
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._filters import Filters
+from fdikit.monitor._learning import learnt_parameters
+from fdikit.monitor._learning_report import Learning
 from fdikit.monitor._migration import NEURAL_MONITOR_MIGRATIONS
 from fdikit.monitor._parameters import (
-    DecisionParameters,
-    DetectorParameters,
     FrontEndParameters,
-    IsolationParameters,
     NetworkParameters,
     ObserverMonitorParameters,
     ObserverParameters,
 )
 from fdikit.monitor._thresholds import energy_detector
 from fdikit.monitor._training import training_data
+from fdikit.monitor._vote_decision import vote_decision
 from fdikit.neural import LVQ, DynamicNetwork
 from fdikit.neural._lvq import LvqParameters
 
 _MOST_OBSERVERS = 16
 _FEATURES_PER_RESIDUAL = 6
 _BLOCKS_PER_PROTOTYPE, _MOST_PROTOTYPES = 12, 300
-_PATIENCE = 4  # see decision.hpp
 _FEWEST_ROWS = 200
 _LONGEST_SETTLING = 2000
 
@@ -58,12 +59,70 @@ class Observer:
 class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
     """Watches a nonlinear plant through neural observers, and names faults that it has been shown.
 
-    Make one with `fit` or `load`. It runs, streams, saves and exports as a `Monitor` does.
+    Make one with `learn`, with `fit` if you have trained networks of your own, or with `load`. It
+    runs, streams, saves and exports as a `Monitor` does.
     """
 
     _KIND = "neural monitor"
     _PARAMETERS = ObserverMonitorParameters
     _MIGRATIONS = NEURAL_MONITOR_MIGRATIONS
+
+    @classmethod
+    def learn(
+        cls,
+        logs: Log | Iterable[Log],
+        *,
+        faults: Mapping[str, Log | Iterable[Log]] | None = None,
+        false_alarm_rate: float = 1e-6,
+        tolerance: float = 0.01,
+        block: int | None = None,
+        seed: int = 0,
+        progress: Progress | None = None,
+    ) -> Self:
+        """Learn a plant from healthy logs, and its faults from examples.
+
+        It chooses which channels predict which, sizes and trains the networks, and sets the
+        thresholds on logs that it holds out. `learning` then has the cross-validated results.
+
+        Parameters
+        ----------
+        logs : Log or list of Log
+            Healthy recordings, best four or more, that cover the plant's whole range.
+        faults : dict of str to Log or list of Log, optional
+            Recordings of each fault, best 20 or more, of varied sizes. They may start healthy.
+            Without them, events name nothing.
+        false_alarm_rate, tolerance : float, optional
+            As for `Monitor.fit`.
+        block : int, optional
+            The samples that are judged together, and so the least delay of a name. By default a
+            twelfth of a usual example, from 25 to 200.
+        seed : int, optional
+        progress : callable, optional
+            Called now and then with the share of the work that is done, from 0 to 1.
+
+        Returns
+        -------
+        ObserverMonitor
+
+        Warns
+        -----
+        FdikitWarning
+            Of each of the notes in `learning`.
+        """
+        monitor = cls(
+            learnt_parameters(
+                logs,
+                {} if faults is None else faults,
+                Settings(false_alarm_rate, tolerance, Filters()),
+                None if block is None else whole_number(block, "block", 20),
+                np.random.default_rng(whole_number(seed, "seed")),
+                lambda parameters, log: cls(parameters).run(log).events,
+                progress or ignore_progress,
+            )
+        )
+        for note in monitor.learning.notes if monitor.learning else ():
+            warnings.warn(note, FdikitWarning, stacklevel=2)
+        return monitor
 
     @classmethod
     def fit(
@@ -126,7 +185,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
                 classes=np.empty(0),
                 reaches=np.empty(0),
             ),
-            decision=_decision((1.0, 1.0, 1.0), 1.0, len(names), block),
+            decision=vote_decision((1.0, 1.0, 1.0), 1.0, len(names), block),
             example=data.example(max(map(_settling, parts)) + 3 * block),
         )
         parameters = _with_thresholds(parameters, given, settings)
@@ -137,6 +196,11 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
         """The faults that an event can name."""
         return self._parameters.faults
 
+    @property
+    def learning(self) -> Learning | None:
+        """What `learn` chose, and its cross-validated confusion table. None after `fit`."""
+        return self._parameters.learnt.report if self._parameters.learnt else None
+
     def __repr__(self) -> str:
         return f"<ObserverMonitor: {self.inputs} -> {self.outputs}, names {self.components}>"
 
@@ -144,6 +208,9 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
         return _core.RunningObserverMonitor(self._parameters)
 
     def _size(self) -> tuple[int, int]:
+        if self._parameters.learnt:
+            predictors = self._parameters.learnt.bank.predictors
+            return len(predictors), sum(10 * one.weights.size for one in predictors)
         return len(self._parameters.origins), sum(
             10 * len(one.network.parameters) for one in self._parameters.observers
         )
@@ -154,6 +221,9 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
             self._parameters.decision.holds < 0
         ).any():
             raise ValueError("a class or a hold is out of range")
+        learnt = self._parameters.learnt
+        if learnt and ((learnt.bank.limits <= 0).any() or (learnt.bank.cautions < 0).any()):
+            raise ValueError("a limit or a caution is out of range")
 
 
 def _observer_parameters(
@@ -191,31 +261,6 @@ def _settling(observer: ObserverParameters) -> int:
     return min(int(unsettled.max(initial=0)) + 10, _LONGEST_SETTLING)
 
 
-def _decision(
-    detector: tuple[float, float, float], healthy: float, faults: int, block: int
-) -> DecisionParameters:
-    """Return one live detector. The classifier's votes take the place of measured evidence."""
-    ones = np.ones(max(faults, 1))
-    references, ceilings, thresholds = (np.r_[value, ones] for value in detector)
-    return DecisionParameters(
-        detectors=DetectorParameters(
-            references=references, ceilings=ceilings, thresholds=thresholds
-        ),
-        isolation=IsolationParameters(
-            healthy_total=healthy,
-            healthy_unexplained=healthy * ones,
-            unexplained_spreads=0.1 * ones,
-            explained_spreads=0.1 * ones,
-            leaks=0 * ones,
-            telltales=np.empty(0),
-        ),
-        holds=2 * block * ones,
-        patience=_PATIENCE,
-        shape_tests=None,
-        shape_isolation=None,
-    )
-
-
 def _replay(
     parameters: ObserverMonitorParameters, logs: Log | Iterable[Log]
 ) -> tuple[Array, Array]:
@@ -249,7 +294,9 @@ def _with_thresholds(
     # Channels have unit variance here, so this is the energy of a gain error of the tolerance.
     allowance = float(np.median(settings.tolerance * gains) ** 2)
     detector = energy_detector(energies, len(gains), allowance, settings.false_alarm_rate)
-    decision = _decision(detector, float(energies.mean()), len(parameters.faults), parameters.block)
+    decision = vote_decision(
+        detector, float(energies.mean()), len(parameters.faults), parameters.block
+    )
     return replace(parameters, residual_gains=gains, decision=decision)
 
 

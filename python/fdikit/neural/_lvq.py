@@ -99,7 +99,7 @@ class LVQ:
         spreads = np.where(spreads > 1e-13 * np.abs(samples).max(axis=0), spreads, 1.0)
         generator = np.random.default_rng(self._seed)
         centres = [
-            _cluster(samples[classes == index] / spreads, self._count, generator)
+            cluster_centres(samples[classes == index] / spreads, self._count, generator)
             for index in range(len(names))
         ]
         owners = np.repeat(np.arange(len(names), dtype=float), [len(one) for one in centres])
@@ -169,7 +169,8 @@ class LVQ:
         )
 
 
-def _cluster(samples: Array, count: int, generator: np.random.Generator) -> Array:
+def cluster_centres(samples: Array, count: int, generator: np.random.Generator) -> Array:
+    """Return at most `count` centres, by k-means."""
     from scipy.cluster.vq import kmeans2
 
     distinct = np.unique(samples, axis=0)

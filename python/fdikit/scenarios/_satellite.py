@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 from fdikit._checks import Array, Seed, shaped, whole_number
 from fdikit._progress import Progress, ignore_progress
 from fdikit.log import Log
-from fdikit.monitor import Observer, ObserverMonitor
-from fdikit.neural import DynamicNetwork
+from fdikit.monitor import ObserverMonitor
 from fdikit.plants._satellite import AXES, KINDS, Flight, Satellite, WheelFault
 
 _WOBBLE_RADIANS = 3e-4
@@ -18,7 +17,11 @@ _WOBBLE_PERIODS = ((2.0, 4.0), (6.0, 12.0))
 _DISTURBANCE = 1e-5  # N m, about what gravity gradient and drag give in low orbit
 _NOISE_SHARE = 0.01
 _SETTLED_ROW = 3000
+_HEALTHY_SLEWS = (120, -120, 90, -60, 20, 10, 0)  # degrees of roll
+# Slews give the channels their spread, and the default of 1% of that is 30 times the noise.
+_TOLERANCE = 0.002
 _EXAMPLES_PER_FAULT = 60
+_LEAST_LIMITED_ROWS = 300
 _SIZES = (0.3, 0.75)
 
 
@@ -114,11 +117,9 @@ class SatelliteScenario:
         )
 
     def monitor(self, *, seed: int = 0, progress: Progress | None = None) -> ObserverMonitor:
-        """Train a monitor that serves any of the three wheels.
+        """Learn a monitor that serves any of the three wheels, by `ObserverMonitor.learn`.
 
-        One observer goes from command to current, and sees the bus and the driver. The other goes
-        from current and speed to torque, and sees friction. Two faults at once are named as, say,
-        ``"bus+driver"``.
+        Two faults at once are named as, say, ``"bus+driver"``.
 
         Parameters
         ----------
@@ -132,32 +133,24 @@ class SatelliteScenario:
         """
         generator, report = np.random.default_rng(seed), progress or ignore_progress
 
-        def slews(angles: list[float]) -> list[Log]:
-            flights = [
-                self.fly(9000, attitude=np.radians([one, -one / 2, one / 4]), seed=generator)
-                for one in angles
-            ]
-            return [log for flight in flights for log in self.telemetry(flight, seed=generator)]
-
-        # The wheel answers within a sample, so thinned and shuffled rows teach the same in less
-        # time, and leave the filters nothing false to learn.
-        training = np.vstack([np.hstack([log.u, log.y])[::8] for log in slews([120, -120, 10])])
-        training = generator.permutation(training)
-        observers = []
-        for read, predicted in (([0], [1]), ([1, 2], [3])):
-            network = DynamicNetwork(3, seed, restarts=3, iterations=120).fit(
-                training[:, read], training[:, predicted]
+        healthy = []
+        for angle in _HEALTHY_SLEWS:
+            attitude = np.radians([angle, -angle / 2, angle / 4])
+            healthy += self.telemetry(
+                self.fly(9000, attitude=attitude, seed=generator), seed=generator
             )
-            observers.append(Observer(network, read, predicted))
-        report(0.3)
         groups = [kinds for count in (1, 2) for kinds in itertools.combinations(KINDS, count)]
         examples = {}
         for kinds in groups:
             examples["+".join(kinds)] = self._examples(kinds, generator)
-            report(0.3 + 0.6 * len(examples) / len(groups))
-        monitor = ObserverMonitor.fit(observers, slews([90, -60, 20, 0]), faults=examples)
-        report(1.0)
-        return monitor
+            report(0.1 * len(examples) / len(groups))
+        return ObserverMonitor.learn(
+            healthy,
+            faults=examples,
+            tolerance=_TOLERANCE,
+            seed=seed,
+            progress=lambda share: report(0.1 + 0.9 * share),
+        )
 
     def _examples(self, kinds: tuple[str, ...], generator: np.random.Generator) -> list[Log]:
         logs = []
@@ -175,8 +168,12 @@ class SatelliteScenario:
             for log, limited in zip(
                 self.telemetry(flight, seed=generator), flight.limited.T, strict=True
             ):
-                # Rows in which a low bus has no effect are no example of it.
-                hidden = ("bus" in kinds) & ~limited & (np.arange(len(log)) >= start)
+                # A low bus that has no effect is no example of one. Where it has none, a double
+                # fault is only the other fault.
+                if "bus" in kinds and np.count_nonzero(limited) < _LEAST_LIMITED_ROWS:
+                    continue
+                hidden = ("bus" in kinds and len(kinds) > 1) & ~limited
+                hidden[:start] = False
                 logs.append(
                     Log(
                         log.u,
