@@ -32,7 +32,7 @@ def test_the_satellite_targets():
     assert sum(trial[4] for trial in trials) == 0
     singles, doubles = ([trial for trial in trials if len(trial[0]) == count] for count in (1, 2))
     assert np.mean([trial[3] is not None for trial in singles]) >= 0.99
-    assert np.mean([trial[0] == trial[2] for trial in singles]) >= 0.95
+    assert np.mean([trial[0] == trial[2] for trial in singles]) >= 0.965
     assert np.mean([trial[0] == trial[2] for trial in doubles]) >= 0.9
 
 
