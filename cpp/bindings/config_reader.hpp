@@ -140,7 +140,9 @@ class ConfigReader {
   // Such a field would be saved, and have no effect.
   void refuse_unread_fields() const {
     const py::object python_only = py::getattr(source_, "PYTHON_ONLY", py::tuple());
-    for (const py::handle one : py::module_::import("dataclasses").attr("fields")(source_)) {
+    const py::object list = py::module_::import("dataclasses").attr("fields");
+    const auto listed = run_python([&] { return PyObject_CallOneArg(list.ptr(), source_.ptr()); });
+    for (const py::handle one : listed) {
       const py::object name = one.attr("name");
       if (!taken_.contains(name) && !python_only.contains(name)) {
         throw py::type_error(path_to(name.cast<std::string>()) +

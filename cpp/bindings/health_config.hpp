@@ -11,7 +11,8 @@
 namespace fdikit::bindings {
 
 inline ConstraintOptions read_options(const py::handle& source) {
-  const auto method = source.attr("code").cast<std::uint8_t>();
+  const auto code = run_python([&] { return PyObject_GetAttrString(source.ptr(), "code"); });
+  const auto method = code.cast<std::uint8_t>();
   if (method > static_cast<std::uint8_t>(Method::kPropagation)) {
     throw py::value_error("unknown method");
   }

@@ -13,6 +13,28 @@
 
 namespace fdikit::bindings {
 
+// For a call of Python's C interface that may wait for the GIL, as any that runs Python code does.
+template <typename Call>
+auto or_sleep_at_exit(Call call) {
+  try {
+    return call();
+  } catch (...) {  // a C function throws nothing but that unwinding
+    for (;;) {
+      std::this_thread::sleep_for(std::chrono::hours(1));
+    }
+  }
+}
+
+// The same for one that returns a new reference, or null for an error.
+template <typename Call>
+pybind11::object run_python(Call call) {
+  PyObject* result = or_sleep_at_exit(call);
+  if (result == nullptr) {
+    throw pybind11::error_already_set();
+  }
+  return pybind11::reinterpret_steal<pybind11::object>(result);
+}
+
 class ReleasedGil {
  public:
   ReleasedGil() { release(); }
@@ -54,13 +76,7 @@ class ReleasedGil {
   static void release() { state_ = PyEval_SaveThread(); }
 
   static void take_back() {
-    try {
-      PyEval_RestoreThread(state_);
-    } catch (...) {  // a C function throws nothing but that unwinding
-      for (;;) {
-        std::this_thread::sleep_for(std::chrono::hours(1));
-      }
-    }
+    or_sleep_at_exit([] { PyEval_RestoreThread(state_); });
     state_ = nullptr;
   }
 

@@ -1,7 +1,11 @@
 from collections.abc import Sequence
 
-from fdikit._checks import Array, Indices
+from fdikit._checks import Array, Indices, Mask
 
+LONGEST_DELAY: int
+AVERAGED_MEANS: int
+AVERAGE_SAMPLES: list[float]
+BLOCK_FEATURES: tuple[int, int]
 SPLITTER_LANES: int
 NOVELTY_SAFETY: float
 ISOLATION_DEVIATIONS: float
@@ -38,6 +42,7 @@ def filter_fleet(
     end: int,
     every: int,
     started: bool,
+    smooth: bool,
 ) -> list[int]: ...
 def constrain(
     options: object, mean: Array, root: Array, rows: Array, lower: Array, upper: Array
@@ -157,6 +162,10 @@ def train_lvq(
     classifier: object, samples: Array, classes: Array, order: Sequence[int], rate: float
 ) -> Array: ...
 def apply_lvq(classifier: object, samples: Array) -> Array: ...
+def differentiate_predictor(
+    predictor: object, samples: Array, starts: Mask, wanted: Mask, derivatives: int
+) -> Array: ...
+def replay_averages(residuals: Array, limits: Array) -> Array: ...
 def replay_observers(parameters: object, u: Array, y: Array) -> Array: ...
 def evaluate_expressions(parameters: object, samples: Array) -> Array: ...
 def lay_out_expressions(parameters: object, channels: int) -> tuple[dict[str, object], int]: ...

@@ -8,7 +8,7 @@ import fdikit
 from fdikit import Monitor, parity
 from fdikit.health import ConstrainedKalman
 from fdikit.scenarios import MiniMastScenario, TurbofanScenario
-from tests.support import quiet_fit, random_plant, record, valve_monitor
+from tests.support import quiet_fit, random_plant, record, saturating_log, valve_monitor
 from tests.vehicles import CAR_TERMS, car
 
 
@@ -16,6 +16,13 @@ def structured_bank():
     plant = random_plant(1)
     bank = parity.Relations.stack(parity.single_sensor(plant, one, lags=20) for one in range(3))
     return Monitor.calibrate(bank, record(plant, 2000))
+
+
+def learnt_monitor():
+    faults = [fdikit.Fault("y1", "bias", start=100, size=size / 20) for size in range(4, 14)]
+    examples = [fdikit.inject(saturating_log(900, 9), fault) for fault in faults]
+    healthy = [saturating_log(1000, seed) for seed in range(4)]
+    return fdikit.monitor.ObserverMonitor.learn(healthy, faults={"bias": examples})
 
 
 def driven_filter(noise=0.01):
@@ -37,6 +44,7 @@ MAKERS = {
     ),
     "car": lambda: quiet_fit(car(8000, 0), terms=CAR_TERMS),
     "valve": valve_monitor,
+    "learnt": learnt_monitor,
     "engine": lambda: TurbofanScenario().kalman(),
     "nearest": lambda: TurbofanScenario().kalman("projection", variant="weighted"),
     "repeated": lambda: TurbofanScenario().kalman(variant="propagation"),

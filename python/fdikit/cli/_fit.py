@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
+from fdikit.cli._fit_neural import add_neural_options, fit_neural, is_neural
 from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
 from fdikit.cli._options import name_list
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
@@ -75,11 +76,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="the parts of a quaternion, or none; give it again for each (default: recognised)",
     )
+    add_neural_options(parser)
     add_reading_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Fit, save, and print what the monitor can do."""
+    if is_neural(arguments):
+        fit_neural(arguments)
+        return
     check_monitor_path(arguments.output, arguments.logs)
     request = FitRequest(
         arguments.false_alarm_rate,

@@ -72,7 +72,7 @@ def fit_neural(arguments: argparse.Namespace) -> None:
     logs = {}
     with progress_bar("Reading") as progress:
         for path in every:
-            logs[path] = _read(path, arguments)
+            logs[path] = _read(path, arguments, healthy=path in arguments.logs)
             progress(len(logs) / len(every))
     with progress_bar("Learning") as progress:
         monitor = ObserverMonitor.learn(
@@ -93,6 +93,19 @@ def fit_neural(arguments: argparse.Namespace) -> None:
     say(f"saved {arguments.output}")
 
 
-def _read(path: Path, arguments: argparse.Namespace) -> Log:
+def _read(path: Path, arguments: argparse.Namespace, healthy: bool) -> Log:
     columns = arguments.inputs, arguments.outputs
-    return joined(list(log_reader(path, *columns, arguments, arguments.dt, "--dt is")))
+    announce = say if healthy else None
+    return joined(
+        list(
+            log_reader(
+                path,
+                *columns,
+                arguments,
+                arguments.dt,
+                "--dt is",
+                announce=announce,
+                has_no_faults=healthy,
+            )
+        )
+    )

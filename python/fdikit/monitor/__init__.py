@@ -3,6 +3,7 @@
 from fdikit.monitor._comparison import Comparison, Trial, compare_settings
 from fdikit.monitor._description import ComponentDescription, Description
 from fdikit.monitor._events import Event, Result
+from fdikit.monitor._learning_report import Learning, LearntObserver
 from fdikit.monitor._monitor import Monitor
 from fdikit.monitor._observer_monitor import Observer, ObserverMonitor
 from fdikit.monitor._stream import Status, Stream
@@ -12,6 +13,8 @@ __all__ = [
     "ComponentDescription",
     "Description",
     "Event",
+    "Learning",
+    "LearntObserver",
     "Monitor",
     "Observer",
     "ObserverMonitor",

@@ -16,6 +16,7 @@ from fdikit._channels import Names
 from fdikit._checks import Array
 from fdikit.log import LogLayout
 from fdikit.monitor._expressions import ExpressionParameters
+from fdikit.monitor._learnt_parameters import LearntParameters
 from fdikit.neural._lvq import LvqParameters
 
 
@@ -414,3 +415,4 @@ class ObserverMonitorParameters:
     classifier: LvqParameters
     decision: DecisionParameters
     example: Array
+    learnt: LearntParameters | None = None

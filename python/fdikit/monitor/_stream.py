@@ -164,8 +164,8 @@ class Stream:
     @property
     def outside(self) -> list[tuple[str, int, int]]:
         """The spells so far outside the range of the healthy logs, as in `Result`."""
-        spells = self._running.outside()
-        return [(self._components[channel], start, end) for channel, start, end in spells]
+        spells, channels = self._running.outside(), self._names[0] + self._names[1]
+        return [(channels[channel], start, end) for channel, start, end in spells]
 
     def __reduce__(self) -> tuple[object, ...]:
         return Stream, (self._start, self._names, self._components), self._running.snapshot()

@@ -1,7 +1,7 @@
 """Plots and reports. Each plot is returned as a Matplotlib figure, and needs no screen."""
 
 from fdikit.report._evaluation_plot import plot_evaluation
-from fdikit.report._health_plots import plot_health
+from fdikit.report._health_plots import plot_forecast, plot_health
 from fdikit.report._page import write_report
 from fdikit.report._relation_plots import (
     plot_frequency_response,
@@ -15,6 +15,7 @@ from fdikit.report._result_plot import plot_result
 
 __all__ = [
     "plot_evaluation",
+    "plot_forecast",
     "plot_frequency_response",
     "plot_health",
     "plot_noise_gain",
