@@ -69,8 +69,8 @@ def corruptions(entry):
     return [1.5 * values + 0.1, 0.5 * values - 0.1, 0 * values, np.full(values.shape, 1e3)]
 
 
-# These plants have no trim, no voted sensors, no new load, no sensor at the end of its range, and no
-# two channels on one angle, so nothing reads these arrays. Only the checksum can guard them.
+# These plants have no trim, no voted sensors, no new load, no sensor at the end of its range, and
+# no two channels on one angle, so nothing reads these arrays. Only the checksum can guard them.
 UNREAD = {
     "trim_limits",
     "likeness",
