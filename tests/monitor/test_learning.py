@@ -13,7 +13,7 @@ from fdikit import Fault, FdikitWarning, FileFormatError, FitError, InputError, 
 from fdikit._trees import as_tree
 from fdikit.cli.main import main
 from fdikit.monitor import ObserverMonitor
-from tests.export.test_export import call, link
+from tests.export.building import call, compile_export, link
 from tests.monitor.nonlinear_plants import (
     Pendulum,
     Tanks,
@@ -208,7 +208,8 @@ def test_it_exports_and_names_a_fault_in_single_precision(valve, tmp_path):
         }\n"""
     )
     rows = np.hstack([log.u, log.y]).astype(np.float32).tobytes()
-    names = np.array(call(link(tmp_path, "main.c", "valve"), input=rows).split(), int)
+    program = link(tmp_path / "program", tmp_path / "main.c", compile_export(tmp_path, "valve"))
+    names = np.array(call(program, input=rows).split(), int)
     assert (np.argmax(names >= 0), names[-1]) == (valve.run(log).events[0].isolated_at, 1)
 
 
