@@ -11,7 +11,8 @@ namespace {
 
 using Shape = std::initializer_list<std::size_t>;
 
-// Pretends that every saved length is 2, and refuses all indices. Parts that have any are off.
+// Pretends that every saved length is 2, and refuses all indices. Parts that have any are off,
+// with those that build on them.
 struct Reader {
   static constexpr float kValues[1] = {};
   template <typename Config>
@@ -48,7 +49,8 @@ struct Reader {
   template <typename Config, typename... Sizes>
   constexpr void optional_part(const char* name, Config& member, Sizes... sizes) {
     const std::string_view word = name;
-    if (word != "intake" && word != "terms" && word != "unknowns" && word != "slow") {
+    if (word != "intake" && word != "terms" && word != "unknowns" && word != "slow" &&
+        word != "search") {
       part(name, member, sizes...);
     }
   }
