@@ -20,7 +20,8 @@ def without_footer(table: Table, blocks: Iterator[Block]) -> Iterator[Block]:
     try:
         for block in blocks:
             count = len(block.values)
-            end = max(count - MOST_FOOTER_ROWS, 0)  # of the rows that are surely samples
+            # The rows up to here are surely samples.
+            end = count if _ends_in_step(block) else max(count - MOST_FOOTER_ROWS, 0)
             if end:
                 yield from _released(held, above)
                 above.add(block.part(0, end))
@@ -40,6 +41,19 @@ def without_footer(table: Table, blocks: Iterator[Block]) -> Iterator[Block]:
     for one in held:
         footer.add(one.places)
     footer.report(table, "the file ends in totals, or in rows with no time")
+
+
+def _ends_in_step(block: Block) -> bool:
+    """Tell whether time runs on evenly through the last rows, which then hold no summary."""
+    if (
+        not block.keys
+        or not holds_numbers(block.keys[0])
+        or len(block.values) < 4 * MOST_FOOTER_ROWS
+    ):
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(block.keys[0][-4 * MOST_FOOTER_ROWS :])
+        return bool(0 < steps.max() < 2 * steps.min())
 
 
 def _released(held: list[Block], above: "_RowsAbove") -> Iterator[Block]:
@@ -62,14 +76,17 @@ class _RowsAbove:
         self._last_times: Array = np.empty(0)
 
     def add(self, block: Block) -> None:
-        columns = np.array(block.values.T, order="C")
-        columns[~np.isfinite(columns)] = 0
+        columns = np.ascontiguousarray(block.values.T)
+        peaks = np.maximum(columns.max(axis=1), -columns.min(axis=1))
+        if not np.isfinite(peaks).all():
+            columns = np.where(np.isfinite(columns), columns, 0)
+            peaks = np.abs(columns).max(axis=1)
         self._first = columns[:, 0].copy() if self._first is None else self._first
         with np.errstate(all="ignore"):
             self._sums = self._sums + columns.sum(axis=1)
             moves = columns - self._first[:, np.newaxis]
             self._squares = self._squares + np.einsum("ij,ij->i", moves, moves)
-        self._peaks = np.maximum(self._peaks, np.abs(columns).max(axis=1))
+        self._peaks = np.maximum(self._peaks, peaks)
         self._moved = self._moved + np.count_nonzero(columns[:, :1000], axis=1)
         self._rows += len(block.values)
         if block.keys:

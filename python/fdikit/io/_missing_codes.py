@@ -83,12 +83,14 @@ class CodeWatch:
     def feed(self, values: Array) -> list[Suspect]:
         """Return the suspects that are new in the next rows."""
         known = len(self.suspects)
-        columns = np.array(values.T, order="C")
-        columns[np.isinf(columns)] = np.nan
-        for one in self.suspects:
-            columns[one.channel, columns[one.channel] == one.value] = np.nan
-        low = np.fmin.reduce(columns, axis=1, initial=np.inf)
-        high = np.fmax.reduce(columns, axis=1, initial=-np.inf)
+        columns = np.ascontiguousarray(values.T)
+        low, high = columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)
+        if self.suspects or not np.isfinite([low, high]).all():
+            columns = np.where(np.isinf(columns), np.nan, columns)
+            for one in self.suspects:
+                columns[one.channel, columns[one.channel] == one.value] = np.nan
+            low = np.fmin.reduce(columns, axis=1, initial=np.inf)
+            high = np.fmax.reduce(columns, axis=1, initial=-np.inf)
         may_hold = (np.maximum(-low, high) >= _SMALLEST_CODE) | (low == -1)
         for channel in np.flatnonzero(may_hold).tolist():
             if low[channel] < self._low[channel] or high[channel] > self._high[channel]:

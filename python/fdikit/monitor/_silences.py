@@ -24,11 +24,12 @@ class Silences:
     def feed(self, block: Log) -> None:
         """Take the next rows."""
         first, self._rows = self._rows, self._rows + len(block)
-        present = np.isfinite(block.u), np.isfinite(block.y)
-        if not len(block) or (all(map(np.all, present)) and (self._last == first - 1).all()):
+        with np.errstate(all="ignore"):
+            is_whole = np.isfinite(block.u.sum() + block.y.sum())
+        if not len(block) or (is_whole and (self._last == first - 1).all()):
             self._last += len(block)
             return
-        for channel, column in enumerate(np.hstack(present).T):
+        for channel, column in enumerate(np.isfinite(np.hstack([block.u, block.y])).T):
             rows = np.r_[self._last[channel], first + np.flatnonzero(column)]
             for late in np.flatnonzero(np.diff(rows) > self._waits[channel]):
                 self._ended.append((self._due(channel, rows[late]), channel, int(rows[late + 1])))

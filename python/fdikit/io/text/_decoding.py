@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from fdikit.errors import FileFormatError
 from fdikit.io.text._gzip import GZIP_START, unpacked_lines
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 22
 # UTF-32's little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

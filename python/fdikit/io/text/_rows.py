@@ -19,6 +19,8 @@ _SUMMARY = (
     r"min(?:imum)?|max(?:imum)?|std|st(?:d ?)?dev|count|gain|offset|scale)[.:]?[ \t']*"
 )
 _COMMENT = r"[ \t]*(?:#|%|//).*"
+# Arrow parses in pieces that stay in the cache, unless those would leave a wide table few rows.
+_CACHED_BYTES, _BYTES_PER_COLUMN = 1 << 18, 1 << 13
 
 
 def _no_lines() -> Indices:
@@ -67,36 +69,43 @@ class Rows:
 def read_rows(text: bytes, layout: Layout, complete: bool) -> Rows:
     """Unless the text is `complete`, a last record with no line end is left for the next call."""
     end = len(text) if complete else max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
-    return plain_rows(text[:end], layout) or any_rows(text, layout, complete)
+    return plain_rows(text, layout, end) or any_rows(text, layout, complete)
 
 
-def plain_rows(text: bytes, layout: Layout) -> Rows | None:
+def plain_rows(text: bytes, layout: Layout, end: int | None = None) -> Rows | None:
     """Read whole lines with Arrow, or return None unless it gives just what `any_rows` would."""
     import pyarrow
 
-    if layout.separator == " " or not text.endswith(b"\n") or text.startswith(b"\xef\xbb\xbf"):
+    end = len(text) if end is None else end
+    if layout.separator == " " or text[end - 1 : end] != b"\n" or text.startswith(b"\xef\xbb\xbf"):
         return None
     width = text.count(layout.separator.encode(), 0, text.find(b"\n")) + 1
     last = max(layout.numbers + layout.texts)
-    if b'"' in text or width < layout.fewest_cells or last >= min(width, layout.most_cells):
+    if width < layout.fewest_cells or last >= min(width, layout.most_cells):
+        return None
+    if text.find(b'"', 0, end) >= 0 or _has_lone_return(text, end):
         return None
     # Cells past the last must be blank, and the first may mark a comment.
     types = dict.fromkeys(range(layout.most_cells, width), pyarrow.null())
     types |= {0: pyarrow.large_binary()} | dict.fromkeys(layout.texts, pyarrow.large_binary())
     types |= dict.fromkeys(layout.numbers, pyarrow.float64())
-    columns = _parsed(text, layout, width, types)
-    lines = np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-    if columns is None or len(columns[0]) != lines or _has_lone_return(text):
+    columns = _parsed(memoryview(text)[:end], layout, width, types)
+    if columns is None:
         return None
-    values = np.empty((lines, len(layout.numbers)))
+    lines = len(columns[0])
+    # By columns, as the checks that follow go.
+    values = np.empty((len(layout.numbers), lines)).T
     for index, column in enumerate(layout.numbers):
-        values[:, index] = as_floats(columns[column])
-    if any(b"'" in parts_of(columns[one])[1] for one in layout.texts):
+        np.concatenate(list(map(as_floats, columns[column].chunks)), out=values[:, index])
+    texts = [columns[column].combine_chunks() for column in layout.texts]
+    if any(b"'" in parts_of(one)[1] for one in texts):
         return None
-    if not _are_samples(columns[0], values, 0 in layout.numbers):
+    is_number = 0 in layout.numbers
+    if not _are_samples(
+        columns[0] if is_number else columns[0].combine_chunks(), values, is_number
+    ):
         return None
-    texts = [as_text(columns[column]) for column in layout.texts]
-    return Rows(values, texts, np.arange(lines), len(text), int(lines))
+    return Rows(values, list(map(as_text, texts)), np.arange(lines), end, lines)
 
 
 def any_rows(text: bytes, layout: Layout, complete: bool) -> Rows:
@@ -145,7 +154,7 @@ def any_rows(text: bytes, layout: Layout, complete: bool) -> Rows:
 
 
 def _parsed(
-    text: bytes, layout: Layout, width: int, types: dict[int, object]
+    text: memoryview, layout: Layout, width: int, types: dict[int, object]
 ) -> dict[int, ArrowArray] | None:
     import pyarrow
     import pyarrow.csv
@@ -159,9 +168,12 @@ def _parsed(
             pyarrow.csv.ReadOptions(
                 column_names=list(map(str, range(width))),
                 use_threads=False,
-                block_size=len(text) + 1,
+                block_size=max(_CACHED_BYTES, _BYTES_PER_COLUMN * width),
             ),
-            pyarrow.csv.ParseOptions(delimiter=layout.separator, quote_char=False),
+            # An empty line becomes an empty row, so that rows count the lines.
+            pyarrow.csv.ParseOptions(
+                delimiter=layout.separator, quote_char=False, ignore_empty_lines=False
+            ),
             pyarrow.csv.ConvertOptions(
                 column_types={str(column): kind for column, kind in types.items()},
                 include_columns=list(map(str, types)),
@@ -171,13 +183,12 @@ def _parsed(
         )
     except pyarrow.ArrowInvalid:
         return None
-    if table.column(0).num_chunks != 1:
-        return None
-    return {column: table.column(index).chunk(0) for index, column in enumerate(types)}
+    return {column: table.column(index) for index, column in enumerate(types)}
 
 
-def _has_lone_return(text: bytes) -> bool:
-    return b"\r" in text and text.count(b"\r") != text.count(b"\r\n")
+def _has_lone_return(text: bytes, end: int) -> bool:
+    has_any = text.find(b"\r", 0, end) >= 0
+    return has_any and text.count(b"\r", 0, end) != text.count(b"\r\n", 0, end)
 
 
 def _are_samples(first: ArrowArray, values: Array, is_number: bool) -> bool:

@@ -79,7 +79,12 @@ class Clock:
 
     def breaks(self, times: Array) -> list[Break]:
         """Return the breaks in the next block. Rows count from its start."""
-        rhythm, known = self._rhythm, np.flatnonzero(np.isfinite(times))
+        rhythm, errors = self._rhythm, np.diff(times, prepend=self._last_time) - self._rhythm.period
+        is_next = self._last_row == -1 and len(times) > 0
+        if is_next and -rhythm.early <= errors.min() and errors.max() <= rhythm.late:
+            self._last_time = times[-1]
+            return []
+        known = np.flatnonzero(np.isfinite(times))
         steps = np.diff(times[known], prepend=self._last_time)
         errors = steps - rhythm.period * np.diff(known, prepend=self._last_row)
         if len(known):
