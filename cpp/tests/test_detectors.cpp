@@ -2,6 +2,7 @@
 
 #include "check.hpp"
 #include "fdikit/detectors.hpp"
+#include "fdikit/envelope.hpp"
 #include "fdikit/novelty.hpp"
 #include "fdikit/stillness.hpp"
 
@@ -85,6 +86,15 @@ void unfamiliar_commands_inflate_and_then_blind() {
   EXPECT(novelty.blinding());
 }
 
+// It has no rows then, so its allowances would be read from another part's memory.
+void an_envelope_that_is_switched_off_is_never_cautious() {
+  fdikit::Envelope<double> envelope{};
+  envelope.attach({}, nullptr);
+  const double sample = 0;
+  envelope.step(&sample, true);
+  EXPECT(!envelope.is_cautious());
+}
+
 }  // namespace
 
 void check::run_tests() {
@@ -92,4 +102,5 @@ void check::run_tests() {
   a_still_sensor_scores_only_while_the_plant_moves();
   one_jump_is_no_moving_plant();
   unfamiliar_commands_inflate_and_then_blind();
+  an_envelope_that_is_switched_off_is_never_cautious();
 }

@@ -67,6 +67,9 @@ class Envelope {
   }
 
   void step(const Real* sample, bool alarm) {
+    if (config_.channels == 0) {
+      return;
+    }
     const bool starting = state_.samples < kOperatingSamples;
     const Sums sums = measure(sample);
     // An alarm that begins with the log waits for its name until the operating point is known.
