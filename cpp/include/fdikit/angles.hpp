@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <limits>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -104,13 +105,32 @@ class Angles {
     return precise;
   }
 
+  // The whole turns that a channel's values get.
+  [[nodiscard]] Real added(std::size_t channel) const { return added_[channel]; }
+
+  // A step that is smaller than this is no wrap.
+  [[nodiscard]] Real largest_plain_step(std::size_t channel) const {
+    const Real tolerance = config_.tolerances[channel];
+    if (config_.turns[channel] > 0) {
+      return Real(0.49) * config_.turns[channel];
+    }
+    if (tolerance > 0 && may_cross(tolerance, kDegrees)) {
+      return (may_cross(tolerance, kRadians) ? kRadians : kDegrees) - 2 * tolerance;
+    }
+    return std::numeric_limits<Real>::max();
+  }
+
  private:
+  friend class HandOver;
+
   static constexpr Real kRadians = Real(6.283185307179586);
   static constexpr Real kDegrees = 360;
   static constexpr Real kNever = 1000000;
   // Rounding stays under a hundred-thousandth of a turn, and the front end's limit is not reached.
   static constexpr Real kMostTurns =
       smaller(Real(1e-5) / std::numeric_limits<Real>::epsilon(), Real(1e4));
+
+  static bool may_cross(Real tolerance, Real turn) { return 8 * tolerance <= turn; }
 
   // q and −q are one attitude.
   void keep_sign(const std::size_t* parts, Real* row) {
@@ -166,7 +186,7 @@ class Angles {
     const Real tolerance = config_.tolerances[channel];
     const auto crosses = [&](Real turn) {
       const Real sum = before + after;
-      return 8 * tolerance <= turn && std::abs(std::abs(after - before) - turn) <= tolerance &&
+      return may_cross(tolerance, turn) && std::abs(std::abs(after - before) - turn) <= tolerance &&
              (std::abs(sum) <= tolerance || std::abs(sum - turn) <= tolerance);
     };
     return crosses(kDegrees) ? kDegrees : (crosses(kRadians) ? kRadians : Real(0));

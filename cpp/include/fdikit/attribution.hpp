@@ -8,6 +8,7 @@
 
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/fir.hpp"
 #include "fdikit/splitter.hpp"
 
@@ -87,12 +88,20 @@ class Attribution {
     return settled_ == config_.splitter.stages ? unexplained_ : nullptr;
   }
 
+  // No component leaves more than this unexplained, unless its filter rings.
+  template <typename Value>
+  static Value ringing_limit(Value total, std::size_t residuals) {
+    return kRingingRatio * (total + static_cast<Real>(residuals));
+  }
+
   template <typename Visit>
   void each_state(Visit& visit) {
     visit(settled_, ringing_);
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kRingingRatio = 10;
 
   [[nodiscard]] std::size_t components() const { return config_.splitter.components; }
@@ -100,7 +109,7 @@ class Attribution {
   // After a gross fault, the other components' filters give back its energy for a long time, and
   // would miss the next fault meanwhile. That shows as far more coming out than going in.
   void stop_ringing(Real total) {
-    const Real limit = kRingingRatio * (total + static_cast<Real>(config_.splitter.residuals));
+    const Real limit = ringing_limit(total, config_.splitter.residuals);
     bool rings = false;
     for (std::size_t component = 0; component < components(); ++component) {
       rings = rings || unexplained_[component] > limit;

@@ -10,6 +10,7 @@
 
 #include "fdikit/clues.hpp"
 #include "fdikit/detectors.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/features.hpp"
 #include "fdikit/isolation.hpp"
 #include "fdikit/naming.hpp"
@@ -157,7 +158,7 @@ class Decision {
   [[nodiscard]] Real highest_level() const {
     Real highest = detectors_.highest_level();
     for (std::size_t component = 0; component < components_; ++component) {
-      highest = larger(highest, shape_level(component));
+      highest = larger(highest, ShapeTests<Real>::counted(shape_level(component)));
     }
     return smaller(highest, Real(1));
   }
@@ -174,6 +175,8 @@ class Decision {
   }
 
  private:
+  friend class HandOver;
+
   using ShapeFiring = typename ShapeTests<Real>::Firing;
 
   struct EventState {

@@ -8,6 +8,9 @@
 
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
+#include "fdikit/vectors.hpp"
+
 namespace fdikit {
 
 template <typename Real>
@@ -26,10 +29,9 @@ struct DetectorConfig {
   }
 };
 
-template <typename Real>
-Real cumulative_sum_step(Real sum, Real value, Real reference, Real ceiling) {
-  const Real next = sum + (value < ceiling ? value : ceiling) - reference;
-  return next > 0 ? next : Real(0);
+template <typename Value>
+Value cumulative_sum_step(Value sum, Value value, Value reference, Value ceiling) {
+  return larger(Value(0), sum + smaller(ceiling, value) - reference);
 }
 
 template <typename Real>
@@ -67,11 +69,15 @@ class Detectors {
                                            config_.ceilings[index]);
       const bool fired = sum >= config_.thresholds[index];
       sums_[index] = fired ? config_.thresholds[index] : sum;
-      ages_[index] =
-          sum > 0 ? ages_[index] + (ages_[index] < kOldest ? Real(1) : Real(0)) : Real(0);
+      ages_[index] = next_age(ages_[index], sum);
       first = fired ? index : first;
     }
     return first;
+  }
+
+  template <typename Value>
+  static Value next_age(Value age, Value sum) {
+    return choose(sum > 0, smaller(age + 1, kOldest), Real(0));
   }
 
   [[nodiscard]] const Real* sums() const { return sums_; }
@@ -97,6 +103,8 @@ class Detectors {
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kOldest = 1000000;
 
   DetectorConfig<Real> config_;

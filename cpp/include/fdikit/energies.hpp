@@ -7,6 +7,7 @@
 
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/evidence_config.hpp"
 #include "fdikit/features.hpp"
 #include "fdikit/local_fits.hpp"
@@ -107,6 +108,8 @@ class Energies {
   }
 
  private:
+  friend class HandOver;
+
   void attribute(const EvidenceConfig<Real>& config, const EnergyInputs<Real>& inputs,
                  Real* values) {
     const bool partial = inputs.missing.any_in_window();

@@ -18,6 +18,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -51,6 +52,41 @@ struct EnvelopeConfig {
 template <typename Real>
 class Envelope {
  public:
+  // Swings and shifts are the squared distances of the two means from their ranges.
+  enum Row : std::uint8_t {
+    kMeans,
+    kOperatingMeans,
+    kSwings,
+    kShifts,
+    kErrors,
+    kRises,
+    kBars,
+    kRows,
+  };
+
+  // Of the swings, of the shifts, and of the energy that wrong slopes add.
+  template <typename Value>
+  struct Sums {
+    Value swing;
+    Value shift;
+    Value energy;
+  };
+
+  // A log may start outside, so the means start from its first samples. A mean of so few is still
+  // noisy, and gets some slack.
+  struct Pace {
+    Real weight;
+    Real slow_weight;
+    Real slack;
+    Real slow_slack;
+  };
+
+  template <typename Value>
+  struct Allowance {
+    Value error;
+    Value rise;
+  };
+
   static constexpr std::size_t memory_size(const EnvelopeConfig<Real>& config) {
     return kRows * config.channels;
   }
@@ -71,13 +107,12 @@ class Envelope {
       return;
     }
     const bool starting = state_.samples < kOperatingSamples;
-    const Sums sums = measure(sample);
+    const Sums<Real> sums = measure(sample);
     // An alarm that begins with the log waits for its name until the operating point is known.
     state_.early_alarm = state_.early_alarm || (alarm && state_.samples < kEarlySamples);
     const bool waiting = state_.early_alarm && state_.samples < kOperatingSamples;
-    const Real rise = smaller(sums.swing, kLargestRise);
-    state_.rise += (rise + kNeverDenormal<Real> - state_.rise) / kRiseSamples;
-    state_.home = sums.shift > 0 ? 0 : smaller(state_.home + 1, kOperatingSamples);
+    state_.rise = next_rise(state_.rise, sums.swing);
+    state_.home = next_home(state_.home, sums.shift);
     state_.distant = sums.swing > kFarDistance * kFarDistance;
     state_.cautious = sums.swing + sums.shift > 0 || waiting || (alarm && state_.cautious);
     if (!state_.cautious) {
@@ -88,11 +123,13 @@ class Envelope {
       const auto set = [&](Row which, Real value) {
         row(which)[channel] = alarm ? smaller(value, row(which)[channel]) : value;
       };
-      const Real swing = row(kSwings)[channel];
+      const Allowance<Real> allowed =
+          allowance(sums, row(kSwings)[channel], row(kShifts)[channel],
+                    config_.slope_energies[channel], config_.own_energies[channel], state_.rise);
+      set(kErrors, allowed.error);
+      set(kRises, allowed.rise);
       const Real others = larger(sums.shift - row(kShifts)[channel], Real(0));
       const Real by_gain = config_.own_energies[channel] * others;
-      set(kErrors, borne_out(sums.energy, config_.slope_energies[channel] * swing) + by_gain);
-      set(kRises, smaller(borne_out(sums.swing, swing), state_.rise));
       // The bar stands as it was when the alarm began, unless the operating point was not known
       // yet. An alarm that outlasts the excursion is not of its making.
       const bool shifted = others > kClearShift * kClearShift;
@@ -101,6 +138,45 @@ class Envelope {
             waiting ? kOutOfReach : (shifted ? kGrossFactor * (1 + others + by_gain) : Real(0));
       }
     }
+  }
+
+  static Pace pace_after(Real samples) {
+    const Real weight = 1 / smaller(samples, Real(kEnvelopeSamples));
+    const Real slow_weight = 1 / samples;
+    return {weight, slow_weight, 3 * (weight - Real(1) / kEnvelopeSamples),
+            2 * std::sqrt(larger(slow_weight - Real(1) / kOperatingSamples, Real(0)))};
+  }
+
+  // Updates one channel's rows up to kShifts. Returns how far it is past anything healthy, or 0.
+  template <typename Value>
+  static Value follow(Entries<Value> own, Value sample, const Pace& pace,
+                      Entries<const Value> usual, Entries<const Value> operating,
+                      Entries<const Value> extreme) {
+    const Value value = smaller(larger(sample, -kFurthest), kFurthest) + kNeverDenormal<Real>;
+    own[kMeans] += (value - own[kMeans]) * pace.weight;
+    own[kOperatingMeans] += (value - own[kOperatingMeans]) * pace.slow_weight;
+    const Value swing = beyond(usual, own[kMeans], pace.slack);
+    const Value shift = beyond(operating, own[kOperatingMeans], pace.slow_slack);
+    own[kSwings] = swing * swing;
+    own[kShifts] = shift * shift;
+    return larger(beyond(extreme, own[kMeans], pace.slack), shift - kStrangeShift);
+  }
+
+  static Real next_rise(Real rise, Real swings) {
+    return rise + (smaller(swings, kLargestRise) + kNeverDenormal<Real> - rise) / kRiseSamples;
+  }
+
+  static std::size_t next_home(std::size_t home, Real shifts) {
+    return shifts > 0 ? 0 : smaller(home + 1, kOperatingSamples);
+  }
+
+  // For a channel with this swing and shift. It is 0 while all are in range.
+  template <typename Value>
+  static Allowance<Value> allowance(const Sums<Value>& sums, Value swing, Value shift,
+                                    Value slope_energy, Value own_energy, Value rise) {
+    const Value by_gain = own_energy * larger(sums.shift - shift, Real(0));
+    return {borne_out(sums.energy, slope_energy * swing) + by_gain,
+            smaller(borne_out(sums.swing, swing), rise)};
   }
 
   // Forgets how far one channel has been from its usual value.
@@ -133,17 +209,7 @@ class Envelope {
   }
 
  private:
-  // Swings and shifts are the squared distances of the two means from their ranges.
-  enum Row : std::uint8_t {
-    kMeans,
-    kOperatingMeans,
-    kSwings,
-    kShifts,
-    kErrors,
-    kRises,
-    kBars,
-    kRows,
-  };
+  friend class HandOver;
 
   struct State {
     Real samples;  // so far, up to kOperatingSamples
@@ -154,12 +220,6 @@ class Envelope {
     bool cautious;
     bool outside;
     bool distant;
-  };
-
-  struct Sums {
-    Real swing;
-    Real shift;
-    Real energy;
   };
 
   // A plant leaves its range slowly, and a fault is there at once.
@@ -180,40 +240,28 @@ class Envelope {
   [[nodiscard]] Real* row(Row which) const { return memory_ + which * config_.channels; }
 
   // The total, in which one channel's part may be at most three times that of all the others.
-  static Real borne_out(Real total, Real own) {
+  template <typename Value>
+  static Value borne_out(Value total, Value own) {
     return smaller(total, 4 * larger(total - own, Real(0)));
   }
 
-  [[nodiscard]] Real beyond(const Real* range, std::size_t channel, Real mean, Real slack) const {
-    const Real distance = larger(range[channel] - mean, mean - range[config_.channels + channel]);
-    return larger(distance - slack, Real(0));
+  template <typename Value>
+  static Value beyond(Entries<const Value> range, Value mean, Real slack) {
+    return larger(larger(range[0] - mean, mean - range[1]) - slack, Real(0));
   }
 
-  // A log may start outside, so the means start from its first samples. A mean of so few is still
-  // noisy, and gets some slack.
-  Sums measure(const Real* sample) {
+  Sums<Real> measure(const Real* sample) {
     state_.samples = smaller(state_.samples + 1, Real(kOperatingSamples));
-    const Real weight = 1 / smaller(state_.samples, Real(kEnvelopeSamples));
-    const Real slow_weight = 1 / state_.samples;
-    const Real slack = 3 * (weight - Real(1) / kEnvelopeSamples);
-    const Real slow_slack =
-        2 * std::sqrt(larger(slow_weight - Real(1) / kOperatingSamples, Real(0)));
-    Sums sums{};
+    const Pace pace = pace_after(state_.samples);
+    Sums<Real> sums{};
     Real largest = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      const Real value =
-          smaller(larger(sample[channel], -kFurthest), kFurthest) + kNeverDenormal<Real>;
-      Real& mean = row(kMeans)[channel];
-      Real& operating = row(kOperatingMeans)[channel];
-      mean += (value - mean) * weight;
-      operating += (value - operating) * slow_weight;
-      const Real swing = beyond(config_.usual, channel, mean, slack);
-      const Real shift = beyond(config_.operating, channel, operating, slow_slack);
-      const Real strange =
-          larger(beyond(config_.extreme, channel, mean, slack), shift - kStrangeShift);
-      sums.swing += row(kSwings)[channel] = swing * swing;
-      sums.shift += row(kShifts)[channel] = shift * shift;
-      sums.energy += config_.slope_energies[channel] * swing * swing;
+      const auto of = [&](auto* rows) { return entries(rows, config_.channels, channel); };
+      const Real strange = follow(of(memory_), sample[channel], pace, of(config_.usual),
+                                  of(config_.operating), of(config_.extreme));
+      sums.swing += row(kSwings)[channel];
+      sums.shift += row(kShifts)[channel];
+      sums.energy += config_.slope_energies[channel] * row(kSwings)[channel];
       state_.furthest = strange > largest ? channel : state_.furthest;
       largest = larger(largest, strange);
     }

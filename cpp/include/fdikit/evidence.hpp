@@ -16,6 +16,7 @@
 #include <cstddef>
 
 #include "fdikit/energies.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/evidence_config.hpp"
 #include "fdikit/features.hpp"
 #include "fdikit/fir.hpp"
@@ -245,6 +246,8 @@ class Evidence {
   }
 
  private:
+  friend class HandOver;
+
   struct State {
     Real energy;
     bool alarm;

@@ -7,7 +7,9 @@
 #define FDIKIT_FLATNESS_HPP
 
 #include <cstddef>
+#include <cstdint>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -27,8 +29,10 @@ struct FlatnessConfig {
 template <typename Real>
 class Flatness {
  public:
+  enum Row : std::uint8_t { kFast, kSlow, kMotion, kRows };
+
   static constexpr std::size_t memory_size(const FlatnessConfig<Real>& config) {
-    return 4 * config.channels;
+    return (kRows + 1) * config.channels;
   }
 
   static constexpr std::size_t operations(const FlatnessConfig<Real>& config) {
@@ -38,39 +42,41 @@ class Flatness {
   void attach(const FlatnessConfig<Real>& config, Real* memory) {
     config_ = config;
     fill(memory, memory_size(config), Real(0));
-    fast_ = memory;
-    slow_ = fast_ + config.channels;
-    motions_ = slow_ + config.channels;
-    flat_ = motions_ + config.channels;
+    memory_ = memory;
+    flat_ = memory + kRows * config.channels;
   }
 
-  // The difference of two running means passes the plant's motion, and little of the noise.
   void step(const Real* sample) {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      fast_[channel] += (sample[channel] + kNeverDenormal<Real> - fast_[channel]) / kFastSamples;
-      slow_[channel] += (sample[channel] + kNeverDenormal<Real> - slow_[channel]) / kSlowSamples;
-      const Real swing = fast_[channel] - slow_[channel];
-      motions_[channel] +=
-          (swing * swing + kNeverDenormal<Real> - motions_[channel]) / kMotionSamples;
-      flat_[channel] = motions_[channel] < config_.limits[channel] ? Real(1) : Real(0);
+      follow(entries(memory_, config_.channels, channel), sample[channel]);
+      flat_[channel] = motions()[channel] < config_.limits[channel] ? Real(1) : Real(0);
     }
   }
 
-  [[nodiscard]] const Real* motions() const { return motions_; }
+  // The difference of two running means passes the plant's motion, and little of the noise.
+  template <typename Value>
+  static void follow(Entries<Value> own, Value sample) {
+    own[kFast] += (sample + kNeverDenormal<Real> - own[kFast]) * (1 / kFastSamples);
+    own[kSlow] += (sample + kNeverDenormal<Real> - own[kSlow]) * (1 / kSlowSamples);
+    const Value swing = own[kFast] - own[kSlow];
+    own[kMotion] += (swing * swing + kNeverDenormal<Real> - own[kMotion]) * (1 / kMotionSamples);
+  }
+
+  [[nodiscard]] const Real* motions() const { return memory_ + kMotion * config_.channels; }
 
   // Per channel, 1 or 0. Null when switched off.
   [[nodiscard]] const Real* flat() const { return config_.channels > 0 ? flat_ : nullptr; }
 
  private:
+  friend class HandOver;
+
   // Together they notice within the 64 samples that a name by shape needs.
   static constexpr Real kFastSamples = 4;
   static constexpr Real kSlowSamples = 16;
   static constexpr Real kMotionSamples = 32;
 
   FlatnessConfig<Real> config_;
-  Real* fast_;
-  Real* slow_;
-  Real* motions_;
+  Real* memory_;
   Real* flat_;
 };
 

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "fdikit/iir.hpp"
+#include "fdikit/vectors.hpp"
 
 namespace fdikit {
 
@@ -86,6 +87,11 @@ class FrontEnd {
     return Supply::kReady;
   }
 
+  template <typename Value>
+  static Value scaled(Value raw, Value offset, Value gain) {
+    return larger(-kLargestScaled, smaller(kLargestScaled, (raw - offset) * gain));
+  }
+
   // The inputs, then the outputs.
   [[nodiscard]] const Real* sample() const { return sample_; }
 
@@ -105,9 +111,7 @@ class FrontEnd {
         return false;
       }
       const std::size_t channel = first + index;
-      const Real value = (raw[index] - config_.offsets[channel]) * config_.gains[channel];
-      const Real capped = value < kLargestScaled ? value : kLargestScaled;
-      sample_[channel] = capped > -kLargestScaled ? capped : -kLargestScaled;
+      sample_[channel] = scaled(raw[index], config_.offsets[channel], config_.gains[channel]);
     }
     return true;
   }

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -61,8 +62,7 @@ class Glitches {
           has_previous_ && used_[output] + 1 <= kAllowance && is_wild(output, readings[output]);
       readings[output] = replace ? previous_[output] : readings[output];
       const Real stride = has_previous_ ? std::abs(readings[output] - previous_[output]) : Real(0);
-      strides_[output] =
-          larger(stride, kNeverDenormal<Real> + strides_[output] * (1 - 1 / kRefillSamples));
+      strides_[output] = largest_recent(strides_[output], stride);
       previous_[output] = readings[output];
       used_[output] =
           replace ? used_[output] + 1 : larger(used_[output] - 1 / kRefillSamples, Real(0));
@@ -73,6 +73,16 @@ class Glitches {
     return any;
   }
 
+  template <typename Value>
+  static Value least_wild_step(Value lowest, Value highest) {
+    return (highest - lowest) * Real(0.25);
+  }
+
+  template <typename Value>
+  static Value largest_recent(Value earlier, Value stride) {
+    return larger(stride, kNeverDenormal<Real> + earlier * (1 - 1 / kRefillSamples));
+  }
+
   [[nodiscard]] bool replaced(std::size_t output) const { return replaced_[output] > 0; }
 
   template <typename Visit>
@@ -81,6 +91,8 @@ class Glitches {
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kWildStrides = 4;
 
   // A quantity that has left its range by ordinary steps, or by growing ones, is really there.
@@ -89,7 +101,7 @@ class Glitches {
     const Real highest = config_.highest[output];
     return (reading < lowest || reading > highest) &&
            std::abs(reading - previous_[output]) >
-               larger((highest - lowest) / 4, kWildStrides * strides_[output]);
+               larger(least_wild_step(lowest, highest), kWildStrides * strides_[output]);
   }
 
   GlitchConfig<Real> config_;

@@ -13,6 +13,7 @@
 
 #include "fdikit/angles.hpp"
 #include "fdikit/cadence.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -40,6 +41,16 @@ struct IntakeConfig {
     visit.array("resolutions", resolutions, {channels});
     visit.count("most_repeats", most_repeats);
   }
+};
+
+// While a channel's values are finite, within its reading range and less than this step apart,
+// the intake only adds whole turns to them and keeps them within the command range.
+template <typename Real>
+struct PlainReadings {
+  Real largest_step;
+  Real added;
+  Real command_range[2];
+  Real reading_range[2];
 };
 
 template <typename Real>
@@ -133,6 +144,23 @@ class Intake {
     return repeats_ > 0 && repeats_ <= config_.most_repeats && sensors_moved_;
   }
 
+  // For a channel that reports in every row, and is no part of a quaternion.
+  [[nodiscard]] PlainReadings<Real> plain_readings(std::size_t channel) const {
+    constexpr Real kNone = std::numeric_limits<Real>::max();
+    PlainReadings<Real> plain{angles_.largest_plain_step(channel),
+                              angles_.added(channel),
+                              {-kNone, kNone},
+                              {-kNone, kNone}};
+    if (has_limits(channel)) {
+      const bool is_command = channel < config_.inputs;
+      const Real margin = is_command ? Real(0) : 2 * config_.resolutions[channel];
+      Real* range = is_command ? plain.command_range : plain.reading_range;
+      range[0] = config_.lowest[channel] + margin;
+      range[1] = config_.highest[channel] - margin;
+    }
+    return plain;
+  }
+
   template <typename Visit>
   void each_state(Visit& visit) {
     cadence_.each_state(visit);
@@ -140,6 +168,8 @@ class Intake {
   }
 
  private:
+  friend class HandOver;
+
   [[nodiscard]] bool has_limits(std::size_t channel) const {
     return config_.lowest[channel] < config_.highest[channel];
   }

@@ -10,6 +10,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/entries.hpp"
+
 namespace fdikit {
 
 constexpr int kNoComponent = -1;
@@ -95,13 +97,17 @@ class Isolation {
 
   // Outside an alarm only a short past is kept: the samples in which a new fault began.
   void add(Real total, const Real* unexplained, bool alarm) {
-    const Real kept = 1 - 1 / (alarm ? kMemorySamples : kPreludeSamples);
-    samples_ = kept * samples_ + 1;
-    total_excess_ = kept * total_excess_ + (total - config_.healthy_total);
+    samples_ = faded(samples_, Real(1), alarm);
+    total_excess_ = faded(total_excess_, total - config_.healthy_total, alarm);
     for (std::size_t component = 0; component < config_.components; ++component) {
-      excess_[component] = kept * excess_[component] +
-                           (unexplained[component] - config_.healthy_unexplained[component]);
+      const Real excess = unexplained[component] - config_.healthy_unexplained[component];
+      excess_[component] = faded(excess_[component], excess, alarm);
     }
+  }
+
+  template <typename Value>
+  static Value faded(Value sum, Value newest, bool alarm) {
+    return (alarm ? 1 - 1 / kMemorySamples : 1 - 1 / kPreludeSamples) * sum + newest;
   }
 
   // `still` is the only sensor that has stopped moving, or kNoComponent. Such a sensor is named
@@ -165,6 +171,8 @@ class Isolation {
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kPreludeSamples = 12;
   static constexpr Real kFewestSamples = 6;
   // A fault moves a real plant off the conditions that it was modelled in.

@@ -17,6 +17,7 @@
 #include <cstddef>
 #include <limits>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/exclusion.hpp"
 #include "fdikit/seldom.hpp"
 #include "fdikit/watch.hpp"
@@ -180,6 +181,8 @@ class Monitor {
   }
 
  private:
+  friend class HandOver;
+
   struct State {
     std::size_t leader;  // the watch whose status is given
     std::size_t spare;   // the one that has named nothing, or else the leader

@@ -7,6 +7,7 @@
 
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/isolation.hpp"
 #include "fdikit/shape_isolation.hpp"
 #include "fdikit/shape_tests.hpp"
@@ -150,6 +151,8 @@ class Naming {
   }
 
  private:
+  friend class HandOver;
+
   // The share of its own fault that a component may miss, where its signature is only approximate.
   static constexpr Real kFlatSensorsMiss = Real(0.25);
   static constexpr Real kLocalFitsMiss = Real(0.15);

@@ -8,7 +8,9 @@
 
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -35,9 +37,31 @@ class NoiseLevel {
   // Seven times the amplitude. No weather is allowed more, so that a gross change still alarms.
   static constexpr Real kRoughest = 50;
   static constexpr Real kVarianceSamples = 32;
+  // The fast mean must rise before a detector can fire, which takes four samples.
+  static constexpr Real kFastSamples = 8;
+  static constexpr Real kSlowSamples = 64;
+
+  // Each is a running mean, over kFastSamples or more. A level is relative to the healthy one.
+  enum ComponentRow : std::uint8_t { kFastLevel, kSlowLevel, kComponentRows };
+  enum ResidualRow : std::uint8_t { kFastSquare, kSlowSquare, kFastMean, kSlowMean, kResidualRows };
+
+  // One number for each of the two levels.
+  template <typename Value>
+  struct Levels {
+    Value fast;
+    Value slow;
+  };
+
+  template <typename Value>
+  struct Judgement {
+    Value divisor;
+    Value roughness;
+  };
 
   static constexpr std::size_t memory_size(const NoiseLevelConfig<Real>& config) {
-    return config.components == 0 ? 0 : 1 + 4 * config.components + 5 * config.residuals;
+    return config.components == 0 ? 0
+                                  : 1 + (kComponentRows + 2) * config.components +
+                                        (kResidualRows + 1) * config.residuals;
   }
 
   static constexpr std::size_t operations(const NoiseLevelConfig<Real>& config) {
@@ -46,39 +70,38 @@ class NoiseLevel {
 
   void attach(const NoiseLevelConfig<Real>& config, Real* memory) {
     config_ = config;
-    fast_ = memory;
-    slow_ = fast_ + config.components;
-    fast_variances_ = slow_ + config.components;
-    variances_ = fast_variances_ + config.residuals;
-    weights_ = variances_ + config.residuals;
-    means_ = weights_ + config.residuals;
-    roughness_ = means_ + 2 * config.residuals;
+    levels_ = memory;
+    moments_ = levels_ + kComponentRows * config.components;
+    weights_ = moments_ + kResidualRows * config.residuals;
+    roughness_ = weights_ + config.residuals;
     divisors_ = roughness_ + config.components;
+    usual_ = usual_levels(config.residuals);
     clear();
   }
 
   // Starts again from the healthy level.
   void clear() {
-    fill(fast_, memory_size(config_), Real(1));
-    fill(means_, 2 * config_.residuals, Real(0));
+    fill(levels_, memory_size(config_), Real(1));
+    fill(moments_ + kFastMean * config_.residuals, 2 * config_.residuals, Real(0));
     samples_ = kFastSamples;
   }
 
   // `unexplained` is null while it is not known. `inflation` is what the commands' novelty allows.
   void step(const Real* residual, const Real* unexplained, Real inflation) {
     samples_ = smaller(samples_ + 1, kSlowSamples);
-    follow_residuals(residual);
-    if (unexplained != nullptr) {
-      follow_components(unexplained);
+    const Real weight = 1 / samples_;
+    for (std::size_t index = 0; index < config_.residuals; ++index) {
+      follow_residual(of_residual(index), residual[index], weight);
     }
-    const Real common = set_divisors();
+    for (std::size_t index = 0; index < config_.components && unexplained != nullptr; ++index) {
+      follow_component(of_component(index), unexplained[index] * config_.scales[index], weight);
+    }
+    const Real least = least_variance(set_divisors(), inflation);
     if (unexplained == nullptr) {
       divisors_[0] = kRoughest;
     }
-    const Real least = larger(inflation, smaller(common, kUnweightedRise));
     for (std::size_t index = 0; index < config_.residuals; ++index) {
-      const Real spike = residual[index] * residual[index] / kLargestWeightedSquare;
-      weights_[index] = 1 / larger(larger(variances_[index] / kUnweightedRise, spike), least);
+      weights_[index] = 1 / larger(variance_of(of_residual(index), residual[index]), least);
     }
   }
 
@@ -87,7 +110,7 @@ class NoiseLevel {
     Real least = errors[0] + rises[0];
     for (std::size_t component = 0; component < config_.components; ++component) {
       divisors_[1 + component] += errors[component] + rises[component];
-      roughness_[component] += rises[component] / kFastUnevenness;
+      roughness_[component] += roughness_of_rise(rises[component]);
       least = smaller(least, errors[component] + rises[component]);
     }
     divisors_[0] += least;
@@ -121,16 +144,89 @@ class NoiseLevel {
   [[nodiscard]] const Real* weights() const { return weights_; }
 
   // Per residual: its mean over about kVarianceSamples.
-  [[nodiscard]] const Real* means() const { return means_ + config_.residuals; }
+  [[nodiscard]] const Real* means() const { return moments_ + kSlowMean * config_.residuals; }
 
   // No weather accounts for what even the likeliest component leaves unexplained.
   [[nodiscard]] bool overwhelmed() const {
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (config_.scales[component] > 0 && fast_[component] < kRoughest) {
+      if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kRoughest) {
         return false;
       }
     }
     return true;
+  }
+
+  // Here and below, `weight` is that of the newest sample in a slow level.
+  template <typename Value>
+  static void follow_residual(Entries<Value> own, Value residual, Real weight) {
+    const Real variance_weight = larger(weight, 1 / kVarianceSamples);
+    const Value square = residual * residual;
+    const Value value = smaller(larger(residual, -kLargestResidual), kLargestResidual);
+    const Value most = kLargestRise * kLargestRise * larger(own[kSlowSquare], Real(1));
+    own[kFastSquare] += (value * value - own[kFastSquare]) * (1 / kFastSamples);
+    own[kSlowSquare] += (smaller(square, most) - own[kSlowSquare]) * variance_weight;
+    own[kFastMean] += (value - own[kFastMean]) * (1 / kFastSamples);
+    own[kSlowMean] += (value - own[kSlowMean]) * variance_weight;
+  }
+
+  // `ratio` is the component's unexplained energy over its healthy one.
+  template <typename Value>
+  static void follow_component(Entries<Value> own, Value ratio, Real weight) {
+    const Value most = smaller(kLargestRise * larger(own[kSlowLevel], Real(1)), kRoughest);
+    own[kFastLevel] +=
+        (smaller(ratio, kLargestRise * kRoughest) - own[kFastLevel]) * (1 / kFastSamples);
+    own[kSlowLevel] += (smaller(ratio, most) - own[kSlowLevel]) * weight;
+  }
+
+  // What a healthy running mean stays under: three deviations of a chi-square above the usual.
+  static Levels<Real> usual_levels(std::size_t residuals) {
+    const auto degrees = static_cast<Real>(residuals > 1 ? residuals - 1 : 1);
+    return {kUsualLevel + 3 / std::sqrt(degrees * kFastSamples),
+            kUsualLevel + 3 / std::sqrt(degrees * kSlowSamples)};
+  }
+
+  // Weather shakes most residuals. A process fault may shake a few, or shift them all. So once a
+  // level is past this, none counts for more than `widespread_level`.
+  static Real highest_unlimited(Real usual) { return larger(usual, kUnweightedRise); }
+
+  // A little over the geometric mean of the residuals' variances about their own means.
+  // `moment(index, row)` gives a residual's entry.
+  template <typename Moment>
+  static Real widespread_level(std::size_t residuals, bool fast, Moment moment) {
+    Real logarithms = 0;
+    for (std::size_t index = 0; index < residuals; ++index) {
+      const Real mean = moment(index, fast ? kFastMean : kSlowMean);
+      const Real square = moment(index, fast ? kFastSquare : kSlowSquare);
+      logarithms += std::log(larger(square - mean * mean, Real(1)));
+    }
+    return kUnweightedRise * std::exp(logarithms / static_cast<Real>(residuals));
+  }
+
+  // `inverse_usual` holds the reciprocals of the usual levels.
+  template <typename Value>
+  static Judgement<Value> judge(const Levels<Value>& levels, const Levels<Real>& inverse_usual) {
+    const Value sudden = levels.fast * inverse_usual.fast - 1;
+    const Value roughness = larger(levels.slow * inverse_usual.slow - 1, Real(0));
+    const Value uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * roughness);
+    const Value steady = larger(levels.slow * (1 / kUsualLevel), Real(1));
+    return {smaller(steady + uneven, kRoughest), roughness};
+  }
+
+  // A weight is 1 over the larger of these two. `common` is the least of the slow levels.
+  template <typename Value>
+  static Value variance_of(Entries<Value> own, Value residual) {
+    const Value spike = residual * residual * (1 / kLargestWeightedSquare);
+    return larger(own[kSlowSquare] * (1 / kUnweightedRise), spike);
+  }
+
+  template <typename Value>
+  static Value least_variance(Value common, Value inflation) {
+    return larger(inflation, smaller(common, kUnweightedRise));
+  }
+
+  template <typename Value>
+  static Value roughness_of_rise(Value rise) {
+    return rise * (1 / kFastUnevenness);
   }
 
   template <typename Visit>
@@ -139,11 +235,11 @@ class NoiseLevel {
   }
 
  private:
-  // The fast mean must rise before a detector can fire, which takes four samples.
-  static constexpr Real kFastSamples = 8;
-  static constexpr Real kSlowSamples = 64;
+  friend class HandOver;
+
   // So that one burst does not leave the slow means high for long.
   static constexpr Real kLargestRise = 8;
+  static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kRoughest
   // A held-out estimate of the healthy level is good to about this.
   static constexpr Real kUsualLevel = Real(1.2);
   // Weather is not alike in all directions: one signature can gain many times what the others do.
@@ -154,89 +250,53 @@ class NoiseLevel {
   static constexpr Real kUnweightedRise = Real(1.5);
   static constexpr Real kLargestWeightedSquare = 9;  // three deviations, as in a Huber fit
 
-  void follow_residuals(const Real* residual) {
-    const Real span = smaller(samples_, kVarianceSamples);
-    for (std::size_t index = 0; index < config_.residuals; ++index) {
-      const Real square = residual[index] * residual[index];
-      fast_variances_[index] +=
-          (smaller(square, kLargestRise * kRoughest) - fast_variances_[index]) / kFastSamples;
-      Real& fast_mean = means_[index];
-      Real& mean = means_[config_.residuals + index];
-      const Real limit = std::sqrt(kLargestRise * kRoughest);
-      const Real value = smaller(larger(residual[index], -limit), limit);
-      fast_mean += (value - fast_mean) / kFastSamples;
-      mean += (value - mean) / span;
-      const Real most = kLargestRise * kLargestRise * larger(variances_[index], Real(1));
-      variances_[index] += (smaller(square, most) - variances_[index]) / span;
-    }
+  [[nodiscard]] Entries<Real> of_component(std::size_t component) const {
+    return entries(levels_, config_.components, component);
   }
 
-  void follow_components(const Real* unexplained) {
+  [[nodiscard]] Entries<Real> of_residual(std::size_t index) const {
+    return entries(moments_, config_.residuals, index);
+  }
+
+  [[nodiscard]] Real most_that_counts(ComponentRow row, Real usual) const {
+    Real highest = 0;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      const Real ratio = unexplained[component] * config_.scales[component];
-      fast_[component] +=
-          (smaller(ratio, kLargestRise * kRoughest) - fast_[component]) / kFastSamples;
-      const Real most = smaller(kLargestRise * larger(slow_[component], Real(1)), kRoughest);
-      slow_[component] += (smaller(ratio, most) - slow_[component]) / samples_;
+      highest = larger(highest, of_component(component)[row]);
     }
+    const auto moment = [&](std::size_t index, ResidualRow which) {
+      return of_residual(index)[which];
+    };
+    return highest <= highest_unlimited(usual)
+               ? highest
+               : widespread_level(config_.residuals, row == kFastLevel, moment);
   }
 
   // Returns the level of the component that leaves least.
   Real set_divisors() {
-    const Real fast_usual = usual(kFastSamples);
-    const Real slow_usual = usual(kSlowSamples);
-    const Real fast_most = widespread(fast_, fast_usual, fast_variances_, means_);
-    const Real slow_most = widespread(slow_, slow_usual, variances_, means_ + config_.residuals);
-    Real common = kRoughest;
-    Real recent = kRoughest;
+    const Levels<Real> most{most_that_counts(kFastLevel, usual_.fast),
+                            most_that_counts(kSlowLevel, usual_.slow)};
+    const Levels<Real> inverse_usual{1 / usual_.fast, 1 / usual_.slow};
+    Levels<Real> least{kRoughest, kRoughest};
     divisors_[0] = kRoughest;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      const Real level = smaller(slow_[component], slow_most);
-      const Real sudden = smaller(fast_[component], fast_most) / fast_usual - 1;
-      roughness_[component] = larger(level / slow_usual - 1, Real(0));
-      const Real uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * roughness_[component]);
-      divisors_[1 + component] = smaller(larger(level / kUsualLevel, Real(1)) + uneven, kRoughest);
-      divisors_[0] = smaller(divisors_[0], divisors_[1 + component]);
-      common = smaller(common, level);
-      recent = smaller(recent, smaller(fast_[component], fast_most));
+      const Levels<Real> levels{smaller(of_component(component)[kFastLevel], most.fast),
+                                smaller(of_component(component)[kSlowLevel], most.slow)};
+      const Judgement<Real> judgement = judge(levels, inverse_usual);
+      roughness_[component] = judgement.roughness;
+      divisors_[1 + component] = judgement.divisor;
+      divisors_[0] = smaller(divisors_[0], judgement.divisor);
+      least = {smaller(least.fast, levels.fast), smaller(least.slow, levels.slow)};
     }
     // The total has the least room above its mean, and is not needed for a single fault.
-    divisors_[0] = larger(divisors_[0], recent);
-    return common;
-  }
-
-  // What a healthy running mean stays under: three deviations of a chi-square above the usual.
-  [[nodiscard]] Real usual(Real samples) const {
-    const auto degrees = static_cast<Real>(config_.residuals > 1 ? config_.residuals - 1 : 1);
-    return kUsualLevel + 3 / std::sqrt(degrees * samples);
-  }
-
-  // Weather shakes most residuals. A process fault may shake a few, or shift them all. So a level
-  // counts only up to a little over the geometric mean of their variances about their own means.
-  // That is worked out only if it could matter.
-  [[nodiscard]] Real widespread(const Real* levels, Real usual_level, const Real* variances,
-                                const Real* means) const {
-    Real highest = 0;
-    for (std::size_t component = 0; component < config_.components; ++component) {
-      highest = larger(highest, levels[component]);
-    }
-    if (highest <= larger(usual_level, kUnweightedRise)) {
-      return highest;
-    }
-    Real logarithms = 0;
-    for (std::size_t index = 0; index < config_.residuals; ++index) {
-      logarithms += std::log(larger(variances[index] - means[index] * means[index], Real(1)));
-    }
-    return kUnweightedRise * std::exp(logarithms / static_cast<Real>(config_.residuals));
+    divisors_[0] = larger(divisors_[0], least.fast);
+    return least.slow;
   }
 
   NoiseLevelConfig<Real> config_;
-  Real* fast_;
-  Real* slow_;
-  Real* fast_variances_;
-  Real* variances_;
+  Levels<Real> usual_;
+  Real* levels_;
+  Real* moments_;
   Real* weights_;
-  Real* means_;  // the fast ones, then the slow
   Real* roughness_;
   Real* divisors_;
   Real samples_;

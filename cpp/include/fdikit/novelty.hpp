@@ -10,6 +10,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/fir.hpp"
 #include "fdikit/parameters.hpp"
 #include "fdikit/vectors.hpp"
@@ -38,6 +39,7 @@ class Novelty {
  public:
   // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
   static constexpr Real kSafety = 4;
+  static constexpr Real kBlinding = 250;
 
   static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
     return SampleWindow<Real>::memory_size(config.inputs, config.lags);
@@ -66,9 +68,8 @@ class Novelty {
   // `lacking` is above 0 for each command that the residual does not depend on, and may be null.
   void step(const Real* inputs, const Real* lacking = nullptr) {
     window_.push(inputs);
-    const Real power = dot(inputs, inputs, config_.inputs) /
-                       static_cast<Real>(larger<std::size_t>(config_.inputs, 1));
-    power_ += (smaller(power, kLargestPower) + kNeverDenormal<Real> - power_) / kLeastMemory;
+    power_ =
+        next_power(power_, dot(inputs, inputs, config_.inputs) * share_of_each(config_.inputs));
     if (!window_.full()) {
       return;
     }
@@ -77,28 +78,56 @@ class Novelty {
         make_familiar(input);
       }
     }
-    const std::size_t memory = config_.lags < kLeastMemory ? kLeastMemory : config_.lags + 1;
-    Real energy = kNeverDenormal<Real>;
+    Real energy = 0;
     for (std::size_t row = 0; row < config_.inputs; ++row) {
       const Real white = dot(config_.taps + row * window_.size(), window_.values(), window_.size());
       energy += white * white;
     }
+    const std::size_t memory = memory_of(config_.lags);
     averaged_ += averaged_ < memory ? 1 : 0;
-    leverage_ += (static_cast<Real>(memory) * energy - leverage_) / static_cast<Real>(averaged_);
+    leverage_ =
+        next_leverage(leverage_, static_cast<Real>(memory) * energy, share_of_each(averaged_));
   }
 
   [[nodiscard]] Real leverage() const { return leverage_; }
 
   // By how many times their usual size the commands are larger than in training. 0 if they are not.
-  [[nodiscard]] Real overdrive() const { return larger(std::sqrt(power_) - 1, Real(0)); }
+  [[nodiscard]] Real overdrive() const { return overdrive_at(power_); }
 
   // How many times larger than usual a healthy residual's energy may be now.
-  [[nodiscard]] Real inflation() const {
-    return leverage_ > config_.familiar ? 1 + kSafety * (leverage_ - config_.familiar) : Real(1);
-  }
+  [[nodiscard]] Real inflation() const { return inflation_at(leverage_ - config_.familiar); }
 
   // So unfamiliar that only a gross fault would show, and silence would mean nothing.
   [[nodiscard]] bool blinding() const { return leverage_ > config_.familiar + kBlinding; }
+
+  // The samples over which the leverage is averaged.
+  static constexpr std::size_t memory_of(std::size_t lags) {
+    return lags < kLeastMemory ? kLeastMemory : lags + 1;
+  }
+
+  static Real share_of_each(std::size_t count) {
+    return 1 / static_cast<Real>(larger<std::size_t>(count, 1));
+  }
+
+  static Real next_power(Real power, Real mean_square) {
+    return power +
+           (smaller(mean_square, kLargestPower) + kNeverDenormal<Real> - power) / kLeastMemory;
+  }
+
+  static Real next_leverage(Real leverage, Real present, Real weight) {
+    return leverage + (present + kNeverDenormal<Real> - leverage) * weight;
+  }
+
+  template <typename Value>
+  static Value overdrive_at(Value power) {
+    using std::sqrt;
+    return larger(sqrt(power) - 1, Real(0));
+  }
+
+  template <typename Value>
+  static Value inflation_at(Value unfamiliar) {
+    return 1 + kSafety * larger(unfamiliar, Real(0));
+  }
 
   template <typename Visit>
   void each_state(Visit& visit) {
@@ -107,7 +136,8 @@ class Novelty {
   }
 
  private:
-  static constexpr Real kBlinding = 250;
+  friend class HandOver;
+
   // Smooth training commands lead to a short window, which modes that they missed outlast.
   static constexpr std::size_t kLeastMemory = 32;
   static constexpr Real kLargestPower = 400;  // so that one wild command is soon forgotten

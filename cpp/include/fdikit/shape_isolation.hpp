@@ -12,6 +12,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/shape_tests.hpp"
 #include "fdikit/shape_window.hpp"
 #include "fdikit/vectors.hpp"
@@ -80,13 +81,13 @@ class ShapeIsolation {
 
   // `age` counts the samples of the alarm, and is 0 outside one.
   void add(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues, std::size_t age) {
-    window_.add(clues.products, age > 0 ? kSlowWindow : kPreludeSamples);
+    window_.add(clues.products, age > 0 ? kSlowWindow : kPreludeWindow);
     bool jumped = false;
     for (std::size_t component = 0; component < config_.components; ++component) {
       jumped = jumped || clues.jumps[component] >= tests.jump_thresholds[component];
     }
     // Only a step at the onset speaks of the cause. Later ones are the commands' or the plant's.
-    if (jumped && age < kPreludeSamples) {
+    if (jumped && age < kPreludeWindow) {
       for (std::size_t component = 0; component < config_.components; ++component) {
         if (clues.jumps[component] > jumps_[component]) {
           jumps_[component] = clues.jumps[component];
@@ -118,15 +119,16 @@ class ShapeIsolation {
   bool rank(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues) {
     std::size_t shifted = 0;
     Real shift = 0;
+    const WindowTest<Real> test(tests, clues, window_);
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window_.fit(component, fits);
       explained_[component] = jumps_[component] + fits[kBiasShape].explained() +
                               larger(fits[kGainShape].explained(), fits[kDriftShape].explained());
       fits[kNoiseShape].size = 0;  // as for a signature, many components explain more noise
-      const Real own_shift = trim_level(tests, clues, window_, component, fits[kBiasShape]);
+      const Real own_shift = test.trim_level(component, fits[kBiasShape], kTimeScales - 1);
       levels_[component] =
-          larger(shape_level(tests, clues, window_, component, fits),
+          larger(test.shape_level(component, fits),
                  larger(own_shift, jumps_[component] / tests.jump_thresholds[component]));
       shifted = own_shift > shift ? component : shifted;
       shift = larger(shift, own_shift);
@@ -205,7 +207,8 @@ class ShapeIsolation {
   }
 
  private:
-  static constexpr std::size_t kPreludeSamples = 12;
+  friend class HandOver;
+
   static constexpr std::size_t kJumpMemory = 3 * kMatchedSamples;
   // The alarm has paid for trying so many tests, so a name needs less than the whole threshold.
   static constexpr Real kLeastLevel = Real(0.6);

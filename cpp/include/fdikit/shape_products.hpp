@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/noise_level.hpp"
 #include "fdikit/vectors.hpp"
 #include "fdikit/window.hpp"
@@ -165,14 +166,12 @@ class ShapeProducts {
     fill(products_, kProducts * config_.components, Real(0));
     fill(pulses_, 3 * config_.components, Real(0));
     correlate(residual, noise.weights());
-    copy(noise.roughness(), config_.components, row(kRoughness));
-    Real* totals = row(kProducts) + 2 * config_.residuals;
-    const auto healthy = static_cast<Real>(config_.residuals);
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      row(kRoughness)[component] = noise.roughness()[component] + kNeverDenormal<Real>;
+    }
     const Real energy = dot(residual, residual, config_.residuals) / inflation;
-    totals[kExcessEnergy] = smaller(energy, kLargestEnergy) - healthy;
-    // No fit can explain more than the weighted residual, which is under 2 in each.
-    totals[kNovelEnergy] = smaller((inflation - 1) / kInflationPerMisfit, 2 * healthy);
-    totals[kUnpredicted] = predicted_ ? Real(0) : Real(1);
+    set_totals(Entries<Real>{row(kProducts) + 2 * config_.residuals, 1}, energy, inflation,
+               config_.residuals, predicted_);
     recent_.push(residual);
     if (recent_.full()) {
       score_matches(match(taps), noise.divisors() + 1, inflation);
@@ -188,12 +187,59 @@ class ShapeProducts {
   // The size of that step, on the scaled channel.
   [[nodiscard]] const Real* jump_sizes() const { return steps_; }
 
+  // Adds one residual's share of the first five products.
+  template <typename Value>
+  static void add_products(Entries<Value> products, Value residual, Value weight, Value effect,
+                           Value steady) {
+    const Value gain = weight * effect;
+    const Value bias = weight * steady;
+    products[kResidualGain] += gain * residual;
+    products[kGainGain] += gain * effect;
+    products[kGainBias] += gain * steady;
+    products[kResidualBias] += bias * residual;
+    products[kBiasBias] += bias * steady;
+  }
+
+  // A total that can stay at 0 gets a trace more, or its fading sums would become denormal.
+  template <typename Value>
+  static void set_totals(Entries<Value> totals, Value energy, Value inflation,
+                         std::size_t residuals, bool predicted) {
+    const auto healthy = static_cast<Real>(residuals);
+    totals[kExcessEnergy] = smaller(energy, kLargestEnergy) - healthy;
+    // No fit can explain more than the weighted residual, which is under 2 in each.
+    totals[kNovelEnergy] =
+        smaller((inflation - 1) * (1 / kInflationPerMisfit), 2 * healthy) + kNeverDenormal<Real>;
+    totals[kUnpredicted] = predicted ? kNeverDenormal<Real> : Real(1);
+  }
+
+  // `matched` is the output of the pulse filter, and `scale` is 1 over its healthy energy.
+  template <typename Value>
+  static void score_pulse(Entries<Value> products, Value matched, Value scale, Value discount) {
+    const Value pulse = discount * matched * (matched * scale);
+    products[kPulseExcess] = pulse - 1;
+    products[kClippedExcess] = smaller(pulse, kLargestPulse) - 1;
+  }
+
+  // What chance leaves, at most, in the residuals that a matched filter spans.
+  static Real chance_energy(std::size_t residuals) {
+    const auto degrees = static_cast<Real>(kMatchedSamples * residuals);
+    return degrees + 4 * std::sqrt(2 * degrees);
+  }
+
+  // `energy` is what a step explains of the `total` in those residuals.
+  template <typename Value>
+  static Value jump_of(Value energy, Value total, Real chance) {
+    return choose(total - energy <= chance + kMisfitShare * energy, energy, Real(0));
+  }
+
   template <typename Visit>
   void each_state(Visit& visit) {
     recent_.each_state(visit);
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kLargestPulse = 9;  // three deviations
   // Novelty allows four times the error that it expects, and half of that is tied to one shape.
   static constexpr Real kInflationPerMisfit = 8;
@@ -208,24 +254,20 @@ class ShapeProducts {
     const std::size_t size = config_.components;
     Real* means = row(kProducts);
     for (std::size_t index = 0; index < config_.residuals; ++index) {
-      add_products(residual[index], weights[index], effects_ + index * size,
-                   biases_ + index * size);
+      correlate_one(residual[index], weights[index], effects_ + index * size,
+                    biases_ + index * size);
       means[index] = weights[index] * residual[index];
       means[config_.residuals + index] = weights[index];
     }
   }
 
-  void add_products(Real residual, Real weight, const Real* effect, const Real* steady) {
+  void correlate_one(Real residual, Real weight, const Real* __restrict effect,
+                     const Real* __restrict steady) {
     const std::size_t size = config_.components;
     Real* __restrict products = products_;
     for (std::size_t component = 0; component < size; ++component) {
-      const Real gain = weight * effect[component];
-      const Real bias = weight * steady[component];
-      products[kResidualGain * size + component] += gain * residual;
-      products[kGainGain * size + component] += gain * effect[component];
-      products[kGainBias * size + component] += gain * steady[component];
-      products[kResidualBias * size + component] += bias * residual;
-      products[kBiasBias * size + component] += bias * steady[component];
+      add_products(entries(products, size, component), residual, weight, effect[component],
+                   steady[component]);
     }
   }
 
@@ -250,18 +292,14 @@ class ShapeProducts {
   }
 
   void score_matches(Real total, const Real* divisors, Real inflation) {
-    const auto degrees = static_cast<Real>(recent_.size());
-    const Real chance = degrees + 4 * std::sqrt(2 * degrees);
+    const Real chance = chance_energy(config_.residuals);
     for (std::size_t component = 0; component < config_.components; ++component) {
       const Real discount = 1 / (divisors[component] * inflation);
-      const Real pulse =
-          discount * pulses_[component] * (pulses_[component] * config_.pulse_scales[component]);
-      row(kPulseExcess)[component] = pulse - 1;
-      row(kClippedExcess)[component] = smaller(pulse, kLargestPulse) - 1;
+      score_pulse(entries(products_, config_.components, component), pulses_[component],
+                  config_.pulse_scales[component], discount);
       const Real size = steps_[component] * config_.step_scales[component];
-      const Real jump = discount * steps_[component] * size;
+      jumps_[component] = jump_of(discount * steps_[component] * size, discount * total, chance);
       steps_[component] = size;
-      jumps_[component] = discount * total - jump <= chance + kMisfitShare * jump ? jump : Real(0);
     }
   }
 

@@ -1,20 +1,14 @@
 // Tests each component for a gain error, a bias, a drift and added noise, fast and slowly.
-//
-// A test's level is the energy that its fit explains, over what a healthy plant could account for:
-//
-//     level = θ² I / (√((h q)² + (θ₀² I)²) + (ε ρ + μ) n)
-//
-// Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
-// error in the relations is tied to the channels just as a fault is, so it adds up over the
-// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model, novel
-// commands or a plant outside its range. A test fires at a level of 1.
+// shape_levels.hpp has the formulas.
 #ifndef FDIKIT_SHAPE_TESTS_HPP
 #define FDIKIT_SHAPE_TESTS_HPP
 
-#include <cmath>
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
+#include "fdikit/shape_levels.hpp"
 #include "fdikit/shape_window.hpp"
+#include "fdikit/trim.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -70,85 +64,56 @@ struct ShapeTestConfig {
   }
 };
 
-// ε. Wind and load move a plant's trim far more than they move its gains.
+// Looks up what shape_levels.hpp needs for the components of one window, in one step.
 template <typename Real>
-constexpr Real rough_share(std::size_t shape) {
-  return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
-}
+class WindowTest {
+ public:
+  WindowTest(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
+             const ShapeWindow<Real>& window)
+      : config_(config),
+        clues_(clues),
+        window_(window),
+        facts_(facts_of(window.samples(), window.chance(),
+                        config.model_error + (clues.partial ? kDisplaced : 0),
+                        window.total(kNovelEnergy), config.nonlinearity * clues.overdrive,
+                        window.total(kUnpredicted))) {}
 
-// A command that stays far from its usual mean shows up any error in the steady gain.
-template <typename Real>
-constexpr Real widening_share(std::size_t shape) {
-  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? Real(5) : Real(0));
-}
-
-// ρ n. A lull does not make the window's older samples any better.
-template <typename Real>
-Real weather_in(const ShapeWindow<Real>& window, const ShapeClues<Real>& clues,
-                std::size_t component) {
-  return larger(clues.roughness[component] * window.samples(), window.sum(kRoughness, component));
-}
-
-// The square of an input's shift over its limit. It is 0 if the fitted bias shows that the plant
-// did respond to the shift. Wind moves a trim too, so the limit grows with the noise.
-template <typename Real>
-Real trim_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
-                const ShapeWindow<Real>& window, std::size_t component, const ShapeFit<Real>& bias,
-                std::size_t scale = kTimeScales - 1) {
-  // Least squares knows a steady gain poorly when it has seen it only in closed loop.
-  constexpr Real kLeastShare = Real(1) / 3;
-  if (clues.trims == nullptr || component >= config.inputs) {
-    return 0;
+  [[nodiscard]] Real shape_level(std::size_t component, const ShapeFit<Real>* fits) const {
+    const std::size_t first = component * kShapes;
+    const ShapeLimits<Real> limits{config_.thresholds + first,
+                                   config_.thresholds + config_.components * kShapes + first,
+                                   config_.limits + first, config_.own_noise[component],
+                                   component >= config_.inputs ? Real(1) : Real(0)};
+    const Real excused = clues_.excused != nullptr ? clues_.excused[component] : Real(0);
+    return fdikit::shape_level<Real>(facts_, limits, fits, weather(component), excused);
   }
-  const std::size_t test = scale * config.inputs + component;
-  const Real shift = std::abs(clues.trims[test]);
-  const Real unanswered = clues.trims[test] > 0 ? bias.size : -bias.size;
-  // Most of the window is from before a quick shift, so its bias is held against its own mean.
-  const Real in_window = scale == 0 ? std::abs(clues.trims[2 * config.inputs + component]) : shift;
-  if (unanswered + 2 / std::sqrt(bias.information) < kLeastShare * in_window) {
-    return 0;
-  }
-  const Real roughness = weather_in(window, clues, component) / window.samples();
-  const Real ratio = shift / (config.trim_limits[test] * (1 + 2 * roughness));
-  return ratio * ratio;
-}
 
-// The highest level among a component's fits to a window.
-template <typename Real>
-Real shape_level(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
-                 const ShapeWindow<Real>& window, std::size_t component,
-                 const ShapeFit<Real>* fits) {
-  const Real samples = window.samples();
-  const Real chance = window.chance();
-  const Real weather = weather_in(window, clues, component);
-  const Real excused = clues.excused != nullptr ? clues.excused[component] : Real(0);
+  [[nodiscard]] Real trim_level(std::size_t component, const ShapeFit<Real>& bias,
+                                std::size_t scale) const {
+    if (clues_.trims == nullptr || component >= config_.inputs) {
+      return 0;
+    }
+    const Entries<const Real> trims = entries(clues_.trims, config_.inputs, component);
+    return fdikit::trim_level<Real>(trims[scale], trims[trim_in_window(scale)],
+                                    config_.trim_limits[scale * config_.inputs + component], bias,
+                                    weather(component) / facts_.samples);
+  }
+
+ private:
   // The limits θ₀ were set on the whole residual. With a channel missing, the drift that healthy
   // logs showed in one component's sizes turns up in another's.
-  const Real displaced = clues.partial ? Real(0.5) : Real(0);
-  const Real misfit =
-      (config.model_error + excused + displaced) * samples + window.total(kNovelEnergy);
-  // A slow window that is still filling is as short as the fast one, and takes its threshold.
-  const Real filling = smaller((kSlowWindow - samples) / (kSlowWindow - kFastWindow), Real(1));
-  Real highest = 0;
-  for (std::size_t shape = 0; shape < kShapes; ++shape) {
-    const std::size_t test = component * kShapes + shape;
-    const Real slow = config.thresholds[config.components * kShapes + test];
-    const Real by_chance = chance * (slow + filling * (config.thresholds[test] - slow));
-    const Real widening = widening_share<Real>(shape) * config.nonlinearity * clues.overdrive;
-    const Real by_spread =
-        ShapeFit<Real>{config.limits[test] + widening, fits[shape].information}.explained();
-    Real allowed = std::sqrt(by_chance * by_chance + by_spread * by_spread) +
-                   rough_share<Real>(shape) * weather + misfit;
-    if (shape == kGainShape) {
-      const Real correlation =
-          2 * (config.own_noise[component] * samples +
-               (component >= config.inputs ? window.total(kUnpredicted) : Real(0)));
-      allowed += correlation * (correlation / fits[shape].information);
-    }
-    highest = larger(highest, fits[shape].explained() / allowed);
+  static constexpr Real kDisplaced = Real(0.5);
+
+  [[nodiscard]] Real weather(std::size_t component) const {
+    return weather_in(clues_.roughness[component], facts_.samples,
+                      window_.sum(kRoughness, component));
   }
-  return highest;
-}
+
+  const ShapeTestConfig<Real>& config_;
+  const ShapeClues<Real>& clues_;
+  const ShapeWindow<Real>& window_;
+  WindowFacts<Real> facts_;
+};
 
 template <typename Real>
 class ShapeTests {
@@ -156,6 +121,11 @@ class ShapeTests {
   // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
   // before it is large enough to raise an alarm by itself.
   static constexpr Real kAlarmingJump = 8;
+  // It takes this long to learn the weather that a log starts in.
+  static constexpr Real kFewestSamples = 20;
+  // Below this a level is chance. It rises about linearly from a fault's onset, so its time above
+  // this gives the fault's age.
+  static constexpr Real kRisingLevel = Real(0.25);
 
   static constexpr std::size_t memory_size(const ShapeTestConfig<Real>& config) {
     return kTimeScales * (window_size(config) + config.components) + config.components;
@@ -215,15 +185,24 @@ class ShapeTests {
     }
   }
 
+  template <typename Value>
+  static Value next_age(Value age, Value level, std::size_t length) {
+    return choose(level < kRisingLevel, Real(0), smaller(age + 1, static_cast<Real>(length)));
+  }
+
+  // What a level counts for in the monitor's highest: nothing up to kRisingLevel, and itself from
+  // twice that. A batch run then need not work out most rows' levels.
+  template <typename Value>
+  static Value counted(Value level) {
+    return smaller(level, larger(2 * (level - kRisingLevel), Real(0)));
+  }
+
   // Per component: the highest level of its tests.
   [[nodiscard]] const Real* levels() const { return levels_; }
   [[nodiscard]] const ShapeTestConfig<Real>& config() const { return config_; }
 
  private:
-  // It takes this long to learn the weather that a log starts in.
-  static constexpr Real kFewestSamples = 20;
-  // A level rises about linearly from the onset, so its time above this gives the fault's age.
-  static constexpr Real kRisingLevel = Real(0.25);
+  friend class HandOver;
 
   static constexpr std::size_t window_size(const ShapeTestConfig<Real>& config) {
     return ShapeWindow<Real>::memory_size(config.components, config.residuals);
@@ -237,15 +216,15 @@ class ShapeTests {
       return firing;
     }
     Real highest = 1;
+    const WindowTest<Real> test(config_, clues, window);
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window.fit(component, fits);
-      const Real level =
-          larger(shape_level(config_, clues, window, component, fits),
-                 trim_level(config_, clues, window, component, fits[kBiasShape], scale));
+      const Real level = larger(test.shape_level(component, fits),
+                                test.trim_level(component, fits[kBiasShape], scale));
       levels_[component] = larger(levels_[component], level);
       Real& age = ages_[scale * config_.components + component];
-      age = level < kRisingLevel ? Real(0) : smaller(age + 1, static_cast<Real>(length));
+      age = next_age(age, level, length);
       if (level >= highest) {
         highest = level;
         firing = {component, &window, static_cast<std::size_t>(age / (1 - kRisingLevel))};

@@ -11,6 +11,7 @@
 #include <cstdint>
 #include <limits>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/shape_products.hpp"
 #include "fdikit/vectors.hpp"
 
@@ -23,17 +24,30 @@ constexpr std::size_t kTimeScales = 2;
 constexpr std::size_t kFastWindow = 64;
 constexpr std::size_t kSlowWindow = 256;
 
-template <typename Real>
-struct ShapeFit {
-  Real size;         // θ
-  Real information;  // Σ s·s
+// While there is no alarm, only the samples in which a new fault began are kept for naming it.
+constexpr std::size_t kPreludeWindow = 12;
 
-  [[nodiscard]] Real explained() const { return size * (size * information); }
+template <typename Value>
+struct ShapeFit {
+  Value size;         // θ
+  Value information;  // Σ s·s
+
+  [[nodiscard]] Value explained() const { return size * (size * information); }
+};
+
+// Of a window's samples: the sum of their weights, and of their squared weights.
+template <typename Value>
+struct WindowCounts {
+  Value samples;
+  Value squares;
 };
 
 template <typename Real>
 class ShapeWindow {
  public:
+  // These sums are weighted by the samples' age, or its square. A row for each product follows.
+  enum Aged : std::uint8_t { kAgeResidualBias, kAgeBiasBias, kSquareBiasBias, kAgedRows };
+
   static constexpr std::size_t memory_size(std::size_t components, std::size_t residuals) {
     return product_count(components, residuals) + kAgedRows * components + 2;
   }
@@ -41,41 +55,37 @@ class ShapeWindow {
   void attach(Real* memory, std::size_t components, std::size_t residuals) {
     components_ = components;
     residuals_ = residuals;
-    sums_ = memory;
-    aged_ = sums_ + product_count(components, residuals);
-    counts_ = aged_ + kAgedRows * components;
+    aged_ = memory;
+    sums_ = aged_ + kAgedRows * components;
+    counts_ = sums_ + product_count(components, residuals);
     clear();
   }
 
-  void clear() { fill(sums_, memory_size(components_, residuals_), Real(0)); }
+  void clear() { fill(aged_, memory_size(components_, residuals_), Real(0)); }
 
   void copy_from(const ShapeWindow& other) {
-    copy(other.sums_, memory_size(components_, residuals_), sums_);
+    copy(other.aged_, memory_size(components_, residuals_), aged_);
   }
 
   // Each sample's weight falls by 1 / `length` per step.
   void add(const Real* products, std::size_t length) {
-    const Real kept = 1 - 1 / static_cast<Real>(length);
-    // Every sample so far grows older by one: Σ (a + 1) x = Σ a x + Σ x, and likewise for a².
+    const Real kept = kept_over(length);
     for (std::size_t component = 0; component < components_; ++component) {
-      Real& by_age = aged_[kAgeBiasBias * components_ + component];
-      Real& by_square = aged_[kSquareBiasBias * components_ + component];
-      Real& residual = aged_[kAgeResidualBias * components_ + component];
-      by_square = kept * (by_square + 2 * by_age + sum(kBiasBias, component));
-      by_age = kept * (by_age + sum(kBiasBias, component));
-      residual = kept * (residual + sum(kResidualBias, component));
+      grow_older(entries(aged_, components_, component), kept);
     }
-    for (std::size_t index = 0; index < product_count(components_, residuals_); ++index) {
-      sums_[index] = kept * sums_[index] + products[index];
+    Real* __restrict sums = sums_;
+    const std::size_t size = product_count(components_, residuals_);
+    for (std::size_t index = 0; index < size; ++index) {
+      sums[index] = kept * sums[index] + products[index];
     }
-    counts_[0] = kept * counts_[0] + 1;
-    counts_[1] = kept * kept * counts_[1] + 1;
+    const WindowCounts<Real> next = with_one_more(counts(), kept);
+    counts_[0] = next.samples;
+    counts_[1] = next.squares;
   }
 
+  [[nodiscard]] WindowCounts<Real> counts() const { return {counts_[0], counts_[1]}; }
   [[nodiscard]] Real samples() const { return counts_[0]; }
-
-  // The energy that a fit explains by chance, on average: from 1 when new to ½ when full.
-  [[nodiscard]] Real chance() const { return counts_[1] / (counts_[0] + kTiny); }
+  [[nodiscard]] Real chance() const { return chance_of(counts()); }
 
   [[nodiscard]] Real sum(Product product, std::size_t component) const {
     return sums_[product * components_ + component];
@@ -102,23 +112,7 @@ class ShapeWindow {
 
   // Writes one fit per shape. The size of noise is the share by which it has risen.
   void fit(std::size_t component, ShapeFit<Real>* fits) const {
-    const Real steady = sum(kBiasBias, component) + kTiny;
-    const Real bias = sum(kResidualBias, component) / steady;
-    const auto beside_bias = [&](Real with_residual, Real with_bias, Real with_itself) {
-      const Real information = larger(with_itself - with_bias * (with_bias / steady), Real(0)) +
-                               kRounding * with_itself + kTiny;
-      return ShapeFit<Real>{(with_residual - bias * with_bias) / information, information};
-    };
-    const Real* aged = aged_ + component;
-    fits[kGainShape] = beside_bias(sum(kResidualGain, component), sum(kGainBias, component),
-                                   sum(kGainGain, component));
-    fits[kBiasShape] = {bias, steady};
-    fits[kDriftShape] =
-        beside_bias(-aged[kAgeResidualBias * components_], -aged[kAgeBiasBias * components_],
-                    aged[kSquareBiasBias * components_]);
-    // A mean square is far from Gaussian over a few samples, so those yet to come count as healthy.
-    const Real count = larger(samples(), Real(kFastWindow));
-    fits[kNoiseShape] = {larger(sum(kClippedExcess, component), Real(0)) / count, count / 2};
+    fit(entries(aged_, components_, component), samples(), fits);
   }
 
   // The energy beyond chance that any steady change could explain, such as one of the process.
@@ -131,8 +125,75 @@ class ShapeWindow {
     return energy;
   }
 
+  static constexpr Real kept_over(std::size_t length) { return 1 - 1 / static_cast<Real>(length); }
+
+  static WindowCounts<Real> with_one_more(const WindowCounts<Real>& counts, Real kept) {
+    return {kept * counts.samples + 1, kept * kept * counts.squares + 1};
+  }
+
+  // The energy that a fit explains by chance, on average: from 1 when new to ½ when full.
+  template <typename Value>
+  static Value chance_of(const WindowCounts<Value>& counts) {
+    return counts.squares / (counts.samples + kTiny);
+  }
+
+  // Every sample so far grows older by one: Σ (a + 1) x = Σ a x + Σ x, and likewise for a².
+  template <typename Value>
+  static void grow_older(Entries<Value> own, Real kept) {
+    const Entries<Value> sums = own.from(kAgedRows);
+    const Value by_next_age = own[kAgeBiasBias] + sums[kBiasBias];
+    own[kSquareBiasBias] = kept * (own[kSquareBiasBias] + own[kAgeBiasBias] + by_next_age);
+    own[kAgeBiasBias] = kept * by_next_age;
+    own[kAgeResidualBias] = kept * (own[kAgeResidualBias] + sums[kResidualBias]);
+  }
+
+  template <typename Value>
+  static void fit(Entries<Value> own, Value samples, ShapeFit<Value>* fits) {
+    const Entries<Value> sums = own.from(kAgedRows);
+    const Value steady = sums[kBiasBias] + kTiny;
+    const Value inverse_steady = 1 / steady;
+    const Value bias = sums[kResidualBias] * inverse_steady;
+    const auto beside_bias = [&](Value with_residual, Value with_bias, Value with_itself) {
+      const Value apart = with_itself - with_bias * (with_bias * inverse_steady);
+      const Value information = larger(apart, Real(0)) + (kRounding * with_itself + kTiny);
+      return ShapeFit<Value>{(with_residual - bias * with_bias) / information, information};
+    };
+    fits[kGainShape] = beside_bias(sums[kResidualGain], sums[kGainBias], sums[kGainGain]);
+    fits[kBiasShape] = {bias, steady};
+    fits[kDriftShape] = beside_bias(own[kAgeResidualBias], own[kAgeBiasBias], own[kSquareBiasBias]);
+    fits[kDriftShape].size = -fits[kDriftShape].size;  // age runs against time
+    // A mean square is far from Gaussian over a few samples, so those yet to come count as healthy.
+    const Value count = larger(samples, Real(kFastWindow));
+    fits[kNoiseShape] = {larger(sums[kClippedExcess], Real(0)) / count, count * Real(0.5)};
+  }
+
+  // Above 0 if some fit explains more than `chance` times its shape's entry in `energies`, and
+  // seldom otherwise. These are the fractions of `fit`, multiplied out so that nothing is divided.
+  // Their range needs double precision.
+  template <typename Value>
+  static Value excess_over(Entries<Value> own, Value samples, Value chance, const Value* energies) {
+    const Entries<Value> sums = own.from(kAgedRows);
+    const Value steady = sums[kBiasBias] + kTiny;
+    const Value scale = chance * steady;
+    const auto beside_bias = [&](Value with_residual, Value with_bias, Value with_itself,
+                                 Shape shape) {
+      const Value along = steady * with_residual - sums[kResidualBias] * with_bias;
+      const Value apart = steady * with_itself - with_bias * with_bias;
+      return along * along - scale * energies[shape] * apart;
+    };
+    const Value gain =
+        beside_bias(sums[kResidualGain], sums[kGainBias], sums[kGainGain], kGainShape);
+    const Value drift =
+        beside_bias(own[kAgeResidualBias], own[kAgeBiasBias], own[kSquareBiasBias], kDriftShape);
+    const Value bias = sums[kResidualBias] * sums[kResidualBias] - scale * energies[kBiasShape];
+    const Value risen = larger(sums[kClippedExcess], Real(0));
+    const Value noise =
+        risen * risen - 2 * larger(samples, Real(kFastWindow)) * chance * energies[kNoiseShape];
+    return larger(larger(gain, drift), larger(bias, noise));
+  }
+
  private:
-  enum Aged : std::uint8_t { kAgeResidualBias, kAgeBiasBias, kSquareBiasBias, kAgedRows };
+  friend class HandOver;
 
   static constexpr Real kTiny = Real(1e-9);
   // What a fading sum may have lost, as a share of itself.

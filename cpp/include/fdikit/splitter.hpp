@@ -14,6 +14,7 @@
 #include <cstddef>
 
 #include "fdikit/blocks.hpp"
+#include "fdikit/entries.hpp"
 
 namespace fdikit {
 
@@ -86,6 +87,8 @@ class Splitter {
   }
 
  private:
+  friend class HandOver;
+
   using Lanes = Block<Real, kSplitterLanes>;
 
   static constexpr std::size_t stored_size(const SplitterConfig<Real>& config) {

@@ -12,6 +12,7 @@
 
 #include <cstddef>
 
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -61,18 +62,32 @@ class Stillness {
     for (std::size_t channel = 0; channel < config_.inputs + config_.outputs; ++channel) {
       const Real change = has_previous_ ? sample[channel] - previous_[channel] : Real(0);
       previous_[channel] = sample[channel];
-      // One channel's jump must not pass for a moving plant.
-      const Real share = change * change * config_.step_weights[channel];
-      activity += share < kLargestShare ? share : kLargestShare;
+      activity += activity_share(change, config_.step_weights[channel]);
       if (channel >= config_.inputs) {
         const std::size_t output = channel - config_.inputs;
-        const Real score = 1 - change * change * config_.noise_weights[output];
-        const bool counts = has_previous_ && !at_rest() && config_.noise_weights[output] > 0;
-        scores[output] = (counts || score < 0) ? score : Real(0);
+        const Real most = has_previous_ && !at_rest() ? Real(1) : Real(0);
+        scores[output] = score(change, config_.noise_weights[output], most);
       }
     }
-    activity_ += (activity + kNeverDenormal<Real> - activity_) / kSmoothingSamples;
+    activity_ = smoothed(activity_, activity);
     has_previous_ = true;
+  }
+
+  // One channel's jump must not pass for a moving plant.
+  template <typename Value>
+  static Value activity_share(Value change, Value step_weight) {
+    return smaller(change * change * step_weight, kLargestShare);
+  }
+
+  static Real smoothed(Real activity, Real shares) {
+    return activity + (shares + kNeverDenormal<Real> - activity) / kSmoothingSamples;
+  }
+
+  // `most` is 1, or 0 while stillness means nothing.
+  template <typename Value>
+  static Value score(Value change, Value noise_weight, Value most) {
+    const Value lack_of_motion = 1 - change * change * noise_weight;
+    return choose(noise_weight > 0, smaller(lack_of_motion, most), Real(0));
   }
 
   [[nodiscard]] Real activity() const { return activity_; }
@@ -84,6 +99,8 @@ class Stillness {
   }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kLargestShare = 4;
   static constexpr Real kSmoothingSamples = 8;
 

@@ -6,8 +6,9 @@
 #define FDIKIT_TRIM_HPP
 
 #include <cstddef>
+#include <cstdint>
 
-#include "fdikit/fir.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
@@ -15,6 +16,15 @@ namespace fdikit {
 // A shift is averaged over this many samples: for one that is gross, and for one that is slight.
 constexpr std::size_t kQuickTrimSamples = 4;
 constexpr std::size_t kTrimSamples = 256;
+
+// The first two are the shifts for the shape tests' time scales. The fast mean spans their fast
+// window.
+enum TrimRow : std::uint8_t { kQuickTrim, kSlowTrim, kFastTrimMean, kSlowTrimMean, kTrimRows };
+
+// Most of the fast window is from before a quick shift, so its bias is held against its own mean.
+constexpr TrimRow trim_in_window(std::size_t scale) {
+  return scale == 0 ? kFastTrimMean : kSlowTrim;
+}
 
 template <typename Real>
 struct TrimConfig {
@@ -34,7 +44,7 @@ template <typename Real>
 class Trim {
  public:
   static constexpr std::size_t memory_size(const TrimConfig<Real>& config) {
-    return 4 * config.inputs;
+    return kTrimRows * config.inputs;
   }
 
   static constexpr std::size_t operations(const TrimConfig<Real>& config) {
@@ -43,40 +53,40 @@ class Trim {
 
   void attach(const TrimConfig<Real>& config, Real* memory) {
     config_ = config;
-    slow_ = memory;
-    quick_ = slow_ + config.inputs;
-    shifts_ = quick_ + config.inputs;
-    fast_ = shifts_ + config.inputs;
+    memory_ = memory;
     clear();
   }
 
-  void clear() { fill(slow_, memory_size(config_), Real(0)); }
+  void clear() { fill(memory_, memory_size(config_), Real(0)); }
 
-  // The slow mean is the precise one. The fast one ends a shift as soon as the command is back.
   void step(const Real* sample) {
-    fir_step(config_.taps, config_.inputs, sample, config_.channels, shifts_);
     for (std::size_t input = 0; input < config_.inputs; ++input) {
-      quick_[input] += (shifts_[input] - quick_[input]) / kQuickTrimSamples;
-      slow_[input] += (shifts_[input] - slow_[input]) / kTrimSamples;
-      fast_[input] += (shifts_[input] - fast_[input]) / kFastSamples;
-      const Real lower = smaller(slow_[input], fast_[input]);
-      const Real upper = larger(slow_[input], fast_[input]);
-      shifts_[input] = lower > 0 ? lower : smaller(upper, Real(0));
+      const Real shift = dot(config_.taps + input * config_.channels, sample, config_.channels);
+      follow(entries(memory_, config_.inputs, input), shift);
     }
   }
 
-  // Three rows of one number per scaled input: the quick shift, the slow one, and the mean over
-  // the shape tests' fast window. Null when switched off.
-  [[nodiscard]] const Real* shifts() const { return config_.inputs > 0 ? quick_ : nullptr; }
+  // The slow mean is the precise one. The fast one ends a shift as soon as the command is back.
+  template <typename Value>
+  static void follow(Entries<Value> own, Value shift) {
+    own[kQuickTrim] += (shift - own[kQuickTrim]) * (Real(1) / kQuickTrimSamples);
+    own[kSlowTrimMean] += (shift - own[kSlowTrimMean]) * (Real(1) / kTrimSamples);
+    own[kFastTrimMean] += (shift - own[kFastTrimMean]) * (1 / kFastSamples);
+    const Value lower = smaller(own[kSlowTrimMean], own[kFastTrimMean]);
+    const Value upper = larger(own[kSlowTrimMean], own[kFastTrimMean]);
+    own[kSlowTrim] = choose(lower > 0, lower, smaller(upper, Real(0)));
+  }
+
+  // The rows of TrimRow, with one number per scaled input. Null when switched off.
+  [[nodiscard]] const Real* shifts() const { return config_.inputs > 0 ? memory_ : nullptr; }
 
  private:
+  friend class HandOver;
+
   static constexpr Real kFastSamples = 64;
 
   TrimConfig<Real> config_;
-  Real* slow_;
-  Real* fast_;
-  Real* quick_;
-  Real* shifts_;
+  Real* memory_;
 };
 
 }  // namespace fdikit

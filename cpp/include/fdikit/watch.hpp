@@ -9,6 +9,7 @@
 
 #include "fdikit/decision.hpp"
 #include "fdikit/diagnosis.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/evidence.hpp"
 #include "fdikit/noisy_witness.hpp"
 #include "fdikit/seldom.hpp"
@@ -217,6 +218,8 @@ class Watch {
   }
 
  private:
+  friend class HandOver;
+
   struct Diagnosed {
     int component;
     std::size_t elapsed;   // samples since the estimated onset

@@ -9,6 +9,7 @@
 #include <cstddef>
 
 #include "fdikit/clues.hpp"
+#include "fdikit/entries.hpp"
 #include "fdikit/status.hpp"
 #include "fdikit/vectors.hpp"
 
@@ -82,6 +83,8 @@ class WatchReport {
   [[nodiscard]] bool outranks(const WatchReport& other) const { return rank() > other.rank(); }
 
  private:
+  friend class HandOver;
+
   static constexpr std::size_t kCalmSamples = 64;
   static constexpr std::size_t kLastingSamples = 32;
   static constexpr std::size_t kLongSamples = 256;      // for one that is slight
