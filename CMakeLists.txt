@@ -37,6 +37,10 @@ if(NOT MSVC)
                       -fno-math-errno -ffp-contract=off
                       $<$<BOOL:${FDIKIT_STRICT}>:-Werror>)
 endif()
+# On Windows, GCC aligns the stack for SSE2 only, and then stores wider vectors there as if aligned.
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  add_compile_options(-Wa,-muse-unaligned-vector-move)
+endif()
 
 add_subdirectory(cpp/src)
 if(SKBUILD)

@@ -49,3 +49,5 @@ def test_counts(row):
     )
     add("FIR step, one relation", "", taps, lambda R: _core.count_fir_step(R, 1), None)
     add("truncation, one bound", "order N³", [(20,), (40,)], _core.count_truncation, None)
+    add("health filter step", "", grid, _core.count_filter_step, None)
+    add("smoother step, with the filter's", "", grid, _core.count_smoother_step, None)

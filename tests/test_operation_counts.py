@@ -1,5 +1,6 @@
 """The kernels' arithmetic, against formulas worked out by hand."""
 
+import numpy as np
 import pytest
 
 from fdikit import _core
@@ -40,4 +41,27 @@ def test_the_estimators(taps):
 
 @pytest.mark.parametrize("states", [12, 24, 96])
 def test_truncation_grows_with_the_square_of_the_states(states):
-    assert _core.count_truncation(states) == 4 * states**2 + 9 * states + 47
+    assert _core.count_truncation(states) == 4 * states**2 + 9 * states + 48
+
+
+def third_difference(count):
+    return np.diff([count(states) for states in (12, 24, 36, 48)], 3)[0] / (6 * 12**3)
+
+
+def test_the_filter_and_the_smoother_grow_with_the_cube_of_the_states():
+    # A times a triangle, and Gram-Schmidt on that and the noise's triangle.
+    forward = 1 + 8 / 3
+    # A triangle times A and times G, and rotations of six operations on 7/6 N³ pairs.
+    backward = 2 + 7
+    # Gram-Schmidt on one triangle, and N readings of 3N² each.
+    joining = 2 / 3 + 3
+    assert third_difference(lambda N: _core.count_filter_step(N, 6)) == pytest.approx(forward)
+    assert third_difference(lambda N: _core.count_smoother_step(N, 6)) == pytest.approx(
+        forward + backward + joining
+    )
+
+
+def test_each_sensor_costs_the_square_of_the_states():
+    for count, squares in ((_core.count_filter_step, 3), (_core.count_smoother_step, 6)):
+        sensor = [count(states, 7) - count(states, 6) for states in (12, 24, 36)]
+        assert np.diff(sensor, 2)[0] == 2 * 12**2 * squares

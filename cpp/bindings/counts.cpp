@@ -13,6 +13,8 @@ void bind_counts(py::module_& module) {
   module.def("count_distance_estimator", host::count_distance_estimator, arg("taps"));
   module.def("count_outer_product", host::count_outer_product, arg("taps"));
   module.def("count_truncation", host::count_truncation, arg("states"));
+  module.def("count_filter_step", host::count_filter_step, arg("states"), arg("outputs"));
+  module.def("count_smoother_step", host::count_smoother_step, arg("states"), arg("outputs"));
 }
 
 }  // namespace fdikit::bindings

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "arrays.hpp"
@@ -40,11 +41,11 @@ host::Table<double> writable(const py::handle& owner, const char* name, Shape sh
   return {array.mutable_data(), shape.begin()[1] * width, width};
 }
 
-std::vector<std::int64_t> filter_fleet(const py::object& model, const py::object& options,
-                                       const py::object& data, const py::object& state,
-                                       const py::object& results, std::size_t first,
-                                       std::size_t end, std::size_t every, bool started,
-                                       bool smooth) {
+// Returns where each unit's bounds first could not be met, and what `host::filter_fleet` does.
+std::pair<std::vector<std::int64_t>, bool> filter_fleet(
+    const py::object& model, const py::object& options, const py::object& data,
+    const py::object& state, const py::object& results, std::size_t first, std::size_t end,
+    std::size_t every, bool started, bool smooth, bool deviations_once) {
   Fields<double> fields;
   const LinearModel<double> linear = read_model(model, fields);
   const std::size_t size = linear.states;
@@ -78,15 +79,16 @@ std::vector<std::int64_t> filter_fleet(const py::object& model, const py::object
                            writable(results, "covariance", {units, samples / every, size, size}),
                            writable(results, "innovations", {units, samples, linear.outputs}),
                            writable(results, "likelihood", {units, 1}),
-                           infeasible_at.data()};
+                           infeasible_at.data(),
+                           deviations_once};
   for (const auto& table : {job.means, job.roots, job.last_inputs, job.mean_out, job.std_out}) {
     if (table.values == nullptr) {
       throw py::value_error("an array to write to is missing");
     }
   }
   const py::gil_scoped_release release;
-  host::filter_fleet(job);
-  return infeasible_at;
+  const bool once = host::filter_fleet(job);
+  return {infeasible_at, once};
 }
 
 bool constrain_in_place(const py::object& options, Buffer& mean, Buffer& root, const Array& rows,
@@ -108,7 +110,8 @@ bool constrain_in_place(const py::object& options, Buffer& mean, Buffer& root, c
 void bind_health(py::module_& module) {
   using py::arg;
   module.def("filter_fleet", filter_fleet, arg("model"), arg("options"), arg("data"), arg("state"),
-             arg("results"), arg("first"), arg("end"), arg("every"), arg("started"), arg("smooth"));
+             arg("results"), arg("first"), arg("end"), arg("every"), arg("started"), arg("smooth"),
+             arg("deviations_once"));
   module.def("constrain", constrain_in_place, arg("options"), arg("mean").noconvert(),
              arg("root").noconvert(), arg("rows"), arg("lower"), arg("upper"));
 }

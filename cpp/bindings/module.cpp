@@ -1,6 +1,8 @@
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include "arrays.hpp"
+#include "dispatch.hpp"
 #include "interrupts.hpp"
 #include "threads.hpp"
 #include "wide_vectors.hpp"
@@ -13,9 +15,13 @@ PYBIND11_MODULE(_core, module) {
   fdikit::bindings::bind_expressions(module);
   fdikit::bindings::bind_parity(module);
   fdikit::bindings::bind_estimators(module);
+  module.def("cpu_quota", fdikit::host::cpu_quota, pybind11::arg("root"));
+  module.def("usable_cpus", fdikit::host::usable_cpus);
   module.def("thread_count", fdikit::host::thread_count);
   module.def("limit_threads", fdikit::host::limit_threads, pybind11::arg("limit"));
   module.def("allow_wide_vectors", fdikit::host::allow_wide_vectors, pybind11::arg("allowed"));
+  module.def("use_instruction_set", fdikit::host::use_set, pybind11::arg("name"));
+  module.def("instruction_set_warnings", [] { return fdikit::host::chosen_sets().warnings; });
   fdikit::bindings::bind_health(module);
   fdikit::bindings::bind_neural(module);
   fdikit::bindings::bind_learning(module);

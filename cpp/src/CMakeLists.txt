@@ -1,6 +1,7 @@
 add_library(fdikit_host STATIC
   batch_moments.cpp
   batch_residuals.cpp
+  dispatch_check.cpp
   direct_filter.cpp
   dispatch.cpp
   event_recorder.cpp
@@ -17,7 +18,8 @@ add_library(fdikit_host STATIC
   state_order.cpp
   text_cells.cpp
   text_rows.cpp
-  threads.cpp)
+  threads.cpp
+  threads_quota.cpp)
 target_include_directories(fdikit_host PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}")
 find_package(Threads REQUIRED)
 target_link_libraries(fdikit_host PUBLIC fdikit::core Threads::Threads)
@@ -38,6 +40,10 @@ endfunction()
 
 fdikit_add_vector_kernels(fdikit_host baseline 2)
 target_sources(fdikit_baseline PRIVATE fleet_batch.cpp)
+if(NOT MSVC)
+  # Its loops are unrolled by hand, so -O3 would only take half as long again to compile.
+  set_property(SOURCE fleet_batch.cpp APPEND PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+endif()
 
 # Asks the compiler and not CMake, which names the build machine's processor in some cross builds.
 include(CheckCXXSourceCompiles)
@@ -49,7 +55,9 @@ check_cxx_source_compiles("
 if(FDIKIT_X86_SETS)
   fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma)
   target_sources(fdikit_avx2 PRIVATE fleet_batch.cpp)
-  set_source_files_properties(fleet_batch.cpp PROPERTIES COMPILE_OPTIONS -mtune=haswell)
-  fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mfma)
+  fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
+  target_sources(fdikit_avx512 PRIVATE fleet_batch.cpp)
+  # It keeps the compiler's own vectors to four numbers, which suits a filter's short loops.
+  set_property(SOURCE fleet_batch.cpp APPEND PROPERTY COMPILE_OPTIONS -mtune=skylake-avx512)
   target_compile_definitions(fdikit_host PRIVATE FDIKIT_X86_SETS)
 endif()

@@ -36,6 +36,7 @@ class Counted {
   friend bool operator>(Counted left, Counted right) { return left.value_ > right.value_; }
   friend bool operator!=(Counted left, Counted right) { return left.value_ != right.value_; }
 
+  friend Counted abs(Counted number) { return std::abs(number.value_); }
   friend Counted sqrt(Counted number) { return count(std::sqrt(number.value_)); }
   friend Counted exp(Counted number) { return count(std::exp(number.value_)); }
   friend Counted expm1(Counted number) { return count(std::expm1(number.value_)); }

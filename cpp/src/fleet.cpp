@@ -4,10 +4,11 @@
 #include <cmath>
 #include <vector>
 
+#include "dispatch.hpp"
+#include "fdikit/vectors.hpp"
 #include "later_readings.hpp"
 #include "state_order.hpp"
 #include "threads.hpp"
-#include "wide_vectors.hpp"
 
 namespace fdikit::host {
 namespace {
@@ -15,27 +16,66 @@ namespace {
 // Enough units to spread the cost of their covariance, and few enough to stay in cache.
 constexpr std::size_t kMostSharing = 128;
 
+// Up to this many units are quicker one after another than in lanes that are mostly spare.
+constexpr std::size_t most_alone(bool sharing) { return sharing ? 2 : 4; }
+
 bool has_gaps(const FleetJob& job, std::size_t unit) {
+  constexpr std::ptrdiff_t kScanned = 512;
   const double* first = job.y.at(unit, job.first);
   const double* end = first + (job.end - job.first) * job.model.outputs;
-  return !std::all_of(first, end, [](double value) { return std::isfinite(value); });
+  for (; first != end; first += std::min(kScanned, end - first)) {
+    const double* last = first + std::min(kScanned, end - first);
+    // A sum is quicker than a test of each, but may also have overflowed.
+    if (!std::isfinite(total_of(first, static_cast<std::size_t>(last - first))) &&
+        !std::all_of(first, last, [](double value) { return std::isfinite(value); })) {
+      return true;
+    }
+  }
+  return false;
 }
 
-void append_parts(const std::vector<std::size_t>& units, std::size_t size, bool sharing,
+// With nothing to apply, a method is a truncation at no bounds, which is the quickest.
+FleetJob simplified(FleetJob job) {
+  if (job.options.method == Method::kNone ||
+      (job.constraints == 0 && job.options.method != Method::kDiagonalTruncation)) {
+    job.options = {Method::kTruncation, false};
+    job.feedback = false;
+    job.constraints = 0;
+  }
+  return job;
+}
+
+// The matrices cost as much as filtering a unit for each of their rows.
+bool suits_products(const FleetJob& job, std::size_t units) {
+  return truncates_in_lanes(job) && job.constraints == 0 && !job.smooth &&
+         job.innovation_out.values == nullptr && job.likelihood_out.values == nullptr &&
+         units >= job.model.states + job.model.inputs + job.model.outputs;
+}
+
+void append_parts(const FleetJob& job, const std::vector<std::size_t>& units, bool sharing,
                   std::vector<Units>& parts) {
+  Grouping grouping = Grouping::kSideBySide;
+  std::size_t size = kFleetLanes;
+  if (units.size() <= most_alone(sharing) || (job.smooth && !sharing)) {
+    grouping = Grouping::kAlone;
+    size = 1;
+  } else if (sharing) {
+    // The threads set only the parts' size, on which no unit's arithmetic depends.
+    grouping = suits_products(job, units.size()) ? Grouping::kProducts : Grouping::kSharing;
+    const std::size_t threads = thread_count();
+    const std::size_t rounds =
+        grouping == Grouping::kProducts ? 1 : units.size() / (kMostSharing * threads) + 1;
+    size *= (units.size() - 1) / (rounds * threads * kFleetLanes) + 1;
+  }
   for (std::size_t first = 0; first < units.size(); first += size) {
-    parts.push_back({&units[first], std::min(size, units.size() - first), sharing});
+    parts.push_back({&units[first], std::min(size, units.size() - first), grouping});
   }
 }
 
 }  // namespace
 
-bool truncates_in_lanes(const FleetJob& job) {
-  return job.options.method == Method::kTruncation && !job.options.violated_only;
-}
-
-void filter_fleet(const FleetJob& original) {
-  const ReorderedJob reordered(original);
+bool filter_fleet(const FleetJob& original) {
+  const ReorderedJob reordered(simplified(original));
   const FleetJob& job = reordered.job();
   std::vector<char> gaps(job.units);
   run_tasks(job.units, [&](std::size_t unit) { gaps[unit] = has_gaps(job, unit) ? 1 : 0; });
@@ -49,26 +89,22 @@ void filter_fleet(const FleetJob& original) {
          std::equal(root, root + job.model.states * job.model.states, job.roots.at(sharing[0], 0)));
     (shares ? sharing : separate).push_back(unit);
   }
-  // Every unit goes through the same arithmetic however they are dealt, so results do not depend
-  // on the number of threads.
-  const std::size_t threads = thread_count();
-  const std::size_t tasks = (sharing.size() / (kMostSharing * threads) + 1) * threads;
   std::vector<Units> parts;
-  const std::size_t groups = (sharing.size() + tasks * kFleetLanes - 1) / (tasks * kFleetLanes);
-  append_parts(sharing, groups * kFleetLanes, true, parts);
-  append_parts(separate, job.smooth ? 1 : kFleetLanes, false, parts);
-  auto* filter_units = baseline::filter_units;
-#ifdef FDIKIT_X86_SETS
-  filter_units = has_wide_vectors() ? avx2::filter_units : filter_units;
-#endif
+  append_parts(job, sharing, true, parts);
+  append_parts(job, separate, false, parts);
+  const bool once = job.deviations_once && separate.empty() && !parts.empty() &&
+                    parts[0].grouping == Grouping::kProducts;
+  FilterUnits* filter_units = current_set().filter_units;
   run_tasks(parts.size(), [&](std::size_t index) {
     Units units = parts[index];
     const std::vector<double> later =
         job.smooth ? sum_up_later_readings(job, units) : std::vector<double>();
     units.later = later.data();
+    units.deviations_once = once;
     filter_units(job, units);
   });
   reordered.restore();
+  return once;
 }
 
 }  // namespace fdikit::host

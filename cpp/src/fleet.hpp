@@ -48,32 +48,41 @@ struct FleetJob {
   Table<double> std_out;
   Table<double> covariance_out;
   Table<double> innovation_out;
-  Table<double> likelihood_out;         // per unit: the readings' log-likelihood is added to it
-  std::int64_t* infeasible_at;          // per unit: the first sample whose bounds could not be met
+  Table<double> likelihood_out;  // per unit: the readings' log-likelihood is added to it
+  std::int64_t* infeasible_at;   // per unit: the first sample whose bounds could not be met
+  bool deviations_once = false;  // whether it will do to write the first unit's, if all are alike
   const std::size_t* places = nullptr;  // of the states in the results: see state_order.hpp
 };
 
 // Whether eight estimates at a time can be truncated. Only then may `places` reorder the states.
-bool truncates_in_lanes(const FleetJob& job);
+// It is static so that each instruction set has its own: see vector_type.hpp.
+static inline bool truncates_in_lanes(const FleetJob& job) {
+  return job.options.method == Method::kTruncation && !job.options.violated_only;
+}
 
 // Units with no gaps and the same covariance share one recursion of it. Others go eight at a time,
-// or alone if they are smoothed.
-void filter_fleet(const FleetJob& original);
+// or alone if they are few or are smoothed. True if all units have the same deviations, and only
+// the first unit's were written.
+bool filter_fleet(const FleetJob& original);
+
+enum class Grouping : std::uint8_t {
+  kAlone,
+  kSideBySide,  // up to eight, each with its own covariance
+  kSharing,     // one covariance
+  kProducts,    // the same, with no bounds: see fleet_products.hpp
+};
 
 // Some units that advance together.
 struct Units {
   const std::size_t* indices;
   std::size_t count;
-  bool sharing;                   // one covariance
+  Grouping grouping;
+  bool deviations_once = false;
   const double* later = nullptr;  // for a smoother: see later_readings.hpp
 };
 
-namespace baseline {
-void filter_units(const FleetJob& job, const Units& units);
-}
-namespace avx2 {
-void filter_units(const FleetJob& job, const Units& units);
-}
+// Each instruction set has one, in fleet_batch.cpp.
+using FilterUnits = void(const FleetJob& job, const Units& units);
 
 }  // namespace fdikit::host
 

@@ -5,7 +5,8 @@
 #include <type_traits>
 
 #include "fleet.hpp"
-#include "lane_smoothing.hpp"
+#include "fleet_products.hpp"
+#include "lane_transfer.hpp"
 #include "lane_truncation.hpp"
 #include "threads.hpp"
 
@@ -17,30 +18,34 @@ template <typename Number>
 constexpr std::size_t kLanesIn = std::is_same_v<Number, Lanes> ? kFleetLanes : 1;
 
 // `Value` is the type of the units' means: Lanes, or double for a lone unit.
-// `Spread` is that of their covariance: double if they share it.
-template <typename Spread, typename Value>
+// `Spread` is that of their covariance: double if they share it. Only a lone unit has a `kStride`.
+template <typename Spread, typename Value, std::size_t kStride = 0>
 class Batch {
  public:
   Batch(const FleetJob& job, const Units& units)
       : job_(job),
         model_(job.model),
+        driven_(without_idle_inputs(model_, model_.b, model_.states)),
+        measured_(without_idle_inputs(model_, model_.d, model_.outputs)),
         units_(units),
         size_(job.model.states),
         groups_((units.count + kUnits - 1) / kUnits),
         memory_(KalmanCovariance<Spread>::memory_size(size_, model_.outputs)),
         root_(size_ * size_),
         present_(model_.outputs, 1),
-        means_(groups_ * size_),
+        means_(groups_ * size_ + kStride),
         inputs_(groups_ * model_.inputs),
-        next_(size_),
+        next_(size_ + side_by_side<Value>()),
         readings_(2 * model_.outputs),
         estimate_(size_ * (size_ + 1)),
         scratch_(constraint_memory_size(size_, job.constraints)),
         smoothed_means_(job.smooth ? means_.size() : 0),
         smoothed_root_(job.smooth ? root_.size() : 0),
+        summary_(2 * size_),
+        smoothing_memory_(job.smooth ? SmoothingUpdate<double>::memory_size(size_) : 0),
         surprises_(groups_),
-        truncation_(job),
-        smoothing_(job) {
+        truncation_(job) {
+    smoothing_.attach(job.smooth ? size_ : 0, smoothing_memory_.data());
     covariance_.attach(model_, memory_.data());
     covariance_.decorrelate(model_, present_.data());
     gather(0, job.roots, 0, root_.size(), root_.data());
@@ -78,26 +83,30 @@ class Batch {
   static constexpr std::size_t kUnits = kLanesIn<Value>;
   static constexpr bool kShared = !std::is_same_v<Spread, Value>;
 
-  // Those of one sample, and what is to become of them once they are constrained.
-  struct Estimates {
-    const Numbers<Value>& means;
-    const Numbers<Spread>& root;
-    bool written;
-    bool fed_back;
-  };
-
   Value* mean_of(std::size_t index) { return means_.data() + index / kUnits * size_; }
 
   // Spare lanes repeat the last unit.
   template <typename Number, typename Entry>
   void gather(std::size_t group, const Table<Entry>& table, std::size_t sample, std::size_t count,
               Number* target) const {
-    for (std::size_t lane = 0; lane < kLanesIn<Number>; ++lane) {
-      const double* source =
-          entry_of(table, units_.indices[least(group * kUnits + lane, units_.count - 1)], sample);
-      for (std::size_t index = 0; index < count; ++index) {
-        lane_of(target[index], lane) = source[index];
+    const auto source = [&](std::size_t lane) {
+      return entry_of(table, units_.indices[least(group * kUnits + lane, units_.count - 1)],
+                      sample);
+    };
+    if constexpr (kLanesIn<Number> > 1) {
+      if (table.unit_stride > 0) {
+        LaneRows<const double> sources{};
+        for (std::size_t lane = 0; lane < kFleetLanes; ++lane) {
+          sources.rows[lane] = source(lane);
+          prefetch(sources.rows[lane] + table.sample_stride, count);
+        }
+        load_lanes(sources, count, target);
+        return;
       }
+    }
+    const double* values = source(0);
+    for (std::size_t index = 0; index < count; ++index) {
+      target[index] = values[index];
     }
   }
 
@@ -108,23 +117,20 @@ class Batch {
 
   void step(std::size_t sample, bool advance) {
     if (advance) {
-      covariance_.predict();
+      predict_covariance();
     }
     for (std::size_t group = 0; group < groups_; ++group) {
       Value* mean = means_.data() + group * size_;
       Value* inputs = inputs_.data() + group * model_.inputs;
       if (advance) {
-        predict_mean(model_, mean, inputs, next_.data());
-        copy(next_.data(), size_, mean);
+        predict(inputs, mean);
       }
       gather(group, job_.u, sample, model_.inputs, inputs);
       gather(group, job_.y, sample, model_.outputs, readings_.data());
       if (group == 0) {
         mark_missing();
-        covariance_.correct();
       }
-      correct_mean(model_, covariance_, inputs, readings_.data(), mean,
-                   readings_.data() + model_.outputs);
+      correct(inputs, mean, group == 0);
       if (job_.innovation_out.values != nullptr) {
         write_innovations(group, sample);
       }
@@ -133,41 +139,51 @@ class Batch {
       }
     }
     const bool kept = (sample + 1) % job_.every == 0;
-    if (job_.feedback || kept) {
-      covariance_.write_root(root_.data());
-    }
     if (job_.smooth && kept) {
       smooth(sample);
-      apply_bounds({smoothed_means_, smoothed_root_, true, false}, sample);
     }
-    if (job_.feedback || (kept && !job_.smooth)) {
-      apply_bounds({means_, root_, kept && !job_.smooth, job_.feedback}, sample);
+    if (truncates_in_lanes(job_)) {
+      if (kept) {
+        truncate(sample);
+      }
+    } else if (kept || job_.feedback) {
+      constrain_each(sample, kept);
     }
-    if (job_.feedback) {
-      covariance_.assign(root_.data());
+  }
+
+  FDIKIT_FLATTEN void predict_covariance() { covariance_.predict(); }
+
+  FDIKIT_FLATTEN void predict(const Value* inputs, Value* mean) {
+    if constexpr (kShared) {
+      predict_mean(driven_, mean, inputs, next_.data());
+    } else {
+      predict_mean(driven_, covariance_, mean, inputs, next_.data());
+    }
+    copy(next_.data(), covariance_.mean_size(), mean);
+  }
+
+  // The mean follows the covariance output by output, so that each fills the other's waits.
+  FDIKIT_FLATTEN void correct(const Value* inputs, Value* mean, bool with_covariance) {
+    for (std::size_t output = 0; output < model_.outputs; ++output) {
+      if (with_covariance) {
+        covariance_.absorb(output);
+      }
+      readings_[model_.outputs + output] =
+          absorb_reading(measured_, covariance_, inputs, output, readings_.data(), mean);
     }
   }
 
   void smooth(std::size_t sample) {
     if constexpr (std::is_same_v<Spread, double>) {
       const std::size_t kept = sample / job_.every;
+      covariance_.write_root(root_.data());
       smoothing_.correct_root(units_.later + kept * size_ * (size_ + 1), root_.data(),
                               smoothed_root_.data());
       copy(means_.data(), means_.size(), smoothed_means_.data());
       for (std::size_t group = 0; group < groups_; ++group) {
-        gather(group, job_.mean_out, kept, size_, smoothing_.readings());
-        smoothing_.correct(smoothed_means_.data() + group * size_);
+        gather(group, job_.mean_out, kept, size_, summary_.data());
+        smoothing_.correct(summary_.data(), smoothed_means_.data() + group * size_);
       }
-    }
-  }
-
-  void apply_bounds(const Estimates& estimates, std::size_t sample) {
-    if (truncates_in_lanes(job_)) {
-      truncate(estimates, sample);
-      return;
-    }
-    for (std::size_t index = 0; index < units_.count; ++index) {
-      finish(estimates, index, sample);
     }
   }
 
@@ -186,18 +202,22 @@ class Batch {
   }
 
   void mark_missing() {
-    bool changed = false;
     if constexpr (!kShared) {
-      for (std::size_t output = 0; output < model_.outputs; ++output) {
+      const Value probe = short_dot(readings_.data(), readings_.data(), model_.outputs) * 0;
+      const bool was_complete = complete_;
+      complete_ = !any_of(probe != 0);
+      bool changed = false;
+      for (std::size_t output = 0; !(was_complete && complete_) && output < model_.outputs;
+           ++output) {
         const auto finite = readings_[output] * 0 <= 0;  // not for the NaN that infinity gives
         const Value present = choose(finite, Value(1), Value(0));
         readings_[output] = choose(finite, readings_[output], Value(0));
-        changed = changed || any_of(present != present_[output]);
+        changed = (changed && model_.correlated) || any_of(present != present_[output]);
         present_[output] = present;
+        if (changed) {
+          covariance_.decorrelate_output(model_, present_.data(), output);
+        }
       }
-    }
-    if (changed) {
-      covariance_.decorrelate(model_, present_.data());
     }
   }
 
@@ -215,34 +235,61 @@ class Batch {
     }
   }
 
-  void truncate(const Estimates& estimates, std::size_t sample) {
-    for (std::size_t group = 0; group < groups_; ++group) {
-      if constexpr (kUnits == 1) {
-        insert(estimates.means, truncation_.mean());
-        insert(estimates.root, truncation_.root());
+  // The root of the estimates that go into the results.
+  void write_root(Spread* root) {
+    if (job_.smooth) {
+      copy(smoothed_root_.data(), root_.size(), root);
+    } else {
+      covariance_.write_root(root);
+    }
+  }
+
+  void truncate(std::size_t sample) {
+    const Value* means = job_.smooth ? smoothed_means_.data() : means_.data();
+    if constexpr (kUnits == 1) {
+      copy(means, size_, truncation_.next());
+      write_root(truncation_.next() + size_);
+      truncation_.add(units_.indices[0], sample);
+    } else {
+      if constexpr (kShared) {
+        write_root(root_.data());
       } else {
-        copy(estimates.means.data() + group * size_, size_, truncation_.mean());
-        for (std::size_t index = 0; index < root_.size(); ++index) {
-          truncation_.root()[index] = estimates.root[index];
+        write_root(truncation_.root());
+      }
+      for (std::size_t first = 0; first < units_.count; first += kUnits, means += size_) {
+        copy(means, size_, truncation_.mean());
+        for (std::size_t index = 0; kShared && index < root_.size(); ++index) {
+          truncation_.root()[index] = root_[index];
         }
-      }
-      for (std::size_t index = group * kUnits; index < least((group + 1) * kUnits, units_.count);
-           ++index) {
-        truncation_.add(units_.indices[index], sample);
-      }
-      if (kUnits > 1 || truncation_.filled() == kFleetLanes) {
-        truncation_.flush();
+        truncation_.finish(units_.indices + first, least(kUnits, units_.count - first), sample);
       }
     }
   }
 
-  void insert(const Numbers<double>& source, Lanes* target) const {
-    for (std::size_t index = 0; index < source.size(); ++index) {
-      lane_of(target[index], truncation_.filled()) = source[index];
-    }
-  }
+  // Those of one sample, and what is to become of them once they are constrained.
+  struct Estimates {
+    const Numbers<Value>& means;
+    const Numbers<Spread>& root;
+    bool written;
+    bool fed_back;
+  };
 
   // Any other method, one unit at a time.
+  void constrain_each(std::size_t sample, bool kept) {
+    covariance_.write_root(root_.data());
+    for (std::size_t index = 0; index < units_.count; ++index) {
+      if (job_.smooth && kept) {
+        finish({smoothed_means_, smoothed_root_, true, false}, index, sample);
+      }
+      if (job_.feedback || !job_.smooth) {
+        finish({means_, root_, kept && !job_.smooth, job_.feedback}, index, sample);
+      }
+    }
+    if (job_.feedback) {
+      covariance_.assign(root_.data());
+    }
+  }
+
   void finish(const Estimates& estimates, std::size_t index, std::size_t sample) {
     const std::size_t unit = units_.indices[index];
     const Gaussian<double> estimate{size_, estimate_.data(), estimate_.data() + size_};
@@ -270,6 +317,8 @@ class Batch {
 
   const FleetJob& job_;
   const LinearModel<double>& model_;
+  const LinearModel<double> driven_;    // for its B
+  const LinearModel<double> measured_;  // for its D
   const Units units_;
   std::size_t size_;
   std::size_t groups_;
@@ -284,22 +333,49 @@ class Batch {
   Numbers<double> scratch_;
   Numbers<Value> smoothed_means_;
   Numbers<Spread> smoothed_root_;
+  Numbers<Value> summary_;  // of a group's later readings
+  Numbers<double> smoothing_memory_;
   Numbers<Value> surprises_;  // per group: the sum of its squared, scaled innovations
   Spread log_variances_ = 0;
+  bool complete_ = true;  // whether the last sample had all its readings
   LaneTruncation truncation_;
-  LaneSmoothing<Value> smoothing_;
-  KalmanCovariance<Spread> covariance_{};
+  SmoothingUpdate<double> smoothing_{};
+  KalmanCovariance<Spread, kStride> covariance_{};
 };
+
+void filter_alone(const FleetJob& job, const Units& units) {
+  switch ((job.model.states + 3) / 4) {
+    case 1:
+      return Batch<double, double, 4>(job, units).run();
+    case 2:
+      return Batch<double, double, 8>(job, units).run();
+    case 3:
+      return Batch<double, double, 12>(job, units).run();
+    case 4:
+      return Batch<double, double, 16>(job, units).run();
+    default:
+      return Batch<double, double>(job, units).run();
+  }
+}
 
 }  // namespace
 
+FilterUnits filter_units;
+
 void filter_units(const FleetJob& job, const Units& units) {
-  if (job.units == 1 || (job.smooth && !units.sharing)) {
-    Batch<double, double>(job, units).run();
-  } else if (units.sharing) {
-    Batch<double, Lanes>(job, units).run();
-  } else {
-    Batch<Lanes, Lanes>(job, units).run();
+  switch (units.grouping) {
+    case Grouping::kAlone:
+      filter_alone(job, units);
+      break;
+    case Grouping::kSideBySide:
+      Batch<Lanes, Lanes>(job, units).run();
+      break;
+    case Grouping::kSharing:
+      Batch<double, Lanes>(job, units).run();
+      break;
+    case Grouping::kProducts:
+      FleetProducts(job, units).run();
+      break;
   }
 }
 

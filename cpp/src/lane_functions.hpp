@@ -73,7 +73,8 @@ inline Lanes expm1(const Lanes& exponent) {
   return power * rest + (power - 1);
 }
 
-inline Lanes erfc(const Lanes& point) {
+// See truncated_moments.hpp.
+inline Lanes twice_tail(const Lanes& point, const Lanes& bell) {
   // (x + 4) exp(x²) erfc(x) in t = (x − 4) / (x + 4): mpmath's Chebyshev fit for x from 0 to 27.5.
   constexpr double kFit[] = {
       -3.2744015103629463e-09, -1.505320012020432e-08, 1.0257167711219558e-08,
@@ -84,10 +85,10 @@ inline Lanes erfc(const Lanes& point) {
       0.07638151491814321,     -0.1740109372400729,    0.33085158787759567,
       -0.5408538313132358,     0.7732087022652447,     -0.976548729080882,
       1.095995661000491};
-  const Lanes size = choose(point < 0, -point, point);
+  const Lanes size = choose(point < 0, -point, point) * 0.7071067811865476;
   const Lanes bounded = choose(size > 27.5, Lanes(27.5), size);
-  const Lanes inverse = 1 / (bounded + 4);
-  const Lanes tail = polynomial(kFit, (bounded - 4) * inverse) * inverse * exp(-bounded * bounded);
+  const Lanes inverse = reciprocal(bounded + 4);
+  const Lanes tail = polynomial(kFit, (bounded - 4) * inverse) * inverse * bell;
   return choose(point < 0, 2 - tail, tail);
 }
 

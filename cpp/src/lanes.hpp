@@ -1,6 +1,6 @@
 // Several units' numbers side by side, so that the core's templates run on all of them at once.
 //
-// The lanes fill two or more vectors, which keeps the arithmetic units busy.
+// They fill one vector of AVX-512, and several of the narrower sets.
 #ifndef FDIKIT_SRC_LANES_HPP
 #define FDIKIT_SRC_LANES_HPP
 
@@ -9,12 +9,28 @@
 #include <cstdint>
 #include <cstring>
 
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
+
 #include "fleet.hpp"
 #include "vector_type.hpp"
 
 namespace fdikit::host::FDIKIT_SET {
 
 constexpr std::size_t kParts = kFleetLanes / kWidth;
+
+#ifdef __GNUC__
+// Picks from the entries of `first` and then `second`.
+template <std::size_t... kPicks, typename Values>
+Values shuffled(Values first, Values second) {
+#ifdef __clang__
+  return __builtin_shufflevector(first, second, kPicks...);
+#else
+  return __builtin_shuffle(first, second, decltype(first < second){kPicks...});
+#endif
+}
+#endif
 
 #define FDIKIT_EACH_PART \
   FDIKIT_UNROLL          \
@@ -28,9 +44,69 @@ constexpr std::size_t kParts = kFleetLanes / kWidth;
     return result;                                                                       \
   }
 
+// What differs between the sets. GCC's own masks for AVX take many more instructions.
+#if FDIKIT_WIDTH == 8
+using Flags = __mmask8;
+#define FDIKIT_COMPARED(left, symbol, code, right) _mm512_cmp_pd_mask(left, right, code)
+inline bool any_flag(Flags flags) { return flags != 0; }
+inline Flags flipped(Flags flags) { return _knot_mask8(flags); }
+inline Vector blended(Flags flags, Vector chosen, Vector otherwise) {
+  return _mm512_mask_blend_pd(flags, otherwise, chosen);
+}
+inline Vector square_root(Vector value) { return _mm512_maskz_sqrt_pd(0xff, value); }
+// Two steps of Newton's method are several times as quick as a division, and good to a rounding.
+inline Vector inverted(Vector value) {
+  const Vector rough = _mm512_maskz_rcp14_pd(0xff, value);
+  const Vector close = rough + rough * (1 - value * rough);
+  return close + close * (1 - value * close);
+}
+#else
+using Flags = decltype(Vector{} < Vector{});
+inline Flags flipped(Flags flags) { return flags == 0; }
+inline Vector inverted(Vector value) { return 1 / value; }
+#if FDIKIT_WIDTH == 4
+#define FDIKIT_COMPARED(left, symbol, code, right) \
+  reinterpret_cast<Flags>(_mm256_cmp_pd(left, right, code))
+inline bool any_flag(Flags flags) {
+  return _mm256_movemask_pd(reinterpret_cast<Vector>(flags)) != 0;
+}
+inline Vector blended(Flags flags, Vector chosen, Vector otherwise) {
+  return _mm256_blendv_pd(otherwise, chosen, reinterpret_cast<Vector>(flags));
+}
+inline Vector square_root(Vector value) { return _mm256_sqrt_pd(value); }
+#else
+#define FDIKIT_COMPARED(left, symbol, code, right) left symbol right
+inline bool any_flag(Flags flags) {
+  std::uint64_t words[2] = {};
+  std::memcpy(words, &flags, sizeof flags);
+  return (words[0] | words[1]) != 0;
+}
+inline Vector blended(Flags flags, Vector chosen, Vector otherwise) {
+  return flags ? chosen : otherwise;
+}
+inline Vector square_root(Vector value) {
+  double values[kWidth];
+  store(value, values);
+  for (double& one : values) {
+    one = std::sqrt(one);
+  }
+  return load(values);
+}
+#endif
+#endif
+
+#define FDIKIT_LANE_COMPARISON(symbol, code)                                                   \
+  friend Mask operator symbol(const Lanes& left, const Lanes& right) {                         \
+    Mask result;                                                                               \
+    FDIKIT_EACH_PART {                                                                         \
+      result.parts[part] = FDIKIT_COMPARED(left.parts[part], symbol, code, right.parts[part]); \
+    }                                                                                          \
+    return result;                                                                             \
+  }
+
 struct alignas(kFleetLanes * sizeof(double)) Lanes {
   struct Mask {
-    decltype(Vector{} < Vector{}) parts[kParts];
+    Flags parts[kParts];
 
     FDIKIT_LANE_OPERATOR(Mask, Mask, &)
     FDIKIT_LANE_OPERATOR(Mask, Mask, |)
@@ -39,21 +115,16 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
 
     friend Mask operator!(const Mask& mask) {
       Mask result;
-      FDIKIT_EACH_PART { result.parts[part] = mask.parts[part] == 0; }
+      FDIKIT_EACH_PART { result.parts[part] = flipped(mask.parts[part]); }
       return result;
     }
 
     friend bool any_of(const Mask& mask) {
-      auto joined = mask.parts[0];
-      for (const auto& part : mask.parts) {
+      Flags joined = mask.parts[0];
+      for (const Flags& part : mask.parts) {
         joined |= part;
       }
-      std::uint64_t words[kWidth] = {};
-      std::memcpy(words, &joined, sizeof joined);
-      for (std::size_t word = 1; word < kWidth; ++word) {
-        words[0] |= words[word];
-      }
-      return words[0] != 0;
+      return any_flag(joined);
     }
   };
 
@@ -70,10 +141,10 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
   FDIKIT_LANE_OPERATOR(Lanes, Lanes, -)
   FDIKIT_LANE_OPERATOR(Lanes, Lanes, *)
   FDIKIT_LANE_OPERATOR(Lanes, Lanes, /)
-  FDIKIT_LANE_OPERATOR(Mask, Lanes, <)
-  FDIKIT_LANE_OPERATOR(Mask, Lanes, <=)
-  FDIKIT_LANE_OPERATOR(Mask, Lanes, >)
-  FDIKIT_LANE_OPERATOR(Mask, Lanes, !=)
+  FDIKIT_LANE_COMPARISON(<, _CMP_LT_OQ)
+  FDIKIT_LANE_COMPARISON(<=, _CMP_LE_OQ)
+  FDIKIT_LANE_COMPARISON(>, _CMP_GT_OQ)
+  FDIKIT_LANE_COMPARISON(!=, _CMP_NEQ_UQ)
 
   // Vector by part, which keeps a copy in registers.
   Lanes(const Lanes& other) { *this = other; }
@@ -90,7 +161,7 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
   friend Lanes choose(const Mask& mask, const Lanes& chosen, const Lanes& otherwise) {
     Lanes result;
     FDIKIT_EACH_PART {
-      result.parts[part] = mask.parts[part] ? chosen.parts[part] : otherwise.parts[part];
+      result.parts[part] = blended(mask.parts[part], chosen.parts[part], otherwise.parts[part]);
     }
     return result;
   }
@@ -100,10 +171,14 @@ struct alignas(kFleetLanes * sizeof(double)) Lanes {
   }
 
   friend Lanes sqrt(const Lanes& value) {
-    Lanes result = value;
-    for (std::size_t lane = 0; lane < kFleetLanes; ++lane) {
-      lane_of(result, lane) = std::sqrt(lane_of(result, lane));
-    }
+    Lanes result;
+    FDIKIT_EACH_PART { result.parts[part] = square_root(value.parts[part]); }
+    return result;
+  }
+
+  friend Lanes reciprocal(const Lanes& value) {
+    Lanes result;
+    FDIKIT_EACH_PART { result.parts[part] = inverted(value.parts[part]); }
     return result;
   }
 };

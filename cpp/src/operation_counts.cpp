@@ -1,11 +1,15 @@
 #include "operation_counts.hpp"
 
+#include <cmath>
+#include <stdexcept>
 #include <vector>
 
 #include "counted.hpp"
 #include "fdikit/estimators.hpp"
 #include "fdikit/gaussian.hpp"
 #include "inverse_recursion.hpp"
+#include "later_readings_backward.hpp"
+#include "later_readings_update.hpp"
 
 namespace fdikit::host {
 namespace {
@@ -33,6 +37,65 @@ void multiply(const MatrixProduct<Counted>& product) {
     }
   }
 }
+
+// A filter that has run for long enough to leave no zeros in its covariance.
+class DenseFilter {
+ public:
+  DenseFilter(std::size_t states, std::size_t outputs)
+      : entries_((states + outputs) * states),
+        process_root_(states * states),
+        noise_(outputs * outputs),
+        memory_(KalmanCovariance<Counted>::memory_size(states, outputs)),
+        mean_(ones(states)),
+        next_(padded(states)),
+        root_(states * states) {
+    if (states == 0 || outputs == 0) {
+      throw std::invalid_argument("a filter needs a state and an output");
+    }
+    for (std::size_t index = 0; index < entries_.size(); ++index) {
+      entries_[index] =
+          std::cos(static_cast<double>(index * index)) / std::sqrt(static_cast<double>(states));
+    }
+    for (std::size_t state = 0; state < states; ++state) {
+      process_root_[(state + 1) * (states - 1)] = 1;
+    }
+    for (std::size_t output = 0; output < outputs; ++output) {
+      noise_[output * (outputs + 1)] = 1;
+    }
+    const Counted* a = entries_.data();
+    model_ = {states,        0,    outputs, a, a, a + states * states, a, process_root_.data(),
+              noise_.data(), false};
+    covariance_.attach(model_, memory_.data());
+    covariance_.decorrelate(model_, ones(outputs).data());
+    covariance_.assign(process_root_.data());
+    step();
+  }
+
+  void step() {
+    auto readings = ones(2 * model_.outputs);
+    covariance_.predict();
+    predict_mean(model_, covariance_, mean_.data(), mean_.data(), next_.data());
+    copy(next_.data(), model_.states, mean_.data());
+    covariance_.correct();
+    correct_mean(model_, covariance_, mean_.data(), readings.data(), mean_.data(),
+                 readings.data() + model_.outputs);
+    covariance_.write_root(root_.data());
+  }
+
+  [[nodiscard]] const LinearModel<Counted>& model() const { return model_; }
+  [[nodiscard]] Gaussian<Counted> estimate() { return {model_.states, mean_.data(), root_.data()}; }
+
+ private:
+  std::vector<Counted> entries_;  // of A, and then of C
+  std::vector<Counted> process_root_;
+  std::vector<Counted> noise_;
+  std::vector<Counted> memory_;
+  std::vector<Counted> mean_;
+  std::vector<Counted> next_;
+  std::vector<Counted> root_;
+  LinearModel<Counted> model_{};
+  KalmanCovariance<Counted> covariance_{};
+};
 
 }  // namespace
 
@@ -94,6 +157,44 @@ std::uint64_t count_truncation(std::size_t states) {
   return counted([&] {
     truncate_row<double, Counted>(gaussian, row.data(), -std::sqrt(reach), 2 * std::sqrt(reach),
                                   memory.data() + states);
+  });
+}
+
+std::uint64_t count_filter_step(std::size_t states, std::size_t outputs) {
+  DenseFilter filter(states, outputs);
+  auto deviations = ones(states);
+  return counted([&] {
+    filter.step();
+    marginal_deviations(filter.estimate(), deviations.data());
+  });
+}
+
+std::uint64_t count_smoother_step(std::size_t states, std::size_t outputs) {
+  DenseFilter filter(states, outputs);
+  backward::Filter<Counted> later(filter.model(), 1);
+  const auto readings = ones(outputs);
+  const auto step_back = [&] {
+    const auto y = [&](std::size_t) { return readings.data(); };
+    later.take_readings(y, y);
+    later.step_back(y);
+  };
+  // Until the later readings tell of every state, there is less to do.
+  for (std::size_t seen = 0; seen < states; seen += outputs) {
+    step_back();
+  }
+  auto memory = ones(SmoothingUpdate<Counted>::memory_size(states));
+  SmoothingUpdate<Counted> update{};
+  update.attach(states, memory.data());
+  auto summary = ones(states * (states + 1));
+  auto z = ones(2 * states);
+  return counted([&] {
+    step_back();
+    later.write(summary.data(), [&](std::size_t) { return z.data(); });
+    filter.step();
+    const Gaussian<Counted> estimate = filter.estimate();
+    update.correct_root(summary.data(), estimate.root, estimate.root);
+    update.correct(z.data(), estimate.mean);
+    marginal_deviations(estimate, z.data());
   });
 }
 

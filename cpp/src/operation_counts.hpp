@@ -24,6 +24,11 @@ CountAndWords count_outer_product(std::size_t taps);
 // One two-sided bound on one state, which is correlated with all of the others.
 std::uint64_t count_truncation(std::size_t states);
 
+// One sample of one unit, with a dense A and C, independent noises, no inputs and no bounds. The
+// smoother's count includes the filter's.
+std::uint64_t count_filter_step(std::size_t states, std::size_t outputs);
+std::uint64_t count_smoother_step(std::size_t states, std::size_t outputs);
+
 }  // namespace fdikit::host
 
 #endif  // FDIKIT_SRC_OPERATION_COUNTS_HPP

@@ -9,43 +9,54 @@
 #include <cstdint>
 #include <cstring>
 #include <new>
+#include <type_traits>
 #include <utility>
 
 #include "fdikit/filter_settings.hpp"
 #include "fleet.hpp"
-#include "vector_type.hpp"
+#include "lanes.hpp"
 
 namespace fdikit::host::FDIKIT_SET {
 namespace own {
 #include "fdikit/blocks.hpp"
 
-#if defined(__GNUC__) && FDIKIT_WIDTH == 4
+#if defined(__GNUC__) && FDIKIT_WIDTH >= 4
 // Compilers do not reliably find the vector in four plain numbers.
 template <>
 struct fdikit::Block<double, 4> {
+  using Four = double __attribute__((vector_size(4 * sizeof(double))));
   // Unlike memcpy, a store of this is known to change nothing but doubles.
-  using Unaligned __attribute__((aligned(alignof(double)))) = Vector;
+  using Unaligned __attribute__((aligned(alignof(double)))) = Four;
 
-  Vector values;
+  Four values;
 
   template <typename Function>
   static Block of(Function function) {
-    return {Vector{function(0U), function(1U), function(2U), function(3U)}};
+    return {Four{function(0U), function(1U), function(2U), function(3U)}};
   }
 
-  static Block zeros() { return {Vector{}}; }
-  static Block load(const double* source) { return {FDIKIT_SET::load(source)}; }
+  static Block repeated(double value) { return {Four{value, value, value, value}}; }
+  static Block zeros() { return {Four{}}; }
+  static Block load(const double* source) { return {*reinterpret_cast<const Unaligned*>(source)}; }
   void store(double* target) const { *reinterpret_cast<Unaligned*>(target) = values; }
+  [[nodiscard]] double total() const { return (values[0] + values[2]) + (values[1] + values[3]); }
   static Block totals(const Block* blocks) {
-    const auto pairs = [](Vector a, Vector b) {
-      return Vector{a[0], b[0], a[2], b[2]} + Vector{a[1], b[1], a[3], b[3]};
+    const auto pairs = [](Four a, Four b) {
+      return shuffled<0, 4, 2, 6>(a, b) + shuffled<1, 5, 3, 7>(a, b);
     };
-    const Vector first = pairs(blocks[0].values, blocks[1].values);
-    const Vector second = pairs(blocks[2].values, blocks[3].values);
-    return {Vector{first[0], first[1], second[0], second[1]} +
-            Vector{first[2], first[3], second[2], second[3]}};
+    const Four first = pairs(blocks[0].values, blocks[1].values);
+    const Four second = pairs(blocks[2].values, blocks[3].values);
+    return {shuffled<0, 1, 6, 7>(first, second) + shuffled<2, 3, 4, 5>(first, second)};
   }
-  [[nodiscard]] Block one_where_zero() const { return {values == 0 ? Vector{} + 1 : Vector{}}; }
+  [[nodiscard]] Block running_totals(double start) const {
+    const Four pairs = values + shuffled<4, 0, 6, 2>(values, Four{});
+    return {pairs + shuffled<4, 5, 2, 3>(shuffled<1, 1, 1, 1>(pairs, pairs), Four{}) + start};
+  }
+  [[nodiscard]] Block preceded_by(double first) const {
+    return {shuffled<4, 1, 2, 3>(shuffled<0, 0, 1, 2>(values, values), first - Four{})};
+  }
+  [[nodiscard]] Block square_roots() const { return {_mm256_sqrt_pd(values)}; }
+  [[nodiscard]] Block one_where_zero() const { return {values == 0 ? Four{} + 1 : Four{}}; }
   Block operator+(Block other) const { return {values + other.values}; }
   Block operator-(Block other) const { return {values - other.values}; }
   Block operator*(Block other) const { return {values * other.values}; }
@@ -55,8 +66,14 @@ struct fdikit::Block<double, 4> {
 };
 #endif
 
+template <>
+inline constexpr std::size_t fdikit::kTileBlocks<Lanes> = kParts == 1   ? 6
+                                                          : kParts == 2 ? 4
+                                                                        : 2;
+
 #include "fdikit/constraints.hpp"
 #include "fdikit/kalman.hpp"
+#include "later_readings_update.hpp"
 }  // namespace own
 
 using namespace own::fdikit;
@@ -86,6 +103,17 @@ class Numbers {
 
 constexpr std::size_t least(std::size_t first, std::size_t second) {
   return first < second ? first : second;
+}
+
+// A model with no inputs, if `matrix`, its B or its D, is all zeros.
+inline LinearModel<double> without_idle_inputs(LinearModel<double> model, const double* matrix,
+                                               std::size_t rows) {
+  bool idle = true;
+  for (std::size_t index = 0; index < rows * model.inputs; ++index) {
+    idle = idle && matrix[index] == 0;
+  }
+  model.inputs = idle ? 0 : model.inputs;
+  return model;
 }
 
 template <typename Value>

@@ -55,6 +55,9 @@ const double* ReorderedJob::reordered(const double* values, const std::vector<st
 
 void ReorderedJob::move_states(bool forward) const {
   const std::size_t size = places_.size();
+  if (std::is_sorted(places_.begin(), places_.end())) {
+    return;
+  }
   std::vector<double> before(size);
   for (std::size_t unit = 0; unit < job_.units; ++unit) {
     for (std::size_t row = 0; row <= size; ++row) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cstdlib>
 #include <exception>
 #include <mutex>
 #include <system_error>
@@ -31,7 +32,7 @@ thread_local Supervisor supervisor{};
 // Ends a task once another has failed. The first failure is the one that is rethrown.
 struct Abandoned : std::exception {};
 
-std::size_t usable_cpus() {
+std::size_t assigned_cpus() {
 #ifdef __linux__
   cpu_set_t allowed;
   if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
@@ -41,11 +42,34 @@ std::size_t usable_cpus() {
   return std::max(std::thread::hardware_concurrency(), 1U);
 }
 
+// The variable may list a number for each level of nesting. Zero for anything else.
+std::size_t environment_limit() {
+  const char* text = std::getenv("OMP_NUM_THREADS");
+  char* rest = nullptr;
+  const long count = text == nullptr ? 0 : std::strtol(text, &rest, 10);
+  const bool valid = count > 0 && (*rest == '\0' || *rest == ',' || *rest == ' ');
+  return valid ? static_cast<std::size_t>(count) : 0;
+}
+
+std::size_t within(std::size_t limit, std::size_t count) {
+  return limit == 0 ? count : std::min(limit, count);
+}
+
+std::size_t granted_cpus() {
+  static const std::size_t kQuota = cpu_quota("");
+  return within(kQuota, assigned_cpus());
+}
+
 }  // namespace
+
+std::size_t usable_cpus() {
+  static const std::size_t kLimit = environment_limit();
+  return within(kLimit, granted_cpus());
+}
 
 std::size_t thread_count() {
   const std::size_t limit = user_limit;
-  return limit == 0 ? usable_cpus() : std::min(limit, usable_cpus());
+  return limit == 0 ? usable_cpus() : within(limit, granted_cpus());
 }
 
 void limit_threads(std::size_t limit) { user_limit = limit; }

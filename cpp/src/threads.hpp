@@ -4,14 +4,23 @@
 
 #include <cstddef>
 #include <functional>
+#include <string>
 
 namespace fdikit::host {
 
-// The least of the user's limit and the CPUs that this process may use.
+// The CPUs that this process may use: those that it may run on, and no more than its quota or
+// OMP_NUM_THREADS allows. Those two are read once.
+std::size_t usable_cpus();
+
+// The same, but that a user's limit takes the place of OMP_NUM_THREADS.
 std::size_t thread_count();
 
 // Zero lifts the limit.
 void limit_threads(std::size_t limit);
+
+// The tightest CPU quota of this process's control groups and those above them, rounded up to whole
+// CPUs. Zero if there is none. `root` goes before every path.
+std::size_t cpu_quota(const std::string& root);
 
 using Task = std::function<void(std::size_t)>;
 

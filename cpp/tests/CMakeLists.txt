@@ -26,13 +26,19 @@ endforeach()
 fdikit_add_test(test_batch fdikit_host)
 fdikit_add_vector_kernels(test_batch plain 1)
 fdikit_add_vector_kernels(test_batch wide 8)
+fdikit_add_test(test_dispatch fdikit_host)
 
-# Of the host's sources, these tests run only the batch kernels. Without the Python package the rest
-# need only compile, and optimising or instrumenting them would take longer than all else here.
-if(NOT SKBUILD AND NOT MSVC)
-  file(GLOB only_compiled "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
-  list(FILTER only_compiled EXCLUDE REGEX
-    "/(batch_[a-z]+|[a-z]+_filter|[a-z]+_kernels|dispatch|threads)\\.cpp$")
-  set_source_files_properties(${only_compiled} TARGET_DIRECTORY fdikit_host
-    PROPERTIES COMPILE_FLAGS "-O0 -fno-sanitize=all")
+# Of the host's sources, these tests run only the kernels. The rest are for the Python package, and
+# need compiling here only with a compiler that does not build that.
+option(FDIKIT_WHOLE_HOST "Also compile the host's sources that no C++ test runs" OFF)
+if(NOT SKBUILD)
+  file(GLOB not_run "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
+  list(FILTER not_run EXCLUDE REGEX
+    "/((batch|dispatch|threads)[a-z_]*|[a-z]+_filter|[a-z]+_kernels|fleet_batch)\\.cpp$")
+  if(NOT FDIKIT_WHOLE_HOST)
+    set_property(SOURCE ${not_run} TARGET_DIRECTORY fdikit_host PROPERTY HEADER_FILE_ONLY ON)
+  elseif(NOT MSVC)
+    set_property(SOURCE ${not_run} TARGET_DIRECTORY fdikit_host
+      PROPERTY COMPILE_FLAGS "-O0 -fno-sanitize=all")
+  endif()
 endif()

@@ -33,8 +33,9 @@ template <typename Real>
 void clip_all(const Gaussian<Real>& gaussian, const Bounds<Real>& bounds, bool single_states) {
   for (std::size_t index = 0; index < bounds.count; ++index) {
     const Real* row = bounds.rows + index * gaussian.size;
-    if (!single_states || only_state(row, gaussian.size) < gaussian.size) {
-      clip(row, bounds.lower[index], bounds.upper[index], gaussian.size, gaussian.mean);
+    const std::size_t state = only_state(row, gaussian.size);
+    if (!single_states || state < gaussian.size) {
+      clip(row, state, bounds.lower[index], bounds.upper[index], gaussian.size, gaussian.mean);
     }
   }
 }
@@ -72,7 +73,7 @@ void truncate_diagonal(const ConstraintOptions& options, const Gaussian<Real>& g
     }
     if (total > 0 && applies(options, bounds, index, gaussian.mean, size)) {
       const Real deviation = sqrt(total);
-      const Moments<Real> moments = scaled_moments(dot(row, gaussian.mean, size), deviation,
+      const Moments<Real> moments = scaled_moments(dot(row, gaussian.mean, size), 1 / deviation,
                                                    bounds.lower[index], bounds.upper[index]);
       for (std::size_t state = 0; state < size; ++state) {
         const Real share = row[state] * row[state] * variances[state] / total;
@@ -80,7 +81,7 @@ void truncate_diagonal(const ConstraintOptions& options, const Gaussian<Real>& g
         variances[state] *= (1 - share) + share * moments.variance;
       }
     }
-    clip(row, bounds.lower[index], bounds.upper[index], size, gaussian.mean);
+    clip(row, only_state(row, size), bounds.lower[index], bounds.upper[index], size, gaussian.mean);
   }
   fill(gaussian.root, size * size, Real(0));
   for (std::size_t state = 0; state < size; ++state) {

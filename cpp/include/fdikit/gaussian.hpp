@@ -52,11 +52,16 @@ std::size_t only_state(const Real* row, std::size_t size) {
 
 template <typename Real>
 void marginal_variances(const Gaussian<Real>& gaussian, Real* __restrict variances) {
-  for (std::size_t state = 0; state < gaussian.size; ++state) {
-    const Real* entries = gaussian.root + state;
-    variances[state] =
-        weighted_sum<1>(entries, gaussian.size, entries, gaussian.size, 0, gaussian.size).total();
-  }
+  const std::size_t size = gaussian.size;
+  in_tiles<1, kTileBlocks<Real>>(0, size, [&](std::size_t state, auto count) {
+    using States = Block<Real, count>;
+    States sums = States::zeros();
+    for (std::size_t row = 0; row < size; ++row) {
+      const States entries = States::load(gaussian.root + row * size + state);
+      sums = sums + entries * entries;
+    }
+    sums.store(variances + state);
+  });
 }
 
 template <typename Real>
@@ -81,15 +86,15 @@ void write_covariance(const Gaussian<Real>& gaussian, Real* covariance) {
 }
 
 template <typename Real>
-Moments<Real> scaled_moments(Real mean, Real deviation, Real lower, Real upper) {
-  return truncated_moments((lower - mean) / deviation, (upper - mean) / deviation,
-                           (upper - lower) / deviation);
+Moments<Real> scaled_moments(Real mean, Real inverse_deviation, Real lower, Real upper) {
+  return truncated_moments((lower - mean) * inverse_deviation, (upper - mean) * inverse_deviation,
+                           (upper - lower) * inverse_deviation);
 }
 
-// Moves the mean the shortest way into one row's bounds.
+// Moves the mean the shortest way into one row's bounds. `state` is the row's `only_state`.
 template <typename Scalar, typename Real>
-void clip(const Scalar* row, Real lower, Real upper, std::size_t size, Real* mean) {
-  const std::size_t state = only_state(row, size);
+void clip(const Scalar* row, std::size_t state, Real lower, Real upper, std::size_t size,
+          Real* mean) {
   const Real value = state < size ? row[state] * mean[state] : dot(row, mean, size);
   const auto outside = value < lower || value > upper;
   if (!any_of(outside)) {
@@ -115,7 +120,7 @@ class Marginal {
     Real terms = 0;
     if (state_ < size) {
       mean_ = row[state_] * gaussian.mean[state_];
-      weight_ = row[state_];
+      inverse_weight_ = 1 / row[state_];
       for (std::size_t index = 0; index < size; ++index) {
         shares_[index] = row[state_] * gaussian.root[index * size + state_];
       }
@@ -133,34 +138,31 @@ class Marginal {
     const Real variance = dot(shares_, shares_, size);
     deviation_ = choose(variance > static_cast<Real>(kRounding * kRounding) * terms, sqrt(variance),
                         Real(0));
+    inverse_ = reciprocal_or_zero(deviation_);
   }
 
+  [[nodiscard]] std::size_t state() const { return state_; }
   [[nodiscard]] Real mean() const { return mean_; }
   [[nodiscard]] Real deviation() const { return deviation_; }
 
   // The rest needs a deviation above zero.
   [[nodiscard]] Moments<Real> within(Real lower, Real upper) const {
-    return scaled_moments(mean_, deviation_, lower, upper);
+    return scaled_moments(mean_, inverse_, lower, upper);
   }
 
   void reshape(const Moments<Real>& moments) const {
     using std::sqrt;
     const std::size_t size = gaussian_.size;
-    const Real inverse = reciprocal_or_zero(deviation_);
     const Real kept = sqrt(moments.variance);
     std::size_t first = 0;
     while (first < size && !any_of(shares_[first] != 0)) {
       ++first;
     }
-    const Real shrink = (kept - 1) * inverse;
-    std::size_t state = 0;
-    for (; state + kTogether <= size; state += kTogether) {
-      reshape_states<kTogether>(state, first, inverse, moments.mean, shrink);
-    }
-    for (; state < size; ++state) {
-      reshape_states<1>(state, first, inverse, moments.mean, shrink);
-    }
-    const Real own = kept / weight_;
+    const Real shrink = (kept - 1) * inverse_;
+    in_tiles<1, kTogether>(0, size, [&](std::size_t state, auto count) {
+      reshape_states<count>(state, first, moments.mean, shrink);
+    });
+    const Real own = kept * inverse_weight_;
     // The same as what the update left there, but with no cancellation.
     for (std::size_t index = first; state_ < size && index < size; ++index) {
       gaussian_.root[index * size + state_] = own * shares_[index];
@@ -169,20 +171,23 @@ class Marginal {
 
  private:
   // As many states as leave their sums in registers.
-  static constexpr std::size_t kTogether = sizeof(Real) > sizeof(double) ? 2 : 4;
+  static constexpr std::size_t kTogether = side_by_side<Real>() > 1 ? 4 : kTileBlocks<Real>;
 
   template <std::size_t kCount>
-  void reshape_states(std::size_t state, std::size_t first, const Real& inverse, const Real& shift,
+  void reshape_states(std::size_t state, std::size_t first, const Real& shift,
                       const Real& shrink) const {
-    using States = Block<Real, kCount>;
     const std::size_t size = gaussian_.size;
     Real* root = gaussian_.root + state;
-    const States gain = weighted_sum<kCount>(shares_, 1, root, size, first, size) * inverse;
-    (States::load(gaussian_.mean + state) + gain * shift).store(gaussian_.mean + state);
-    const States change = gain * shrink;
-    for (std::size_t index = first; index < size; ++index) {
-      const Real share = shares_[index];
-      (States::load(root + index * size) + change * share).store(root + index * size);
+    const auto sums = weighted_sums<1, kCount>(shares_, 1, root, size, first, size);
+    const auto changes = Block<Real, kCount>::of([&](std::size_t index) {
+      const Real gain = sums.values[index].total() * inverse_;
+      gaussian_.mean[state + index] += gain * shift;
+      return gain * shrink;
+    });
+    root += first * size;
+    for (std::size_t row = first; row < size; ++row, root += size) {
+      const Real share = shares_[row];
+      unrolled<kCount>([&](std::size_t index) { root[index] += changes.values[index] * share; });
     }
   }
 
@@ -191,9 +196,10 @@ class Marginal {
   Gaussian<Real> gaussian_;
   Real* shares_;
   std::size_t state_;
-  Real weight_ = 1;  // of that state in the row
+  Real inverse_weight_ = 1;  // of that state in the row
   Real mean_;
   Real deviation_;
+  Real inverse_;  // of the deviation
 };
 
 // Cuts the Gaussian at one row's bounds, and refits it. A direction with no variance cannot be cut,
@@ -209,7 +215,8 @@ void truncate_row(const Gaussian<Real>& gaussian, const Scalar* row, Real lower,
       marginal.reshape(moments);
     }
   }
-  clip(row, lower, upper, gaussian.size, gaussian.mean);  // also takes off any rounding
+  // This also takes off any rounding.
+  clip(row, marginal.state(), lower, upper, gaussian.size, gaussian.mean);
 }
 
 }  // namespace fdikit

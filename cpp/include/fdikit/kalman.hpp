@@ -10,19 +10,23 @@
 
 #include <cmath>
 #include <cstddef>
+#include <type_traits>
 
 #include "fdikit/blocks.hpp"
 #include "fdikit/filter_settings.hpp"
+#include "fdikit/seldom.hpp"
 #include "fdikit/vectors.hpp"
 
 namespace fdikit {
 
-template <typename Real>
+// A `kStride` other than zero promises that the states, rounded up to whole blocks, are that many.
+// A small filter's loops are so short that this saves a quarter of its work.
+template <typename Real, std::size_t kStride = 0>
 class KalmanCovariance {
  public:
   static constexpr std::size_t memory_size(std::size_t states, std::size_t outputs) {
     return padded(states) * (padded(states) + 4 * states + 2 * outputs + 3) +
-           outputs * (outputs + 2);
+           outputs * (outputs + 3);
   }
 
   template <typename Scalar>
@@ -32,17 +36,18 @@ class KalmanCovariance {
     outputs_ = model.outputs;
     fill(memory, memory_size(states_, outputs_), Real(0));
     factors_ = memory;
-    work_ = factors_ + stride_ * stride_;
-    transition_ = work_ + 2 * states_ * stride_;
-    process_root_ = transition_ + states_ * stride_;
-    variances_ = process_root_ + states_ * stride_;
-    pulls_ = variances_ + stride_;
-    weighted_ = pulls_ + stride_;
-    rows_ = weighted_ + stride_;
-    gains_ = rows_ + outputs_ * stride_;
-    mixing_ = gains_ + outputs_ * stride_;
+    work_ = factors_ + stride() * stride();
+    transition_ = work_ + 2 * states_ * stride();
+    process_root_ = transition_ + states_ * stride();
+    variances_ = process_root_ + states_ * stride();
+    pulls_ = variances_ + stride();
+    weighted_ = pulls_ + stride();
+    rows_ = weighted_ + stride();
+    gains_ = rows_ + outputs_ * stride();
+    mixing_ = gains_ + outputs_ * stride();
     noises_ = mixing_ + outputs_ * outputs_;
     precisions_ = noises_ + outputs_;
+    present_ = precisions_ + outputs_;
     band_ = 0;
     overhang_ = 0;
     for (std::size_t index = 0; index < states_ * states_; ++index) {
@@ -52,7 +57,7 @@ class KalmanCovariance {
       if (model.process_root[index] != 0 && row + column + 1 > states_ + overhang_) {
         overhang_ = row + column + 1 - states_;
       }
-      const std::size_t transposed = column * stride_ + row;
+      const std::size_t transposed = column * stride() + row;
       transition_[transposed] = Real(model.a[index]);
       process_root_[transposed] = Real(model.process_root[index]);
     }
@@ -61,37 +66,51 @@ class KalmanCovariance {
   // Both take the layout of `Gaussian::root`.
   void assign(const Real* root) {
     for (std::size_t index = 0; index < states_; ++index) {
-      copy(root + index * states_, states_, work_ + index * stride_);
+      copy(root + index * states_, states_, work_ + index * stride());
     }
     orthogonalise(false);
   }
 
-  void write_root(Real* root) const {
-    using std::sqrt;
+  void write_root(Real* root) {
+    const Real* scales = write_scales();
     for (std::size_t column = 0; column < states_; ++column) {
-      const Real scale = sqrt(variances_[column]);
-      for (std::size_t row = 0; row < states_; ++row) {
-        root[column * states_ + row] = scale * factors_[column * stride_ + row];
+      const Real scale = scales[column];
+      const Real* entries = factors_ + column * stride();
+      std::size_t row = 0;
+      for (; row + kRows <= states_; row += kRows) {
+        (kRows == 1 && row > column ? Rows::zeros() : Rows::load(entries + row) * scale)
+            .store(root + column * states_ + row);
+      }
+      for (; row < states_; ++row) {
+        root[column * states_ + row] = entries[row] * scale;
       }
     }
   }
 
+  // Only those parts of the work matrix are set that `orthogonalise` reads.
   void predict() {
-    using std::sqrt;
+    const Real* scales = write_scales();
     for (std::size_t column = 0; column < states_; ++column) {
-      const Real scale = sqrt(variances_[column]);
-      for (std::size_t row = 0; row < stride_; row += kRows) {
-        const Rows moved =
-            first_entry(row) > column
-                ? Rows::zeros()
-                : weighted_sum<kRows>(factors_ + column * stride_, 1, transition_ + row, stride_,
-                                      first_entry(row), column + 1);
-        (moved * scale).store(work_ + column * stride_ + row);
-        Rows::load(process_root_ + column * stride_ + row)
-            .store(work_ + (states_ + column) * stride_ + row);
+      Real* moved = work_ + column * stride();
+      transform(factors_ + column * stride(), column + 1, scales[column], moved);
+      const std::size_t end = smaller(states_ - column + overhang_, states_);
+      for (std::size_t row = 0; row < end; row += kRows) {
+        Rows::load(process_root_ + column * stride() + row).store(moved + states_ * stride() + row);
       }
     }
     orthogonalise(true);
+  }
+
+  // Writes `scale` times A times a vector of `count` numbers, in whole blocks. Those that must come
+  // out as zeros are left alone.
+  void transform(const Real* vector, std::size_t count, Real scale, Real* result) const {
+    in_tiles<kRows, kTile>(0, smaller(count + band_, stride()), [&](std::size_t row, auto blocks) {
+      const auto sums = weighted_sums<kRows, blocks>(vector, 1, transition_ + row, stride(),
+                                                     first_entry(row), count);
+      unrolled<blocks>([&](std::size_t block) {
+        (sums.values[block] * scale).store(result + row + block * kRows);
+      });
+    });
   }
 
   // `present` is 1 for each output that was measured, and 0 for each that is missing.
@@ -102,68 +121,12 @@ class KalmanCovariance {
     }
   }
 
-  // Takes in the outputs that were present at the last `decorrelate`.
-  void correct() {
-    for (std::size_t output = 0; output < outputs_; ++output) {
-      absorb(output);
-    }
-  }
-
-  // For the mean's update, per output. The gain is to be multiplied by the precision.
-  [[nodiscard]] const Real* row(std::size_t output) const { return rows_ + output * stride_; }
-  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * stride_; }
-  [[nodiscard]] const Real* mixing(std::size_t output) const { return mixing_ + output * outputs_; }
-  [[nodiscard]] Real precision(std::size_t output) const { return precisions_[output]; }
-  // The variance of the noise that goes with `row`.
-  [[nodiscard]] Real noise(std::size_t output) const { return noises_[output]; }
-
- private:
-  static constexpr std::size_t kRows = side_by_side<Real>();
-  static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 1e-13;
-  using Rows = Block<Real, kRows>;
-
-  static constexpr std::size_t padded(std::size_t states) {
-    return (states + kRows - 1) / kRows * kRows;
-  }
-
-  // In a row of A, and in all rows below it.
-  [[nodiscard]] std::size_t first_entry(std::size_t row) const {
-    return row > band_ ? row - band_ : 0;
-  }
-
-  // Gram-Schmidt on the columns of the work matrix, from the last one back. Each ends as exact
-  // zeros, so whole blocks can be worked on. Leading zeros, as a triangular A leaves, are skipped.
-  void orthogonalise(bool with_noise) {
-    for (std::size_t column = states_; column-- > 0;) {
-      const std::size_t end =
-          with_noise ? 2 * states_ - (column > overhang_ ? column - overhang_ : 0) : states_;
-      const Real* pivot = work_ + column;
-      std::size_t first = with_noise ? first_entry(column) : 0;
-      while (first < column && !any_of(pivot[first * stride_] != 0)) {
-        ++first;
-      }
-      Real* entries = factors_ + column * stride_;
-      for (std::size_t row = 0; row <= column; row += kRows) {
-        weighted_sum<kRows>(pivot, stride_, work_ + row, stride_, first, end).store(entries + row);
-      }
-      variances_[column] = entries[column];
-      const Real divisor = choose(entries[column] > 0, entries[column], Real(1));
-      for (std::size_t row = 0; row <= column; row += kRows) {
-        const Rows shares = Rows::load(entries + row) / divisor;
-        shares.store(entries + row);
-        for (std::size_t index = first; index < end; ++index) {
-          Real* values = work_ + index * stride_ + row;
-          (Rows::load(values) - shares * pivot[index * stride_]).store(values);
-        }
-      }
-    }
-  }
-
-  // One row of the noise's L D Lᵀ factors, over the outputs that are present.
+  // One row of the noise's L D Lᵀ factors, over the outputs that are present. It serves to renew an
+  // output whose presence has changed and, if the noise is correlated, each that follows.
   template <typename Scalar>
   void decorrelate_output(const LinearModel<Scalar>& model, const Real* present,
                           std::size_t output) {
-    Real* row = rows_ + output * stride_;
+    Real* row = rows_ + output * stride();
     for (std::size_t state = 0; state < states_; ++state) {
       row[state] = present[output] * Real(model.c[output * states_ + state]);
     }
@@ -179,10 +142,126 @@ class KalmanCovariance {
       noise -= weights[earlier] * shared;
     }
     for (std::size_t state = 0; model.correlated && state < states_; ++state) {
-      row[state] = -rounded_sum(-row[state], weights, rows_ + state, stride_, output);
+      row[state] = -rounded_sum(-row[state], weights, rows_ + state, stride(), output);
     }
     const Real own = static_cast<Real>(kRounding) * Real(model.noise[output * outputs_ + output]);
-    noises_[output] = choose(noise > own, noise, Real(0));
+    // A missing reading is given noise, so that it does not take the slow route of an exact one.
+    noises_[output] = choose(noise > own, noise, Real(1) - present[output]);
+    present_[output] = present[output];
+  }
+
+  // Takes in the outputs that were present at the last `decorrelate`.
+  void correct() {
+    for (std::size_t output = 0; output < outputs_; ++output) {
+      absorb(output);
+    }
+  }
+
+  // The same for one output. Call it for one after another.
+  void absorb(std::size_t output) {
+    if (!any_of(present_[output] > 0)) {
+      precisions_[output] = Real(0);
+      return;
+    }
+    in_tiles<kRows, kTile>(0, stride(), [&](std::size_t first, auto blocks) {
+      see_rows<blocks>(first, row(output) + first);
+    });
+    precisions_[output] = present_[output] * shrink_variances(output);
+    in_tiles<kRows, kTile>(0, stride(), [&](std::size_t first, auto blocks) {
+      correct_rows<blocks>(first, gains_ + output * stride() + first);
+    });
+  }
+
+  // How many numbers a mean must have. Any past the states must be zeros.
+  [[nodiscard]] std::size_t mean_size() const { return kStride > 0 ? kStride : states_; }
+
+  // For the mean's update, per output. The gain is to be multiplied by the precision.
+  [[nodiscard]] const Real* row(std::size_t output) const { return rows_ + output * stride(); }
+  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * stride(); }
+  [[nodiscard]] const Real* mixing(std::size_t output) const { return mixing_ + output * outputs_; }
+  [[nodiscard]] Real precision(std::size_t output) const { return precisions_[output]; }
+  // The variance of the noise that goes with `row`.
+  [[nodiscard]] Real noise(std::size_t output) const { return noises_[output]; }
+
+ private:
+  static constexpr std::size_t kRows = side_by_side<Real>();
+  static constexpr std::size_t kTile = kStride > 0 ? kStride / kRows : kTileBlocks<Real>;
+  static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 1e-13;
+  static constexpr double kLeastVariance = sizeof(Real) < sizeof(double) ? 1e-37 : 1e-307;
+  using Rows = Block<Real, kRows>;
+
+  static constexpr std::size_t padded(std::size_t states) {
+    return (states + kRows - 1) / kRows * kRows;
+  }
+
+  [[nodiscard]] std::size_t stride() const { return kStride > 0 ? kStride : stride_; }
+
+  // Zero for a variance so small that its inverse could overflow.
+  static Real inverse_of(const Real& variance) {
+    const auto usable = variance > static_cast<Real>(kLeastVariance);
+    return choose(usable, reciprocal(choose(usable, variance, Real(1))), Real(0));
+  }
+
+  // √D, in scratch memory.
+  const Real* write_scales() {
+    for (std::size_t row = 0; row < stride(); row += kRows) {
+      Rows::load(variances_ + row).square_roots().store(weighted_ + row);
+    }
+    return weighted_;
+  }
+
+  // In a row of A, and in all rows below it.
+  [[nodiscard]] std::size_t first_entry(std::size_t row) const {
+    return row > band_ ? row - band_ : 0;
+  }
+
+  // Gram-Schmidt on the columns of the work matrix, from the last one back. Each ends as exact
+  // zeros, so whole blocks can be worked on. Leading zeros, as a triangular A leaves, are skipped.
+  void orthogonalise(bool with_noise) {
+    for (std::size_t column = states_; column-- > 0;) {
+      const std::size_t end =
+          with_noise ? 2 * states_ - (column > overhang_ ? column - overhang_ : 0) : states_;
+      const Real* pivot = work_ + column;
+      std::size_t first = with_noise ? first_entry(column) : 0;
+      while (first < column && !any_of(pivot[first * stride()] != 0)) {
+        ++first;
+      }
+      Real* entries = factors_ + column * stride();
+      in_tiles<kRows, kTile>(0, column + 1, [&](std::size_t row, auto blocks) {
+        const auto sums =
+            weighted_sums<kRows, blocks>(pivot, stride(), work_ + row, stride(), first, end);
+        unrolled<blocks>(
+            [&](std::size_t block) { sums.values[block].store(entries + row + block * kRows); });
+      });
+      variances_[column] = entries[column];
+      eliminate(column, first, end);
+    }
+  }
+
+  // Turns a column's products with those before it into shares of it, and takes these off them.
+  void eliminate(std::size_t column, std::size_t first, std::size_t end) {
+    Real* entries = factors_ + column * stride();
+    const Real variance = entries[column];
+    // A block is divided, which makes the column's own share exactly 1. Several units' divisions
+    // would queue up.
+    const Real scale = kRows == 1 ? inverse_of(variance) : choose(variance > 0, variance, Real(1));
+    in_tiles<kRows, kTile>(0, column, [&](std::size_t row, auto blocks) {
+      const auto shares = Block<Rows, blocks>::of([&](std::size_t block) {
+        const Rows products = Rows::load(entries + row + block * kRows);
+        return kRows == 1 ? products * scale : products / scale;
+      });
+      unrolled<blocks>(
+          [&](std::size_t block) { shares.values[block].store(entries + row + block * kRows); });
+      for (Real* line = work_ + first * stride(); line != work_ + end * stride();
+           line += stride()) {
+        const Rows pivot = Rows::repeated(line[column]);
+        unrolled<blocks>([&](std::size_t block) {
+          Real* values = line + row + block * kRows;
+          (Rows::load(values) - shares.values[block] * pivot).store(values);
+        });
+      }
+    });
+    entries[column] = is_positive(variance);
   }
 
   // start + Σ left[k] right[k × stride], or zero if that is only the rounding of its terms. A
@@ -200,58 +279,99 @@ class KalmanCovariance {
                   start);
   }
 
-  // A row times the block of U's columns from `first` on.
-  Rows seen_by(const Real* row, std::size_t first) const {
-    auto sums = Block<Rows, kRows>::of([](std::size_t) { return Rows::zeros(); });
-    for (std::size_t top = 0; top <= first; top += kRows) {
-      const Real* columns = factors_ + first * stride_ + top;
-      sums = Block<Rows, kRows>::of([&](std::size_t index) {
-        return sums.values[index] + Rows::load(row + top) * Rows::load(columns + index * stride_);
-      });
+  // Calls `function` on each block of U's columns that a tile of its rows reaches, with the number
+  // of the tile's blocks that are not below the diagonal there.
+  template <std::size_t kBlocks, typename Function>
+  void across(std::size_t first, const Function& function) const {
+    unrolled<kBlocks>([&](auto block) {
+      function(first + block * kRows, std::integral_constant<std::size_t, block() + 1>());
+    });
+    for (std::size_t column = first + kBlocks * kRows; column < stride(); column += kRows) {
+      function(column, std::integral_constant<std::size_t, kBlocks>());
     }
-    return Rows::totals(sums.values);
   }
 
-  void absorb(std::size_t output) {
-    Real variance = noises_[output];
-    const auto exact = variance <= 0;
-    for (std::size_t first = 0; first < stride_; first += kRows) {
-      Rows seen = seen_by(row(output), first);
-      if (any_of(exact)) {
-        seen = Rows::of([&](std::size_t index) {
-          const Real* column = factors_ + (first + index) * stride_;
-          return choose(exact, rounded_sum(0, row(output), column, 1, states_),
-                        Real(seen.values[index]));
+  // Sums up in `pulls_` what an output sees of each column of U, from some more of its rows.
+  template <std::size_t kBlocks>
+  void see_rows(std::size_t first, const Real* row) {
+    const auto weights = Block<Rows, kBlocks>::of(
+        [&](std::size_t block) { return Rows::load(row + block * kRows); });
+    const Real* entries = factors_ + first * stride() + first;
+    across<kBlocks>(first, [&](std::size_t column, auto blocks) {
+      const auto sums = Block<Rows, kRows>::of([&](std::size_t) {
+        Rows sum = weights.values[0] * Rows::load(entries);
+        unrolled<blocks - 1>([&](std::size_t block) {
+          sum = sum + weights.values[block + 1] * Rows::load(entries + (block + 1) * kRows);
         });
-      }
-      const Rows weighted = seen * Rows::load(variances_ + first);
+        entries += stride();
+        return sum;
+      });
+      const Rows seen = Rows::totals(sums.values);
+      (first == 0 ? seen : seen + Rows::load(pulls_ + column)).store(pulls_ + column);
+    });
+  }
+
+  // The first half of Bierman's update, which corrects D. Returns the reading's precision.
+  Real shrink_variances(std::size_t output) {
+    Real variance = noises_[output];
+    Real inverse = kRows == 1 ? inverse_of(variance) : Real(0);
+    const bool any_exact = any_of(variance <= static_cast<Real>(kLeastVariance));
+    if (any_exact) {
+      drop_rounding(output);
+    }
+    for (std::size_t first = 0; first < stride(); first += kRows) {
+      const Rows seen = Rows::load(pulls_ + first);
+      const Rows own = Rows::load(variances_ + first);
+      const Rows weighted = seen * own;
       const Rows gained = weighted * seen;
-      Real sums[kRows + 1];
-      sums[0] = variance;
-      for (std::size_t index = 0; index < kRows; ++index) {
-        sums[index + 1] = variance += gained.values[index];
-      }
-      const Rows before = Rows::of([&](std::size_t index) { return sums[index]; });
-      const Rows after = Rows::of([&](std::size_t index) { return sums[index + 1]; });
-      // A variance of zero has seen nothing uncertain, and leaves the factors as they are.
-      const Rows idle = after.one_where_zero();
-      (Rows::load(variances_ + first) * ((before + idle) / (after + idle)))
-          .store(variances_ + first);
-      (seen / (before + before.one_where_zero())).store(pulls_ + first);
+      const Rows after = gained.running_totals(variance);
+      const Rows before = after.preceded_by(variance);
       weighted.store(weighted_ + first);
-    }
-    precisions_[output] = reciprocal_or_zero(variance);
-    for (std::size_t first = 0; first < stride_; first += kRows) {
-      Rows gain = Rows::zeros();
-      for (std::size_t column = first; column < states_; ++column) {
-        Real* place = factors_ + column * stride_ + first;
-        const Rows entries = Rows::load(place);
-        const Rows corrected = entries - gain * pulls_[column];
-        gain = gain + entries * weighted_[column];
-        corrected.store(place);
+      variance = after.values[kRows - 1];
+      if constexpr (kRows == 1) {
+        // Several units' divisions would queue up, so one serves both quotients.
+        (seen * inverse).store(pulls_ + first);
+        inverse = any_exact ? inverse_of(variance) : reciprocal(variance);
+        const Real kept = before.total() * inverse;
+        (own * (any_exact ? choose(inverse > 0, kept, Real(1)) : kept)).store(variances_ + first);
+      } else if (any_exact) {
+        // A variance of zero has seen nothing uncertain, and leaves the factors as they are.
+        const Rows idle = after.one_where_zero();
+        (seen / (before + before.one_where_zero())).store(pulls_ + first);
+        (own * ((before + idle) / (after + idle))).store(variances_ + first);
+      } else {
+        (seen / before).store(pulls_ + first);
+        (own * (before / after)).store(variances_ + first);
       }
-      gain.store(gains_ + output * stride_ + first);
     }
+    return kRows == 1 ? inverse : reciprocal_or_zero(variance);
+  }
+
+  FDIKIT_SELDOM void drop_rounding(std::size_t output) {
+    for (std::size_t column = 0; column < states_; ++column) {
+      const Real seen = rounded_sum(0, row(output), factors_ + column * stride(), 1, column + 1);
+      pulls_[column] = choose(noises_[output] <= 0, seen, pulls_[column]);
+    }
+  }
+
+  // The second half, for some rows of U and of the gain.
+  template <std::size_t kBlocks>
+  void correct_rows(std::size_t first, Real* gain) {
+    auto gains = Block<Rows, kBlocks>::of([](std::size_t) { return Rows::zeros(); });
+    Real* place = factors_ + first * stride() + first;
+    across<kBlocks>(first, [&](std::size_t column, auto blocks) {
+      unrolled<kRows>([&](std::size_t index) {
+        const Rows pull = Rows::repeated(pulls_[column + index]);
+        const Rows weight = Rows::repeated(weighted_[column + index]);
+        unrolled<decltype(blocks)::value>([&](std::size_t block) {
+          const Rows entries = Rows::load(place + block * kRows);
+          (entries - gains.values[block] * pull).store(place + block * kRows);
+          gains.values[block] = gains.values[block] + entries * weight;
+        });
+        place += stride();
+      });
+    });
+    unrolled<kBlocks>([&](std::size_t block) { gains.values[block].store(gain + block * kRows); });
   }
 
   // Square matrices are held by columns. All vectors are padded with zeros to whole blocks.
@@ -272,6 +392,7 @@ class KalmanCovariance {
   Real* mixing_;
   Real* noises_;
   Real* precisions_;
+  Real* present_;
 };
 
 // `next` must not be `mean`.
@@ -279,32 +400,52 @@ template <typename Scalar, typename Value>
 void predict_mean(const LinearModel<Scalar>& model, const Value* mean, const Value* inputs,
                   Value* next) {
   for (std::size_t state = 0; state < model.states; ++state) {
-    next[state] = dot(model.a + state * model.states, mean, model.states) +
-                  dot(model.b + state * model.inputs, inputs, model.inputs);
+    next[state] = short_dot(model.a + state * model.states, mean, model.states) +
+                  short_dot(model.b + state * model.inputs, inputs, model.inputs);
+  }
+}
+
+// The same for a mean of the covariance's own type. `next` must have room for whole blocks.
+template <typename Scalar, typename Real, std::size_t kStride>
+void predict_mean(const LinearModel<Scalar>& model,
+                  const KalmanCovariance<Real, kStride>& covariance, const Real* mean,
+                  const Real* inputs, Real* next) {
+  covariance.transform(mean, model.states, Real(1), next);
+  for (std::size_t state = 0; model.inputs > 0 && state < model.states; ++state) {
+    next[state] += short_dot(model.b + state * model.inputs, inputs, model.inputs);
   }
 }
 
 // Takes off a reading the commands' direct effect, and the noise that it shares with the readings
 // before it, which must have been through this.
-template <typename Scalar, typename Real, typename Value>
-void decorrelate_reading(const LinearModel<Scalar>& model, const KalmanCovariance<Real>& covariance,
+template <typename Scalar, typename Covariance, typename Value>
+void decorrelate_reading(const LinearModel<Scalar>& model, const Covariance& covariance,
                          const Value* inputs, std::size_t output, Value* readings) {
-  readings[output] -= dot(model.d + output * model.inputs, inputs, model.inputs);
+  readings[output] -= short_dot(model.d + output * model.inputs, inputs, model.inputs);
   if (model.correlated) {
     readings[output] -= dot(covariance.mixing(output), readings, output);
   }
 }
 
-// Follows `KalmanCovariance::correct`. Missing readings must be zero, and `readings` is
-// overwritten. Each innovation has variance 1 / precision, and is independent of the others.
-template <typename Scalar, typename Real, typename Value>
-void correct_mean(const LinearModel<Scalar>& model, const KalmanCovariance<Real>& covariance,
+// Follows `KalmanCovariance::absorb`. Missing readings must be zero, and `readings` is
+// overwritten. Returns the innovation, which has variance 1 / precision and is independent of the
+// other outputs'.
+template <typename Scalar, typename Covariance, typename Value>
+Value absorb_reading(const LinearModel<Scalar>& model, const Covariance& covariance,
+                     const Value* inputs, std::size_t output, Value* readings, Value* mean) {
+  decorrelate_reading(model, covariance, inputs, output, readings);
+  const std::size_t size = covariance.mean_size();
+  const Value innovation = readings[output] - short_dot(covariance.row(output), mean, size);
+  short_add_scaled(covariance.precision(output) * innovation, covariance.gain(output), size, mean);
+  return innovation;
+}
+
+// The same for all outputs, after `KalmanCovariance::correct`.
+template <typename Scalar, typename Covariance, typename Value>
+void correct_mean(const LinearModel<Scalar>& model, const Covariance& covariance,
                   const Value* inputs, Value* readings, Value* mean, Value* innovations) {
   for (std::size_t output = 0; output < model.outputs; ++output) {
-    decorrelate_reading(model, covariance, inputs, output, readings);
-    innovations[output] = readings[output] - dot(covariance.row(output), mean, model.states);
-    add_scaled(covariance.precision(output) * innovations[output], covariance.gain(output),
-               model.states, mean);
+    innovations[output] = absorb_reading(model, covariance, inputs, output, readings, mean);
   }
 }
 

@@ -84,24 +84,31 @@ Moments<Real> tail_moments(Real near, Real width, Condition two_sided) {
   return {near + first, second - first * first};
 }
 
+// Twice a standard normal's mass beyond `point`. The second argument is exp(−point² / 2), for a
+// type that brings its own function and would otherwise work that out again.
+template <typename Real>
+Real twice_tail(const Real& point, const Real&) {
+  using std::erfc;
+  return erfc(point * static_cast<Real>(0.7071067811865476));
+}
+
 template <typename Real, typename Condition>
 Moments<Real> central_moments(Real near, Real far, Real decay, Condition two_sided) {
-  using std::erfc;
   using std::exp;
   using std::expm1;
-  const Real root_half = static_cast<Real>(0.7071067811865476);
-  // Twice the density and twice the mass.
-  const Real density = static_cast<Real>(0.7978845608028654) * exp(-near * near / 2);
-  Real mass = erfc(near * root_half);
+  const Real bell = exp(-near * near / 2);
+  Real mass = twice_tail(near, bell);
   Real fall = 1;
   Real edges = near;
   if (any_of(two_sided)) {
-    mass -= choose(two_sided, erfc(far * root_half), Real(0));
     fall = choose(two_sided, -expm1(-decay), fall);
+    mass -= choose(two_sided, twice_tail(far, bell * (1 - fall)), Real(0));
     edges -= choose(two_sided, far * (1 - fall), Real(0));
   }
-  const Real mean = density * fall / mass;
-  return {mean, 1 + density * edges / mass - mean * mean};
+  // Of the cut distribution, at the near bound.
+  const Real density = static_cast<Real>(0.7978845608028654) * bell / mass;
+  const Real mean = density * fall;
+  return {mean, 1 + density * edges - mean * mean};
 }
 
 }  // namespace detail

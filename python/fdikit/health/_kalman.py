@@ -61,6 +61,28 @@ class Estimates:
     final: "ConstrainedKalman" = field(repr=False)
 
 
+class _ExpandedDeviations:
+    """Turns a view that repeats one unit's deviations into a whole array, when it is first read.
+
+    A large fleet's copies of them would take half as long again as its means.
+    """
+
+    def __set__(self, estimates: Estimates, std: Array) -> None:
+        vars(estimates)["std"] = std
+
+    def __get__(self, estimates: Estimates | None, owner: type | None = None) -> object:
+        if estimates is None:
+            return self
+        std = vars(estimates)["std"]
+        if isinstance(std, np.ndarray) and not std.flags.writeable and 0 in std.strides:
+            std = vars(estimates)["std"] = std.copy()
+        return std
+
+
+# Inside the class it would be taken for the field's default.
+Estimates.std = _ExpandedDeviations()  # type: ignore[assignment, misc]
+
+
 class ConstrainedKalman:
     """A Kalman filter whose estimates respect bounds.
 
@@ -421,11 +443,11 @@ class ConstrainedKalman:
     ) -> Estimates:
         every = whole_number(every, "every", 1)
         outputs = Outputs.empty(readings.y, len(self._record.model.A), every, **wanted)
-        state = run_filter(self._record, readings, rows, lower, upper, outputs)
+        state, std = run_filter(self._record, readings, rows, lower, upper, outputs)
         units = slice(None) if readings.fleet else 0
         return Estimates(
             outputs.mean[units],
-            outputs.std[units],
+            std[units],
             None if outputs.covariance is None else outputs.covariance[units],
             np.arange(every - 1, readings.y.shape[1], every),
             None if outputs.innovations is None else outputs.innovations[units],

@@ -122,10 +122,13 @@ def run_filter(
     lower: ArrayLike | None,
     upper: ArrayLike | None,
     outputs: Outputs,
-) -> UnitStates:
-    """Fill `outputs`, and return the states after the last sample."""
+) -> tuple[UnitStates, Array]:
+    """Fill `outputs`. Return the states after the last sample, and the deviations.
+
+    Where all units have the same deviations, those may be a view that repeats the first unit's.
+    """
     units, samples, _ = readings.y.shape
-    state = record.state.copies(units, samples)
+    state, std = record.state.copies(units, samples), outputs.std
     if callable(rows):
         count = CurvedBounds.count(rows, record.state.means[0])
         bounds = checked_bounds(lower, upper, np.ones((count, 1)), units, samples)
@@ -137,10 +140,11 @@ def run_filter(
         matrix = checked_rows(rows, len(record.model.A), bounded)
         low, high = map(np.ascontiguousarray, checked_bounds(lower, upper, matrix, units, samples))
         data = _Data(readings.u, readings.y, matrix, low, high)
-        _advance(record, record.options, data, state, outputs, 0, samples)
+        if _advance(record, record.options, data, state, outputs, 0, samples, std_once=True):
+            std = np.broadcast_to(std[0].copy(), std.shape)
     if not (np.isfinite(state.means).all() and np.isfinite(state.roots).all()):
         raise _overflow()
-    return state
+    return state, std
 
 
 def run_unconstrained(record: FilterRecord, readings: Readings) -> tuple[UnitStates, float]:
@@ -161,11 +165,14 @@ def _advance(
     outputs: Outputs,
     first: int,
     end: int,
-) -> None:
+    *,
+    std_once: bool = False,
+) -> bool:
+    """Return whether only the first unit's deviations were written, which `std_once` allows."""
     if first == end or not len(data.y):
-        return
+        return False
     started = record.state.samples + first > 0
-    failed = _core.filter_fleet(
+    failed, written_once = _core.filter_fleet(
         record.model,
         options,
         data,
@@ -176,6 +183,7 @@ def _advance(
         outputs.every,
         started,
         outputs.smoothed,
+        std_once,
     )
     if max(failed) >= 0:
         sample, unit = min((sample, unit) for unit, sample in enumerate(failed) if sample >= 0)
@@ -183,6 +191,7 @@ def _advance(
             f"no point meets all the bounds at {_place(sample, unit, len(data.y))}: check them "
             "for contradictions"
         )
+    return written_once
 
 
 def _unbounded(record: FilterRecord, readings: Readings) -> _Data:
