@@ -28,6 +28,13 @@ def each_vector_width(request):
     _core.allow_wide_vectors(True)
 
 
+@pytest.fixture(params=_core.instruction_sets())
+def each_instruction_set(request):
+    _core.use_instruction_set(request.param)
+    yield
+    _core.allow_wide_vectors(True)
+
+
 @pytest.fixture(scope="session")
 def mast():
     return MiniMastScenario()

@@ -180,6 +180,8 @@ def test_a_copied_stream_continues_from_any_sample(mast, valve_monitor):
         ),
     ):
         stream, hopping = watcher.stream(), watcher.stream()
+        for one in (stream, hopping):
+            one._running.record_peaks()
         for row, sample in enumerate(zip(log.u, log.y, strict=True)):
             assert hopping.step(*sample) == stream.step(*sample)
             hopping = duplicates(hopping)[row % 2] if row % 3 == 0 else hopping

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstring>
 #include <mutex>
 #include <type_traits>
 #include <vector>
@@ -25,19 +26,55 @@ host::Signals view_for(const FrontEndConfig<double>& config, const Array& u, con
   return view_signals(u, y);
 }
 
-// The lock is for calls made while `run` has released the GIL. No holder of the lock ever waits
-// for the GIL.
+// Copies one sample, if it comes in a form that needs no checks: an array or a list of floats.
+bool read_plain(const py::handle& given, std::vector<double>& values) {
+  PyObject* object = given.ptr();
+  const auto count = static_cast<py::ssize_t>(values.size());
+  // A subclass, such as a masked array, may mean something else.
+  if (Py_TYPE(object) == py::detail::npy_api::get().PyArray_Type_) {
+    const auto array = py::reinterpret_borrow<py::array>(given);
+    if (array.ndim() != 1 || array.size() != count || !py::isinstance<py::array_t<double>>(array)) {
+      return false;
+    }
+    const auto* bytes = static_cast<const char*>(array.data());
+    for (py::ssize_t index = 0; index < count; ++index) {
+      std::memcpy(values.data() + index, bytes + index * array.strides(0), sizeof(double));
+    }
+    return true;
+  }
+  if (!PyList_CheckExact(object) || PyList_GET_SIZE(object) != count) {
+    return given.is_none() && count == 0;
+  }
+  for (py::ssize_t index = 0; index < count; ++index) {
+    PyObject* item = PyList_GET_ITEM(object, index);
+    if (PyFloat_Check(item) == 0) {
+      return false;
+    }
+    values.data()[index] = PyFloat_AS_DOUBLE(item);
+  }
+  return true;
+}
+
+// The lock is for calls made while another has released the GIL. Only `run` may wait for the GIL
+// while it holds the lock, to look for Ctrl-C, and its monitor is no user's stream.
 template <typename Core, typename Config>
 class RunningMonitor {
  public:
   explicit RunningMonitor(const py::object& parameters)
-      : config_(read_config<Config>(parameters, fields_)), run_(config_) {}
+      : config_(read_config<Config>(parameters, fields_)),
+        run_(config_),
+        u_(front_end_of(config_).inputs),
+        y_(front_end_of(config_).outputs) {}
 
-  py::tuple step(const Array& u, const Array& y) {
-    require_shape(u, {front_end_of(config_).inputs}, "u");
-    require_shape(y, {front_end_of(config_).outputs}, "y");
-    const Status status = locked([&] { return step_once(u.data(), y.data()); });
-    return py::make_tuple(status.alarm, status.component, status.no_data);
+  // Returns the alarm in bit 0, no data in bit 1, and the component plus one above them. Returns
+  // −1, and does nothing, unless both are plain samples.
+  int step(const py::handle& u, const py::handle& y) {
+    const std::scoped_lock lock(mutex_);
+    if (!read_plain(u, u_) || !read_plain(y, y_)) {
+      return -1;
+    }
+    const Status status = run_.step(u_.data(), y_.data());
+    return 4 * (status.component + 1) + (status.no_data ? 2 : 0) + (status.alarm ? 1 : 0);
   }
 
   // From here to `run_and_rebuild`, the calls are for a parity monitor.
@@ -70,7 +107,7 @@ class RunningMonitor {
       const py::gil_scoped_release release;
       locked([&] {
         for (std::size_t row = 0; row < signals.rows; ++row) {
-          step_once(signals.u_row(row), signals.y_row(row));
+          run_.step(signals.u_row(row), signals.y_row(row));
           target[row] = run_.core().rebuilt(component, age);
         }
       });
@@ -78,15 +115,20 @@ class RunningMonitor {
     return values;
   }
 
-  Buffer run(const Array& u, const Array& y) {
+  // See MonitorRun::run.
+  std::size_t run(const Array& u, const Array& y, Buffer& energy, Buffer& level,
+                  std::size_t most_steps) {
     const host::Signals signals = view_for(front_end_of(config_), u, y);
-    Buffer traces = empty({2, signals.rows});
-    double* energy = traces.mutable_data();
-    {
-      const py::gil_scoped_release release;
-      locked([&] { run_.run(signals, energy, energy + signals.rows); });
-    }
-    return traces;
+    require_shape(energy, {signals.rows}, "energy");
+    require_shape(level, {signals.rows}, "level");
+    double* energies = energy.mutable_data();
+    double* levels = level.mutable_data();
+    const py::gil_scoped_release release;
+    return locked([&] { return run_.run(signals, energies, levels, most_steps); });
+  }
+
+  void record_peaks() {
+    locked([&] { run_.record_peaks(); });
   }
 
   void mark_gap() {
@@ -131,6 +173,9 @@ class RunningMonitor {
         peaks.width());
   }
 
+  // The numbers that a snapshot starts with.
+  [[nodiscard]] std::size_t memory_size() const { return run_.memory_size(); }
+
   py::bytes snapshot() {
     host::Snapshot snapshot;
     locked([&] { run_.each_state(snapshot); });
@@ -143,13 +188,6 @@ class RunningMonitor {
   }
 
  private:
-  Status step_once(const double* u, const double* y) {
-    const FrontEndConfig<double>& channels = front_end_of(config_);
-    double energy = 0;
-    double level = 0;
-    return run_.run({u, y, 1, channels.inputs, channels.outputs}, &energy, &level);
-  }
-
   template <typename Test>
   std::vector<std::size_t> channels_where(Test test) {
     std::vector<std::size_t> channels;
@@ -173,6 +211,8 @@ class RunningMonitor {
   Fields<double> fields_;
   Config config_;
   host::MonitorRun<Core> run_;
+  std::vector<double> u_;
+  std::vector<double> y_;
   std::mutex mutex_;
 };
 
@@ -182,7 +222,9 @@ py::class_<Running> bind_running(py::module_& module, const char* name) {
   return py::class_<Running>(module, name)
       .def(py::init<const py::object&>(), arg("parameters"))
       .def("step", &Running::step, arg("u"), arg("y"))
-      .def("run", &Running::run, arg("u"), arg("y"))
+      .def("run", &Running::run, arg("u"), arg("y"), arg("energy").noconvert(),
+           arg("level").noconvert(), arg("most_steps"))
+      .def("record_peaks", &Running::record_peaks)
       .def("mark_gap", &Running::mark_gap)
       .def("events", &Running::events, arg("first"))
       .def("no_data", &Running::no_data)
@@ -192,6 +234,7 @@ py::class_<Running> bind_running(py::module_& module, const char* name) {
       .def("silent", &Running::silent)
       .def("outside", &Running::outside)
       .def("peaks", &Running::peaks)
+      .def("memory_size", &Running::memory_size)
       .def("snapshot", &Running::snapshot)
       .def("restore", &Running::restore, arg("snapshot"));
 }

@@ -13,6 +13,10 @@ add_library(fdikit_host STATIC
   network_training.cpp
   operation_counts.cpp
   predictor_training.cpp
+  quiet/hand_over.cpp
+  quiet/packed_plan.cpp
+  quiet/quiet_run.cpp
+  quiet/trial.cpp
   satellite.cpp
   simulate.cpp
   state_order.cpp
@@ -31,6 +35,7 @@ function(fdikit_add_vector_kernels target set width)
     "${PROJECT_SOURCE_DIR}/cpp/src/fourier_kernels.cpp"
     "${PROJECT_SOURCE_DIR}/cpp/src/vector_kernels.cpp")
   target_link_libraries(fdikit_${set} PRIVATE fdikit::core)
+  target_include_directories(fdikit_${set} PRIVATE "${PROJECT_SOURCE_DIR}/cpp/src")
   target_compile_definitions(fdikit_${set} PRIVATE FDIKIT_SET=${set} FDIKIT_WIDTH=${width})
   if(NOT MSVC)
     target_compile_options(fdikit_${set} PRIVATE -ffp-contract=fast ${ARGN})
@@ -39,7 +44,7 @@ function(fdikit_add_vector_kernels target set width)
 endfunction()
 
 fdikit_add_vector_kernels(fdikit_host baseline 2)
-target_sources(fdikit_baseline PRIVATE fleet_batch.cpp)
+target_sources(fdikit_baseline PRIVATE fleet_batch.cpp quiet/block_kernel.cpp)
 if(NOT MSVC)
   # Its loops are unrolled by hand, so -O3 would only take half as long again to compile.
   set_property(SOURCE fleet_batch.cpp APPEND PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
@@ -54,9 +59,9 @@ check_cxx_source_compiles("
   int main() { return __builtin_cpu_supports(\"avx512f\"); }" FDIKIT_X86_SETS)
 if(FDIKIT_X86_SETS)
   fdikit_add_vector_kernels(fdikit_host avx2 4 -mavx2 -mfma)
-  target_sources(fdikit_avx2 PRIVATE fleet_batch.cpp)
+  target_sources(fdikit_avx2 PRIVATE fleet_batch.cpp quiet/block_kernel.cpp)
   fdikit_add_vector_kernels(fdikit_host avx512 8 -mavx512f -mavx512dq -mavx512vl -mfma)
-  target_sources(fdikit_avx512 PRIVATE fleet_batch.cpp)
+  target_sources(fdikit_avx512 PRIVATE fleet_batch.cpp quiet/block_kernel.cpp)
   # It keeps the compiler's own vectors to four numbers, which suits a filter's short loops.
   set_property(SOURCE fleet_batch.cpp APPEND PROPERTY COMPILE_OPTIONS -mtune=skylake-avx512)
   target_compile_definitions(fdikit_host PRIVATE FDIKIT_X86_SETS)

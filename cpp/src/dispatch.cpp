@@ -12,10 +12,11 @@
 
 namespace fdikit::host {
 
-#define FDIKIT_DECLARE_SET(set)        \
-  namespace set {                      \
-  extern const VectorKernels kKernels; \
-  FilterUnits filter_units;            \
+#define FDIKIT_DECLARE_SET(set)            \
+  namespace set {                          \
+  extern const VectorKernels kKernels;     \
+  FilterUnits filter_units;                \
+  extern const quiet::Kernel kQuietKernel; \
   }
 
 FDIKIT_DECLARE_SET(baseline)
@@ -47,12 +48,13 @@ std::string wanted_set() {
 }  // namespace
 
 std::vector<InstructionSet> compiled_sets() {
-  std::vector<InstructionSet> sets{{&baseline::kKernels, baseline::filter_units, true}};
+  std::vector<InstructionSet> sets{
+      {&baseline::kKernels, baseline::filter_units, &baseline::kQuietKernel, true}};
 #ifdef FDIKIT_X86_SETS
   __builtin_cpu_init();
-  sets.push_back({&avx2::kKernels, avx2::filter_units,
+  sets.push_back({&avx2::kKernels, avx2::filter_units, &avx2::kQuietKernel,
                   __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")});
-  sets.push_back({&avx512::kKernels, avx512::filter_units,
+  sets.push_back({&avx512::kKernels, avx512::filter_units, &avx512::kQuietKernel,
                   __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
                       __builtin_cpu_supports("avx512vl")});
 #endif

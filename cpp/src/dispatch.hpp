@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "fleet.hpp"
+#include "quiet/plan.hpp"
 #include "vector_kernels.hpp"
 
 namespace fdikit::host {
@@ -13,6 +14,7 @@ namespace fdikit::host {
 struct InstructionSet {
   const VectorKernels* kernels;
   FilterUnits* filter_units;
+  const quiet::Kernel* quiet_kernel;
   bool supported;  // by this CPU and its operating system
 };
 

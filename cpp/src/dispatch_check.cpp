@@ -8,6 +8,7 @@
 
 #include "batch.hpp"
 #include "dispatch.hpp"
+#include "quiet/trial.hpp"
 
 namespace fdikit::host {
 namespace {
@@ -115,6 +116,7 @@ std::vector<double> trial_results(const InstructionSet& set) {
   Numbers results;
   try_windows(*set.kernels, results);
   try_product(*set.kernels, results);
+  quiet::try_kernel(*set.quiet_kernel, results);
   for (const Grouping grouping :
        {Grouping::kAlone, Grouping::kSideBySide, Grouping::kSharing, Grouping::kProducts}) {
     try_fleet(set.filter_units, grouping, results);

@@ -26,11 +26,8 @@ void EventRecorder::record(std::size_t watch, const Status& status, const Naming
     open_.resize(watch + 1);
   }
   std::optional<std::size_t>& open = open_[watch];
-  if (open && (!status.alarm || status.new_event)) {
-    events_[*open].end = row_;
-    open.reset();
-  }
   if (status.new_event) {
+    end_event(open);
     open = events_.size();
     EventRecord& event = events_.emplace_back();
     event.start = row_;

@@ -49,9 +49,19 @@ class EventRecorder {
  public:
   explicit EventRecorder(std::size_t components) : components_(components) {}
 
-  // For each of a monitor's watches in turn, and then `close_row`.
+  // One of these two for each of a monitor's watches in turn, and then `close_row`. This one is
+  // for a watch that has an alarm.
   void record(std::size_t watch, const Status& status, const Naming<double>& naming,
               Diagnosis<double> diagnosis);
+
+  void record_calm(std::size_t watch) {
+    if (watch < open_.size()) {
+      end_event(open_[watch]);
+    }
+  }
+
+  // For rows that follow a quiet one, and have nothing to record either.
+  void pass(std::size_t rows) { row_ += rows; }
 
   // Takes the status of the whole monitor.
   void close_row(const Status& status);
@@ -70,6 +80,13 @@ class EventRecorder {
   }
 
  private:
+  void end_event(std::optional<std::size_t>& open) {
+    if (open) {
+      events_[*open].end = row_;
+      open.reset();
+    }
+  }
+
   void update(EventRecord& event, const Status& status, const Naming<double>& naming) const;
 
   std::size_t components_;

@@ -10,36 +10,74 @@
 namespace fdikit::host {
 namespace {
 
-template <typename Core>
-Status run_rows(MonitorRun<Core>& run, const Signals& signals, double* energy, double* level) {
-  constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
-  Status status{};
-  for (std::size_t row = 0; row < signals.rows; ++row) {
-    status = run.step(signals.u_row(row), signals.y_row(row));
-    energy[row] = status.no_data ? kNan : run.core().energy();
-    level[row] = status.no_data ? kNan : highest_level(run.core());
-  }
-  return status;
-}
-
 #ifdef FDIKIT_WIDE
 template <typename Core>
-FDIKIT_WIDE Status run_wide_rows(MonitorRun<Core>& run, const Signals& signals, double* energy,
-                                 double* level) {
-  return run_rows(run, signals, energy, level);
+FDIKIT_WIDE Status step_wide(Core& core, const double* u, const double* y) {
+  return core.step(u, y);
 }
 #endif
+
+template <typename Core>
+Status step_core(Core& core, const double* u, const double* y) {
+#ifdef FDIKIT_WIDE
+  if (has_wide_vectors()) {
+    return step_wide(core, u, y);
+  }
+#endif
+  return core.step(u, y);
+}
 
 }  // namespace
 
 template <typename Core>
-Status MonitorRun<Core>::run(const Signals& signals, double* energy, double* level) {
-#ifdef FDIKIT_WIDE
-  if (has_wide_vectors()) {
-    return run_wide_rows(*this, signals, energy, level);
+Status MonitorRun<Core>::step(const double* u, const double* y) {
+  const Status status = step_core(core_, u, y);
+  each_watch(core_, status, [&](std::size_t index, const Status& own, const auto& watch) {
+    if (own.alarm) {
+      events_.record(index, own, watch.decision().naming(), watch.diagnosis());
+    } else {
+      events_.record_calm(index);
+    }
+  });
+  events_.close_row(status);
+  if (records_peaks_) {
+    record_peaks_of(status);
   }
-#endif
-  return run_rows(*this, signals, energy, level);
+  return status;
+}
+
+template <typename Core>
+std::size_t MonitorRun<Core>::run(const Signals& signals, double* energy, double* level,
+                                  std::size_t most_steps) {
+  constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
+  std::size_t row = 0;
+  for (std::size_t steps = 1; row < signals.rows; ++steps) {
+    const Status status = step(signals.u_row(row), signals.y_row(row));
+    energy[row] = status.no_data ? kNan : core_.energy();
+    level[row++] = status.no_data ? kNan : highest_level(core_);
+    if (steps >= most_steps) {
+      break;
+    }
+    if constexpr (kHasQuietRun) {
+      const std::size_t rows =
+          quiet_.advance(core_, signals, row, {energy, level, records_peaks_ ? &peaks_ : nullptr});
+      events_.pass(rows);
+      row += rows;
+    }
+  }
+  return row;
+}
+
+template <typename Core>
+void MonitorRun<Core>::record_peaks_of(const Status& status) {
+  peaks_.advance();
+  if (!status.no_data) {
+    peaks_.add_energy(core_.energy());
+    each_decision(core_, [&](const Decision<double>& decision) {
+      peaks_.add_sums(decision.detectors().sums());
+      peaks_.add_shape_levels(decision.shapes().levels());
+    });
+  }
 }
 
 template class MonitorRun<Monitor<double>>;

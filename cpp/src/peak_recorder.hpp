@@ -17,7 +17,7 @@ class PeakRecorder {
   PeakRecorder(std::size_t detectors, std::size_t shape_tests)
       : first_shape_(2 + detectors), columns_(first_shape_ + shape_tests) {}
 
-  // Call once per row, before `add`.
+  // Call once per row, before its statistics are added.
   void advance() {
     if (room_ == 0) {
       open_bin();
@@ -25,15 +25,19 @@ class PeakRecorder {
     --room_;
   }
 
-  void add(double energy, const double* sums, const double* shape_levels) {
-    double* bin = peaks_.data() + peaks_.size() - columns_;
-    bin[0] = std::max(bin[0], energy);
-    bin[1] = std::max(bin[1], -energy);
-    for (std::size_t column = 2; column < columns_; ++column) {
-      const double value =
-          column < first_shape_ ? sums[column - 2] : shape_levels[column - first_shape_];
-      bin[column] = std::max(bin[column], value);
-    }
+  void add_energy(double energy) {
+    const double extremes[] = {energy, -energy};
+    raise(0, extremes, 2);
+  }
+
+  // Of the detectors from `first` on.
+  void add_sums(std::size_t first, const double* sums, std::size_t count) {
+    raise(2 + first, sums, count);
+  }
+
+  void add_sums(const double* sums) { add_sums(0, sums, first_shape_ - 2); }
+  void add_shape_levels(const double* levels) {
+    raise(first_shape_, levels, columns_ - first_shape_);
   }
 
   // Per bin: the highest energy, minus the lowest, each detector's highest sum, then the highest
@@ -49,6 +53,13 @@ class PeakRecorder {
 
  private:
   static constexpr std::size_t kMostBins = 1024;
+
+  void raise(std::size_t column, const double* values, std::size_t count) {
+    double* peaks = peaks_.data() + peaks_.size() - columns_ + column;
+    for (std::size_t index = 0; index < count; ++index) {
+      peaks[index] = std::max(peaks[index], values[index]);
+    }
+  }
 
   void open_bin() {
     if (peaks_.size() >= kMostBins * columns_) {

@@ -32,9 +32,9 @@ fdikit_add_test(test_dispatch fdikit_host)
 # need compiling here only with a compiler that does not build that.
 option(FDIKIT_WHOLE_HOST "Also compile the host's sources that no C++ test runs" OFF)
 if(NOT SKBUILD)
-  file(GLOB not_run "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
+  file(GLOB_RECURSE not_run "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
   list(FILTER not_run EXCLUDE REGEX
-    "/((batch|dispatch|threads)[a-z_]*|[a-z]+_filter|[a-z]+_kernels|fleet_batch)\\.cpp$")
+    "/((batch|dispatch|threads)[a-z_]*|[a-z]+_filter|[a-z]+_kernels?|fleet_batch|trial)\\.cpp$")
   if(NOT FDIKIT_WHOLE_HOST)
     set_property(SOURCE ${not_run} TARGET_DIRECTORY fdikit_host PROPERTY HEADER_FILE_ONLY ON)
   elseif(NOT MSVC)

@@ -25,7 +25,8 @@ struct Copy {
 
   VectorKernels kernels = *baseline().kernels;
   FourierKernels fourier = *baseline().kernels->fourier;
-  InstructionSet set{&kernels, baseline().filter_units, true};
+  quiet::Kernel quiet_kernel = *baseline().quiet_kernel;
+  InstructionSet set{&kernels, baseline().filter_units, &quiet_kernel, true};
 };
 
 std::string names(const SetChoice& choice) {
@@ -67,6 +68,14 @@ constexpr Break kBreaks[] = {
       copy.kernels.multiply = [](const MatrixProduct<double>& product) {
         baseline().kernels->multiply(product);
         product.result[0] = std::nan("");
+      };
+    },
+    [](Copy& copy) {
+      copy.quiet_kernel.run = [](const quiet::Plan& plan, const quiet::Block& block,
+                                 quiet::Turns& turns) {
+        const bool is_quiet = baseline().quiet_kernel->run(plan, block, turns);
+        block.statistics[0] += kError;
+        return is_quiet;
       };
     },
     [](Copy& copy) { copy.fourier.inverse = copy.fourier.forward; },

@@ -7,17 +7,15 @@ import numpy as np
 import pytest
 
 import fdikit
-from fdikit import StateSpace, _core
+from fdikit import StateSpace
 from fdikit.health import ConstrainedKalman, truncate
 
 SAMPLES = 11
 
 
-@pytest.fixture(params=_core.instruction_sets(), autouse=True)
-def each_instruction_set(request):
-    _core.use_instruction_set(request.param)
+@pytest.fixture(autouse=True)
+def any_threads(each_instruction_set):
     yield
-    _core.allow_wide_vectors(True)
     fdikit.limit_threads(None)
 
 

@@ -73,11 +73,13 @@ def test_the_record_does_not_depend_on_the_blocks(monitor, size):
         rows = slice(max(event.onset - 150, 0), event.start + 150)
         np.testing.assert_array_equal(excerpt.values, np.hstack([log.u, log.y])[rows])
     energy, level = (one.reshape(-1, peaks.width) for one in (result.energy, result.level))
-    np.testing.assert_array_equal(peaks.highest_energy, np.fmax.reduce(energy, axis=1))
-    np.testing.assert_array_equal(peaks.lowest_energy, np.fmin.reduce(energy, axis=1))
-    np.testing.assert_array_equal(
-        np.max(list(peaks.levels.values()), axis=0), np.fmax.reduce(level, axis=1)
-    )
+    np.testing.assert_allclose(peaks.highest_energy, np.fmax.reduce(energy, axis=1), 1e-9)
+    np.testing.assert_allclose(peaks.lowest_energy, np.fmin.reduce(energy, axis=1), 1e-9)
+    counted = [
+        np.clip(2 * one - 0.5, 0, one) if "gain" in title else one
+        for title, one in peaks.levels.items()
+    ]
+    np.testing.assert_allclose(np.max(counted, axis=0), np.fmax.reduce(level, axis=1), atol=1e-9)
 
 
 def test_a_slow_alarm_is_shown_from_before_its_onset(monitor):

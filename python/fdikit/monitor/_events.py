@@ -1,6 +1,7 @@
 """What a monitor found."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -17,6 +18,7 @@ from fdikit.log import Stamp, row_text
 _MOST_SHOWN = 50
 _MOST_IN_HEADLINE = 6
 _LONG_SILENCE = 0.1  # of the rows
+_ROUNDING = 1e-8
 
 # In the order of the flight core's enumeration.
 Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"]
@@ -25,6 +27,9 @@ Verdict: TypeAlias = Literal["undecided", "isolated", "ambiguous", "unexplained"
 @dataclass(frozen=True)
 class Event:
     """One alarm, from its start to its end. Rows count from 0.
+
+    Two events are equal if they differ only in their times, and by rounding in `explained` and
+    `size`. That is as much as a run and a stream can differ by.
 
     Attributes
     ----------
@@ -68,15 +73,25 @@ class Event:
     component: str | None
     verdict: Verdict
     candidates: Names = field(repr=False)
-    explained: tuple[float, ...] = field(repr=False)
+    explained: tuple[float, ...] = field(repr=False, compare=False)
     suspects: Names
     incomplete_at: int | None
     kind: Kind | None = None
-    size: float | None = None
+    size: float | None = field(default=None, compare=False)
     onset: int | None = None
     start_time: Stamp | None = field(default=None, compare=False, kw_only=True)
     end_time: Stamp | None = field(default=None, compare=False, kw_only=True)
     onset_time: Stamp | None = field(default=None, compare=False, kw_only=True)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Event):
+            return NotImplemented
+        exact = [one.name for one in fields(self) if one.compare]
+        return (
+            all(getattr(self, name) == getattr(other, name) for name in exact)
+            and np.allclose(self.explained, other.explained, rtol=0, atol=_ROUNDING)
+            and math.isclose(self.size or 0, other.size or 0, rel_tol=_ROUNDING)
+        )
 
     @property
     def summary(self) -> str:
@@ -233,7 +248,8 @@ class Result(Findings):
         The whitened residual's mean square, near 1 while healthy. NaN in unchecked rows. While
         several faults are named, it is that of the last, with the others left out.
     level : ndarray of shape (samples,)
-        The highest detector's level, from 0 to 1. An alarm starts at 1. NaN in unchecked rows.
+        The highest detector's level, from 0 to 1. An alarm starts at 1. The tests of fault shapes
+        fade in from 0.25 to 0.5, since less is chance. NaN in unchecked rows.
     """
 
     energy: Array = field(repr=False)
@@ -293,8 +309,10 @@ def event_rows(events: list[Event]) -> list[tuple[object, ...]]:
 def read_event(record: _core.EventRecord, components: Names) -> Event:
     """Put names to the kernel's record."""
     excess = np.array(record.excess)
+    # Components with one signature keep their own order, whatever rounding does.
+    ranks = np.round(excess / max(abs(record.total_excess), 1) / _ROUNDING)
     order = sorted(
-        range(len(components)), key=lambda index: (index != record.component, excess[index])
+        range(len(components)), key=lambda index: (index != record.component, ranks[index])
     )
     shares = 1 - excess / record.total_excess if record.total_excess > 0 else np.zeros_like(excess)
     verdict = get_args(Verdict)[record.verdict]

@@ -16,6 +16,8 @@ from fdikit.monitor._timeline import Timeline
 
 # Work between two chances to report progress or to stop on Ctrl-C, in multiplications.
 _CHUNK_WORK = 50_000_000
+# Healthy rows go through the batch kernel, which takes so many times more of them in that time.
+_BATCH_GAIN = 64
 
 
 class Scan:
@@ -29,7 +31,7 @@ class Scan:
         self.rows = 0
         self.timeline = Timeline()
         self._ended = 0  # events whose times are all kept
-        self._chunk = max(_CHUNK_WORK // (work_per_row + 100), 1)
+        self._most_steps = max(_CHUNK_WORK // (work_per_row + 100), 1)
         self._silences = silences
         self._gaps: list[int] = []
 
@@ -38,14 +40,18 @@ class Scan:
         if not self.rows:
             for note in other_rates(block, self._silences.periods):
                 warnings.warn(note, FdikitWarning, stacklevel=3)
-        traces, gaps = np.empty((2, len(block))), set(block.gaps)
-        for start in range(0, len(block), self._chunk):
-            end = min(start + self._chunk, len(block))
-            for rows in between_gaps(block, start, end):
-                if rows.start in gaps:
-                    self.stream.mark_gap()
-                traces[:, rows] = self.stream._running.run(block.u[rows], block.y[rows])
-            progress(end / len(block))
+        energy, level = np.empty((2, len(block)))
+        gaps = set(block.gaps)
+        for rows in between_gaps(block, 0, len(block)):
+            if rows.start in gaps:
+                self.stream.mark_gap()
+            start = rows.start
+            while start < rows.stop:
+                part = slice(start, min(start + _BATCH_GAIN * self._most_steps, rows.stop))
+                start += self.stream._running.run(
+                    block.u[part], block.y[part], energy[part], level[part], self._most_steps
+                )
+                progress(start / len(block))
         self._silences.feed(block)
         self._gaps += [self.rows + row for row in block.gaps]
         self.timeline.feed(block, self.rows)
@@ -55,7 +61,8 @@ class Scan:
                 self.timeline.keep([event.start, event.end, event.isolated_at, event.onset])
             self._ended += ended_at_first(events)
         self.rows += len(block)
-        return traces[0] / self.residuals, traces[1]
+        energy /= self.residuals
+        return energy, level
 
     def findings(self) -> Findings:
         """Return what has been found so far."""

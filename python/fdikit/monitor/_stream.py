@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
@@ -48,6 +49,7 @@ class Stream:
     ) -> None:
         self._start, self._names, self._components = start, names, components
         self._running = start()
+        self._statuses: dict[int, Status] = {}
 
     def step(self, u: ArrayLike | None, y: ArrayLike) -> Status:
         """Check one sample.
@@ -63,11 +65,18 @@ class Stream:
         -------
         Status
         """
-        alarm, component, no_data = self._running.step(
-            _sample(() if u is None else u, self._names[0], "u"),
-            _sample(y, self._names[1], "y"),
-        )
-        return Status(alarm, self._components[component] if component >= 0 else None, no_data)
+        code = self._running.step(u, y)
+        if code < 0:
+            code = self._running.step(
+                _sample(() if u is None else u, self._names[0], "u"),
+                _sample(y, self._names[1], "y"),
+            )
+        # Making a status would take as long as the step.
+        status = self._statuses.get(code)
+        if status is None:
+            component = self._components[code // 4 - 1] if code >= 4 else None
+            status = self._statuses[code] = Status(bool(code & 1), component, bool(code & 2))
+        return status
 
     def mark_gap(self) -> None:
         """Say that samples were lost before the next one, so that no window spans the gap."""
@@ -181,4 +190,4 @@ def _sample(value: ArrayLike, names: Names, name: str) -> Array:
     array, count = real_array(by_label(value, names, name, one_sample=True), name), len(names)
     if array.size != count or (array.ndim > 1 and count not in array.shape):
         raise InputError(f"{name} must have shape ({count},) for one sample, not {array.shape}")
-    return array.reshape(count)
+    return np.asarray(array).reshape(count)

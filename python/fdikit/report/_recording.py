@@ -64,6 +64,7 @@ class Recording:
     def __init__(self, monitor: Monitor | ObserverMonitor, exclude: Channels = ()) -> None:
         self.monitor = monitor
         self.scan = monitor._scan(exclude)
+        self.scan.stream._running.record_peaks()
         self._excerpts: list[Excerpt] = []
         self._recent = np.empty((0, len(monitor.inputs + monitor.outputs)))
         if isinstance(monitor, Monitor):
