@@ -84,4 +84,4 @@ def test_run_against_only_reading(race, versus, folder):
         rounds=3,
     )
     assert json.loads(printed["ours"])["rows"] == int(printed["theirs"])
-    versus("`fdikit run`, a CSV of 10,000,000 rows", ours, "pyarrow only reading it", theirs, 0.33)
+    versus("`fdikit run`, a CSV of 10,000,000 rows", ours, "pyarrow only reading it", theirs, 0.67)

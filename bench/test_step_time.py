@@ -16,16 +16,19 @@ TIMED_STEP = """struct timespec before, after;
     fwrite(out, sizeof out, 1, stdout);"""
 
 
+def exported_step_times(monitor, log, folder, precision):
+    """Return each step's alarm, and its time in microseconds."""
+    fdikit.export_cpp(monitor, folder / "mast", "mast", precision=precision)
+    program = driver(folder, "mast", 6, TIMED_STEP)
+    return np.frombuffer(call(program, input=np.hstack([log.u, log.y]).tobytes())).reshape(-1, 2).T
+
+
 @pytest.mark.parametrize("precision", ["double", "single"])
 def test_step_time(row, tmp_path, precision):
     mast = MiniMastScenario()
     monitor = fdikit.Monitor.fit(mast.record(8000, seed=1))
-    fdikit.export_cpp(monitor, tmp_path / "mast", "mast", precision=precision)
     log = mast.record(400_000, faults=fdikit.Fault("wheel_x", "zero", start=200_000))
-    program = driver(tmp_path, "mast", 6, TIMED_STEP)
-    alarm, times = (
-        np.frombuffer(call(program, input=np.hstack([log.u, log.y]).tobytes())).reshape(-1, 2).T
-    )
+    alarm, times = exported_step_times(monitor, log, tmp_path, precision)
     size = int(call("size", tmp_path / "mast.o").split()[9])
     cells = {"precision": precision, "code and constants": f"{size / 1024:.0f} KiB"}
     for label, chosen in (("healthy", times[alarm == 0]), ("isolating", times[alarm == 1])):
