@@ -41,7 +41,7 @@ def test_the_estimators(taps):
 
 @pytest.mark.parametrize("states", [12, 24, 96])
 def test_truncation_grows_with_the_square_of_the_states(states):
-    assert _core.count_truncation(states) == 4 * states**2 + 9 * states + 48
+    assert _core.count_truncation(states) == 4 * states**2 + 9 * states + 46
 
 
 def third_difference(count):

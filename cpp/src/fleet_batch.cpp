@@ -250,19 +250,20 @@ class Batch {
       copy(means, size_, truncation_.next());
       write_root(truncation_.next() + size_);
       truncation_.add(units_.indices[0], sample);
-    } else {
-      if constexpr (kShared) {
-        write_root(root_.data());
-      } else {
-        write_root(truncation_.root());
-      }
+    } else if constexpr (kShared) {
+      write_root(root_.data());
       for (std::size_t first = 0; first < units_.count; first += kUnits, means += size_) {
         copy(means, size_, truncation_.mean());
-        for (std::size_t index = 0; kShared && index < root_.size(); ++index) {
+        for (std::size_t index = 0; index < root_.size(); ++index) {
           truncation_.root()[index] = root_[index];
         }
-        truncation_.finish(units_.indices + first, least(kUnits, units_.count - first), sample);
+        truncation_.finish(truncation_.root(), units_.indices + first,
+                           least(kUnits, units_.count - first), sample);
       }
+    } else {
+      copy(means, size_, truncation_.mean());
+      write_root(covariance_.spare_root());
+      truncation_.finish(covariance_.spare_root(), units_.indices, units_.count, sample);
     }
   }
 

@@ -10,6 +10,12 @@
 
 namespace fdikit::host::FDIKIT_SET {
 
+#if defined(__GNUC__) && FDIKIT_WIDTH > 1
+using Words = std::uint64_t __attribute__((vector_size(sizeof(Vector))));
+#else
+using Words = std::uint64_t;
+#endif
+
 // Highest power first. The even and the odd powers are summed apart, which halves the latency.
 template <std::size_t kCount>
 Lanes polynomial(const double (&coefficients)[kCount], const Lanes& point) {
@@ -50,12 +56,12 @@ inline void split_exponential(const Lanes& exponent, Lanes& power, Lanes& rest) 
   const Lanes reduced =
       bounded - whole * 0.693147180369123816490 - whole * 1.90821492927058770002e-10;
   rest = reduced * polynomial(kSeries, reduced);
-  std::uint64_t bits[kFleetLanes];
-  std::memcpy(bits, shifted.parts, sizeof bits);
-  for (std::uint64_t& word : bits) {
-    word <<= 52;
+  FDIKIT_EACH_PART {
+    Words bits;
+    std::memcpy(&bits, &shifted.parts[part], sizeof bits);
+    bits <<= 52;
+    std::memcpy(&power.parts[part], &bits, sizeof bits);
   }
-  std::memcpy(power.parts, bits, sizeof bits);
   power = choose(tiny, Lanes(0), power);
 }
 

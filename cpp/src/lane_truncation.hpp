@@ -22,15 +22,16 @@ class LaneTruncation {
         waiting_(kFleetLanes * size_ * (size_ + 1)),
         root_(size_ * size_) {}
 
-  // Fill these, and then `finish` them. Lanes from `count` on must repeat the one before.
+  // Fill these, or a root elsewhere, and then `finish` them. Lanes from `count` on must repeat the
+  // one before.
   [[nodiscard]] Lanes* mean() { return memory_.data(); }
   [[nodiscard]] Lanes* root() { return memory_.data() + size_; }
 
-  void finish(const std::size_t* units, std::size_t count, std::size_t sample) {
+  void finish(Lanes* root, const std::size_t* units, std::size_t count, std::size_t sample) {
     for (std::size_t lane = 0; lane < kFleetLanes; ++lane) {
       set_lane(lane, units[least(lane, count - 1)], sample);
     }
-    truncate_and_write();
+    truncate_and_write(root);
   }
 
   // Or else write one estimate after another here, its mean and then its root, and `add` it.
@@ -54,7 +55,7 @@ class LaneTruncation {
       estimates.rows[lane] = waiting_.data() + used * size_ * (size_ + 1);
     }
     load_lanes(estimates, size_ * (size_ + 1), mean());
-    truncate_and_write();
+    truncate_and_write(root());
     filled_ = 0;
   }
 
@@ -74,7 +75,7 @@ class LaneTruncation {
     return found;
   }
 
-  void truncate_and_write() {
+  void truncate_and_write(Lanes* root) {
     const LaneRows<double> means = rows_of(job_.mean_out, kept_);
     const LaneRows<double> deviations = rows_of(job_.std_out, kept_);
     for (std::size_t lane = 0; lane < kFleetLanes; ++lane) {
@@ -83,13 +84,13 @@ class LaneTruncation {
     }
     load_lanes(rows_of(job_.lower, samples_), job_.constraints, bounds_.data());
     load_lanes(rows_of(job_.upper, samples_), job_.constraints, bounds_.data() + job_.constraints);
-    truncate();
+    truncate(root);
     write(mean(), means);
     write(scratch(), deviations);
     for (std::size_t lane = 0; job_.covariance_out.values != nullptr && lane < kFleetLanes;
          ++lane) {
       if (lane == 0 || means.rows[lane] != means.rows[lane - 1]) {
-        write_covariance_of(lane);
+        write_covariance_of(root, lane);
       }
     }
   }
@@ -97,8 +98,8 @@ class LaneTruncation {
   Lanes* scratch() { return root() + size_ * size_; }
 
   // Leaves the deviations in the scratch memory.
-  FDIKIT_FLATTEN void truncate() {
-    const Gaussian<Lanes> estimate{size_, mean(), root()};
+  FDIKIT_FLATTEN void truncate(Lanes* root) {
+    const Gaussian<Lanes> estimate{size_, mean(), root};
     for (std::size_t index = 0; index < job_.constraints; ++index) {
       truncate_row(estimate, job_.rows + index * size_, bounds_[index],
                    bounds_[job_.constraints + index], scratch());
@@ -114,10 +115,10 @@ class LaneTruncation {
     store_lanes(ordered, size_, targets);
   }
 
-  void write_covariance_of(std::size_t lane) {
+  void write_covariance_of(Lanes* root, std::size_t lane) {
     for (std::size_t start = 0; start < root_.size(); start += size_) {
       for (std::size_t state = 0; state < size_; ++state) {
-        root_[start + job_.places[state]] = lane_of(root()[start + state], lane);
+        root_[start + job_.places[state]] = lane_of(root[start + state], lane);
       }
     }
     write_covariance<double>({size_, nullptr, root_.data()},

@@ -53,8 +53,17 @@ inline Flags flipped(Flags flags) { return _knot_mask8(flags); }
 inline Vector blended(Flags flags, Vector chosen, Vector otherwise) {
   return _mm512_mask_blend_pd(flags, otherwise, chosen);
 }
-inline Vector square_root(Vector value) { return _mm512_maskz_sqrt_pd(0xff, value); }
-// Two steps of Newton's method are several times as quick as a division, and good to a rounding.
+// Here two steps of Newton's method take a third of the instruction's time, and are good to a
+// rounding. Neither function is for infinite or negative numbers.
+inline Vector square_root(Vector value) {
+  const Vector inverse =
+      _mm512_maskz_rsqrt14_pd(_mm512_cmp_pd_mask(value, Vector{}, _CMP_GT_OQ), value);
+  const Vector rough = value * inverse;
+  const Vector half = inverse * 0.5;
+  const Vector error = 0.5 - rough * half;
+  const Vector close = rough + rough * error;
+  return close + (value - close * close) * (half + half * error);
+}
 inline Vector inverted(Vector value) {
   const Vector rough = _mm512_maskz_rcp14_pd(0xff, value);
   const Vector close = rough + rough * (1 - value * rough);

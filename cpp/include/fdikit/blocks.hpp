@@ -29,8 +29,9 @@ struct Block {
     return of([&](std::size_t) { return value; });
   }
 
-  static Block load(const Real* source) {
-    return of([&](std::size_t index) { return source[index]; });
+  template <typename Source>
+  static Block load(const Source* source) {
+    return of([&](std::size_t index) { return Real(source[index]); });
   }
 
   void store(Real* target) const {
@@ -130,9 +131,9 @@ void in_tiles(std::size_t first, std::size_t end, const Function& function) {
 
 // The sum over k, from `first` to `end`, of weights[k × weight_stride] times the blocks
 // from rows[k × row_stride] on.
-template <std::size_t kSize, std::size_t kBlocks, typename Real>
+template <std::size_t kSize, std::size_t kBlocks, typename Real, typename Entry>
 Block<Block<Real, kSize>, kBlocks> weighted_sums(const Real* weights, std::size_t weight_stride,
-                                                 const Real* rows, std::size_t row_stride,
+                                                 const Entry* rows, std::size_t row_stride,
                                                  std::size_t first, std::size_t end) {
   using Sum = Block<Real, kSize>;
   using Sums = Block<Sum, kBlocks>;
@@ -149,7 +150,7 @@ Block<Block<Real, kSize>, kBlocks> weighted_sums(const Real* weights, std::size_
   Sums sums = Sums::of([](std::size_t) { return Sum::zeros(); });
   // Two sums halve the wait for each addition, if there is little else to do meanwhile. They pair
   // up from the end, so that leading zeros may be skipped or not with the same result.
-  if constexpr (kBlocks * sizeof(Sum) <= 64) {
+  if constexpr (kBlocks * sizeof(Sum) <= 96) {
     Sums others = sums;
     if ((end - first) % 2 != 0) {
       add_next(others);

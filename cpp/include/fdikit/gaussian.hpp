@@ -54,13 +54,13 @@ template <typename Real>
 void marginal_variances(const Gaussian<Real>& gaussian, Real* __restrict variances) {
   const std::size_t size = gaussian.size;
   in_tiles<1, kTileBlocks<Real>>(0, size, [&](std::size_t state, auto count) {
-    using States = Block<Real, count>;
-    States sums = States::zeros();
+    auto sums = Block<Real, count>::zeros();
     for (std::size_t row = 0; row < size; ++row) {
-      const States entries = States::load(gaussian.root + row * size + state);
-      sums = sums + entries * entries;
+      const Real* entries = gaussian.root + row * size + state;
+      unrolled<count>(
+          [&](std::size_t index) { sums.values[index] += entries[index] * entries[index]; });
     }
-    sums.store(variances + state);
+    unrolled<count>([&](std::size_t index) { variances[state + index] = sums.values[index]; });
   });
 }
 
@@ -138,7 +138,8 @@ class Marginal {
     const Real variance = dot(shares_, shares_, size);
     deviation_ = choose(variance > static_cast<Real>(kRounding * kRounding) * terms, sqrt(variance),
                         Real(0));
-    inverse_ = reciprocal_or_zero(deviation_);
+    const auto varies = deviation_ > 0;
+    inverse_ = choose(varies, reciprocal(choose(varies, deviation_, Real(1))), Real(0));
   }
 
   [[nodiscard]] std::size_t state() const { return state_; }

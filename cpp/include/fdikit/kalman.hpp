@@ -37,9 +37,9 @@ class KalmanCovariance {
     fill(memory, memory_size(states_, outputs_), Real(0));
     factors_ = memory;
     work_ = factors_ + stride() * stride();
-    transition_ = work_ + 2 * states_ * stride();
+    transition_ = reinterpret_cast<Shared*>(work_ + 2 * states_ * stride());
     process_root_ = transition_ + states_ * stride();
-    variances_ = process_root_ + states_ * stride();
+    variances_ = work_ + 4 * states_ * stride();
     pulls_ = variances_ + stride();
     weighted_ = pulls_ + stride();
     rows_ = weighted_ + stride();
@@ -58,8 +58,8 @@ class KalmanCovariance {
         overhang_ = row + column + 1 - states_;
       }
       const std::size_t transposed = column * stride() + row;
-      transition_[transposed] = Real(model.a[index]);
-      process_root_[transposed] = Real(model.process_root[index]);
+      transition_[transposed] = Shared(model.a[index]);
+      process_root_[transposed] = Shared(model.process_root[index]);
     }
   }
 
@@ -152,6 +152,7 @@ class KalmanCovariance {
 
   // Takes in the outputs that were present at the last `decorrelate`.
   void correct() {
+    static_assert(kRows > 1, "several units' means must follow each `absorb`");
     for (std::size_t output = 0; output < outputs_; ++output) {
       absorb(output);
     }
@@ -168,8 +169,14 @@ class KalmanCovariance {
     });
     precisions_[output] = present_[output] * shrink_variances(output);
     in_tiles<kRows, kTile>(0, stride(), [&](std::size_t first, auto blocks) {
-      correct_rows<blocks>(first, gains_ + output * stride() + first);
+      correct_rows<blocks>(first, gains_ + gain_start(output) + first);
     });
+  }
+
+  // Several units' room for a root, which the caller may use until the next `predict` or `assign`.
+  [[nodiscard]] Real* spare_root() {
+    static_assert(kRows == 1, "blocks need their padding left as zeros");
+    return work_;
   }
 
   // How many numbers a mean must have. Any past the states must be zeros.
@@ -177,7 +184,7 @@ class KalmanCovariance {
 
   // For the mean's update, per output. The gain is to be multiplied by the precision.
   [[nodiscard]] const Real* row(std::size_t output) const { return rows_ + output * stride(); }
-  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + output * stride(); }
+  [[nodiscard]] const Real* gain(std::size_t output) const { return gains_ + gain_start(output); }
   [[nodiscard]] const Real* mixing(std::size_t output) const { return mixing_ + output * outputs_; }
   [[nodiscard]] Real precision(std::size_t output) const { return precisions_[output]; }
   // The variance of the noise that goes with `row`.
@@ -189,12 +196,19 @@ class KalmanCovariance {
   static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 1e-13;
   static constexpr double kLeastVariance = sizeof(Real) < sizeof(double) ? 1e-37 : 1e-307;
   using Rows = Block<Real, kRows>;
+  // Several units' numbers barely fit in the nearest cache. So they hold the model once, and keep
+  // only the latest output's gain.
+  using Shared = std::conditional_t<kRows == 1, double, Real>;
 
   static constexpr std::size_t padded(std::size_t states) {
     return (states + kRows - 1) / kRows * kRows;
   }
 
   [[nodiscard]] std::size_t stride() const { return kStride > 0 ? kStride : stride_; }
+
+  [[nodiscard]] std::size_t gain_start(std::size_t output) const {
+    return kRows == 1 ? 0 : output * stride();
+  }
 
   // Zero for a variance so small that its inverse could overflow.
   static Real inverse_of(const Real& variance) {
@@ -314,11 +328,12 @@ class KalmanCovariance {
   // The first half of Bierman's update, which corrects D. Returns the reading's precision.
   Real shrink_variances(std::size_t output) {
     Real variance = noises_[output];
-    Real inverse = kRows == 1 ? inverse_of(variance) : Real(0);
     const bool any_exact = any_of(variance <= static_cast<Real>(kLeastVariance));
     if (any_exact) {
       drop_rounding(output);
     }
+    const auto inverted = [&] { return any_exact ? inverse_of(variance) : reciprocal(variance); };
+    Real inverse = kRows == 1 ? inverted() : Real(0);
     for (std::size_t first = 0; first < stride(); first += kRows) {
       const Rows seen = Rows::load(pulls_ + first);
       const Rows own = Rows::load(variances_ + first);
@@ -331,7 +346,7 @@ class KalmanCovariance {
       if constexpr (kRows == 1) {
         // Several units' divisions would queue up, so one serves both quotients.
         (seen * inverse).store(pulls_ + first);
-        inverse = any_exact ? inverse_of(variance) : reciprocal(variance);
+        inverse = inverted();
         const Real kept = before.total() * inverse;
         (own * (any_exact ? choose(inverse > 0, kept, Real(1)) : kept)).store(variances_ + first);
       } else if (any_exact) {
@@ -383,8 +398,8 @@ class KalmanCovariance {
   Real* factors_;         // U, but a column may be zero where D is
   Real* variances_;       // D
   Real* work_;            // a row for each column of [A U √D, G]
-  Real* transition_;
-  Real* process_root_;
+  Shared* transition_;
+  Shared* process_root_;
   Real* pulls_;
   Real* weighted_;
   Real* rows_;
