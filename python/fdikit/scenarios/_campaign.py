@@ -25,6 +25,7 @@ from fdikit.scenarios._trials import (
     Task,
     Trials,
 )
+from fdikit.threads import sharing_cpus
 
 DEFAULT_KINDS: tuple[Kind, ...] = ("zero", "gain", "stuck", "rectified", "bias", "noise")
 
@@ -73,6 +74,7 @@ def evaluate(
         Results depend on it, and not on the workers.
     jobs : int, optional
         joblib's `n_jobs`. Under ``joblib.parallel_config(backend="dask")``, runs go to a cluster.
+        With -1, the processes stay within a container's quota and ``OMP_NUM_THREADS``.
     checkpoint : str or path, optional
         A file for the finished runs. If it exists, the campaign resumes from it, and may have more
         runs than before.
@@ -189,7 +191,10 @@ def _run_the_rest(
     # `trials` for a small one, and sends it with every batch.
     calls = (joblib.delayed(Trials.run)(trials, *batch) for batch in batches)
     try:
-        with joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1) as parallel:
+        with (
+            sharing_cpus(jobs) as processes,
+            joblib.Parallel(processes, return_as="generator_unordered", batch_size=1) as parallel,
+        ):
             for done, rows in enumerate(parallel(calls), 1):
                 finished.add(rows)
                 progress(done / len(batches))
