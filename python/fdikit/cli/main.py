@@ -19,6 +19,7 @@ from fdikit.cli import (
     _fit,
     _health,
     _inspect,
+    _place,
     _reconstruct,
     _run,
 )
@@ -44,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
         "inspect": _inspect,
         "fit": _fit,
         "design": _design,
+        "place": _place,
         "describe": _describe,
         "run": _run,
         "reconstruct": _reconstruct,

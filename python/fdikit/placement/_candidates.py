@@ -1,0 +1,143 @@
+"""What each candidate sensor sees within a window, in units of its own noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from fdikit._checks import Array
+from fdikit.model import StateSpace
+from fdikit.monitor._bounded_plants import Plant, bounded_plant, disturbed_plant
+from fdikit.monitor._disturbances import DisturbedModel
+from fdikit.monitor._folds import NOISE_FLOOR
+from fdikit.monitor._predictor import LAG_CHOICES
+from fdikit.parity._stacks import observability_blocks, spectral_radius
+
+# A design's own prior on the state, and its limit on unstable growth: see _model_relations.py.
+_EXACT_STATE_INFLATION, _FREE_STATE_REACH, _MOST_GROWTH = 100.0, 1e4, 1e2
+_RIGID = 1e-5
+_SPECTRUM_SAMPLES = 512
+# The search takes as many models of a set as fit into this many numbers, and at least a few.
+_MOST_NUMBERS, _FEWEST_MODELS = 30_000_000, 4
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Responses to causes of unit variance, each of shape (samples, candidates, causes).
+
+    Within a window, the readings are `states` times its first state, plus `commands` convolved with
+    the commands, plus `unknowns` convolved with white sources that nobody logs, plus white noise.
+    """
+
+    states: Array
+    commands: Array
+    unknowns: Array  # process noise, disturbances, and how a set's models differ from their mean
+    spectra: Array  # (frequencies, candidates): each column sums to the noise-free variance
+    models: int
+    order: int
+    steady_lags: float  # the window over which unstable modes grow as much as a design allows
+
+    @property
+    def count(self) -> int:
+        """The number of candidates."""
+        return int(self.commands.shape[1])
+
+    @property
+    def actuators(self) -> int:
+        """The number of commands."""
+        return int(self.commands.shape[2])
+
+    def lag_choices(self, sensors: int) -> list[int]:
+        """Return the windows that a design may take."""
+        return _lag_choices(self.steady_lags, self.order / sensors)
+
+
+def candidates_of(
+    models: list[DisturbedModel], noise_std: Array, input_std: Array, lags: int | None
+) -> Candidates:
+    """Work out the responses, over these lags or else the most that a design may take."""
+    first, exact = models[0], len(models) == 1
+    order = len(first.commanded.A) + len(first.poles)
+    growth = np.log(max(spectral_radius(first.commanded.A), 1 + 1e-12))
+    steady_lags = float(np.log(_MOST_GROWTH) / growth)
+    longest = _lag_choices(steady_lags, order)[-1] if lags is None else lags
+    per_model = (longest + 1) * len(noise_std) * (order + len(input_std))
+    plants = [
+        disturbed_plant(bounded_plant(one.commanded, input_std, not one.is_calm), one)
+        for one in models[: max(_MOST_NUMBERS // per_model, _FEWEST_MODELS)]
+    ]
+    length = max(_SPECTRUM_SAMPLES, 2 << longest.bit_length())
+    spectra = np.mean([_spectra(plant, length) for plant in plants], axis=0)
+    noise = np.sqrt(noise_std**2 + NOISE_FLOOR * spectra.sum(axis=0))
+    noise[noise == 0] = 1  # it reads nothing at all
+    states, commands, unknowns = zip(
+        *(_responses(plant, noise, longest, exact) for plant in plants), strict=True
+    )
+    mean, weight = np.mean(commands, axis=0), len(plants) ** -0.5
+    deviations = [] if exact else [one - mean for one in commands]
+    return Candidates(
+        states=weight * np.concatenate(states, axis=2),
+        commands=mean,
+        unknowns=weight * np.concatenate([*unknowns, *deviations], axis=2),
+        spectra=spectra / noise**2,
+        models=len(models),
+        order=order,
+        steady_lags=steady_lags,
+    )
+
+
+def _lag_choices(steady_lags: float, states_per_sensor: float) -> list[int]:
+    return [lags for lags in LAG_CHOICES if lags <= max(steady_lags, states_per_sensor + 2)]
+
+
+def _responses(plant: Plant, noise: Array, lags: int, exact: bool) -> tuple[Array, Array, Array]:
+    model, scales = plant.model, noise[:, np.newaxis]
+    views = observability_blocks(model.A, model.C / scales, lags)
+    pushes = np.empty((len(model.A), 0)) if plant.process_root is None else plant.process_root
+    prior = plant.covariance * (_EXACT_STATE_INFLATION if exact else 1)
+    prior = prior + _free_covariance(model, views, exact)
+    return (
+        views @ _root(prior),
+        np.concatenate([[model.D / scales], views[:-1] @ model.B]) * plant.input_std,
+        np.pad(views[:-1] @ pushes, ((1, 0), (0, 0), (0, 0))),
+    )
+
+
+def _root(covariance: Array) -> Array:
+    # Scaling keeps a small variance from drowning in the rounding of a large one.
+    scales = np.sqrt(np.abs(covariance.diagonal()))[:, np.newaxis]
+    scales = np.maximum(scales, 1e-7 * scales.max() or 1.0)
+    variances, directions = np.linalg.eigh(covariance / scales / scales.T)
+    return np.asarray(scales * directions * np.sqrt(np.maximum(variances, 0)))
+
+
+def _free_covariance(model: StateSpace, views: Array, exact: bool) -> Array:
+    """Return a wide covariance for the states that a design presumes nothing of."""
+    directions = np.eye(len(model.A))
+    if not exact and model.B.any():
+        _, vectors, rigid = scipy.linalg.schur(
+            model.A, sort=lambda real, imaginary: abs(real + 1j * imaginary - 1) < _RIGID
+        )
+        directions = vectors[:, :rigid]
+    strengths = np.abs(views @ directions).max(axis=(0, 1), initial=0)
+    least = 1e-6 * strengths.max(initial=0) or 1.0
+    root = directions * _FREE_STATE_REACH / np.maximum(strengths, least)
+    return np.asarray(root @ root.T / max(len(strengths), 1))
+
+
+def _spectra(plant: Plant, length: int) -> Array:
+    """Return what Welch's method would find in an endless log, from the autocovariances."""
+    model = plant.model
+    closed, view = model.A + model.B @ plant.feedback, model.C + model.D @ plant.feedback
+    direct = model.D * plant.input_std
+    onward = closed @ plant.covariance @ view.T + model.B * plant.input_std @ direct.T
+    covariances = np.empty((length, len(view)))
+    covariances[0] = (np.sum(view @ plant.covariance * view, axis=1) + np.sum(direct**2, 1)) / 2
+    for lag in range(1, length):
+        covariances[lag] = np.einsum("cs,sc->c", view, onward)
+        onward = closed @ onward
+    taper = np.hanning(length + 2)[1:-1]
+    overlaps = np.correlate(taper, taper, "full")[length - 1 :] / (taper @ taper)
+    powers = 2 * np.fft.rfft(covariances * overlaps[:, np.newaxis], axis=0).real / length
+    powers[1:-1] *= 2
+    return np.asarray(np.maximum(powers, 0))

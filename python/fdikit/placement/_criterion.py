@@ -1,0 +1,174 @@
+"""The smallest gain errors that a monitor with some of the candidates would detect and name.
+
+This applies the decision stage's rules to expected energies, as `Monitor.describe` does. But that
+says what is found in the end, and this says what is found promptly and nearly every time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+import scipy.special
+
+from fdikit import _core
+from fdikit._checks import Array
+from fdikit._limits import check_window
+from fdikit.monitor._assembly import Settings
+from fdikit.placement._candidates import Candidates
+from fdikit.placement._relations import Predictor, windows_for
+
+WITHIN = 71  # samples in which the alarm must start, as in a campaign
+NEVER = 1e3  # stands for any larger gain error, so that hopeless cases do not steer a search
+
+# A fault at a test's threshold fires it half of the time, and with twice the energy nearly always.
+_SURE = 2.0
+_MISSED_SHARE = 0.1  # of the faults, because they came in a lull
+_SIGNATURE_EFFICIENCY = 0.4  # the sum needs 2.5 times the energy that the test of a gain does
+# The rest are the monitor's own: see _shape_limits.py, _assembly.py, _design.py and _rivals.py.
+_SHAPE_TESTS, _GAIN_TOLERANCES = 8, 2
+_ACTUATOR_LEAKS, _SENSOR_LEAK = (1e-4, 0.05), 1e-8
+_SET_TAP_ERROR, _SET_MODEL_ERROR = 0.05, 1.0
+_UNVOUCHED_SHARE = 0.3
+_CACHED_NUMBERS = 50_000
+_MANY_COMPONENTS = 24
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """Judges choices of candidates."""
+
+    candidates: Candidates
+    settings: Settings
+    lags: int | None
+
+    def gain_errors(self, chosen: Sequence[int]) -> Array:
+        """Return a square table over the actuators, then the chosen sensors.
+
+        The diagonal has the least gain error that is detected. Entry (i, j) has the least in i that
+        is told apart from any fault in j. An entry above 1 means that not even a loss is.
+        """
+        inputs = self.candidates.actuators
+        if not chosen:
+            return np.full((inputs, inputs), NEVER)
+        taps = Predictor(self.candidates, chosen, self._windows(len(chosen))).taps()
+        spectra = self.candidates.spectra[:, list(chosen)]
+        white = np.r_[0.5, np.ones(len(spectra) - 2), 0.5] / (len(spectra) - 1)
+        powers = np.column_stack([*[white] * inputs, spectra])
+        responses = scipy.fft.rfft(taps, 2 * len(powers) - 2, axis=0)
+        gains = np.sum(responses.real**2 + responses.imag**2, axis=1)
+        energies, persistence = np.sum(gains * powers, axis=0), _persistence(gains * powers)
+        errors = self._told_apart(
+            energies, _missed(responses, gains, powers, len(taps)), persistence
+        )
+        detected = self._detected(taps, energies, persistence)
+        # No name is given to a sensor that the other channels cannot vouch for.
+        unpredicted = white[1:] @ (1 / (gains[1:, inputs:] + 1e-30)) / (1 + spectra.sum(axis=0))
+        doubts = unpredicted / _UNVOUCHED_SHARE
+        detected[inputs:] = np.maximum(detected[inputs:], doubts * (doubts > 1))
+        np.fill_diagonal(errors, np.minimum(detected, NEVER))
+        return errors
+
+    def work(self, sensors: int) -> float:
+        """Return about how many multiplications one such table takes, overheads included."""
+        states, unknowns = self.candidates.states.shape[2], self.candidates.unknowns.shape[2]
+        stages = self._windows(sensors)[-1] + 1
+        rows = stages * sensors
+        if unknowns or rows <= states:
+            relations = rows**2 * (rows / 3 + states + unknowns + 200) / 2
+        else:
+            relations = states * (2 * states * (rows + states) + rows * sensors)
+        components = self.candidates.actuators + sensors
+        frequencies = len(self.candidates.spectra)
+        overlaps = (
+            frequencies
+            / _stride(frequencies, stages, components)
+            * components
+            * (components + 10)
+            * (sensors + 15)
+        )
+        return float(1e7 + relations + 5 * overlaps)
+
+    def _windows(self, sensors: int) -> list[int]:
+        if self.lags is None:
+            return windows_for(self.candidates, sensors)
+        check_window(self.lags, self.candidates.actuators + sensors)
+        return [self.lags]
+
+    def _told_apart(self, energies: Array, missed: Array, persistence: Array) -> Array:
+        """Return the sizes of which each rival misses more than chance and model error allow."""
+        uncertain = self.candidates.models > 1
+        leaks = np.clip(uncertain * _SET_TAP_ERROR / (energies + 1e-300), *_ACTUATOR_LEAKS)
+        leaks[self.candidates.actuators :] = _SENSOR_LEAK
+        missed = missed - np.outer(energies, leaks)
+        chance = 2 * _core.ISOLATION_DEVIATIONS / _core.ISOLATION_MEMORY**0.5
+        lulls = _lull(persistence, np.full(len(energies), _core.ISOLATION_MEMORY))
+        return _gain_error(_SURE * chance, missed * lulls[:, np.newaxis])
+
+    def _detected(self, taps: Array, energies: Array, persistence: Array) -> Array:
+        """Return the sizes that fire the fast test of a gain, or else the signature's sum."""
+        inputs, energies = self.candidates.actuators, energies + 1e-100
+        rate = self.settings.false_alarm_rate / (_SHAPE_TESTS * len(energies))
+        needed = scipy.special.chdtri(1, rate) / _core.SHAPE_WINDOWS[0]
+        needed += _SET_MODEL_ERROR * (self.candidates.models > 1)
+        # An actuator's trace builds up while the window fills, and fits that test badly meanwhile.
+        rising = np.cumsum(np.sum(taps**2, axis=1), axis=0) + 1e-100
+        rising = rising[np.minimum(np.arange(WITHIN), len(taps) - 1)]
+        rising[:, inputs:] = energies[inputs:]
+        means = rising.mean(axis=0)
+        fits = np.maximum(means / energies, _SIGNATURE_EFFICIENCY)
+        lulls = _lull(persistence, WITHIN * means**2 / np.mean(rising**2, axis=0))
+        by_noise = _gain_error(_SURE * needed, means * fits * lulls)
+        return np.asarray(np.hypot(by_noise, _GAIN_TOLERANCES * self.settings.tolerance))
+
+
+def _gain_error(needed: float, energies: Array) -> Array:
+    return np.asarray(np.sqrt(needed / np.maximum(energies, needed / NEVER**2)).clip(max=NEVER))
+
+
+def _persistence(traces: Array) -> Array:
+    """Return how each trace's energy correlates with itself, by lag, from its spectrum."""
+    halved = traces.copy()
+    halved[1:-1] /= 2
+    covariances = scipy.fft.irfft(halved, axis=0)[: len(traces) - 1]
+    return np.asarray((covariances / (covariances[0] + 1e-300)) ** 2)
+
+
+def _lull(persistence: Array, spans: Array) -> Array:
+    """Return the share of its mean energy that each trace nearly always has over so many samples.
+
+    One lightly damped mode gives only two degrees of freedom, and is often ten times weaker.
+    """
+    pairs = np.maximum(1 - np.arange(1, len(persistence))[:, np.newaxis] / spans, 0)
+    degrees = spans / (1 + 2 * np.sum(pairs * persistence[1:], axis=0))
+    return np.asarray(scipy.special.chdtri(degrees, 1 - _MISSED_SHARE) / degrees)
+
+
+def _stride(frequencies: int, stages: int, components: int) -> int:
+    """Return how many frequencies may be taken as one, where the pairs are the main cost."""
+    stride = 1
+    while components > _MANY_COMPONENTS and (frequencies - 1) / stride >= max(2.5 * stages, 128):
+        stride *= 2
+    return stride
+
+
+def _missed(responses: Array, gains: Array, powers: Array, stages: int) -> Array:
+    """Return the energy of i's loss that no fault in j could cause, as `coverage` does."""
+    count = responses.shape[2]
+    for _ in range(_stride(len(powers), stages, count).bit_length() - 1):
+        between = np.pad(powers[1::2], ((1, 1), (0, 0))) / 2
+        responses, gains, powers = (
+            responses[::2],
+            gains[::2],
+            powers[::2] + between[1:] + between[:-1],
+        )
+    # A signature that is only rounding explains nothing.
+    directions = responses / np.sqrt(gains + 1e-20)[:, np.newaxis]
+    losses = (responses.conj() * np.sqrt(powers)[:, np.newaxis]).transpose(0, 2, 1)
+    explained, step = np.zeros((count, 2 * count)), _CACHED_NUMBERS // count**2 + 1
+    for start in range(0, len(powers), step):
+        products = losses[start : start + step] @ directions[start : start + step]
+        parts = np.ascontiguousarray(products).view(float)
+        explained += np.einsum("fij,fij->ij", parts, parts)
+    energies = np.sum(gains * powers, axis=0)[:, np.newaxis]
+    return np.asarray(energies - explained[:, ::2] - explained[:, 1::2])
