@@ -21,6 +21,7 @@ from fdikit.placement._relations import Predictor, windows_for
 WITHIN = 71  # samples in which the alarm must start, as in a campaign
 NEVER = 1e3  # stands for any larger gain error, so that hopeless cases do not steer a search
 
+_NAMING_SAMPLES = 96  # an alarm's usual delay, and the 64 samples that the shapes take to name
 # A fault at a test's threshold fires it half of the time, and with twice the energy nearly always.
 _SURE = 2.0
 _MISSED_SHARE = 0.1  # of the faults, because they came in a lull
@@ -58,10 +59,13 @@ class Criterion:
         responses = scipy.fft.rfft(taps, 2 * len(powers) - 2, axis=0)
         gains = np.sum(responses.real**2 + responses.imag**2, axis=1)
         energies, persistence = np.sum(gains * powers, axis=0), _persistence(gains * powers)
-        errors = self._told_apart(
-            energies, _missed(responses, gains, powers, len(taps)), persistence
-        )
-        detected = self._detected(taps, energies, persistence)
+        # An actuator's trace builds up while the window fills. A sensor's is there at once.
+        rising = np.cumsum(np.sum(taps**2, axis=1), axis=0) + 1e-100
+        rising = (rising / rising[-1])[np.minimum(np.arange(_NAMING_SAMPLES), len(taps) - 1)]
+        rising[:, inputs:] = 1
+        missed = _missed(responses, gains, powers, len(taps))
+        errors = self._told_apart(energies, missed, rising, persistence)
+        detected = self._detected(energies, rising[:WITHIN], persistence)
         # No name is given to a sensor that the other channels cannot vouch for.
         unpredicted = white[1:] @ (1 / (gains[1:, inputs:] + 1e-30)) / (1 + spectra.sum(axis=0))
         doubts = unpredicted / _UNVOUCHED_SHARE
@@ -95,53 +99,56 @@ class Criterion:
         check_window(self.lags, self.candidates.actuators + sensors)
         return [self.lags]
 
-    def _told_apart(self, energies: Array, missed: Array, persistence: Array) -> Array:
+    def _told_apart(
+        self, energies: Array, missed: Array, rising: Array, persistence: Array
+    ) -> Array:
         """Return the sizes of which each rival misses more than chance and model error allow."""
         uncertain = self.candidates.models > 1
         leaks = np.clip(uncertain * _SET_TAP_ERROR / (energies + 1e-300), *_ACTUATOR_LEAKS)
         leaks[self.candidates.actuators :] = _SENSOR_LEAK
         missed = missed - np.outer(energies, leaks)
-        chance = 2 * _core.ISOLATION_DEVIATIONS / _core.ISOLATION_MEMORY**0.5
-        lulls = _lull(persistence, np.full(len(energies), _core.ISOLATION_MEMORY))
-        return _gain_error(_SURE * chance, missed * lulls[:, np.newaxis])
+        steady = np.ones((int(_core.ISOLATION_MEMORY), len(energies)))
+        in_the_end, early = (
+            2 * _core.ISOLATION_DEVIATIONS / len(course) ** 0.5 / _sure_share(course, persistence)
+            for course in (steady, rising)
+        )
+        # The shapes give a name sooner, and mistake a trace in so far as it is still building up.
+        needed = np.maximum(in_the_end, early * (1 - rising.mean(axis=0)))
+        return _gain_error(needed[:, np.newaxis], missed)
 
-    def _detected(self, taps: Array, energies: Array, persistence: Array) -> Array:
+    def _detected(self, energies: Array, rising: Array, persistence: Array) -> Array:
         """Return the sizes that fire the fast test of a gain, or else the signature's sum."""
-        inputs, energies = self.candidates.actuators, energies + 1e-100
         rate = self.settings.false_alarm_rate / (_SHAPE_TESTS * len(energies))
         needed = scipy.special.chdtri(1, rate) / _core.SHAPE_WINDOWS[0]
         needed += _SET_MODEL_ERROR * (self.candidates.models > 1)
-        # An actuator's trace builds up while the window fills, and fits that test badly meanwhile.
-        rising = np.cumsum(np.sum(taps**2, axis=1), axis=0) + 1e-100
-        rising = rising[np.minimum(np.arange(WITHIN), len(taps) - 1)]
-        rising[:, inputs:] = energies[inputs:]
-        means = rising.mean(axis=0)
-        fits = np.maximum(means / energies, _SIGNATURE_EFFICIENCY)
-        lulls = _lull(persistence, WITHIN * means**2 / np.mean(rising**2, axis=0))
-        by_noise = _gain_error(_SURE * needed, means * fits * lulls)
+        # A trace that is still building up fits that test badly.
+        fits = np.maximum(rising.mean(axis=0), _SIGNATURE_EFFICIENCY)
+        by_noise = _gain_error(_SURE * needed, energies * fits * _sure_share(rising, persistence))
         return np.asarray(np.hypot(by_noise, _GAIN_TOLERANCES * self.settings.tolerance))
 
 
-def _gain_error(needed: float, energies: Array) -> Array:
-    return np.asarray(np.sqrt(needed / np.maximum(energies, needed / NEVER**2)).clip(max=NEVER))
+def _gain_error(needed: Array | float, energies: Array) -> Array:
+    return np.asarray(np.sqrt(needed / np.maximum(energies, 1e-100)).clip(max=NEVER))
 
 
 def _persistence(traces: Array) -> Array:
     """Return how each trace's energy correlates with itself, by lag, from its spectrum."""
     halved = traces.copy()
     halved[1:-1] /= 2
-    covariances = scipy.fft.irfft(halved, axis=0)[: len(traces) - 1]
+    covariances = scipy.fft.irfft(halved, axis=0)[: int(_core.ISOLATION_MEMORY)]
     return np.asarray((covariances / (covariances[0] + 1e-300)) ** 2)
 
 
-def _lull(persistence: Array, spans: Array) -> Array:
-    """Return the share of its mean energy that each trace nearly always has over so many samples.
+def _sure_share(rising: Array, persistence: Array) -> Array:
+    """Return the share of its steady energy that each trace nearly always has over these samples.
 
     One lightly damped mode gives only two degrees of freedom, and is often ten times weaker.
     """
+    spans = rising.sum(axis=0) ** 2 / np.sum(rising**2, axis=0)
     pairs = np.maximum(1 - np.arange(1, len(persistence))[:, np.newaxis] / spans, 0)
     degrees = spans / (1 + 2 * np.sum(pairs * persistence[1:], axis=0))
-    return np.asarray(scipy.special.chdtri(degrees, 1 - _MISSED_SHARE) / degrees)
+    lulls = scipy.special.chdtri(degrees, 1 - _MISSED_SHARE) / degrees
+    return np.asarray(rising.mean(axis=0) * lulls)
 
 
 def _stride(frequencies: int, stages: int, components: int) -> int:
