@@ -9,7 +9,7 @@ import pytest
 import fdikit
 from fdikit.placement import _search
 from fdikit.plants import flexible_structure
-from fdikit.scenarios import ModelScenario
+from fdikit.scenarios import ModelScenario, _campaign
 from tests.placement import plants
 from tests.placement.plants import all_choices, noise_of, with_sensors
 
@@ -34,9 +34,8 @@ def designed(model, kept, noise):
 
 
 def campaign(monitor, model, noise, runs):
-    """`evaluate` on dead components. Its search for the least faults takes most of the time."""
     plant = ModelScenario(model, noise)
-    return fdikit.evaluate(monitor, plant, runs, kinds=["zero"], healthy_samples=0)
+    return fdikit.evaluate(monitor, plant, runs, healthy_samples=0)
 
 
 def first_faults(monitor):
@@ -106,28 +105,31 @@ def test_against_every_real_monitor(kind, row):
     ],
     ids=["structure", "chain", "rigid", "unstable"],
 )
-def test_against_random_placement(plant, model, share, row):
+def test_against_random_placement(plant, model, share, row, monkeypatch):
+    monkeypatch.setattr(_campaign, "_MOST_SEARCHES", 1)  # the least faults are not wanted here
     noise = 2e-5 if share is None else noise_of(model, share)
     placement = fdikit.place_sensors(model, noise)
     count, generator = len(placement.sensors), np.random.default_rng(0)
-    runs = 20 * len(placement.monitor.components)
+    runs = 6 * 10 * len(placement.monitor.components)
     ours = campaign(placement.monitor, placement.model, noise, runs)
-    draws = [sorted(generator.choice(len(model.outputs), count, replace=False)) for _ in range(10)]
+    draws = [sorted(generator.choice(len(model.outputs), count, replace=False)) for _ in range(6)]
     others = [campaign(*designed(model, kept, noise), noise, runs) for kept in draws]
 
+    def shares(values):
+        return f"{np.mean(values):.0%}, {max(values):.0%}"
+
     def actuators(found):
-        return np.mean([found.named(name).value for name in model.inputs])
+        return np.mean([found.named(name, "zero").value for name in model.inputs])
 
     row(
-        "Placement against ten random ones: dead components named",
+        "Placement against six random ones: faults named",
         {
             "plant": plant,
             "sensors": f"{count} of {len(model.outputs)}",
-            "chosen: all": f"{ours.named().value:.0%}",
-            "actuators": f"{actuators(ours):.0%}",
-            "random: all": f"{np.mean([one.named().value for one in others]):.0%}",
-            "actuators, mean": f"{np.mean(list(map(actuators, others))):.0%}",
-            "best": f"{max(map(actuators, others)):.0%}",
+            "dead actuators: chosen": f"{actuators(ours):.0%}",
+            "random: mean, best": shares(list(map(actuators, others))),
+            "all faults: chosen": f"{ours.named().value:.0%}",
+            "random, likewise": shares([one.named().value for one in others]),
         },
     )
 

@@ -100,6 +100,13 @@ def test_each_separate_part_gets_two_sensors_even_on_very_few_trials(monkeypatch
     assert [(int(name[1:]) - 1) // 5 for name in placement.sensors] == sorted([*range(6)] * 2)
 
 
+def test_it_goes_on_while_too_few_sensors_leave_the_state_unknown(monkeypatch):
+    monkeypatch.setattr(_search, "_WORK_PER_SENSOR", 0)
+    placement = place_sensors(flexible_structure(40, 2, 40), 1e-6, lags=4)
+    assert placement.sufficient
+    assert len(placement.sensors) > 6
+
+
 def test_copies_and_blind_candidates_are_passed_over():
     mast = minimast()
     C = np.vstack([np.zeros(10), 1e-17 * mast.C[1], mast.C[[0, 0, 0, 1]]])
@@ -158,6 +165,13 @@ def test_a_choice_that_the_monitor_belies_is_not_called_sufficient(monkeypatch):
 
     monkeypatch.setattr(_search.Criterion, "gain_errors", hopeful)
     assert "does worse than predicted for u1" in falling_short(PLANT, NOISE)[1]
+
+
+def test_candidates_that_all_see_nothing():
+    assert (
+        "No candidate responds to u1, u2, u3"
+        in falling_short(changed(PLANT, C=np.zeros((2, 6))), 1)[1]
+    )
 
 
 def test_noise_free_candidates_can_be_chosen():

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 import scipy.special
+from numpy.typing import NDArray
 
 from fdikit import _core
 from fdikit._checks import Array
@@ -18,9 +19,9 @@ from fdikit.monitor._assembly import Settings
 from fdikit.placement._candidates import Candidates
 from fdikit.placement._relations import Predictor, windows_for
 
-WITHIN = 71  # samples in which the alarm must start, as in a campaign
 NEVER = 1e3  # stands for any larger gain error, so that hopeless cases do not steer a search
 
+_WITHIN = 71  # samples in which the alarm must start, as in a campaign
 _NAMING_SAMPLES = 96  # an alarm's usual delay, and the 64 samples that the shapes take to name
 # A fault at a test's threshold fires it half of the time, and with twice the energy nearly always.
 _SURE = 2.0
@@ -65,13 +66,17 @@ class Criterion:
         rising[:, inputs:] = 1
         missed = _missed(responses, gains, powers, len(taps))
         errors = self._told_apart(energies, missed, rising, persistence)
-        detected = self._detected(energies, rising[:WITHIN], persistence)
+        detected = self._detected(energies, rising[:_WITHIN], persistence)
         # No name is given to a sensor that the other channels cannot vouch for.
         unpredicted = white[1:] @ (1 / (gains[1:, inputs:] + 1e-30)) / (1 + spectra.sum(axis=0))
         doubts = unpredicted / _UNVOUCHED_SHARE
         detected[inputs:] = np.maximum(detected[inputs:], doubts * (doubts > 1))
         np.fill_diagonal(errors, np.minimum(detected, NEVER))
         return errors
+
+    def pins_the_state(self, sensors: int) -> bool:
+        """Tell whether a window amply outnumbers the states. Until then, sensors add little."""
+        return (self._windows(sensors)[-1] + 1) * sensors >= 2 * self.candidates.order
 
     def work(self, sensors: int) -> float:
         """Return about how many multiplications one such table takes, overheads included."""
@@ -84,13 +89,8 @@ class Criterion:
             relations = states * (2 * states * (rows + states) + rows * sensors)
         components = self.candidates.actuators + sensors
         frequencies = len(self.candidates.spectra)
-        overlaps = (
-            frequencies
-            / _stride(frequencies, stages, components)
-            * components
-            * (components + 10)
-            * (sensors + 15)
-        )
+        frequencies //= _stride(frequencies, stages, components)
+        overlaps = frequencies * components * (components + 10) * (sensors + 15)
         return float(1e7 + relations + 5 * overlaps)
 
     def _windows(self, sensors: int) -> list[int]:
@@ -119,7 +119,7 @@ class Criterion:
     def _detected(self, energies: Array, rising: Array, persistence: Array) -> Array:
         """Return the sizes that fire the fast test of a gain, or else the signature's sum."""
         rate = self.settings.false_alarm_rate / (_SHAPE_TESTS * len(energies))
-        needed = scipy.special.chdtri(1, rate) / _core.SHAPE_WINDOWS[0]
+        needed = float(scipy.special.chdtri(1, rate)) / _core.SHAPE_WINDOWS[0]
         needed += _SET_MODEL_ERROR * (self.candidates.models > 1)
         # A trace that is still building up fits that test badly.
         fits = np.maximum(rising.mean(axis=0), _SIGNATURE_EFFICIENCY)
@@ -159,16 +159,13 @@ def _stride(frequencies: int, stages: int, components: int) -> int:
     return stride
 
 
-def _missed(responses: Array, gains: Array, powers: Array, stages: int) -> Array:
+def _missed(responses: NDArray[np.complex128], gains: Array, powers: Array, stages: int) -> Array:
     """Return the energy of i's loss that no fault in j could cause, as `coverage` does."""
     count = responses.shape[2]
     for _ in range(_stride(len(powers), stages, count).bit_length() - 1):
         between = np.pad(powers[1::2], ((1, 1), (0, 0))) / 2
-        responses, gains, powers = (
-            responses[::2],
-            gains[::2],
-            powers[::2] + between[1:] + between[:-1],
-        )
+        powers = powers[::2] + between[1:] + between[:-1]
+        responses, gains = responses[::2], gains[::2]
     # A signature that is only rounding explains nothing.
     directions = responses / np.sqrt(gains + 1e-20)[:, np.newaxis]
     losses = (responses.conj() * np.sqrt(powers)[:, np.newaxis]).transpose(0, 2, 1)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -51,7 +50,7 @@ def place_sensors(
     """Choose the sensors with which a monitor detects every component and tells them apart.
 
     The components are the actuators and the chosen sensors. If no choice is found that suffices,
-    it warns, and returns the nearest with the reasons.
+    it warns, and returns one that meets as many needs as any, with the reasons.
 
     Parameters
     ----------
@@ -99,9 +98,13 @@ def place_sensors(
 
     criterion = Criterion(candidates_of(plants, noise, commands, lags), settings, lags)
     search = Search(criterion, fixed, gain_error, lambda share: report(_SEARCH_SHARE * share))
-    design = partial(
-        Monitor.design,
-        input_std=commands,
+    choice = search.ordered(search.fewest() if count is None else search.best(count))
+    kept = sorted(choice)
+    reduced = [with_outputs(one, kept) for one in given]
+    monitor = Monitor.design(
+        reduced,
+        noise[kept],
+        commands,
         dt=dt,
         process_covariance=process_covariance,
         disturbances=disturbances,
@@ -111,16 +114,14 @@ def place_sensors(
         tolerance=tolerance,
         lags=lags,
     )
-    choice = search.ordered(search.fewest() if count is None else search.best(count))
-    kept = sorted(choice)
-    reduced = [with_outputs(one, kept) for one in given]
-    monitor = design(reduced, noise[kept])
     errors = criterion.gain_errors(choice)
     reasons = Shortfalls(model, criterion.candidates, choice, errors, gain_error).sentences()
     if reasons and len(search.largest) > len(choice):
         reasons += beyond_reach(
             criterion.gain_errors(search.largest), gain_error, len(search.largest)
         )
+    if reasons and count is not None and count < len(model.outputs):
+        reasons.append(f"Only choices of {count} were tried. Leave out the count to try others.")
     reasons = reasons or _doubts(monitor, gain_error)
     placement = Placement(
         sensors=reduced[0].outputs,

@@ -96,7 +96,10 @@ class Placement:
         chosen = f"{len(self.sensors)} of the {len(self.candidates)} candidates"
         if self.sufficient:
             return f"With {chosen}, a monitor can {aim}."
-        return f"No choice was found with which a monitor can {aim}. The nearest has {chosen}."
+        return (
+            f"No choice was found with which a monitor can {aim}. This one, with {chosen}, meets "
+            "as many of those needs as any."
+        )
 
     def _rows(self) -> list[tuple[str, ...]]:
         rows = [

@@ -6,6 +6,7 @@ effect of the commands out first leaves a problem no larger than the state, or t
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import scipy.fft
@@ -116,7 +117,7 @@ def _factor_with_noise(products: Array) -> Array:
     )
 
 
-def _solved(lower: Array, right: Array, trans: str = "N") -> Array:
+def _solved(lower: Array, right: Array, trans: Literal["N", "T"] = "N") -> Array:
     return np.asarray(
         scipy.linalg.solve_triangular(lower, right, trans=trans, lower=True, check_finite=False)
     )

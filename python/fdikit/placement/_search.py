@@ -5,6 +5,7 @@ the beam holds every choice, and the search is exhaustive.
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -20,6 +21,7 @@ Choice: TypeAlias = tuple[int, ...]  # in the order in which the sensors were ad
 # Multiplications for each of the first few sensors. Later ones get less, so the sum stays bounded.
 _WORK_PER_SENSOR, _FIRST_FEW = 6e9, 4
 _FEWEST_TRIALS, _MOST_TRIALS = 2, 500
+_EXHAUSTIVE_WORK = 8e10
 _EXCHANGE_ROUNDS = 3
 _SHARPNESS = 4
 _PATIENCE = 3
@@ -62,6 +64,11 @@ class Search:
         # The order in which candidates are tried, since there may not be the work for all.
         self._queue = list(range(self._count))
         self._views = np.sum(criterion.candidates.commands**2, axis=0)
+        middle = (self._count + 1) // 2
+        self._exhaustive = (
+            math.comb(self._count, middle) <= _MOST_TRIALS
+            and 2**self._count * criterion.work(middle) <= _EXHAUSTIVE_WORK
+        )
         self.largest = required  # the best of the most sensors that were tried
 
     def best(self, count: int) -> Choice:
@@ -71,7 +78,7 @@ class Search:
         return self._exchanged(self._leader(beam))
 
     def fewest(self) -> Choice:
-        """Return the smallest choice found that suffices, or that comes as near as any."""
+        """Return the smallest choice found that suffices, or that meets as many needs as any."""
         leaders: list[Choice] = []
         for beam in self._beams(self._count):
             self.largest = self._leader(beam)
@@ -125,6 +132,8 @@ class Search:
         return min(choices, key=lambda choice: self.score(choice).rank)
 
     def _affordable(self, sensors: int) -> float:
+        if self._exhaustive:
+            return _MOST_TRIALS
         work = _WORK_PER_SENSOR * min(_FIRST_FEW / max(sensors - len(self._required), 1), 1)
         return work / self._criterion.work(sensors)
 
@@ -179,9 +188,8 @@ class Search:
         improved = True
         while improved:
             improved = False
-            for other, place in itertools.product(
-                self._others(choice, self.score(choice)), range(fixed, len(choice))
-            ):
+            others = self._others(choice, self.score(choice))
+            for other, place in itertools.product(others, range(fixed, len(choice))):
                 if len(self._scores) >= last:
                     return choice
                 if other not in choice:
@@ -192,6 +200,8 @@ class Search:
 
     def _has_stalled(self, leaders: list[Choice]) -> bool:
         """Tell whether the last sensors met no need, nor came nearer at a pace that could."""
+        if self._exhaustive or not self._criterion.pins_the_state(len(leaders[-1])):
+            return False
         failures = [self.score(choice).failures for choice in leaders]
         if len(leaders) <= _PATIENCE or min(failures[-_PATIENCE:]) < min(failures[:-_PATIENCE]):
             return False
