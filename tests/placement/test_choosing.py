@@ -107,6 +107,21 @@ def test_it_goes_on_while_too_few_sensors_leave_the_state_unknown(monkeypatch):
     assert len(placement.sensors) > 6
 
 
+def test_a_sensor_that_itself_falls_short_is_given_up(monkeypatch):
+    def table(self, chosen):
+        """The first candidate looks best at the start, and spoils any choice that it is in."""
+        errors = np.full((3 + len(chosen),) * 2, 0.5 if len(chosen) > 2 else 50.0)
+        if 0 in chosen:
+            errors /= 40
+            errors[3, 3] = 1.1
+        return errors
+
+    monkeypatch.setattr(_search, "_MOST_TRIALS", 7)
+    monkeypatch.setattr(_search.Criterion, "gain_errors", table)
+    placement = place_sensors(PLANT, NOISE / 10)
+    assert (len(placement.sensors), "y1" in placement.sensors) == (3, False)
+
+
 def test_copies_and_blind_candidates_are_passed_over():
     mast = minimast()
     C = np.vstack([np.zeros(10), 1e-17 * mast.C[1], mast.C[[0, 0, 0, 1]]])

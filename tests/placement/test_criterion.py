@@ -37,10 +37,11 @@ def gain_errors(model, noise, chosen):
         ([minimast()], [0, 2], {}, 0.01),
         ([plants.free_flying(6, 0)], [0, 1, 4], {}, 0.03),
         ([plants.damped(5, 0, radius=1.05)], [1, 3], {}, 0.05),
+        ([plants.chain(16, [1, 14])], [0, 1, 14, 15], {}, 0.03),
         ([plants.damped(5, 1)], [0, 2, 4], WIND, 0.01),
         (fdikit.perturbed_models(plants.damped(5, 2), 5, count=4), [0, 1, 2], {}, 0.01),
     ],
-    ids=["Mini-Mast", "rigid-body", "unstable", "wind", "a set"],
+    ids=["Mini-Mast", "rigid-body", "unstable", "states that are hardly seen", "wind", "a set"],
 )
 def test_the_relations_are_those_of_a_design(models, chosen, options, error):
     noise = noise_of(models[0], 0.03)

@@ -1,6 +1,7 @@
 """What each candidate sensor sees within a window, in units of its own noise."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -15,7 +16,7 @@ from fdikit.parity._stacks import observability_blocks, spectral_radius
 
 # A design's own prior on the state, and its limit on unstable growth: see _model_relations.py.
 _EXACT_STATE_INFLATION, _FREE_STATE_REACH, _MOST_GROWTH = 100.0, 1e4, 1e2
-_RIGID = 1e-5
+_RIGID, _ROUNDING, _FADED = 1e-5, 1e-12, 0.1
 _SPECTRUM_SAMPLES = 512
 # The search takes as many models of a set as fit into this many numbers, and at least a few.
 _MOST_NUMBERS, _FEWEST_MODELS = 30_000_000, 4
@@ -30,6 +31,8 @@ class Candidates:
     """
 
     states: Array
+    prior: Array | None  # of an exact model's state, which `states` then leaves in its own units
+    transition: Array
     commands: Array
     unknowns: Array  # process noise, disturbances, and how a set's models differ from their mean
     spectra: Array  # (frequencies, candidates): each column sums to the noise-free variance
@@ -46,6 +49,29 @@ class Candidates:
     def actuators(self) -> int:
         """The number of commands."""
         return int(self.commands.shape[2])
+
+    def state_responses(self, chosen: list[int], lags: int, age: int = 0) -> Array:
+        """Return these candidates' responses to a first state of unit covariance.
+
+        An exact model's prior holds `age` samples before the window starts.
+        """
+        views = self.states[: lags + 1, chosen]
+        if self.prior is None:
+            return views
+        # How free a design leaves each state depends on how well its own sensors see it.
+        root = _cholesky(self.prior + np.diag(_free_deviations(views) ** 2))
+        if age:
+            root = np.linalg.matrix_power(self.transition, age) @ root
+            root = _cholesky(root @ root.T + self.prior / _EXACT_STATE_INFLATION)
+        return np.asarray(views.reshape(-1, len(root)) @ root).reshape(views.shape)
+
+    def fades_within(self, samples: int) -> bool:
+        """Tell whether the prior on some mode has largely died away after so many samples."""
+        return self.prior is not None and self._fastest_pole**samples < _FADED
+
+    @cached_property
+    def _fastest_pole(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.transition)).min(initial=1))
 
     def lag_choices(self, sensors: int) -> list[int]:
         """Return the windows that a design may take."""
@@ -75,8 +101,11 @@ def candidates_of(
     )
     mean, weight = np.mean(commands, axis=0), len(plants) ** -0.5
     deviations = [] if exact else [one - mean for one in commands]
+    root = _root(_EXACT_STATE_INFLATION * plants[0].covariance)
     return Candidates(
         states=weight * np.concatenate(states, axis=2),
+        prior=root @ root.T if exact else None,
+        transition=plants[0].model.A,
         commands=mean,
         unknowns=weight * np.concatenate([*unknowns, *deviations], axis=2),
         spectra=spectra / noise**2,
@@ -94,12 +123,16 @@ def _responses(plant: Plant, noise: Array, lags: int, exact: bool) -> tuple[Arra
     model, scales = plant.model, noise[:, np.newaxis]
     views = observability_blocks(model.A, model.C / scales, lags)
     pushes = np.empty((len(model.A), 0)) if plant.process_root is None else plant.process_root
-    prior = plant.covariance * (_EXACT_STATE_INFLATION if exact else 1)
-    prior = prior + _free_covariance(model, views, exact)
     return (
-        views @ _root(prior),
+        views if exact else views @ _root(plant.covariance + _rigid_covariance(model, views)),
         np.concatenate([[model.D / scales], views[:-1] @ model.B]) * plant.input_std,
         np.pad(views[:-1] @ pushes, ((1, 0), (0, 0), (0, 0))),
+    )
+
+
+def _cholesky(covariance: Array) -> Array:
+    return np.asarray(
+        np.linalg.cholesky(covariance + np.diag(_ROUNDING * covariance.diagonal() + 1e-200))
     )
 
 
@@ -111,18 +144,24 @@ def _root(covariance: Array) -> Array:
     return np.asarray(scales * directions * np.sqrt(np.maximum(variances, 0)))
 
 
-def _free_covariance(model: StateSpace, views: Array, exact: bool) -> Array:
-    """Return a wide covariance for the states that a design presumes nothing of."""
+def _rigid_covariance(model: StateSpace, views: Array) -> Array:
+    """Return a wide covariance for the states that a set's design presumes nothing of."""
     directions = np.eye(len(model.A))
-    if not exact and model.B.any():
+    if model.B.any():
         _, vectors, rigid = scipy.linalg.schur(
             model.A, sort=lambda real, imaginary: abs(real + 1j * imaginary - 1) < _RIGID
         )
         directions = vectors[:, :rigid]
-    strengths = np.abs(views @ directions).max(axis=(0, 1), initial=0)
+    root = directions * _free_deviations(views @ directions)
+    return np.asarray(root @ root.T)
+
+
+def _free_deviations(views: Array) -> Array:
+    strengths = np.abs(views).max(axis=(0, 1), initial=0)
     least = 1e-6 * strengths.max(initial=0) or 1.0
-    root = directions * _FREE_STATE_REACH / np.maximum(strengths, least)
-    return np.asarray(root @ root.T / max(len(strengths), 1))
+    return np.asarray(
+        _FREE_STATE_REACH / np.maximum(strengths, least) / max(len(strengths), 1) ** 0.5
+    )
 
 
 def _spectra(plant: Plant, length: int) -> Array:

@@ -85,8 +85,9 @@ class Criterion:
         rows = stages * sensors
         if unknowns or rows <= states:
             relations = rows**2 * (rows / 3 + states + unknowns + 200) / 2
+            relations += (self.candidates.prior is not None) * states**2 * (rows + states)
         else:
-            relations = states * (2 * states * (rows + states) + rows * sensors)
+            relations = states * (3 * states * (rows + states) + rows * sensors)
         components = self.candidates.actuators + sensors
         frequencies = len(self.candidates.spectra)
         frequencies //= _stride(frequencies, stages, components)

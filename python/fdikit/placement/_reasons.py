@@ -96,10 +96,9 @@ class Shortfalls:
         if left.any():
             failed, rivals = np.nonzero(left)
             why = "One sensor alone cannot" if len(self._choice) == 1 else "These sensors do not"
-            sentences.append(
-                f"{why} tell a fault in {self._listed(np.unique(failed))} from one in "
-                f"{self._listed(np.unique(rivals))}{self._factor(failed, rivals)}."
-            )
+            ours, theirs = self._listed(np.unique(failed)), self._listed(np.unique(rivals))
+            pairs = f"{ours} apart" if ours == theirs else f"a fault in {ours} from one in {theirs}"
+            sentences.append(f"{why} tell {pairs}{self._factor(failed, rivals)}.")
         return sentences
 
     def _twins(self, actuators: Indices) -> list[Indices]:

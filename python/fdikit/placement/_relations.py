@@ -4,6 +4,7 @@ A design regresses on the moments of every channel's window, which takes seconds
 effect of the commands out first leaves a problem no larger than the state, or than the readings.
 """
 
+import bisect
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
@@ -34,10 +35,12 @@ def windows_for(candidates: Candidates, sensors: int) -> list[int]:
 class Predictor:
     """Predicts the chosen sensors' readings from windows of the given lengths."""
 
-    def __init__(self, candidates: Candidates, chosen: Sequence[int], windows: list[int]) -> None:
+    def __init__(
+        self, candidates: Candidates, chosen: Sequence[int], windows: list[int], age: int = 0
+    ) -> None:
         self._candidates, self._chosen, self._windows = candidates, list(chosen), windows
         self._count = len(chosen)
-        states = candidates.states[: windows[-1] + 1, self._chosen]
+        states = candidates.state_responses(self._chosen, windows[-1], age)
         self._states = states.reshape(len(states) * self._count, -1)
 
     def taps(self) -> Array:
@@ -45,10 +48,7 @@ class Predictor:
         channels = self._candidates.actuators + self._count
         searched = max(_MOST_SEARCHED_TAPS // channels, _FEWEST_SEARCHED_LAGS)
         choices = [lags for lags in self._windows if lags <= searched] or self._windows[:1]
-        lags = choices.pop()
-        enough = self._log_volume(lags) + _WORTHWHILE_GAIN if choices else 0.0
-        while choices and self._log_volume(choices[-1]) <= enough:
-            lags = choices.pop()
+        lags = self._shortest_good(choices)
         taps = self._taps(lags)
         while lags < self._windows[-1] and (weakest := self._weakest(taps)) < _AMPLE_ENERGY:
             lags = max(one for one in self._windows if one <= 3 * lags)
@@ -57,6 +57,25 @@ class Predictor:
                 break
             taps = longer
         return taps
+
+    def _shortest_good(self, choices: list[int]) -> int:
+        """Return the first window that predicts nearly as well as the last."""
+        if len(choices) == 1:
+            return choices[0]
+        enough = self._log_volume(choices[-1]) + _WORTHWHILE_GAIN
+
+        def is_good(lags: int) -> bool:
+            # A design compares the windows as the newest parts of the longest.
+            age, own = choices[-1] - lags, self
+            if self._candidates.fades_within(age):
+                own = Predictor(self._candidates, self._chosen, [lags], age)
+            return own._log_volume(lags) <= enough
+
+        # Lightly damped plants take one of the two longest.
+        for shorter, lags in zip(choices[-2:-4:-1], choices[::-1], strict=False):
+            if not is_good(shorter):
+                return lags
+        return choices[bisect.bisect(choices, False, hi=max(len(choices) - 3, 0), key=is_good)]
 
     def _weakest(self, taps: Array) -> float:
         energies = np.sum(taps[:, :, : self._candidates.actuators] ** 2, axis=(0, 1))

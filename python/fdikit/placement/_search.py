@@ -69,24 +69,28 @@ class Search:
             math.comb(self._count, middle) <= _MOST_TRIALS
             and 2**self._count * criterion.work(middle) <= _EXHAUSTIVE_WORK
         )
+        self._rounds = 0
         self.largest = required  # the best of the most sensors that were tried
 
     def best(self, count: int) -> Choice:
         """Return the best choice of this many sensors that is found."""
-        for beam in self._beams(count):
+        for beam in self._beams(self._required, count):
             self._progress(len(beam[0]) / count)
         return self._exchanged(self._leader(beam))
 
     def fewest(self) -> Choice:
         """Return the smallest choice found that suffices, or that meets as many needs as any."""
-        leaders: list[Choice] = []
-        for beam in self._beams(self._count):
-            self.largest = self._leader(beam)
-            leaders.append(self.largest)
-            self._progress(len(leaders) / (len(leaders) + _FIRST_FEW))
-            if not any(self.score(leaders[-1]).failures) or self._has_stalled(leaders):
+        leaders = self._grown([])
+        while True:
+            found = min(leaders, key=lambda choice: self.score(choice).failures)
+            if not any(self.score(found).failures):
                 break
-        found = min(leaders, key=lambda choice: self.score(choice).failures)
+            # An early sensor with a faint view of much may be all that stands in the way.
+            repaired = self._repaired(leaders[-1])
+            if self.score(repaired).failures >= self.score(found).failures:
+                break
+            leaders = self._grown([*(one for one in leaders if len(one) < len(repaired)), repaired])
+        self.largest = leaders[-1]
         while len(found) > max(len(self._required), 1):
             spare = found[len(self._required) :][-self._trials(len(found)) :]
             starts = [one for one in leaders if len(one) == len(found) - 1]
@@ -125,6 +129,24 @@ class Search:
             )
         return self._scores[key]
 
+    def _grown(self, leaders: list[Choice]) -> list[Choice]:
+        """Add the best choice of each further size, until one suffices or there is no hope."""
+        for beam in self._beams(leaders.pop() if leaders else self._required, self._count):
+            leaders.append(self._leader(beam))
+            self._rounds += 1
+            self._progress(self._rounds / (self._rounds + _FIRST_FEW))
+            if not any(self.score(leaders[-1]).failures) or self._has_stalled(leaders):
+                break
+        return leaders
+
+    def _repaired(self, choice: Choice) -> Choice:
+        """Drop the sensors that themselves fall short, if that helps, and then exchange."""
+        sizes = dict(zip(sorted(choice), self.score(choice).naming[self._inputs :], strict=True))
+        sound = tuple(
+            one for one in choice if one in self._required or sizes[one] <= self._gain_error
+        )
+        return self._exchanged(self._leader([choice, sound or choice]))
+
     def _shortfall(self, choice: Choice) -> float:
         return self.score(choice).shortfall
 
@@ -152,10 +174,10 @@ class Search:
         turns = itertools.chain.from_iterable(zip(guessed, self._queue, strict=True))
         return [one for one in dict.fromkeys(turns) if one not in choice]
 
-    def _beams(self, most: int) -> Iterator[list[Choice]]:
+    def _beams(self, start: Choice, most: int) -> Iterator[list[Choice]]:
         """Yield the choices that were tried of each size, the most promising first."""
-        beam = [self._required]
-        if self._required:
+        beam = [start]
+        if start:
             yield beam
         while (size := len(beam[0]) + 1) <= most:
             parent, score = beam[0], self.score(beam[0])
