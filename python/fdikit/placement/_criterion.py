@@ -113,8 +113,8 @@ class Criterion:
             2 * _core.ISOLATION_DEVIATIONS / len(course) ** 0.5 / _sure_share(course, persistence)
             for course in (steady, rising)
         )
-        # The shapes give a name sooner, and mistake a trace in so far as it is still building up.
-        needed = np.maximum(in_the_end, early * (1 - rising.mean(axis=0)))
+        # The shapes give a name sooner, and are no guide while half of a trace is still to come.
+        needed = np.maximum(in_the_end, early * np.minimum(2 * (1 - rising.mean(axis=0)), 1))
         return _gain_error(needed[:, np.newaxis], missed)
 
     def _detected(self, energies: Array, rising: Array, persistence: Array) -> Array:
