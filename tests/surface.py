@@ -15,6 +15,7 @@ PACKAGES = [
         ".monitor",
         ".neural",
         ".parity",
+        ".placement",
         ".plants",
         ".report",
         ".scenarios",

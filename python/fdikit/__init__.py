@@ -1,6 +1,6 @@
 """Fault detection and isolation: which sensor or actuator failed, and when."""
 
-from fdikit import health, monitor, neural, parity, plants, report, scenarios
+from fdikit import health, monitor, neural, parity, placement, plants, report, scenarios
 from fdikit.errors import (
     FdikitError,
     FdikitWarning,
@@ -16,6 +16,7 @@ from fdikit.log import Log
 from fdikit.modal import modal_model, perturbed_models
 from fdikit.model import StateSpace, as_model
 from fdikit.monitor import Event, Monitor
+from fdikit.placement import place_sensors
 from fdikit.scenarios import evaluate
 from fdikit.simulation import simulate
 from fdikit.threads import limit_threads
@@ -46,6 +47,8 @@ __all__ = [
     "neural",
     "parity",
     "perturbed_models",
+    "place_sensors",
+    "placement",
     "plants",
     "read_log",
     "read_model",

@@ -18,6 +18,13 @@ def add_monitor_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="MONITOR", type=Path, required=True, help="the file to write"
     )
+    add_detection_options(parser)
+    parser.add_argument("--postfilter", metavar="HZ", type=float, help="low-pass the residuals")
+    add_json_option(parser)
+
+
+def add_detection_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments that set a monitor's period, window and thresholds."""
     parser.add_argument("--dt", metavar="SECONDS", type=float, help="the sampling period")
     parser.add_argument(
         "--false-alarm-rate",
@@ -34,8 +41,6 @@ def add_monitor_options(parser: argparse.ArgumentParser) -> None:
         help="the gain change that is drift and no fault (default: %(default)g)",
     )
     parser.add_argument("--lags", type=int, help="past samples per residual (default: chosen)")
-    parser.add_argument("--postfilter", metavar="HZ", type=float, help="low-pass the residuals")
-    add_json_option(parser)
 
 
 def check_monitor_path(path: Path, sources: list[Path]) -> None:

@@ -95,7 +95,9 @@ def bounded_plant(model: StateSpace, commands: Array, pushed: bool = False) -> P
     view = model.C / np.where(reach > 0, reach, np.inf)[:, np.newaxis]
     with suppress(np.linalg.LinAlgError, ValueError):
         feedback = _regulator(model, view, commands)
-        return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
+        # Rounding lets the solver pass a rigid-body mode that no sensor sees.
+        if spectral_radius(model.A + model.B @ feedback) < _MARGINAL:
+            return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
     damped, feedback = _damped(model), 0 * feedback
     if pushed or radius > _UNSTABLE:
         # A mode such as a gyro's bias is beyond control, and need not keep the rest from it.

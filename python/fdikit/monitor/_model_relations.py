@@ -133,7 +133,7 @@ def _free_state(model: StateSpace, noise: Array, lags: int, exact: bool) -> Arra
     scaled = (
         directions
         * _FREE_STATE_REACH
-        / np.maximum(strengths, 1e-6 * strengths.max(initial=0) + 1e-300)
+        / np.maximum(strengths, 1e-6 * strengths.max(initial=0) or 1.0)
     )
     return np.asarray(scaled @ scaled.T / max(directions.shape[1], 1))
 

@@ -3,6 +3,7 @@
 from fdikit.report._evaluation_plot import plot_evaluation
 from fdikit.report._health_plots import plot_forecast, plot_health
 from fdikit.report._page import write_report
+from fdikit.report._placement_plot import plot_placement
 from fdikit.report._relation_plots import (
     plot_frequency_response,
     plot_noise_gain,
@@ -20,6 +21,7 @@ __all__ = [
     "plot_health",
     "plot_noise_gain",
     "plot_parts",
+    "plot_placement",
     "plot_result",
     "plot_signature_table",
     "plot_spectra",
