@@ -22,6 +22,8 @@ namespace {
 template <typename Real>
 using ParityFlight = FlightMonitor<Real, Monitor, MonitorConfig>;
 template <typename Real>
+using ModalFlight = FlightMonitor<Real, ModalMonitor, ModalMonitorConfig>;
+template <typename Real>
 using ObserverFlight = FlightMonitor<Real, ObserverMonitor, ObserverMonitorConfig>;
 
 // A core that has started from a table.
@@ -202,11 +204,13 @@ void bind_export(py::module_& module) {
         py::arg("table"), py::arg("rows"), py::arg("single"));
   };
   define("fly_parity_monitor", fly_monitor<ParityFlight<float>>, fly_monitor<ParityFlight<double>>);
+  define("fly_modal_monitor", fly_monitor<ModalFlight<float>>, fly_monitor<ModalFlight<double>>);
   define("fly_observer_monitor", fly_monitor<ObserverFlight<float>>,
          fly_monitor<ObserverFlight<double>>);
   define("fly_health_filter", fly_filter<float>, fly_filter<double>);
   module.def("lay_out_parity_monitor", lay_out_monitor<ParityFlight<double>>,
              py::arg("parameters"));
+  module.def("lay_out_modal_monitor", lay_out_monitor<ModalFlight<double>>, py::arg("parameters"));
   module.def("lay_out_observer_monitor", lay_out_monitor<ObserverFlight<double>>,
              py::arg("parameters"));
   module.def("lay_out_health_filter", lay_out<FlightFilterConfig<double>>, py::arg("parameters"));

@@ -1,7 +1,8 @@
-// Lets a binding treat both kinds of monitor alike.
+// Lets a binding treat every kind of monitor alike.
 #ifndef FDIKIT_BINDINGS_MONITOR_KINDS_HPP
 #define FDIKIT_BINDINGS_MONITOR_KINDS_HPP
 
+#include "fdikit/modal_monitor.hpp"
 #include "fdikit/monitor.hpp"
 #include "fdikit/observer_monitor.hpp"
 
@@ -9,6 +10,11 @@ namespace fdikit::bindings {
 
 template <typename Real>
 const FrontEndConfig<Real>& front_end_of(const MonitorConfig<Real>& config) {
+  return config.evidence.front_end;
+}
+
+template <typename Real>
+const FrontEndConfig<Real>& front_end_of(const ModalMonitorConfig<Real>& config) {
   return config.evidence.front_end;
 }
 

@@ -3,6 +3,9 @@
 from fdikit.errors import InputError
 
 MOST_CHANNELS = 2_000
+# Past this, `Monitor.design` works on a model's modes where it can. Parity relations would have too
+# many taps for a step, and so too few lags to see an actuator.
+MOST_PARITY_COMPONENTS = 250
 MOST_LAGS = 4_000
 MOST_DECIMATION = 1_000
 MOST_NETWORK_PARAMETERS = 5_000  # training holds a square matrix of this side

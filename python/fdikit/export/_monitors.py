@@ -1,4 +1,4 @@
-"""Turns either kind of monitor into a program."""
+"""Turns any kind of monitor into a program."""
 
 import math
 from typing import get_args
@@ -11,16 +11,22 @@ from fdikit.export._literals import Constants, c_string
 from fdikit.export._precision import check_single
 from fdikit.export._program import Program, Sizes, Variable
 from fdikit.export._self_test import self_test_fields
-from fdikit.export._stretches import write_script
+from fdikit.export._stretches import write_modal_script, write_script
 from fdikit.export._table import Table, entries_of
 from fdikit.faults import Kind
 from fdikit.monitor import Monitor, ObserverMonitor
 from fdikit.monitor._events import Verdict
+from fdikit.monitor._modal_parameters import ModalMonitorParameters
+from fdikit.monitor._parameters import MonitorParameters
 
 
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:
     """Lay out the configuration, and record what the self-test must reproduce."""
-    if isinstance(monitor, Monitor):
+    if isinstance(monitor._parameters, ModalMonitorParameters):
+        header, core, kernel = "modal_monitor", "ModalMonitor", _core.fly_modal_monitor
+        members, operations = _core.lay_out_modal_monitor(monitor._parameters)
+        front_end = monitor._parameters.evidence.front_end
+    elif isinstance(monitor, Monitor):
         header, core, kernel = "monitor", "Monitor", _core.fly_parity_monitor
         members, operations = _core.lay_out_parity_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
@@ -39,7 +45,10 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
         *(tuple(map(str, one)) for one in (monitor.inputs, monitor.outputs, components)),
     )
     table = Table(tuple(entries_of(parameters, members)), interface, _features(monitor), monitor.dt)
-    script = write_script(parameters, operations, single)
+    if isinstance(parameters, ModalMonitorParameters):
+        script = write_modal_script(parameters, single)
+    else:
+        script = write_script(parameters, operations, single)
     results, *sizes = kernel(table.pack(single), script.rows(script.stretches), single)
     if single:
         periods = monitor._periods()
@@ -70,7 +79,8 @@ def _features(monitor: Monitor | ObserverMonitor) -> tuple[str, ...]:
     """Return the parts of features.hpp that the monitor needs."""
     periods = monitor._periods()
     has_rates = periods is not None and bool(periods.max() != 1)
-    has_terms = isinstance(monitor, Monitor) and monitor._parameters.evidence.terms is not None
+    parameters = monitor._parameters
+    has_terms = isinstance(parameters, MonitorParameters) and parameters.evidence.terms is not None
     return ("RATES",) * has_rates + ("TERMS",) * has_terms
 
 
@@ -114,7 +124,9 @@ def _variables(components: Names) -> list[Variable]:
 
 
 def _exclusion_variables(monitor: Monitor | ObserverMonitor) -> list[Variable]:
-    if not isinstance(monitor, Monitor) or monitor._parameters.evidence.intake is None:
+    parameters = monitor._parameters
+    has_intake = isinstance(parameters, MonitorParameters) and parameters.evidence.intake
+    if not (has_intake or isinstance(parameters, ModalMonitorParameters)):
         return []
     variables = []
     for index, name in enumerate(monitor.components):

@@ -11,6 +11,7 @@ import numpy as np
 
 from fdikit._channels import Names
 from fdikit._checks import Array
+from fdikit.monitor._modal_parameters import ModalMonitorParameters
 from fdikit.monitor._parameters import (
     FrontEndParameters,
     MonitorParameters,
@@ -128,9 +129,45 @@ def write_script(
         *_after_a_fault(replace(blank, rows=length, end=length), parameters, names),
         *_of_angles(blank, parameters, names),
     ]
+    return _script(parameters.example, front_end, stretches, single)
+
+
+def write_modal_script(parameters: ModalMonitorParameters, single: bool) -> Script:
+    """Fail only a few channels: every window goes through all of the constants anyway."""
+    front_end, names = parameters.evidence.front_end, parameters.inputs + parameters.outputs
+    length, rows = len(parameters.example), parameters.evidence.fit.rows
+    start = min(parameters.settling + _HEALTHY_SAMPLES // 2, length // 2)
+    end = min(start + 4 * rows, length)
+    blank, sensor, last = Stretch("", (), end, start, end), len(parameters.inputs), len(names) - 1
+    # These gains bring a sensor's noise to 1, so its signal has a size of its own.
+    size = float(parameters.example[:, last].std() * front_end.gains[last])
+    in_turn = replace(blank, name="halved in turn", rows=length, end=length, gain=0.5)
+    brief = replace(blank, name="missing", bias=np.nan, end=min(start + _MISSING_SAMPLES, end))
+    stretches = [
+        replace(blank, name="healthy"),
+        _on(replace(blank, name="negated", gain=-1), (0,), names),
+        _on(replace(blank, name="stuck", hold=True), (sensor,), names),
+        _on(replace(blank, name="biased", bias=size), (last,), names),
+        replace(blank, name="recovery after a gap", fresh=False),
+        _on(brief, (0, last), names),
+        _on(replace(brief, name="dropped once", end=start + 1), (0, last), names),
+        replace(brief, name="a lost packet", channels=tuple(range(len(names))), end=start + 1),
+        _on(replace(in_turn, stagger=2 * rows), (sensor, last), names),
+        _on(
+            replace(blank, name=f"noisy without {names[sensor]}", noise=size, excluded=1 + sensor),
+            (last,),
+            names,
+        ),
+    ]
+    return _script(parameters.example, front_end, stretches, single)
+
+
+def _script(
+    example: Array, front_end: FrontEndParameters, stretches: list[Stretch], single: bool
+) -> Script:
     real = np.float32 if single else np.float64
     with np.errstate(over="ignore"):
-        arrays = [one.astype(real) for one in (parameters.example, front_end.offsets)]
+        arrays = [one.astype(real) for one in (example, front_end.offsets)]
         arrays.append((1 / front_end.gains).astype(real))
     healthy, means, deviations = (one.astype(float) for one in arrays)
     return Script(healthy, means, deviations, stretches)

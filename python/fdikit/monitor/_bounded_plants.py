@@ -10,20 +10,23 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from fdikit._checks import Array, per_channel
+from fdikit._limits import MOST_PARITY_COMPONENTS
 from fdikit.errors import InputError
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.model import StateSpace
 from fdikit.monitor._disturbances import DisturbedModel
+from fdikit.monitor._modal_form import MARGINAL, UNSTABLE, modal_form, steady_covariance
 from fdikit.monitor._predictor import LAG_CHOICES
 from fdikit.parity._model_moments import state_covariance
 from fdikit.parity._stacks import observability_blocks, spectral_radius
 from fdikit.simulation import simulate
 
 _DEFAULT_NOISE_SHARE = 0.01
-_MARGINAL, _UNSTABLE = 1 - 1e-6, 1 + 1e-4
 # A mode that no controller can bound is sized as if it lost this share in each sample.
 _DAMPING = 1e-3
+_MOST_DENSE_STATES = 200
+_NEGLIGIBLE_POWER = 1e-8
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,37 @@ def bounded_plant(model: StateSpace, commands: Array, pushed: bool = False) -> P
 
     A model that is `pushed` by disturbances would wander far even if it were only marginal.
     """
+    is_large = len(model.components) > MOST_PARITY_COMPONENTS and len(model.A) > _MOST_DENSE_STATES
+    plant = _bounded_by_modes(model, commands, pushed) if is_large else None
+    return plant or _bounded_whole(model, commands, pushed)
+
+
+def _bounded_by_modes(model: StateSpace, commands: Array, pushed: bool) -> Plant | None:
+    """Control only the modes that need it: a large model's Riccati equation takes many minutes."""
+    if (found := modal_form(model)) is None:
+        return None
+    modes, basis = found
+    loose, drive = np.flatnonzero(modes.marginal.repeat(2)), modes.B * commands
+    if not len(loose):
+        covariance = basis @ steady_covariance(modes.blocks, drive) @ basis.T
+        return Plant(model, np.zeros_like(model.B.T), covariance, commands)
+    closed, gain = modes.transition.toarray(), np.zeros_like(modes.B.T)
+    part = StateSpace(closed[np.ix_(loose, loose)], modes.B[loose], modes.C[:, loose], dt=model.dt)
+    gain[:, loose] = _bounded_whole(part, commands, pushed).feedback
+    closed += modes.B @ gain
+    if spectral_radius(closed[np.ix_(loose, loose)]) >= MARGINAL:
+        return None
+    covariance = drive @ drive.T
+    while np.abs(closed).max() > _NEGLIGIBLE_POWER:
+        covariance, closed = covariance + closed @ covariance @ closed.T, closed @ closed
+    used = basis.any(axis=0)
+    feedback = np.asarray(np.linalg.solve(basis[:, used].T, gain[:, used].T).T)
+    return Plant(model, feedback, basis @ covariance @ basis.T, commands)
+
+
+def _bounded_whole(model: StateSpace, commands: Array, pushed: bool) -> Plant:
     feedback, radius = np.zeros_like(model.B.T), spectral_radius(model.A)
-    if radius < _MARGINAL:
+    if radius < MARGINAL:
         return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
     # Weighs each output against what the commands do to it within a typical window.
     responses = (
@@ -97,11 +129,11 @@ def bounded_plant(model: StateSpace, commands: Array, pushed: bool = False) -> P
         feedback = _regulator(model, view, commands)
         return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
     damped, feedback = _damped(model), 0 * feedback
-    if pushed or radius > _UNSTABLE:
+    if pushed or radius > UNSTABLE:
         # A mode such as a gyro's bias is beyond control, and need not keep the rest from it.
         with suppress(np.linalg.LinAlgError, ValueError):
             feedback = _regulator(damped, view, commands)
-        if spectral_radius(model.A + model.B @ feedback) > _UNSTABLE:
+        if spectral_radius(model.A + model.B @ feedback) > UNSTABLE:
             raise InputError(
                 "the model has an unstable mode that no command can move or no sensor sees: check "
                 "B and C, or remove that mode"
@@ -115,7 +147,7 @@ def disturbed_plant(calm: Plant, model: DisturbedModel) -> Plant:
         return calm
     augmented, root = model.augmented()
     feedback = np.pad(calm.feedback, ((0, 0), (0, len(model.poles))))
-    bounded = spectral_radius(calm.model.A + calm.model.B @ calm.feedback) < _MARGINAL
+    bounded = spectral_radius(calm.model.A + calm.model.B @ calm.feedback) < MARGINAL
     covariance = state_covariance(
         augmented if bounded else _damped(augmented), feedback, calm.input_std, root
     )

@@ -11,6 +11,7 @@ from fdikit import _core
 from fdikit._channels import Names
 from fdikit._html import html_paragraph, html_table
 from fdikit._text import table
+from fdikit.monitor._modal_parameters import ModalMonitorParameters
 from fdikit.monitor._parameters import IntakeParameters, MonitorParameters, SlowSensorParameters
 from fdikit.monitor._remedies import remedies
 from fdikit.monitor._saturation import NO_LIMIT
@@ -164,6 +165,41 @@ def describe(parameters: MonitorParameters, excluded: Sequence[int] = ()) -> Des
         distrusted=parameters.distrusted,
         terms=terms.expressions.texts if terms else (),
         remedies=tuple(remedies(parameters, [part.confused_with for part in components])),
+    )
+
+
+def describe_modal(parameters: ModalMonitorParameters, excluded: Sequence[int] = ()) -> Description:
+    """Do the same for a large structure, where the few that may be excluded change little else."""
+    names, inputs = parameters.inputs + parameters.outputs, len(parameters.inputs)
+    thresholds = parameters.decision.detectors.thresholds
+    rises = parameters.decision.rises[1:] * parameters.evidence.fit.rows
+    rises[inputs:] += parameters.healthy.tolerated * parameters.powers
+    watched = np.pad(parameters.evidence.stillness.noise_weights > 0, (inputs, 0))
+    components = [
+        ComponentDescription(
+            name=name,
+            role="sensor" if index >= inputs else "actuator",
+            detectable=bool(loss > rise or watched[index]),
+            smallest_gain_error=math.sqrt(rise / loss) if loss > rise else None,
+            confused_with=tuple(names[one] for one in parameters.rivals[index] if loss > rise),
+            threshold=float(thresholds[1 + index]),
+            still_samples=math.ceil(thresholds[index - len(names)]) if watched[index] else None,
+        )
+        for index, (name, loss, rise) in enumerate(
+            zip(names, parameters.losses, rises, strict=True)
+        )
+    ]
+    off = {names[index] for index in excluded}
+    return Description(
+        lags=parameters.evidence.fit.rows - 1,
+        decimation=1,
+        dt=parameters.dt,
+        false_alarm_rate=parameters.false_alarm_rate,
+        threshold=float(thresholds[0]),
+        components=tuple(_beside_excluded(part, off) for part in components),
+        notes=parameters.notes,
+        variation="It fits the model's modes to each window, and trusts no sensor to better than "
+        f"{100 * parameters.tolerance:g}% of its signal.",
     )
 
 

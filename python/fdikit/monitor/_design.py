@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fdikit._checks import Array, per_channel
 from fdikit._progress import Progress
 from fdikit.errors import InputError
+from fdikit.model import StateSpace
 from fdikit.monitor._assembly import Guards, Settings, assemble
 from fdikit.monitor._bank import Bank, Piece
 from fdikit.monitor._bounded_plants import Plant, bounded_plant, disturbed_plant, sensor_noise
@@ -44,17 +45,11 @@ def design_parameters(
 ) -> MonitorParameters:
     """Design relations from the models, and calibrate them on simulations."""
     first = models[0].commanded
-    commands = per_channel(input_std, len(first.inputs), "input_std")
-    if not commands.all():
-        raise InputError("input_std must be above zero: give each command's usual size")
+    commands = command_sizes(first, input_std)
     calm = [bounded_plant(model.commanded, commands, not model.is_calm) for model in models]
     plants = list(map(disturbed_plant, calm, models))
     signal_std = np.sqrt(np.mean([plant.output_variances for plant in plants], axis=0))
-    noise, notes = sensor_noise(noise_std, signal_std), [_NOISE_NOTE] * (noise_std is None)
-    if not np.hypot(signal_std, noise).all():
-        raise InputError(
-            "the commands do not move some sensor, so its noise_std must be above zero"
-        )
+    noise, notes = stated_noise(noise_std, signal_std)
     sizes = np.concatenate([commands, np.hypot(signal_std, noise)])
     noise = np.maximum(noise, NOISE_FLOOR**0.5 * sizes[len(commands) :])
     progress(0.1)
@@ -95,11 +90,29 @@ def design_parameters(
         clean = _simulated(calm, rows, sizes, generator)
     progress(0.7)
     parameters = assemble(
-        data, bank, _guards(data, clean, levels, len(plants) > 1), settings, notes
+        data, bank, design_guards(data, clean, levels, len(plants) > 1), settings, notes
     )
     parameters = allow_for_gusts(parameters, models[0])
     progress(1.0)
     return replace(parameters, variation=variation_of_models(len(plants), settings.tolerance))
+
+
+def command_sizes(model: StateSpace, input_std: ArrayLike) -> Array:
+    """Return each command's usual size."""
+    commands = per_channel(input_std, len(model.inputs), "input_std")
+    if not commands.all():
+        raise InputError("input_std must be above zero: give each command's usual size")
+    return commands
+
+
+def stated_noise(noise_std: ArrayLike | None, signal_std: Array) -> tuple[Array, list[str]]:
+    """Return each sensor's noise, and a note if it had to be assumed."""
+    noise = sensor_noise(noise_std, signal_std)
+    if not np.hypot(signal_std, noise).all():
+        raise InputError(
+            "the commands do not move some sensor, so its noise_std must be above zero"
+        )
+    return noise, [_NOISE_NOTE] * (noise_std is None)
 
 
 def _simulated(
@@ -110,7 +123,8 @@ def _simulated(
     return [np.hstack([log.u, log.y]) / sizes for log in logs]
 
 
-def _guards(data: TrainingData, clean: list[Array], levels: Array, uncertain: bool) -> Guards:
+def design_guards(data: TrainingData, clean: list[Array], levels: Array, uncertain: bool) -> Guards:
+    """Design the checks on raw channels. `clean` lacks the noise, whose sizes are `levels`."""
     inputs = len(data.inputs)
     # The stated noise may be quantisation, and the plant may move less than was stated. A sensor
     # must be stiller than even that would leave it.

@@ -10,6 +10,7 @@ import numpy as np
 
 from fdikit._archive import Migrations, digest_of, migrated
 from fdikit._trees import Tree, as_tree, from_tree
+from fdikit.monitor._modal_parameters import ModalMonitorParameters
 from fdikit.monitor._parameters import MonitorParameters
 
 _DETECTORS_1 = "references ceilings thresholds"
@@ -45,11 +46,13 @@ MONITOR_MIGRATIONS: Migrations = {1: _monitor_from_1}
 NEURAL_MONITOR_MIGRATIONS: Migrations = {1: _neural_monitor_from_1}
 
 
-def in_format_1(parameters: MonitorParameters) -> Tree | None:
+def in_format_1(parameters: MonitorParameters | ModalMonitorParameters) -> Tree | None:
     """Return a monitor as format 1 held it, or None if it uses anything that came later.
 
     Campaign checkpoints of that format know their monitor only by a checksum of this.
     """
+    if isinstance(parameters, ModalMonitorParameters):
+        return None
     new = as_tree(parameters)
     old = _picked(
         new,

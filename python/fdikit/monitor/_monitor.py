@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TypeAlias, cast
 
 from numpy.typing import ArrayLike
 
@@ -17,7 +18,7 @@ from fdikit.monitor._angles import AngleOption, QuaternionOption
 from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._calibration import calibrate_parameters
-from fdikit.monitor._description import Description, describe
+from fdikit.monitor._description import Description, describe, describe_modal
 from fdikit.monitor._design import design_parameters
 from fdikit.monitor._disturbances import disturbed_models
 from fdikit.monitor._exclusion import without_excluded
@@ -25,12 +26,19 @@ from fdikit.monitor._filters import FilterOption, Filters
 from fdikit.monitor._fitting import FitRequest
 from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
 from fdikit.monitor._migration import MONITOR_MIGRATIONS
+from fdikit.monitor._modal_decision import recalibrated
+from fdikit.monitor._modal_design import design_modal
+from fdikit.monitor._modal_parameters import ModalEvidenceParameters, ModalMonitorParameters
+from fdikit.monitor._modal_rebuilding import rebuild_by_modes
+from fdikit.monitor._modal_windows import window_fit_of
 from fdikit.monitor._parameters import MonitorParameters
 from fdikit.monitor._rebuilding import rebuild_log
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
+AnyParameters: TypeAlias = MonitorParameters | ModalMonitorParameters
 
-class Monitor(BaseMonitor[MonitorParameters]):
+
+class Monitor(BaseMonitor[AnyParameters]):
     """Watches a plant, and says which sensor or actuator failed and when.
 
     Make one with `fit`, `design`, `calibrate` or `load`. A monitor never changes, so threads may
@@ -38,7 +46,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
     """
 
     _KIND = "monitor"
-    _PARAMETERS = MonitorParameters
+    _PARAMETERS = cast(type[AnyParameters], AnyParameters)
     _MIGRATIONS = MONITOR_MIGRATIONS
 
     @classmethod
@@ -151,6 +159,10 @@ class Monitor(BaseMonitor[MonitorParameters]):
         It holds under any controller, so the models may have rigid-body or unstable modes. Signals
         must be in the models' terms, with their offsets taken off.
 
+        One exact model of more than 250 components gets a monitor that works on its modes, unless
+        `lags`, `postfilter`, process noise or disturbances are given. Its cost grows far more
+        slowly, but it gives its verdicts some tens of rows later, and rebuilds only sensors.
+
         Parameters
         ----------
         models : model or list of models
@@ -186,11 +198,9 @@ class Monitor(BaseMonitor[MonitorParameters]):
         first = plants[0].commanded
         settings = Settings(false_alarm_rate, tolerance, Filters.of(None, 1, postfilter, first.dt))
         lags = None if lags is None else checked_lags(lags, len(first.components))
-        return cls._noting(
-            design_parameters(
-                plants, noise_std, input_std, settings, lags, progress or ignore_progress
-            )
-        )
+        request = plants, noise_std, input_std, settings
+        modal = design_modal(*request, progress or ignore_progress) if lags is None else None
+        return cls._noting(modal or design_parameters(*request, lags, progress or ignore_progress))
 
     @classmethod
     def calibrate(
@@ -259,11 +269,14 @@ class Monitor(BaseMonitor[MonitorParameters]):
         -------
         Monitor
         """
-        old, evidence = self._parameters, self._parameters.evidence
+        old = self._parameters
         given = [
             aligned(log, self.inputs, self.outputs, self.dt, "the monitor")
             for log in matching_logs(logs)
         ]
+        if isinstance(old, ModalMonitorParameters):
+            return Monitor(recalibrated(old, given))
+        evidence = old.evidence
         filters = Filters(
             evidence.front_end.anti_alias, evidence.front_end.decimation, evidence.postfilter
         )
@@ -283,7 +296,7 @@ class Monitor(BaseMonitor[MonitorParameters]):
         )
 
     @classmethod
-    def _noting(cls, parameters: MonitorParameters) -> "Monitor":
+    def _noting(cls, parameters: AnyParameters) -> "Monitor":
         for note in parameters.notes:
             warnings.warn(note, FdikitWarning, stacklevel=3)
         return cls(parameters)
@@ -296,7 +309,11 @@ class Monitor(BaseMonitor[MonitorParameters]):
         """
         evidence = self._parameters.evidence
         timing = replace(self._parameters, dt=self.dt and self.dt * evidence.rows_per_sample)
-        return from_window_taps(evidence.taps * evidence.front_end.gains, timing, "monitor")
+        if isinstance(evidence, ModalEvidenceParameters):
+            taps = window_fit_of(evidence.fit).newest_relations()
+        else:
+            taps = evidence.taps
+        return from_window_taps(taps * evidence.front_end.gains, timing, "monitor")
 
     @property
     def components(self) -> Names:
@@ -306,6 +323,8 @@ class Monitor(BaseMonitor[MonitorParameters]):
     @property
     def lags(self) -> int:
         """How many past samples a residual uses."""
+        if isinstance(self._parameters, ModalMonitorParameters):
+            return self._parameters.evidence.fit.rows - 1
         return int(self._parameters.evidence.taps.shape[1] - 1)
 
     def describe(self, *, exclude: Channels = ()) -> Description:
@@ -324,6 +343,8 @@ class Monitor(BaseMonitor[MonitorParameters]):
         excluded = find_channels(exclude, self.components, "component")
         if excluded:
             self.stream().exclude(excluded)  # refuses what the monitor cannot do without
+        if isinstance(self._parameters, ModalMonitorParameters):
+            return describe_modal(self._parameters, excluded)
         return describe(self._parameters, excluded)
 
     def reconstruct(
@@ -366,14 +387,17 @@ class Monitor(BaseMonitor[MonitorParameters]):
         except InputError as error:
             raise InputError(f"{self.components[channel]!r} cannot be rebuilt: {error}") from None
         log = without_excluded(log, self.inputs, self.outputs, self.dt, stream.excluded)
-        return rebuild_log(
-            self._parameters, stream._running, log, channel, progress or ignore_progress
-        )
+        request = stream._running, log, channel, progress or ignore_progress
+        if isinstance(self._parameters, ModalMonitorParameters):
+            return rebuild_by_modes(self._parameters, *request)
+        return rebuild_log(self._parameters, *request)
 
     def __repr__(self) -> str:
         return f"<Monitor: {self.lags} lags, {self.inputs} -> {self.outputs}>"
 
     def _start(self) -> _core.RunningMonitor:
+        if isinstance(self._parameters, ModalMonitorParameters):
+            return _core.RunningModalMonitor(self._parameters)
         return _core.RunningMonitor(self._parameters)
 
     def _periods(self) -> Array | None:
@@ -381,6 +405,8 @@ class Monitor(BaseMonitor[MonitorParameters]):
         return intake.cadence.periods if intake else None
 
     def _size(self) -> tuple[int, int]:
+        if isinstance(self._parameters, ModalMonitorParameters):
+            return len(self.outputs), 4 * self._parameters.evidence.fit.model.sweep_work
         return len(self._parameters.evidence.taps), self._parameters.evidence.taps.size
 
     def _check_loaded(self) -> None:
@@ -388,12 +414,18 @@ class Monitor(BaseMonitor[MonitorParameters]):
         channels = len(parameters.evidence.front_end.offsets)
         outputs = len(parameters.evidence.stillness.noise_weights)
         channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
-        shaped(parameters.coverage.energies, (channels,), "energies")
-        shaped(parameters.coverage.missed, (channels, channels), "missed")
-        if parameters.evidence.intake:
-            shaped(
-                parameters.coverage.spectra, (len(parameters.coverage.spectra), channels), "spectra"
-            )
+        if isinstance(parameters, ModalMonitorParameters):
+            shaped(parameters.losses, (channels,), "losses")
+            shaped(parameters.powers, (outputs,), "powers")
+            rivals = {rival for own in parameters.rivals for rival in own}
+            if len(parameters.rivals) != channels or not rivals <= set(range(channels)):
+                raise ValueError("the rivals are not those of its components")
+        else:
+            coverage = parameters.coverage
+            shaped(coverage.energies, (channels,), "energies")
+            shaped(coverage.missed, (channels, channels), "missed")
+            if parameters.evidence.intake:
+                shaped(coverage.spectra, (len(coverage.spectra), channels), "spectra")
         decision = parameters.decision
         if (decision.detectors.thresholds <= 0).any() or (decision.holds < 0).any():
             raise ValueError("a threshold or a hold is out of range")
