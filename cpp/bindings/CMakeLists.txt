@@ -9,6 +9,7 @@ pybind11_add_module(_core MODULE NO_EXTRAS
   expressions.cpp
   health.cpp
   learning.cpp
+  modal.cpp
   module.cpp
   monitor.cpp
   multirotor.cpp

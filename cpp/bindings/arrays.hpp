@@ -106,6 +106,7 @@ void bind_neural(py::module_& module);
 void bind_learning(py::module_& module);
 void bind_export(py::module_& module);
 void bind_simulation(py::module_& module);
+void bind_modal(py::module_& module);
 void bind_monitor(py::module_& module);
 void bind_replay(py::module_& module);
 void bind_replay_shapes(py::module_& module);

@@ -22,6 +22,7 @@ PYBIND11_MODULE(_core, module) {
   fdikit::bindings::bind_export(module);
   fdikit::bindings::bind_simulation(module);
   fdikit::bindings::bind_multirotor(module);
+  fdikit::bindings::bind_modal(module);
   fdikit::bindings::bind_monitor(module);
   fdikit::bindings::bind_replay(module);
   fdikit::bindings::bind_replay_shapes(module);

@@ -196,6 +196,18 @@ py::class_<Running> bind_running(py::module_& module, const char* name) {
       .def("restore", &Running::restore, arg("snapshot"));
 }
 
+template <typename Running>
+void bind_excluding(py::module_& module, const char* name) {
+  using py::arg;
+  bind_running<Running>(module, name)
+      .def("set_excluded", &Running::set_excluded, arg("components"), arg("excluded"))
+      .def("rebuilding_age", &Running::rebuilding_age, arg("component"))
+      .def("excluded", &Running::excluded)
+      .def("rebuilt", &Running::rebuilt, arg("component"), arg("age"))
+      .def("run_and_rebuild", &Running::run_and_rebuild, arg("u"), arg("y"), arg("component"),
+           arg("age"));
+}
+
 // For training. Columns: the residuals, NaN without data; then the features, NaN but at a block's
 // end.
 Buffer replay_observers(const py::object& parameters, const Array& u, const Array& y) {
@@ -250,14 +262,9 @@ void bind_monitor(py::module_& module) {
       .def_readonly("total_excess", &EventRecord::total_excess)
       .def_readonly("excess", &EventRecord::excess)
       .def_readonly("suspects", &EventRecord::suspects);
-  using Running = RunningMonitor<Monitor<double>, MonitorConfig<double>>;
-  bind_running<Running>(module, "RunningMonitor")
-      .def("set_excluded", &Running::set_excluded, arg("components"), arg("excluded"))
-      .def("rebuilding_age", &Running::rebuilding_age, arg("component"))
-      .def("excluded", &Running::excluded)
-      .def("rebuilt", &Running::rebuilt, arg("component"), arg("age"))
-      .def("run_and_rebuild", &Running::run_and_rebuild, arg("u"), arg("y"), arg("component"),
-           arg("age"));
+  bind_excluding<RunningMonitor<Monitor<double>, MonitorConfig<double>>>(module, "RunningMonitor");
+  bind_excluding<RunningMonitor<ModalMonitor<double>, ModalMonitorConfig<double>>>(
+      module, "RunningModalMonitor");
   bind_running<RunningMonitor<ObserverMonitor<double>, ObserverMonitorConfig<double>>>(
       module, "RunningObserverMonitor");
   module.def("replay_observers", replay_observers, arg("parameters"), arg("u"), arg("y"));

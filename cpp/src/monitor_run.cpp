@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <limits>
 
+#include "fdikit/modal_monitor.hpp"
 #include "fdikit/monitor.hpp"
 #include "fdikit/observer_monitor.hpp"
 #include "wide_vectors.hpp"
@@ -42,6 +43,7 @@ Status MonitorRun<Core>::run(const Signals& signals, double* energy, double* lev
   return run_rows(*this, signals, energy, level);
 }
 
+template class MonitorRun<ModalMonitor<double>>;
 template class MonitorRun<Monitor<double>>;
 template class MonitorRun<ObserverMonitor<double>>;
 

@@ -29,10 +29,18 @@ def from_tree(tree: Tree, record_type: type[Record]) -> Record:
     return typing.cast(Record, _typed(tree, record_type))
 
 
+def _alternative(value: object, choices: tuple[Any, ...]) -> object:
+    """Return the dataclass that has just the value's fields, or else the first choice."""
+    for choice in filter(dataclasses.is_dataclass, choices):
+        if type(value) is dict and value.keys() == {one.name for one in dataclasses.fields(choice)}:
+            return choice
+    return choices[0]
+
+
 def _typed(value: object, expected: Any) -> object:  # noqa: ANN401
     origin, arguments = typing.get_origin(expected), typing.get_args(expected)
     if origin in (types.UnionType, typing.Union):
-        return None if value is None else _typed(value, arguments[0])
+        return None if value is None else _typed(value, _alternative(value, arguments))
     if expected == Array and isinstance(value, np.ndarray):
         return cache_aligned(value)
     if origin is tuple and isinstance(value, list | tuple):

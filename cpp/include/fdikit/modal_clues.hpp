@@ -6,6 +6,10 @@
 // Among a thousand components, the total energy's chance alone is as large as a dead actuator's
 // trace. So the total that goes on is the leading component's excess, plus only as much of the
 // rest as neither chance nor the usual noise accounts for.
+//
+// A change of the structure shows in many components, and one of them leads by accident. So the
+// decision stage asks for a wide lead. A closer rival is ruled out here, but only if it misses more
+// than such a change could have given the leader.
 #ifndef FDIKIT_MODAL_CLUES_HPP
 #define FDIKIT_MODAL_CLUES_HPP
 
@@ -32,6 +36,7 @@ struct ModalCluesConfig {
   Real total;
   const Real* explained;  // per component
   Real level;      // the share of those that the stated noise gives, where the tolerance is wider
+  Real likeness;   // the share of a change of the structure that one component may explain
   Real tolerated;  // the share of its own energy that a reading may add, by a gain that has drifted
 
   template <typename Visit>
@@ -42,6 +47,7 @@ struct ModalCluesConfig {
     visit.size("rows", rows, row_count);
     visit.number("total", total);
     visit.number("level", level);
+    visit.number("likeness", likeness);
     visit.number("tolerated", tolerated);
     visit.array("explained", explained, {inputs + outputs});
   }
@@ -107,7 +113,8 @@ class ModalClues {
     window_.surprise = larger(window_.level - allowed, Real(0)) * degrees / window_.noise;
     window_.quietest =
         smaller(window_.level, window_.quietest + (config_.level - window_.quietest) / 64);
-    window_.stray = kStrayShare * (window_.level - window_.quietest) * degrees / window_.noise;
+    window_.stray =
+        (window_.level - window_.quietest + chance / 2 * loudness) * degrees / window_.noise;
     if (calm && scaled_excess(window_.leader) < kQuietRows * rows()) {
       window_.usual = larger(loudness, window_.usual + (loudness - window_.usual) / 8);
     }
@@ -122,9 +129,10 @@ class ModalClues {
     for (std::size_t component = 0; component < components(); ++component) {
       if (aside[component] == 0 && unseen_[component] == 0) {
         const Real excess = scaled_excess(component);
-        const Real benefit =
-            component == window_.leader ? Real(0) : smaller(larger(excess, Real(0)), window_.stray);
-        speak_of(component, excess, smaller(excess + benefit, lead), evidence);
+        speak_of(component, excess, evidence);
+        const Real chance = 2 * kDeviations * std::sqrt(config_.explained[component]);
+        ruled_out_[component] =
+            lead - excess > config_.likeness * window_.stray + chance ? Real(1) : Real(0);
       }
     }
     return {values_, total, unexplained_, nullptr, nullptr, ruled_out_};
@@ -135,8 +143,9 @@ class ModalClues {
     const Real own = scaled_excess(component);
     const Real other = scaled_excess(window_.leader) + window_.surprise;
     const bool further = last && unseen_[component] > 0 && other > kQuietRows * rows();
-    const Real total = begin(own + (further ? larger(other, own) : Real(0)));
-    speak_of(component, own, own, evidence);
+    const Real total = begin(own + (further ? larger(other, 2 * own) : Real(0)));
+    speak_of(component, own, evidence);
+    ruled_out_[component] = 0;
     // A sum that only fell by its usual margin would take several windows to show a recovery.
     Real& value = values_[1 + component];
     value = value > detectors_.references[1 + component] ? value : Real(0);
@@ -169,13 +178,10 @@ class ModalClues {
     Real usual;          // the noise of earlier, quiet windows
     Real surprise;       // what the leader leaves beyond that
     Real quietest;       // the level that noise alone has left
-    Real stray;          // what a component may explain by accident, of what is above that
+    Real stray;          // the energy above that, with room for chance
   };
 
   static constexpr Real kDeviations = 4;
-  // A change of the structure shows in many components. It may give one nearly twice the energy of
-  // the next, but hardly more than this share of the whole.
-  static constexpr Real kStrayShare = Real(0.1);
   static constexpr Real kMostSlowError = Real(0.5);  // of gains that are all off by the tolerance
   static constexpr Real kSlowErrorWeight = 3;
   // Excess energies per row.
@@ -192,13 +198,15 @@ class ModalClues {
   }
 
   // Finds the leader, and returns its excess. Rivals explain the same energy. But if the largest
-  // few add up to the whole surplus, each is a fault of its own. The first of them then leads, and
-  // the others are left for the watch that comes after its name.
+  // few are sensors and add up to the whole surplus, each is a fault of its own. The first of them
+  // then leads, and the others are left for the watch that comes after its name. Actuators can add
+  // up so by a change of the structure.
   Real leading_excess(Real surplus, Real chance) {
     std::size_t ranked[kMostWatches] = {};
     std::size_t found = 0;
     std::size_t faults = 1;
     Real sum = 0;
+    bool all_sensors = true;
     for (; found < kMostWatches; ++found) {
       const std::size_t next = largest_in_sight();
       if (next == components()) {
@@ -208,7 +216,8 @@ class ModalClues {
       unseen_[next] = 1;
       sum += excess_[next];
       const bool adds_up = std::abs(surplus - sum) + chance < excess_[next] / 2;
-      faults = adds_up ? found + 1 : faults;
+      all_sensors = all_sensors && next >= config_.inputs;
+      faults = adds_up && all_sensors ? found + 1 : faults;
     }
     window_.leader = ranked[0];
     sum = 0;
@@ -245,8 +254,7 @@ class ModalClues {
     return total;
   }
 
-  void speak_of(std::size_t component, Real excess, Real credit,
-                const ModalEvidence<Real>& evidence) {
+  void speak_of(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
     const std::size_t detector = 1 + component;
     const Real drift = component < config_.inputs
                            ? Real(0)
@@ -257,8 +265,7 @@ class ModalClues {
     const bool decisive =
         (value - detectors_.references[detector]) * rows() > detectors_.thresholds[detector];
     values_[detector] = decisive ? detectors_.ceilings[detector] : value;
-    unexplained_[component] -= credit / rows();
-    ruled_out_[component] = 0;
+    unexplained_[component] -= excess / rows();
     if (component >= config_.inputs && !evidence.lacks(component)) {
       const std::size_t output = component - config_.inputs;
       values_[1 + components() + output] = evidence.stillness()[output];

@@ -7,6 +7,7 @@ from pathlib import Path
 from fdikit._checks import whole_number
 from fdikit.cli._options import check_output
 from fdikit.cli._terminal import progress_bar
+from fdikit.errors import InputError
 from fdikit.report._figures import check_picture_name, save_figure
 
 SUMMARY = "run a simulated study, print its findings and save a plot"
@@ -41,6 +42,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", metavar="FILE", type=Path, help="the picture to write (default: fdikit-STUDY.png)"
     )
     parser.add_argument("--seed", type=int, default=0, help="for the random numbers (default: 0)")
+    parser.add_argument(
+        "--largest",
+        metavar="COMPONENTS",
+        type=int,
+        help="stop the scaling study at this size (default: 2000, which takes some minutes)",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -49,8 +56,12 @@ def execute(arguments: argparse.Namespace) -> None:
     check_output(path)
     check_picture_name(path)
     seed = whole_number(arguments.seed, "--seed")
+    options = {} if arguments.largest is None else {"largest": arguments.largest}
+    if options and arguments.study != "scaling":
+        raise InputError("--largest is for the scaling study: leave it out")
+    study = importlib.import_module(_STUDIES[arguments.study])
     with progress_bar("Simulating") as progress:
-        text, figure = importlib.import_module(_STUDIES[arguments.study]).run(seed, progress)
+        text, figure = study.run(seed, progress, **options)
     print(text)
     save_figure(figure, path)
     print(f"\nThe plot is in {path}")

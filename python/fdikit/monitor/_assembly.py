@@ -115,7 +115,7 @@ def assemble(
         isolation=calibrate_isolation(
             healthy, leaks, np.empty(0) if bank.blind is None else telltales(bank.blind, effects)
         ),
-        holds=_holds(data),
+        holds=event_holds(data),
         patience=_PATIENCE,
         shape_tests=calibrate_shapes(
             replay,
@@ -209,7 +209,7 @@ def _spectra(data: TrainingData) -> Array:
     return np.asarray(powers / (count * length * np.sum(taper**2)))
 
 
-def _holds(data: TrainingData) -> Array:
+def event_holds(data: TrainingData) -> Array:
     """Return how long each channel may stay on one side of its mean, hiding a fault meanwhile."""
     holds = []
     for signal in np.concatenate(data.stretches).T:

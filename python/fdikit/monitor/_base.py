@@ -13,12 +13,15 @@ from fdikit.errors import InputError
 from fdikit.log import Log
 from fdikit.monitor._events import Result
 from fdikit.monitor._exclusion import without_excluded
+from fdikit.monitor._modal_parameters import ModalMonitorParameters
 from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
 from fdikit.monitor._scan import Scan
 from fdikit.monitor._silences import Silences
 from fdikit.monitor._stream import Stream
 
-Parameters = TypeVar("Parameters", MonitorParameters, ObserverMonitorParameters)
+Parameters = TypeVar(
+    "Parameters", MonitorParameters | ModalMonitorParameters, ObserverMonitorParameters
+)
 
 
 class BaseMonitor(ABC, Generic[Parameters]):

@@ -19,7 +19,10 @@ from fdikit.monitor._training import EXAMPLE_SAMPLES, TrainingData
 
 _ROWS_TO_FIRE = 3.8  # as in _thresholds.py
 _PATIENCE = 2  # see decision.hpp
-LEAK = 0.02  # the share of its own fault that a component may miss
+LEAK = 0.5  # a rival must miss this share of the excess: see modal_clues.hpp
+# Beside so wide a lead, this share of the usual room for chance is enough. A window that raises an
+# alarm by itself can then give the name too.
+_CHANCE_SHARE = 0.5
 _FEWEST_WINDOWS, _MOST_WINDOWS, _SPELL_WINDOWS = 5, 500, 4
 LEAST_NOISE_SHARE = 1e-4  # of a signal, which keeps the fit's equations solvable
 
@@ -66,7 +69,7 @@ def modal_decision(
             healthy_total=float(outputs),
             healthy_unexplained=outputs - means / rows,
             unexplained_spreads=np.hypot(spreads, np.sqrt(2 * outputs)),
-            explained_spreads=spreads,
+            explained_spreads=_CHANCE_SHARE * spreads,
             leaks=np.full(len(means), LEAK),
             telltales=np.empty(0),
         ),

@@ -45,6 +45,7 @@ _SAMPLED_COMPONENTS = 16
 _AMPLE_ENERGY = 200.0  # of a lost component in one window, with which that window names it
 _WORTHWHILE_GROWTH = 1.25
 _LEAST_MISSED = 0.1
+_LIKENESS_MARGIN = 2.0
 _KILOHERTZ_WORK = 800_000  # of a swept row, with which one core of a server just does
 _SENSORS_PER_EXCLUSION = 8
 _DRIFT_MARGIN = 1.5  # for the product of a drifted gain's effect with the noise
@@ -106,6 +107,9 @@ def _designed(
         [samples], front_end, varies, model.inputs, model.outputs, model.dt, example
     )
     guards = design_guards(data, [clean], levels, uncertain=False)
+    missed = _missed_shares(fit)
+    likeness = _likeness(fit, missed)
+    close = _leads(fit, losses[:, np.newaxis], missed, likeness) < 1
     ported = model_parameters(modes)
     parameters = ModalMonitorParameters(
         inputs=model.inputs,
@@ -131,6 +135,7 @@ def _designed(
             total=fit.degrees,
             explained=healthy,
             level=float(np.mean((noise / trusted) ** 2)),
+            likeness=likeness,
             tolerated=_DRIFT_MARGIN * settings.tolerance**2,
         ),
         decision=modal_decision(
@@ -140,7 +145,7 @@ def _designed(
         most_excluded=len(noise) // _SENSORS_PER_EXCLUSION,
         losses=losses,
         powers=fit.rows * (signal_std / trusted) ** 2,
-        rivals=_rivals(fit, healthy, losses),
+        rivals=tuple(tuple(np.flatnonzero(row).tolist()) for row in close),
         notes=tuple(notes),
         example=example,
     )
@@ -167,10 +172,13 @@ def _chosen_fit(modes: Modes, covariance: Array) -> WindowFit:
             break
         trial = _window_fit(modes, covariance, rows)
         pushes = np.trace(trial.actuator_information(actuators), axis1=1, axis2=2)
+        # With few modes, some rival explains most of a loss. No window parts close neighbours.
+        missed = _missed_shares(trial)
+        nearest = np.maximum(missed[actuators].min(axis=1), _LEAST_MISSED)
         losses = (
-            pushes,
-            # With few modes, some rival explains most of a loss. No window parts close neighbours.
-            2 * pushes * np.maximum(_missed_shares(trial)[actuators].min(axis=1), _LEAST_MISSED),
+            np.minimum(
+                pushes, _AMPLE_ENERGY * _leads(trial, pushes, nearest, _likeness(trial, missed))
+            ),
             _sensor_losses(trial, covariance, sensors, trial.sensor_information(sensors)),
         )
         weak = min((np.quantile(one, 0.1) for one in losses if len(one)), default=np.inf)
@@ -250,13 +258,18 @@ def _missed_shares(fit: WindowFit) -> Array:
     return np.asarray(1 - products**2 / np.outer(sizes, sizes) + np.eye(len(sizes)))
 
 
-def _rivals(fit: WindowFit, healthy: Array, losses: Array) -> tuple[tuple[int, ...], ...]:
-    """Apply the decision stage's rule to how alike the components' pulses are."""
-    chance = _core.ISOLATION_DEVIATIONS * np.sqrt(4 * healthy * fit.rows / _core.ISOLATION_MEMORY)
-    close = (_missed_shares(fit) - LEAK) * losses[:, np.newaxis] <= chance[:, np.newaxis]
-    # With too slight a loss, every component is a rival, and a list would say nothing.
-    close &= (losses > 2 * chance)[:, np.newaxis]
-    return tuple(tuple(np.flatnonzero(row).tolist()) for row in close)
+def _likeness(fit: WindowFit, missed: Array) -> float:
+    """Return how much of a force on the modes the nearest actuator explains, with a margin."""
+    nearest = missed[: fit.modes.B.shape[1]].min(axis=1)
+    return min(_LIKENESS_MARGIN * float(1 - np.median(nearest)), 1) if len(nearest) else 1
+
+
+def _leads(fit: WindowFit, losses: Array, missed: Array, likeness: float) -> Array:
+    """Return a figure that is past 1 where a loss can be told from a rival: see modal_clues.hpp."""
+    deviations = likeness * np.sqrt(2 * fit.degrees) + 2 * np.sqrt(fit.rows)
+    return np.where(
+        missed > LEAK, np.inf, losses * missed / (_core.ISOLATION_DEVIATIONS * deviations)
+    )
 
 
 def _simulated(modes: Modes, covariance: Array, generator: np.random.Generator) -> Array:

@@ -66,6 +66,7 @@ class ModalCluesParameters:
     total: float
     explained: Array
     level: float
+    likeness: float
     tolerated: float
 
 

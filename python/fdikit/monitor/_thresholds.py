@@ -50,7 +50,7 @@ def calibrate_detectors(
             np.r_[evidence.degrees, np.maximum(evidence.explained_degrees, 1)],
             np.r_[np.median(allowances), allowances],
         ),
-        *(_stillness_detector(values, rate) for values in evidence.stillness.T),
+        *(stillness_detector(values, rate) for values in evidence.stillness.T),
     ]
     references, ceilings, thresholds = np.array(detectors).T
     return DetectorParameters(references=references, ceilings=ceilings, thresholds=thresholds)
@@ -126,7 +126,7 @@ def energy_detector(
     return reference, reference + headroom, threshold
 
 
-def _stillness_detector(scores: Array, rate: float) -> tuple[float, float, float]:
+def stillness_detector(scores: Array, rate: float) -> tuple[float, float, float]:
     # Gaussian noise takes a step that scores above zero with a chance of less than 1/e.
     return 0.0, 1.0, max(-np.log(rate), _extrapolated(scores, 0.0, 1.0, rate))
 

@@ -10,6 +10,8 @@ import scipy.sparse
 
 from fdikit import _core
 from fdikit._checks import Array, Mask
+from fdikit.errors import InputError
+from fdikit.log import Log
 from fdikit.monitor import Monitor
 from fdikit.monitor._parameters import EvidenceParameters, SlowSensorParameters
 from fdikit.report._deconvolution import effects_of, fault_signal
@@ -36,6 +38,8 @@ def reconstruct(monitor: Monitor, excerpt: Excerpt, name: str) -> Reconstruction
     """Blame all that it can on one channel. Return None if the excerpt says nothing of it."""
     parameters, channel = monitor._parameters, monitor.components.index(name)
     evidence = parameters.evidence
+    if not isinstance(evidence, EvidenceParameters):
+        return _by_modes(monitor, excerpt, channel)
     if len(excerpt.values) < evidence.taps.shape[1]:
         return None
     samples = prepared(monitor, excerpt)
@@ -53,6 +57,18 @@ def reconstruct(monitor: Monitor, excerpt: Excerpt, name: str) -> Reconstruction
     logged = np.where(samples.absent[:, channel], np.nan, samples.values[:, channel])[shown]
     gain, offset = evidence.front_end.gains[channel], evidence.front_end.offsets[channel]
     return Reconstruction(samples.rows[shown], logged / gain + offset, implied / gain + offset)
+
+
+def _by_modes(monitor: Monitor, excerpt: Excerpt, channel: int) -> Reconstruction | None:
+    """Let a large structure's monitor rebuild the channel, which it does only for a sensor."""
+    u, y = np.hsplit(excerpt.values, [len(monitor.inputs)])
+    gaps = [row - excerpt.first for row in excerpt.gaps]
+    try:
+        implied = monitor.reconstruct(Log(u, y, gaps=gaps), channel)
+    except InputError:
+        return None
+    rows = excerpt.first + np.arange(len(implied), dtype=np.float64)
+    return Reconstruction(rows, excerpt.values[:, channel], implied)
 
 
 def _by_steps(

@@ -49,6 +49,7 @@ def stepped(monitor: Monitor, excerpt: Excerpt) -> Sampled:
 def prepared(monitor: Monitor, excerpt: Excerpt) -> Samples:
     """Return a row for each sample that the relations use."""
     evidence, steps = monitor._parameters.evidence, stepped(monitor, excerpt)
+    assert isinstance(evidence, EvidenceParameters)
     front_end, rows = evidence.front_end, excerpt.first + steps.rows
     raw = np.hstack([steps.log.u, steps.log.y])
     with np.errstate(over="ignore"):
