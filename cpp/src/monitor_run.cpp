@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <limits>
 
+#include "fdikit/modal_monitor.hpp"
 #include "fdikit/monitor.hpp"
 #include "fdikit/observer_monitor.hpp"
 #include "wide_vectors.hpp"
@@ -80,6 +81,7 @@ void MonitorRun<Core>::record_peaks_of(const Status& status) {
   }
 }
 
+template class MonitorRun<ModalMonitor<double>>;
 template class MonitorRun<Monitor<double>>;
 template class MonitorRun<ObserverMonitor<double>>;
 
