@@ -65,7 +65,8 @@ def test_the_demo_names_both_faults(tmp_path):
 
 def test_importing_loads_no_optional_package():
     code = (
-        "import sys, fdikit; print({'matplotlib', 'pyarrow', 'rich', 'joblib'} & set(sys.modules))"
+        "import sys, fdikit; "
+        "print({'matplotlib', 'pyarrow', 'rich', 'joblib', 'scipy.linalg'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.linalg
+import scipy
 from numpy.typing import ArrayLike
 
 from fdikit._channels import default_names, listed

@@ -80,7 +80,7 @@ class _ExpandedDeviations:
 
 
 # Inside the class it would be taken for the field's default.
-Estimates.std = _ExpandedDeviations()  # type: ignore[assignment, misc]
+Estimates.std = _ExpandedDeviations()  # type: ignore[assignment]
 
 
 class ConstrainedKalman:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array, cache_aligned, finite_number
@@ -35,13 +35,13 @@ from fdikit.monitor._thresholds import HealthyEvidence, calibrate_detectors, cal
 from fdikit.monitor._training import TrainingData
 from fdikit.monitor._trims import design_trim
 
-_SPECTRUM_SAMPLES = 512
+SPECTRUM_SAMPLES = 512
 _LONGEST_HOLD = 400
-_ACTUATOR_LEAKS = (1e-4, 0.05)
-_SENSOR_LEAK = 1e-8
+ACTUATOR_LEAKS = (1e-4, 0.05)
+SENSOR_LEAK = 1e-8
 _FEWEST_RESIDUALS = 50
 # See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
-_PATIENCE = 2
+PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ def assemble(
     trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones((2, inputs)))
     rivals = design_rivals(data, taps, products.steady, effects)
     # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
-    leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *_ACTUATOR_LEAKS)
-    leaks[inputs if bank.blind is None else 0 :] = _SENSOR_LEAK
+    leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *ACTUATOR_LEAKS)
+    leaks[inputs if bank.blind is None else 0 :] = SENSOR_LEAK
     allowances = settings.tolerance**2 * effects.energies
     if recorded:
         allowances += drift_energies(replay, effects, inputs)
@@ -116,7 +116,7 @@ def assemble(
             healthy, leaks, np.empty(0) if bank.blind is None else telltales(bank.blind, effects)
         ),
         holds=event_holds(data),
-        patience=_PATIENCE,
+        patience=PATIENCE,
         shape_tests=calibrate_shapes(
             replay,
             taps,
@@ -198,7 +198,7 @@ def _unit_gain(postfilter: FilterParameters) -> FilterParameters:
 
 def _spectra(data: TrainingData) -> Array:
     """Return each channel's variance by frequency, by Welch's method."""
-    length = min(_SPECTRUM_SAMPLES, max(map(len, data.stretches))) // 2 * 2
+    length = min(SPECTRUM_SAMPLES, max(map(len, data.stretches))) // 2 * 2
     taper = np.hanning(length + 2)[1:-1, np.newaxis]
     powers, count = np.zeros((length // 2 + 1, len(data.components))), 0
     for stretch in data.stretches:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+import scipy
 from numpy.typing import ArrayLike
 
 from fdikit._checks import Array, per_channel
@@ -128,7 +128,7 @@ def _bounded_whole(model: StateSpace, commands: Array, pushed: bool) -> Plant:
     with suppress(np.linalg.LinAlgError, ValueError):
         feedback = _regulator(model, view, commands)
         # Rounding lets the solver pass a rigid-body mode that no sensor sees.
-        if spectral_radius(model.A + model.B @ feedback) < _MARGINAL:
+        if spectral_radius(model.A + model.B @ feedback) < MARGINAL:
             return Plant(model, feedback, state_covariance(model, feedback, commands), commands)
     damped, feedback = _damped(model), 0 * feedback
     if pushed or radius > UNSTABLE:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 
 from fdikit._channels import listed
 from fdikit._checks import Array, Indices

@@ -27,10 +27,10 @@ from fdikit.monitor._training import TrainingData
 
 _NOISE_NOTE = "No sensor noise was given, so 1% of each signal was assumed. State the real noise."
 # Most of a set's error is already in its healthy residuals, and so in the measured spreads.
-_SET_TAP_ERROR = 0.05
+SET_TAP_ERROR = 0.05
 # A set's residual is mostly model error. Commands unlike the simulated ones can give all of one
 # residual's energy the shape of a fault.
-_SET_MODEL_ERROR = 1.0
+SET_MODEL_ERROR = 1.0
 _SIMULATED_ROWS = 8000
 _FEWEST_ROWS_PER_MODEL = 600
 
@@ -84,7 +84,7 @@ def design_parameters(
     )
     bank = Bank(fitted.taps, healthy, 0, predicts=True)
     if len(plants) > 1:
-        bank = replace(bank, tap_error=_SET_TAP_ERROR, model_error=_SET_MODEL_ERROR)
+        bank = replace(bank, tap_error=SET_TAP_ERROR, model_error=SET_MODEL_ERROR)
     if not models[0].is_calm:
         # The wind may drop, and a sensor that then comes to rest has not failed.
         clean = _simulated(calm, rows, sizes, generator)

@@ -8,17 +8,20 @@ from fdikit import _core
 from fdikit._checks import Array
 from fdikit.errors import FitError
 from fdikit.log import Log, complete_stretches
-from fdikit.monitor._assembly import Settings, event_holds
+from fdikit.monitor._assembly import PATIENCE, Settings, event_holds
 from fdikit.monitor._filters import Filters
 from fdikit.monitor._guards import design_stillness
 from fdikit.monitor._modal_parameters import ModalMonitorParameters
 from fdikit.monitor._modal_windows import window_fit_of
 from fdikit.monitor._parameters import DecisionParameters, DetectorParameters, IsolationParameters
-from fdikit.monitor._thresholds import energy_detector, short_log_caution, stillness_detector
+from fdikit.monitor._thresholds import (
+    FEWEST_SAMPLES_TO_FIRE,
+    energy_detector,
+    short_log_caution,
+    stillness_detector,
+)
 from fdikit.monitor._training import EXAMPLE_SAMPLES, TrainingData
 
-_ROWS_TO_FIRE = 3.8  # as in _thresholds.py
-_PATIENCE = 2  # see decision.hpp
 LEAK = 0.5  # a rival must miss this share of the excess: see modal_clues.hpp
 # Beside so wide a lead, this share of the usual room for chance is enough. A window that raises an
 # alarm by itself can then give the name too.
@@ -62,7 +65,7 @@ def modal_decision(
     return DecisionParameters(
         detectors=DetectorParameters(
             references=np.r_[references, still[0]],
-            ceilings=np.r_[references + thresholds / _ROWS_TO_FIRE, still[1]],
+            ceilings=np.r_[references + thresholds / FEWEST_SAMPLES_TO_FIRE, still[1]],
             thresholds=np.r_[thresholds, still[2]],
         ),
         isolation=IsolationParameters(
@@ -74,7 +77,7 @@ def modal_decision(
             telltales=np.empty(0),
         ),
         holds=event_holds(data) + rows,
-        patience=_PATIENCE,
+        patience=PATIENCE,
         shape_tests=None,
         shape_isolation=None,
     )

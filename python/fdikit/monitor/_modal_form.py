@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.csgraph
+import scipy
 
 from fdikit._checks import Array, Mask
 from fdikit.model import StateSpace
@@ -29,7 +27,7 @@ class Modes:
     D: Array
 
     @cached_property
-    def transition(self) -> scipy.sparse.csr_array:
+    def transition(self) -> "scipy.sparse.csr_array":
         """A, as a sparse matrix."""
         return block_diagonal(self.blocks)
 
@@ -49,7 +47,7 @@ class Modes:
         return np.asarray((np.abs(np.linalg.eigvals(self.blocks) - 1) < _RIGID).any(axis=1))
 
 
-def block_diagonal(blocks: Array) -> scipy.sparse.csr_array:
+def block_diagonal(blocks: Array) -> "scipy.sparse.csr_array":
     """Return the sparse matrix that has these blocks on its diagonal."""
     count = len(blocks)
     return scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()

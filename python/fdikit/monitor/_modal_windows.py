@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit._checks import Array, Indices
 from fdikit.monitor._modal_form import Modes, block_diagonal, power_sum

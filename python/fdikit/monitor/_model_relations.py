@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit._checks import Array
 from fdikit._limits import check_window
 from fdikit.model import StateSpace
 from fdikit.monitor._bounded_plants import Plant
 from fdikit.monitor._folds import NOISE_FLOOR, FoldFit, FoldMoments
-from fdikit.monitor._predictor import LAG_CHOICES, best_lags, fit_folds
+from fdikit.monitor._predictor import LAG_CHOICES, MOST_SEARCHED_TAPS, best_lags, fit_folds
 from fdikit.monitor._training import FOLDS
 from fdikit.parity._model_moments import window_covariance
 from fdikit.parity._stacks import observability_blocks, spectral_radius
@@ -19,17 +19,16 @@ from fdikit.parity._stacks import observability_blocks, spectral_radius
 _FEWEST_TO_HOLD_OUT = 2 * FOLDS
 # In service the state need not move as white commands would move it. One exact model's relations
 # are kept nearly blind to the state, at little cost. A set's must use all they know of it.
-_EXACT_STATE_INFLATION = 100.0
+EXACT_STATE_INFLATION = 100.0
 # How far, in sensor noise deviations, a state may lie that the commands do not bound or move.
-_FREE_STATE_REACH = 1e4
-_MOST_GROWTH = 1e2
-_MOST_SEARCHED_TAPS = 1500
-_FEWEST_SEARCHED_LAGS = 12
+FREE_STATE_REACH = 1e4
+MOST_GROWTH = 1e2
+FEWEST_SEARCHED_LAGS = 12
 # A slow mode integrates a command, so an actuator's trace goes on growing with the window after
 # the prediction has stopped improving. The window grows while the weakest is below this energy.
-_AMPLE_ENERGY = 20.0
-_WORTHWHILE_GROWTH = 1.25
-_MOST_MOMENTS = 45_000_000
+AMPLE_ENERGY = 20.0
+WORTHWHILE_GROWTH = 1.25
+MOST_MOMENTS = 45_000_000
 
 
 @dataclass(frozen=True)
@@ -55,18 +54,18 @@ def design_relations(models: ModelSet, lags: int | None) -> tuple[int, FoldFit]:
     allowed = [
         choice
         for choice in _bounded_lags([plant.model for plant in models.plants])
-        if choice <= 4 or models.folds * ((choice + 1) * len(channels)) ** 2 <= _MOST_MOMENTS
+        if choice <= 4 or models.folds * ((choice + 1) * len(channels)) ** 2 <= MOST_MOMENTS
     ]
-    searched = max(_MOST_SEARCHED_TAPS // len(channels), _FEWEST_SEARCHED_LAGS)
+    searched = max(MOST_SEARCHED_TAPS // len(channels), FEWEST_SEARCHED_LAGS)
     choices = [choice for choice in allowed if choice <= searched]
     lags = best_lags(
         _moments(models, choices[-1]), choices, channels[inputs:], channels[:inputs], channels
     )
     fitted = _fitted(models, lags)
-    while lags < allowed[-1] and (weakest := _weakest(fitted, models)) < _AMPLE_ENERGY:
+    while lags < allowed[-1] and (weakest := _weakest(fitted, models)) < AMPLE_ENERGY:
         longer = max(choice for choice in allowed if choice <= 3 * lags)
         trial = _fitted(models, longer)
-        if _weakest(trial, models) < _WORTHWHILE_GROWTH * weakest:
+        if _weakest(trial, models) < WORTHWHILE_GROWTH * weakest:
             break
         lags, fitted = longer, trial
     return lags, fitted
@@ -97,7 +96,7 @@ def _bounded_lags(models: list[StateSpace]) -> list[int]:
     return [
         choice
         for choice in LAG_CHOICES
-        if choice * growth <= np.log(_MOST_GROWTH) or choice <= shortest + 2
+        if choice * growth <= np.log(MOST_GROWTH) or choice <= shortest + 2
     ]
 
 
@@ -109,7 +108,7 @@ def _moments(models: ModelSet, lags: int) -> FoldMoments:
     folds = np.zeros((models.folds, len(gains) + 1, len(gains) + 1))
     for index, plant in enumerate(plants):
         exact = len(plants) == 1
-        covariance = plant.covariance * (_EXACT_STATE_INFLATION if exact else 1)
+        covariance = plant.covariance * (EXACT_STATE_INFLATION if exact else 1)
         covariance = covariance + _free_state(plant.model, noise, lags, exact)
         window = window_covariance(
             plant.model, 0 * plant.feedback, covariance, commands, noise, lags, plant.process_root
@@ -126,17 +125,17 @@ def _free_state(model: StateSpace, noise: Array, lags: int, exact: bool) -> Arra
     """Return a wide covariance for rigid-body motion, and for all states of an exact model."""
     directions = np.eye(len(model.A))
     if not exact and model.B.any():
-        _, vectors, count = scipy.linalg.schur(model.A, sort=_is_rigid)
+        _, vectors, count = scipy.linalg.schur(model.A, sort=is_rigid)
         directions = vectors[:, :count]
     seen = observability_blocks(model.A, model.C / noise[:, np.newaxis], lags) @ directions
     strengths = np.abs(seen).max(axis=(0, 1), initial=0)
     scaled = (
         directions
-        * _FREE_STATE_REACH
+        * FREE_STATE_REACH
         / np.maximum(strengths, 1e-6 * strengths.max(initial=0) or 1.0)
     )
     return np.asarray(scaled @ scaled.T / max(directions.shape[1], 1))
 
 
-def _is_rigid(real: complex, imaginary: float = 0.0) -> bool:
+def is_rigid(real: complex, imaginary: float = 0.0) -> bool:
     return abs(real + 1j * imaginary - 1) < 1e-5

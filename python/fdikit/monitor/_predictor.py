@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask
@@ -14,11 +14,11 @@ from fdikit.monitor._training import NEVER_HELD_OUT, Block, TrainingData
 
 LAG_CHOICES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
 # Past this many taps per relation the search takes long and seldom gains.
-_MOST_SEARCHED_TAPS = 1500
+MOST_SEARCHED_TAPS = 1500
 _WINDOWS_PER_TAP = 3
 _FEWEST_WINDOWS = 200
 # A longer window must cut the held-out variance by this share to be worth its cost and delay.
-_WORTHWHILE_GAIN = 0.01
+WORTHWHILE_GAIN = 0.01
 _LARGEST_INPUT_FLOOR = 1e-3
 # Sensors that are mostly feedthrough are predicted far better than this with the current commands.
 # A controller's reaction to sensor noise is not, so long as the loop is excited at all.
@@ -151,7 +151,7 @@ def _lag_choices(data: TrainingData, lags: int | None) -> list[int]:
         )
     if lags is not None:
         return [lags]
-    longest = max(_MOST_SEARCHED_TAPS // channels, 4)
+    longest = max(MOST_SEARCHED_TAPS // channels, 4)
     # Short logs and gaps must not cost a long window most of the data.
     return [least] + [
         choice
@@ -167,7 +167,7 @@ def best_lags(
     losses = log_volume(
         moments.held_out_covariances(sensors, moments.regressors(current, past), lengths)
     )
-    return choices[int(np.argmax(losses <= losses.min() + _WORTHWHILE_GAIN))]
+    return choices[int(np.argmax(losses <= losses.min() + WORTHWHILE_GAIN))]
 
 
 def _keeps_current_commands(
@@ -193,7 +193,7 @@ def _keeps_current_commands(
         log_volume(errors(commands, none, commands)) - log_volume(errors(commands, none, both))
     )
     if gain < _FEEDTHROUGH_GAIN:
-        return reaction < _WORTHWHILE_GAIN
+        return reaction < WORTHWHILE_GAIN
     # A common cause explains away the correlation between its effects, so feedthrough lowers it. A
     # command that is computed from the readings does not. In doubt it is left out, which costs some
     # sensitivity where the other mistake would blind the monitor.

@@ -1,7 +1,7 @@
 """Says what would separate the components that a monitor cannot tell apart."""
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 
 from fdikit._channels import Names
 from fdikit._checks import Indices

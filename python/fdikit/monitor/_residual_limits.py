@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import scipy.special
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array

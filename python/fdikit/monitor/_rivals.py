@@ -1,7 +1,7 @@
 """Works out where a component has a rival that no evidence can rule out."""
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 
 from fdikit._checks import Array
 from fdikit.monitor._parameters import Coverage, ShapeIsolationParameters
@@ -9,7 +9,7 @@ from fdikit.monitor._shapes import ignores_level
 from fdikit.monitor._training import TrainingData
 
 # The other channels vouch for a sensor if they leave less than this share of its variance.
-_UNVOUCHED_SHARE = 0.3
+UNVOUCHED_SHARE = 0.3
 # What they leave is white for sensor noise. Past this ratio of its variance to that of its
 # innovation, it is the quantity itself that moves.
 _DISTURBED_RATIO = 10
@@ -34,7 +34,7 @@ def design_rivals(
         response = np.fft.rfft(taps[:, :, channel], 2 * _FREQUENCIES, axis=1)[:, 1:]
         spectrum = 1 / np.maximum(np.sum(np.abs(response) ** 2, axis=0), 1e-30)
         share = _unpredicted_share(data, channel, spectrum, taps.shape[1] if free[channel] else 0)
-        unvouched[channel] = share > _UNVOUCHED_SHARE
+        unvouched[channel] = share > UNVOUCHED_SHARE
         disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * np.exp(np.log(spectrum).mean())
     # A model says what else moves the plant, so a design marks these itself: see _gusts.py.
     recorded = data.origins is not None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from fdikit._channels import Names
 from fdikit._checks import Array, Indices

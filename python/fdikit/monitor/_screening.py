@@ -7,7 +7,7 @@ it. What it does in only a few places, far beyond the rest, would set every thre
 from collections.abc import Callable
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from fdikit._checks import Array, Mask
 from fdikit.errors import FitError

@@ -4,7 +4,7 @@ shape_tests.hpp has the formula that these numbers go into.
 """
 
 import numpy as np
-import scipy.special
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array
@@ -15,7 +15,7 @@ GAIN, BIAS, DRIFT, NOISE = range(4)
 
 # The least limits, in tolerances. A gain error must be clearly past the tolerance. An offset is in
 # deviations of the signal, and offsets move with temperature far more than gains do.
-_GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
+GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
 # A sensor that nothing vouches for reads the process, whose level may move by its own spread.
 _UNVOUCHED_OFFSET = 1.0
 _LEAST_NOISE_RISE = 1.0
@@ -66,7 +66,7 @@ def calibrate_shapes(
     limits[:, NOISE] = np.maximum(
         limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
     )
-    limits[:, NOISE] += _GAIN_TOLERANCES**2 * allowances
+    limits[:, NOISE] += GAIN_TOLERANCES**2 * allowances
     gaussian = _gaussian_thresholds(taps, rate)
     caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
     steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
@@ -85,7 +85,7 @@ def calibrate_shapes(
             axis=0,
         ),
         trim_limits=trim_limits,
-        nonlinearity=_GAIN_TOLERANCES * float(tolerance),
+        nonlinearity=GAIN_TOLERANCES * float(tolerance),
         model_error=model_error,
     )
 
@@ -130,7 +130,7 @@ def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float
     overlaps = steady.T @ steady
     passed_on = overlaps / np.maximum(overlaps.diagonal(), np.finfo(float).eps)[:, np.newaxis]
     floors = np.empty((len(offsets), 4))
-    floors[:, GAIN] = _GAIN_TOLERANCES * tolerance
+    floors[:, GAIN] = GAIN_TOLERANCES * tolerance
     floors[:, BIAS] = np.sqrt(passed_on**2 @ offsets**2)
     floors[:, DRIFT] = floors[:, BIAS] / _core.SHAPE_WINDOWS[0]
     floors[:, NOISE] = _LEAST_NOISE_RISE

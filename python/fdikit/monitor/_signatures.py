@@ -1,7 +1,7 @@
 """What a fault in each component does to the residual, and the filters that look for it."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array, Mask, cache_aligned

@@ -8,7 +8,7 @@ uncorrelated, and no estimated whitening matrix mixes them again.
 """
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit._checks import Array, Indices, Mask
 from fdikit.monitor._dependence import DependentSet

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import scipy.special
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array
@@ -13,7 +13,7 @@ from fdikit.monitor._parameters import DetectorParameters, IsolationParameters
 # A real plant's residual energy wanders. A rise of less than this share is never a fault.
 _LEAST_RISE = 0.5
 # Not a whole number, so that rounding never decides which sample fires.
-_FEWEST_SAMPLES_TO_FIRE = 3.8
+FEWEST_SAMPLES_TO_FIRE = 3.8
 _THRESHOLD_GROWTH = 1.5
 _BLOCK_SAMPLES = 32
 _SLOW_BLOCK_SAMPLES = 128
@@ -101,7 +101,7 @@ def energy_detector(
     reference = rise * mean
     least_variance = 2 * mean**2 / degrees
     gaussian = _gamma_threshold(mean, least_variance, reference, rate)
-    headroom = gaussian / _FEWEST_SAMPLES_TO_FIRE
+    headroom = gaussian / FEWEST_SAMPLES_TO_FIRE
     clipped = np.minimum(values, reference + headroom)
     # A sum must fall in the noisiest healthy stretch too, or a longer such stretch would fire it.
     noisiest = _moving_means(clipped, _SLOW_BLOCK_SAMPLES).max()
@@ -118,7 +118,7 @@ def energy_detector(
     # A high threshold needs a high ceiling, or even a gross fault would be slow to reach it. Spiky
     # data keeps a low one, which shows in the threshold rising with the ceiling.
     lowest = threshold = threshold_for(headroom)
-    while 2 * headroom <= threshold / _FEWEST_SAMPLES_TO_FIRE:
+    while 2 * headroom <= threshold / FEWEST_SAMPLES_TO_FIRE:
         raised = threshold_for(2 * headroom)
         if raised > _THRESHOLD_GROWTH * lowest:
             break

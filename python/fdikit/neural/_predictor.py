@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array, Indices, Mask

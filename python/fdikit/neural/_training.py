@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array

@@ -1,7 +1,7 @@
 """Window moments from models, by Lyapunov equations."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 from numpy.typing import ArrayLike
 
 from fdikit._checks import Array, checked_lags, per_channel, shaped

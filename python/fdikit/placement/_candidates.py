@@ -4,20 +4,24 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fdikit._checks import Array
 from fdikit.model import StateSpace
+from fdikit.monitor._assembly import SPECTRUM_SAMPLES
 from fdikit.monitor._bounded_plants import Plant, bounded_plant, disturbed_plant
 from fdikit.monitor._disturbances import DisturbedModel
 from fdikit.monitor._folds import NOISE_FLOOR
+from fdikit.monitor._model_relations import (
+    EXACT_STATE_INFLATION,
+    FREE_STATE_REACH,
+    MOST_GROWTH,
+    is_rigid,
+)
 from fdikit.monitor._predictor import LAG_CHOICES
 from fdikit.parity._stacks import observability_blocks, spectral_radius
 
-# A design's own prior on the state, and its limit on unstable growth: see _model_relations.py.
-_EXACT_STATE_INFLATION, _FREE_STATE_REACH, _MOST_GROWTH = 100.0, 1e4, 1e2
-_RIGID, _ROUNDING, _FADED = 1e-5, 1e-12, 0.1
-_SPECTRUM_SAMPLES = 512
+_ROUNDING, _FADED = 1e-12, 0.1
 # The search takes as many models of a set as fit into this many numbers, and at least a few.
 _MOST_NUMBERS, _FEWEST_MODELS = 30_000_000, 4
 
@@ -62,7 +66,7 @@ class Candidates:
         root = _cholesky(self.prior + np.diag(_free_deviations(views) ** 2))
         if age:
             root = np.linalg.matrix_power(self.transition, age) @ root
-            root = _cholesky(root @ root.T + self.prior / _EXACT_STATE_INFLATION)
+            root = _cholesky(root @ root.T + self.prior / EXACT_STATE_INFLATION)
         return np.asarray(views.reshape(-1, len(root)) @ root).reshape(views.shape)
 
     def fades_within(self, samples: int) -> bool:
@@ -85,14 +89,14 @@ def candidates_of(
     first, exact = models[0], len(models) == 1
     order = len(first.commanded.A) + len(first.poles)
     growth = np.log(max(spectral_radius(first.commanded.A), 1 + 1e-12))
-    steady_lags = float(np.log(_MOST_GROWTH) / growth)
+    steady_lags = float(np.log(MOST_GROWTH) / growth)
     longest = _lag_choices(steady_lags, order)[-1] if lags is None else lags
     per_model = (longest + 1) * len(noise_std) * (order + len(input_std))
     plants = [
         disturbed_plant(bounded_plant(one.commanded, input_std, not one.is_calm), one)
         for one in models[: max(_MOST_NUMBERS // per_model, _FEWEST_MODELS)]
     ]
-    length = max(_SPECTRUM_SAMPLES, 2 << longest.bit_length())
+    length = max(SPECTRUM_SAMPLES, 2 << longest.bit_length())
     spectra = np.mean([_spectra(plant, length) for plant in plants], axis=0)
     noise = np.sqrt(noise_std**2 + NOISE_FLOOR * spectra.sum(axis=0))
     noise[noise == 0] = 1  # it reads nothing at all
@@ -101,7 +105,7 @@ def candidates_of(
     )
     mean, weight = np.mean(commands, axis=0), len(plants) ** -0.5
     deviations = [] if exact else [one - mean for one in commands]
-    root = _root(_EXACT_STATE_INFLATION * plants[0].covariance)
+    root = _root(EXACT_STATE_INFLATION * plants[0].covariance)
     return Candidates(
         states=weight * np.concatenate(states, axis=2),
         prior=root @ root.T if exact else None,
@@ -148,9 +152,7 @@ def _rigid_covariance(model: StateSpace, views: Array) -> Array:
     """Return a wide covariance for the states that a set's design presumes nothing of."""
     directions = np.eye(len(model.A))
     if model.B.any():
-        _, vectors, rigid = scipy.linalg.schur(
-            model.A, sort=lambda real, imaginary: abs(real + 1j * imaginary - 1) < _RIGID
-        )
+        _, vectors, rigid = scipy.linalg.schur(model.A, sort=is_rigid)
         directions = vectors[:, :rigid]
     root = directions * _free_deviations(views @ directions)
     return np.asarray(root @ root.T)
@@ -160,7 +162,7 @@ def _free_deviations(views: Array) -> Array:
     strengths = np.abs(views).max(axis=(0, 1), initial=0)
     least = 1e-6 * strengths.max(initial=0) or 1.0
     return np.asarray(
-        _FREE_STATE_REACH / np.maximum(strengths, least) / max(len(strengths), 1) ** 0.5
+        FREE_STATE_REACH / np.maximum(strengths, least) / max(len(strengths), 1) ** 0.5
     )
 
 

@@ -8,14 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-import scipy.special
+import scipy
 from numpy.typing import NDArray
 
 from fdikit import _core
 from fdikit._checks import Array
 from fdikit._limits import check_window
-from fdikit.monitor._assembly import Settings
+from fdikit.monitor._assembly import ACTUATOR_LEAKS, SENSOR_LEAK, Settings
+from fdikit.monitor._design import SET_MODEL_ERROR, SET_TAP_ERROR
+from fdikit.monitor._rivals import UNVOUCHED_SHARE
+from fdikit.monitor._shape_limits import GAIN_TOLERANCES
 from fdikit.placement._candidates import Candidates
 from fdikit.placement._relations import Predictor, windows_for
 
@@ -27,11 +29,7 @@ _NAMING_SAMPLES = 96  # an alarm's usual delay, and the 64 samples that the shap
 _SURE = 2.0
 _MISSED_SHARE = 0.1  # of the faults, because they came in a lull
 _SIGNATURE_EFFICIENCY = 0.4  # the sum needs 2.5 times the energy that the test of a gain does
-# The rest are the monitor's own: see _shape_limits.py, _assembly.py, _design.py and _rivals.py.
-_SHAPE_TESTS, _GAIN_TOLERANCES = 8, 2
-_ACTUATOR_LEAKS, _SENSOR_LEAK = (1e-4, 0.05), 1e-8
-_SET_TAP_ERROR, _SET_MODEL_ERROR = 0.05, 1.0
-_UNVOUCHED_SHARE = 0.3
+_SHAPE_TESTS = 8  # of each component: four shapes in two windows
 _CACHED_NUMBERS = 50_000
 _MANY_COMPONENTS = 24
 
@@ -69,7 +67,7 @@ class Criterion:
         detected = self._detected(energies, rising[:_WITHIN], persistence)
         # No name is given to a sensor that the other channels cannot vouch for.
         unpredicted = white[1:] @ (1 / (gains[1:, inputs:] + 1e-30)) / (1 + spectra.sum(axis=0))
-        doubts = unpredicted / _UNVOUCHED_SHARE
+        doubts = unpredicted / UNVOUCHED_SHARE
         detected[inputs:] = np.maximum(detected[inputs:], doubts * (doubts > 1))
         np.fill_diagonal(errors, np.minimum(detected, NEVER))
         return errors
@@ -105,8 +103,8 @@ class Criterion:
     ) -> Array:
         """Return the sizes of which each rival misses more than chance and model error allow."""
         uncertain = self.candidates.models > 1
-        leaks = np.clip(uncertain * _SET_TAP_ERROR / (energies + 1e-300), *_ACTUATOR_LEAKS)
-        leaks[self.candidates.actuators :] = _SENSOR_LEAK
+        leaks = np.clip(uncertain * SET_TAP_ERROR / (energies + 1e-300), *ACTUATOR_LEAKS)
+        leaks[self.candidates.actuators :] = SENSOR_LEAK
         missed = missed - np.outer(energies, leaks)
         steady = np.ones((int(_core.ISOLATION_MEMORY), len(energies)))
         in_the_end, early = (
@@ -121,11 +119,11 @@ class Criterion:
         """Return the sizes that fire the fast test of a gain, or else the signature's sum."""
         rate = self.settings.false_alarm_rate / (_SHAPE_TESTS * len(energies))
         needed = float(scipy.special.chdtri(1, rate)) / _core.SHAPE_WINDOWS[0]
-        needed += _SET_MODEL_ERROR * (self.candidates.models > 1)
+        needed += SET_MODEL_ERROR * (self.candidates.models > 1)
         # A trace that is still building up fits that test badly.
         fits = np.maximum(rising.mean(axis=0), _SIGNATURE_EFFICIENCY)
         by_noise = _gain_error(_SURE * needed, energies * fits * _sure_share(rising, persistence))
-        return np.asarray(np.hypot(by_noise, _GAIN_TOLERANCES * self.settings.tolerance))
+        return np.asarray(np.hypot(by_noise, GAIN_TOLERANCES * self.settings.tolerance))
 
 
 def _gain_error(needed: Array | float, energies: Array) -> Array:

@@ -15,6 +15,7 @@ from fdikit.errors import FdikitWarning, InputError
 from fdikit.model import ModelLike, StateSpace, as_model
 from fdikit.monitor import Monitor
 from fdikit.monitor._assembly import Settings
+from fdikit.monitor._design import command_sizes
 from fdikit.monitor._disturbances import disturbed_models
 from fdikit.monitor._filters import Filters
 from fdikit.placement._candidates import candidates_of
@@ -146,9 +147,7 @@ def _checked_sizes(
     # A share of each signal, as a design assumes, would make a sensor at a node as good as any.
     if noise_std is None:
         raise InputError("give noise_std: which sensors are best depends on their noise")
-    commands = per_channel(input_std, len(model.inputs), "input_std")
-    if not commands.all():
-        raise InputError("input_std must be above zero: give each command's usual size")
+    commands = command_sizes(model, input_std)
     if calm and not model.inputs:
         raise InputError("nothing moves the model: give it inputs, or process_covariance")
     return per_channel(noise_std, len(model.outputs), "noise_std"), commands

@@ -1,7 +1,7 @@
 """Says why a choice of sensors falls short, and whether another could do better."""
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 
 from fdikit._checks import Array, Indices, Mask
 from fdikit._text import first_few

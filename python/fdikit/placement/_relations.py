@@ -5,21 +5,25 @@ effect of the commands out first leaves a problem no larger than the state, or t
 """
 
 import bisect
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
+import scipy
 
 from fdikit._checks import Array
+from fdikit.monitor._model_relations import (
+    AMPLE_ENERGY,
+    FEWEST_SEARCHED_LAGS,
+    MOST_MOMENTS,
+    WORTHWHILE_GROWTH,
+)
+from fdikit.monitor._predictor import MOST_SEARCHED_TAPS, WORTHWHILE_GAIN
 from fdikit.placement._candidates import Candidates
 
-# How a design chooses its window: see design_relations and best_lags.
-_MOST_SEARCHED_TAPS, _FEWEST_SEARCHED_LAGS = 1500, 12
-_WORTHWHILE_GAIN, _AMPLE_ENERGY, _WORTHWHILE_GROWTH = 0.01, 20.0, 1.25
-_LARGEST_WINDOW = 6700
+_LARGEST_WINDOW = math.isqrt(MOST_MOMENTS)
 # Keeps a Cholesky factorisation clear of rounding, when the state's prior dwarfs the noise.
 _JITTER = 1e-14
 
@@ -27,8 +31,8 @@ _JITTER = 1e-14
 def windows_for(candidates: Candidates, sensors: int) -> list[int]:
     """Return the numbers of lags to choose from."""
     # With unknown sources the work grows with the window's cube, and a long one gains little.
-    largest = _MOST_SEARCHED_TAPS if candidates.unknowns.size else _LARGEST_WINDOW
-    most = max(largest // (candidates.actuators + sensors), _FEWEST_SEARCHED_LAGS)
+    largest = MOST_SEARCHED_TAPS if candidates.unknowns.size else _LARGEST_WINDOW
+    most = max(largest // (candidates.actuators + sensors), FEWEST_SEARCHED_LAGS)
     return [lags for lags in candidates.lag_choices(sensors) if lags <= most]
 
 
@@ -46,14 +50,14 @@ class Predictor:
     def taps(self) -> Array:
         """Return whitened taps of shape (lags + 1, residuals, components), the newest lag first."""
         channels = self._candidates.actuators + self._count
-        searched = max(_MOST_SEARCHED_TAPS // channels, _FEWEST_SEARCHED_LAGS)
+        searched = max(MOST_SEARCHED_TAPS // channels, FEWEST_SEARCHED_LAGS)
         choices = [lags for lags in self._windows if lags <= searched] or self._windows[:1]
         lags = self._shortest_good(choices)
         taps = self._taps(lags)
-        while lags < self._windows[-1] and (weakest := self._weakest(taps)) < _AMPLE_ENERGY:
+        while lags < self._windows[-1] and (weakest := self._weakest(taps)) < AMPLE_ENERGY:
             lags = max(one for one in self._windows if one <= 3 * lags)
             longer = self._taps(lags)
-            if self._weakest(longer) < _WORTHWHILE_GROWTH * weakest:
+            if self._weakest(longer) < WORTHWHILE_GROWTH * weakest:
                 break
             taps = longer
         return taps
@@ -62,7 +66,7 @@ class Predictor:
         """Return the first window that predicts nearly as well as the last."""
         if len(choices) == 1:
             return choices[0]
-        enough = self._log_volume(choices[-1]) + _WORTHWHILE_GAIN
+        enough = self._log_volume(choices[-1]) + WORTHWHILE_GAIN
 
         def is_good(lags: int) -> bool:
             # A design compares the windows as the newest parts of the longest.

@@ -6,9 +6,7 @@ the weight that makes the residuals likeliest. What other channels lack is solve
 """
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fdikit._checks import Array, Mask
@@ -27,7 +25,7 @@ _MISSING_PRECISION = 1e-4
 _LEAST_SEEN = 1e-3
 
 
-def effects_of(taps: Array, count: int) -> scipy.sparse.csc_array:
+def effects_of(taps: Array, count: int) -> "scipy.sparse.csc_array":
     """Return what each of a channel's samples adds to the flattened residuals.
 
     `taps` is (residuals, lags + 1), with lag 0 first.
@@ -41,8 +39,8 @@ def effects_of(taps: Array, count: int) -> scipy.sparse.csc_array:
 
 
 def fault_signal(
-    effects: scipy.sparse.csc_array,
-    missing: scipy.sparse.csc_array,
+    effects: "scipy.sparse.csc_array",
+    missing: "scipy.sparse.csc_array",
     residuals: Array,
     command: Array | None,
     unknown: Mask,
@@ -75,8 +73,8 @@ class _LeastSquares:
 
     def __init__(
         self,
-        effects: scipy.sparse.csc_array,
-        missing: scipy.sparse.csc_array,
+        effects: "scipy.sparse.csc_array",
+        missing: "scipy.sparse.csc_array",
         residuals: Array,
         weights: Array,
     ) -> None:

@@ -6,7 +6,7 @@ It uses neither the kind nor the size that the monitor found, so it is a check o
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from fdikit import _core
 from fdikit._checks import Array, Mask
@@ -143,7 +143,9 @@ def _with_terms(evidence: EvidenceParameters, values: Array) -> tuple[Array, Arr
     return np.hstack([values, scaled]), slopes, np.isnan(np.hstack([values, plain]))
 
 
-def _missing(taps: Array, lacking: Mask, stretches: Array) -> tuple[scipy.sparse.csc_array, Array]:
+def _missing(
+    taps: Array, lacking: Mask, stretches: Array
+) -> tuple["scipy.sparse.csc_array", Array]:
     """Return the effect of each value that the relations lack, and the stretches that are left."""
     lacking = lacking & taps.any(axis=(0, 1)) & (stretches >= 0)[:, np.newaxis]
     if lacking.sum() > _MOST_MISSING:
