@@ -253,13 +253,16 @@ def test_ctrl_c_stops_a_long_call_before_it_has_finished(name):
     assert outcomes == ["c_call", "c_exception"]
 
 
-def test_a_monitor_hands_back_control_every_few_rows():
+# Healthy rows go through the batch kernel, which takes far more of them in the same time.
+@pytest.mark.parametrize(("rows", "faults"), [(3_000_000, ()), (100_000, Fault(0, "zero"))])
+def test_a_monitor_hands_back_control_often(rows, faults):
     def stop(share):
         assert share < 0.5
         raise KeyboardInterrupt
 
+    log = fdikit.inject(record(PLANT, rows), faults)
     with pytest.raises(KeyboardInterrupt):
-        Monitor.fit(record(PLANT, 5000), lags=150).run(record(PLANT, 100_000), progress=stop)
+        Monitor.fit(record(PLANT, 5000), lags=150).run(log, progress=stop)
 
 
 @pytest.mark.parametrize(
