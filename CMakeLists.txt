@@ -7,11 +7,21 @@ option(FDIKIT_UNITY "Compile the bindings in batches, which is quicker from scra
 
 set(CMAKE_CXX_EXTENSIONS OFF)
 
+# Programs may include any header of the core without its folder, as <fdikit/monitor.hpp>.
+set(forwarding "${PROJECT_BINARY_DIR}/forwarding")
+file(GLOB headers RELATIVE "${PROJECT_SOURCE_DIR}/cpp/include" CONFIGURE_DEPENDS
+  "${PROJECT_SOURCE_DIR}/cpp/include/fdikit/*/*.hpp")
+foreach(header IN LISTS headers)
+  get_filename_component(name "${header}" NAME)
+  file(CONFIGURE OUTPUT "${forwarding}/fdikit/${name}" CONTENT "#include \"${header}\"\n")
+endforeach()
+
 # The flight core: headers only.
 add_library(fdikit_core INTERFACE)
 add_library(fdikit::core ALIAS fdikit_core)
 target_include_directories(fdikit_core INTERFACE
-  "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>" "$<INSTALL_INTERFACE:include>")
+  "$<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>" "$<BUILD_INTERFACE:${forwarding}>"
+  "$<INSTALL_INTERFACE:include>")
 target_compile_features(fdikit_core INTERFACE cxx_std_17)
 
 if(NOT SKBUILD)
@@ -22,7 +32,7 @@ if(NOT SKBUILD)
   install(TARGETS fdikit_core EXPORT fdikit)
   install(EXPORT fdikit NAMESPACE fdikit:: FILE fdikitConfig.cmake DESTINATION share/cmake/fdikit)
   install(FILES "${PROJECT_BINARY_DIR}/fdikitConfigVersion.cmake" DESTINATION share/cmake/fdikit)
-  install(DIRECTORY cpp/include/fdikit DESTINATION include)
+  install(DIRECTORY cpp/include/fdikit "${forwarding}/fdikit" DESTINATION include)
 endif()
 
 # A project that builds its own Python package may add this one as a subdirectory.

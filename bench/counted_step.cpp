@@ -10,7 +10,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "fdikit/monitor.hpp"
+#include "fdikit/monitor/monitor.hpp"
 
 using Real = long double;
 using Config = fdikit::MonitorConfig<Real>;

@@ -37,7 +37,7 @@ def test_each_part_imports_only_from_the_lines_above_it():
 
 
 def test_the_flight_core_includes_nothing_of_the_host():
-    headers = (ROOT / "cpp" / "include" / "fdikit").iterdir()
+    headers = (ROOT / "cpp" / "include" / "fdikit").rglob("*.hpp")
     included = {
         name for path in headers for name in re.findall(r"#include (\S+)", path.read_text("utf-8"))
     }

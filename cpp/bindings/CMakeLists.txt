@@ -31,4 +31,5 @@ endif()
 
 target_link_libraries(_core PRIVATE fdikit_host fdikit_export)
 install(TARGETS _core DESTINATION fdikit)
-install(DIRECTORY "${PROJECT_SOURCE_DIR}/cpp/include" DESTINATION fdikit)
+install(DIRECTORY "${PROJECT_SOURCE_DIR}/cpp/include/fdikit" "${forwarding}/fdikit"
+  DESTINATION fdikit/include)

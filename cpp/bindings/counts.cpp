@@ -1,6 +1,6 @@
 // Bindings for the operation counts.
-#include "arrays.hpp"
-#include "operation_counts.hpp"
+#include "common/arrays.hpp"
+#include "counting/operation_counts.hpp"
 
 namespace fdikit::bindings {
 

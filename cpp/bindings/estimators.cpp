@@ -1,12 +1,12 @@
 // Bindings for the streaming estimators of a relation's taps.
-#include "fdikit/estimators.hpp"
+#include "fdikit/parity/estimators.hpp"
 
 #include <cmath>
 #include <cstddef>
 #include <vector>
 
-#include "arrays.hpp"
-#include "interrupts.hpp"
+#include "common/arrays.hpp"
+#include "platform/interrupts.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -9,12 +9,12 @@
 #include <string_view>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/flight_filter.hpp"
-#include "fdikit/flight_monitor.hpp"
-#include "fdikit/flight_slot.hpp"
-#include "monitor_kinds.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "common/monitor_kinds.hpp"
+#include "fdikit/flight/flight_filter.hpp"
+#include "fdikit/flight/flight_monitor.hpp"
+#include "fdikit/flight/flight_slot.hpp"
 
 namespace fdikit::bindings {
 namespace {

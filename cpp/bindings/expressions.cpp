@@ -1,11 +1,11 @@
 // Bindings for terms of known physics, apart from any monitor.
-#include "fdikit/expressions.hpp"
+#include "fdikit/signal/expressions.hpp"
 
 #include <cstddef>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "interrupts.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "platform/interrupts.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -6,9 +6,9 @@
 #include <utility>
 #include <vector>
 
-#include "arrays.hpp"
-#include "fleet.hpp"
-#include "health_config.hpp"
+#include "common/arrays.hpp"
+#include "common/health_config.hpp"
+#include "fleet/fleet.hpp"
 
 namespace fdikit::bindings {
 namespace {

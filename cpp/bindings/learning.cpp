@@ -4,10 +4,10 @@
 #include <cstdint>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/predictor_bank.hpp"
-#include "predictor_training.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "fdikit/neural/predictor_bank.hpp"
+#include "neural/predictor_training.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -3,10 +3,10 @@
 #include <cstddef>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/modal_clues.hpp"
-#include "fdikit/modal_fit.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "fdikit/modal/modal_clues.hpp"
+#include "fdikit/modal/modal_fit.hpp"
 
 namespace fdikit::bindings {
 namespace {

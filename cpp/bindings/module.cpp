@@ -1,11 +1,11 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "arrays.hpp"
-#include "dispatch.hpp"
-#include "interrupts.hpp"
-#include "threads.hpp"
-#include "wide_vectors.hpp"
+#include "common/arrays.hpp"
+#include "platform/dispatch.hpp"
+#include "platform/interrupts.hpp"
+#include "platform/threads.hpp"
+#include "platform/wide_vectors.hpp"
 
 PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels of fdikit. Not a public interface.";

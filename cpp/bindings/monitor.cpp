@@ -1,5 +1,5 @@
 // Bindings for the flight core's monitor.
-#include "fdikit/monitor.hpp"
+#include "fdikit/monitor/monitor.hpp"
 
 #include <pybind11/stl.h>
 
@@ -10,11 +10,11 @@
 #include <type_traits>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "monitor_kinds.hpp"
-#include "monitor_run.hpp"
-#include "snapshot.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "common/monitor_kinds.hpp"
+#include "monitor/monitor_run.hpp"
+#include "monitor/snapshot.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -1,5 +1,5 @@
 // The binding of the simulated quadrotor.
-#include "multirotor.hpp"
+#include "simulation/multirotor.hpp"
 
 #include <pybind11/stl.h>
 
@@ -7,8 +7,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "arrays.hpp"
-#include "fault_reader.hpp"
+#include "common/arrays.hpp"
+#include "common/fault_reader.hpp"
 
 namespace fdikit::bindings {
 namespace {

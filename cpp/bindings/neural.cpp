@@ -5,10 +5,10 @@
 #include <cstddef>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/lvq.hpp"
-#include "network_training.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "fdikit/neural/lvq.hpp"
+#include "neural/network_training.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -7,10 +7,10 @@
 #include <string>
 #include <vector>
 
-#include "arrays.hpp"
-#include "batch.hpp"
-#include "fdikit/moments.hpp"
-#include "inverse_recursion.hpp"
+#include "common/arrays.hpp"
+#include "fdikit/parity/moments.hpp"
+#include "parity/batch.hpp"
+#include "parity/inverse_recursion.hpp"
 
 namespace fdikit::bindings {
 namespace {

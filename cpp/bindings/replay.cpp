@@ -4,10 +4,10 @@
 #include <cstddef>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/monitor.hpp"
-#include "interrupts.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "fdikit/monitor/monitor.hpp"
+#include "platform/interrupts.hpp"
 
 namespace fdikit::bindings {
 namespace {

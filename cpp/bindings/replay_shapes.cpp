@@ -7,16 +7,16 @@
 #include <utility>
 #include <vector>
 
-#include "arrays.hpp"
-#include "config_reader.hpp"
-#include "fdikit/noise_level.hpp"
-#include "fdikit/shape_products.hpp"
-#include "fdikit/shape_tests.hpp"
-#include "fdikit/shape_window.hpp"
-#include "fdikit/terms.hpp"
-#include "fdikit/trim.hpp"
-#include "fdikit/window.hpp"
-#include "interrupts.hpp"
+#include "common/arrays.hpp"
+#include "common/config_reader.hpp"
+#include "fdikit/detectors/noise_level.hpp"
+#include "fdikit/detectors/shape_products.hpp"
+#include "fdikit/detectors/shape_tests.hpp"
+#include "fdikit/detectors/shape_window.hpp"
+#include "fdikit/detectors/trim.hpp"
+#include "fdikit/signal/terms.hpp"
+#include "fdikit/signal/window.hpp"
+#include "platform/interrupts.hpp"
 
 namespace fdikit::bindings {
 namespace {

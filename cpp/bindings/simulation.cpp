@@ -5,11 +5,11 @@
 #include <optional>
 #include <vector>
 
-#include "arrays.hpp"
-#include "fault_reader.hpp"
-#include "faults.hpp"
-#include "satellite.hpp"
-#include "simulate.hpp"
+#include "common/arrays.hpp"
+#include "common/fault_reader.hpp"
+#include "simulation/faults.hpp"
+#include "simulation/satellite.hpp"
+#include "simulation/simulate.hpp"
 
 namespace fdikit::bindings {
 namespace {

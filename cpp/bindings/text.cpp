@@ -6,10 +6,10 @@
 #include <string_view>
 #include <vector>
 
-#include "arrays.hpp"
-#include "message_cycles.hpp"
-#include "text_cells.hpp"
-#include "text_rows.hpp"
+#include "common/arrays.hpp"
+#include "text/message_cycles.hpp"
+#include "text/text_cells.hpp"
+#include "text/text_rows.hpp"
 
 namespace fdikit::bindings {
 namespace {

@@ -45,6 +45,6 @@ endif()
 
 # Optimising the fleet filter would take such a build as long as all the rest.
 if(FDIKIT_WHOLE_HOST AND NOT MSVC)
-  set_property(SOURCE "${PROJECT_SOURCE_DIR}/cpp/src/fleet_batch.cpp" TARGET_DIRECTORY fdikit_host
+  set_property(SOURCE "${PROJECT_SOURCE_DIR}/cpp/src/fleet/fleet_batch.cpp" TARGET_DIRECTORY fdikit_host
     APPEND PROPERTY COMPILE_OPTIONS -O0)
 endif()

@@ -15,7 +15,7 @@
 
 #include "../src/message_cycles.hpp"
 #include "../src/text_rows.hpp"
-#include "fdikit/expressions.hpp"
+#include "fdikit/signal/expressions.hpp"
 
 namespace {
 

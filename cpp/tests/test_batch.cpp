@@ -4,8 +4,8 @@
 #include <cstdio>
 #include <vector>
 
-#include "batch.hpp"
 #include "check.hpp"
+#include "parity/batch.hpp"
 
 namespace fdikit::host {
 namespace plain {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "check.hpp"
-#include "fdikit/decision.hpp"
+#include "fdikit/decision/decision.hpp"
 
 namespace {
 

@@ -1,10 +1,10 @@
 #include <vector>
 
 #include "check.hpp"
-#include "fdikit/detectors.hpp"
-#include "fdikit/envelope.hpp"
-#include "fdikit/novelty.hpp"
-#include "fdikit/stillness.hpp"
+#include "fdikit/detectors/detectors.hpp"
+#include "fdikit/detectors/envelope.hpp"
+#include "fdikit/detectors/novelty.hpp"
+#include "fdikit/detectors/stillness.hpp"
 
 namespace {
 

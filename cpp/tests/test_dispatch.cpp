@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "check.hpp"
-#include "dispatch.hpp"
+#include "platform/dispatch.hpp"
 
 namespace {
 

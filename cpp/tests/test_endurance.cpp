@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "check.hpp"
-#include "fdikit/health_filter.hpp"
-#include "fdikit/monitor.hpp"
+#include "fdikit/kalman/health_filter.hpp"
+#include "fdikit/monitor/monitor.hpp"
 
 namespace {
 

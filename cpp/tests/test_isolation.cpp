@@ -2,8 +2,8 @@
 #include <array>
 
 #include "check.hpp"
-#include "fdikit/attribution.hpp"
-#include "fdikit/isolation.hpp"
+#include "fdikit/decision/isolation.hpp"
+#include "fdikit/parity/attribution.hpp"
 
 namespace {
 

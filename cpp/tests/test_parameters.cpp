@@ -4,8 +4,8 @@
 #include <string_view>
 
 #include "check.hpp"
-#include "fdikit/monitor.hpp"
-#include "fdikit/observer_monitor.hpp"
+#include "fdikit/monitor/monitor.hpp"
+#include "fdikit/neural/observer_monitor.hpp"
 
 namespace {
 

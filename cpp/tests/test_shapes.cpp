@@ -5,11 +5,11 @@
 #include <vector>
 
 #include "check.hpp"
-#include "fdikit/flatness.hpp"
-#include "fdikit/glitches.hpp"
-#include "fdikit/noise_level.hpp"
-#include "fdikit/shape_window.hpp"
-#include "fdikit/trim.hpp"
+#include "fdikit/detectors/flatness.hpp"
+#include "fdikit/detectors/noise_level.hpp"
+#include "fdikit/detectors/shape_window.hpp"
+#include "fdikit/detectors/trim.hpp"
+#include "fdikit/signal/glitches.hpp"
 
 namespace {
 

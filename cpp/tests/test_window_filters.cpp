@@ -2,9 +2,9 @@
 #include <vector>
 
 #include "check.hpp"
-#include "fdikit/fir.hpp"
-#include "fdikit/moments.hpp"
-#include "fdikit/window.hpp"
+#include "fdikit/parity/moments.hpp"
+#include "fdikit/signal/fir.hpp"
+#include "fdikit/signal/window.hpp"
 
 namespace {
 

@@ -110,5 +110,8 @@ def test_the_example_loop_flies_on_a_rebuilt_reading(tmp_path):
     assert "final rate 1.00" in printed
 
 
-def test_the_headers_are_installed():
-    assert Path(fdikit.get_include(), "fdikit", "monitor.hpp").is_file()
+def test_the_installed_headers_keep_their_released_paths():
+    program = EXAMPLE.parents[1] / "cpp" / "tests" / "consumer" / "flat_paths.cpp"
+    call("c++", "-std=c++17", "-fsyntax-only", f"-I{fdikit.get_include()}", program)
+    names = [path.name for path in Path(fdikit.get_include()).glob("fdikit/*/*.hpp")]
+    assert len(names) == len(set(names)) > 0

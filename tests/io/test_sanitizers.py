@@ -26,9 +26,9 @@ def accepted(tmp_path_factory):
     if not shutil.which("c++"):
         pytest.skip("there is no C++ compiler")
     program = tmp_path_factory.mktemp("fuzz") / "fuzz"
-    sources = [CPP / "tests" / "fuzz_parsers.cpp", *(CPP / "src").glob("text_*.cpp")]
+    sources = [CPP / "tests" / "fuzz_parsers.cpp", *(CPP / "src" / "text").glob("*.cpp")]
     checks = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
-    flags = ["-std=c++17", "-D_GLIBCXX_ASSERTIONS", f"-I{CPP / 'include'}"]
+    flags = ["-std=c++17", "-D_GLIBCXX_ASSERTIONS", f"-I{CPP / 'include'}", f"-I{CPP / 'src'}"]
     subprocess.run(["c++", *flags, *checks, *sources, "-o", program], check=True)
 
     def count(inputs):

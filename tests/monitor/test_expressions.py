@@ -238,7 +238,7 @@ def test_texts_must_match_the_terms():
 
 PROGRAM = """
 #include <cstdio>
-#include "fdikit/expressions.hpp"
+#include "fdikit/signal/expressions.hpp"
 using Real = float;
 using Config = fdikit::ExpressionConfig<Real>;
 %s

@@ -1,5 +1,6 @@
 // Neighbouring channels' numbers in one vector, which stands in for a number in the flight core's
-// formulas: see fdikit/entries.hpp. It is for files that are compiled once per instruction set.
+// formulas: see fdikit/numeric/entries.hpp. It is for files that are compiled once per instruction
+// set.
 #ifndef FDIKIT_SRC_QUIET_GROUP_HPP
 #define FDIKIT_SRC_QUIET_GROUP_HPP
 
@@ -11,7 +12,7 @@
 #include <immintrin.h>
 #endif
 
-#include "vector_type.hpp"
+#include "platform/vector_type.hpp"
 
 // Marks a loop over a block's rows. It takes its formulas into itself, and has the registers alone.
 #ifdef __GNUC__

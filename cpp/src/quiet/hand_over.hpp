@@ -7,9 +7,9 @@
 
 #include <cstddef>
 
-#include "fdikit/monitor.hpp"
+#include "fdikit/monitor/monitor.hpp"
+#include "platform/signals.hpp"
 #include "quiet/packed_state.hpp"
-#include "signals.hpp"
 
 namespace fdikit {
 

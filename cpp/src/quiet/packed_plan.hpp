@@ -5,8 +5,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "aligned_array.hpp"
-#include "fdikit/watch.hpp"
+#include "fdikit/monitor/watch.hpp"
+#include "platform/aligned_array.hpp"
 #include "quiet/plan.hpp"
 #include "quiet/table.hpp"
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cstddef>
 
-#include "aligned_array.hpp"
+#include "platform/aligned_array.hpp"
 #include "quiet/plan.hpp"
 #include "quiet/table.hpp"
 

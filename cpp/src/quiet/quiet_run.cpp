@@ -6,12 +6,12 @@
 #include <utility>
 #include <vector>
 
-#include "aligned_array.hpp"
-#include "dispatch.hpp"
+#include "platform/aligned_array.hpp"
+#include "platform/dispatch.hpp"
+#include "platform/threads.hpp"
 #include "quiet/hand_over.hpp"
 #include "quiet/packed_plan.hpp"
 #include "quiet/relay.hpp"
-#include "threads.hpp"
 
 namespace fdikit::host::quiet {
 namespace {

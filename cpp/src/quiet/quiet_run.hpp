@@ -8,9 +8,9 @@
 #include <cstddef>
 #include <memory>
 
-#include "fdikit/monitor.hpp"
-#include "peak_recorder.hpp"
-#include "signals.hpp"
+#include "fdikit/monitor/monitor.hpp"
+#include "monitor/peak_recorder.hpp"
+#include "platform/signals.hpp"
 
 namespace fdikit::host::quiet {
 

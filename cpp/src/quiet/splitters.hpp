@@ -1,4 +1,4 @@
-// Two forms of the splitter of fdikit/splitter.hpp, for one group of channels over a block.
+// Two forms of the splitter of fdikit/parity/splitter.hpp, for one group of channels over a block.
 #ifndef FDIKIT_SRC_QUIET_SPLITTERS_HPP
 #define FDIKIT_SRC_QUIET_SPLITTERS_HPP
 

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "aligned_array.hpp"
+#include "platform/aligned_array.hpp"
 #include "quiet/packed_state.hpp"
 #include "quiet/relay.hpp"
 #include "quiet/table.hpp"

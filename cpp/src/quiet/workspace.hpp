@@ -16,17 +16,17 @@
 
 namespace fdikit::host::FDIKIT_SET {
 namespace monitor_core {
-#include "fdikit/attribution.hpp"
-#include "fdikit/detectors.hpp"
-#include "fdikit/envelope.hpp"
-#include "fdikit/flatness.hpp"
-#include "fdikit/front_end.hpp"
-#include "fdikit/glitches.hpp"
-#include "fdikit/isolation.hpp"
-#include "fdikit/novelty.hpp"
-#include "fdikit/seldom.hpp"
-#include "fdikit/shape_tests.hpp"
-#include "fdikit/stillness.hpp"
+#include "fdikit/decision/isolation.hpp"
+#include "fdikit/detectors/detectors.hpp"
+#include "fdikit/detectors/envelope.hpp"
+#include "fdikit/detectors/flatness.hpp"
+#include "fdikit/detectors/novelty.hpp"
+#include "fdikit/detectors/shape_tests.hpp"
+#include "fdikit/detectors/stillness.hpp"
+#include "fdikit/numeric/seldom.hpp"
+#include "fdikit/parity/attribution.hpp"
+#include "fdikit/signal/front_end.hpp"
+#include "fdikit/signal/glitches.hpp"
 }  // namespace monitor_core
 
 namespace core = monitor_core::fdikit;

@@ -8,5 +8,5 @@ else()
   find_package(fdikit 0.1 REQUIRED)
 endif()
 
-add_executable(consumer ../check.cpp ../test_window_filters.cpp)
+add_executable(consumer flat_paths.cpp ../check.cpp ../test_window_filters.cpp)
 target_link_libraries(consumer PRIVATE fdikit::core)

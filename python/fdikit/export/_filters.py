@@ -70,7 +70,7 @@ def filter_program(
         tolerance = np.clip(_SAFETY * _checked_rounding(expected, rounded), *_SINGLE_TOLERANCES)
     return Program(
         family="filter",
-        headers=("fdikit/flight_filter.hpp",),
+        headers=("fdikit/flight/flight_filter.hpp",),
         core="fdikit::FlightFilter<Real>",
         config=config,
         table=table,

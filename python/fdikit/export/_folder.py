@@ -45,7 +45,7 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
             folder / name for name in files
         }
         for name in files:
-            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(staging / name, folder / name)
         for path in stale:
             path.unlink()
@@ -55,7 +55,8 @@ def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
 
 def _is_ours(path: Path, name: str) -> bool:
     if path.is_symlink() or not path.is_file():
-        return not path.is_symlink() and path.name in ("fdikit", "selftest")
+        known = path.name in ("fdikit", "selftest") or path.parent.name == "fdikit"
+        return known and not path.is_symlink()
     if path.name == f"{name}.fmu" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return archive.comment == banner(name).encode()

@@ -8,7 +8,7 @@ from fdikit import _core
 
 
 def get_include() -> str:
-    """Return the folder to put on a C++ compiler's include path for ``<fdikit/monitor.hpp>``.
+    """Return the folder to put on a C++ compiler's include path for ``<fdikit/...>``.
 
     Returns
     -------
@@ -29,5 +29,5 @@ def headers_for(*first: str) -> dict[str, str]:
 
 def core_hash() -> int:
     """Return a number that changes with the core's source, and so with the layout of its state."""
-    paths = sorted(Path(get_include(), "fdikit").glob("*.hpp"))
+    paths = sorted(Path(get_include(), "fdikit").glob("*/*.hpp"))
     return zlib.crc32("".join(path.read_text(encoding="utf-8") for path in paths).encode())

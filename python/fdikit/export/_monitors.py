@@ -23,15 +23,15 @@ from fdikit.monitor._parameters import MonitorParameters
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:
     """Lay out the configuration, and record what the self-test must reproduce."""
     if isinstance(monitor._parameters, ModalMonitorParameters):
-        header, core, kernel = "modal_monitor", "ModalMonitor", _core.fly_modal_monitor
+        header, core, kernel = "modal/modal_monitor", "ModalMonitor", _core.fly_modal_monitor
         members, operations = _core.lay_out_modal_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     elif isinstance(monitor, Monitor):
-        header, core, kernel = "monitor", "Monitor", _core.fly_parity_monitor
+        header, core, kernel = "monitor/monitor", "Monitor", _core.fly_parity_monitor
         members, operations = _core.lay_out_parity_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     else:
-        header, core, kernel = "observer_monitor", "ObserverMonitor", _core.fly_observer_monitor
+        header, core, kernel = "neural/observer_monitor", "ObserverMonitor", _core.fly_observer_monitor
         members, operations = _core.lay_out_observer_monitor(monitor._parameters)
         front_end = monitor._parameters.front_end
 
@@ -57,7 +57,7 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
     listing = "".join(f"\n    {index}  {c_string(name)}" for index, name in enumerate(components))
     return Program(
         family="monitor",
-        headers=(f"fdikit/{header}.hpp", "fdikit/flight_monitor.hpp"),
+        headers=(f"fdikit/{header}.hpp", "fdikit/flight/flight_monitor.hpp"),
         core=f"fdikit::FlightMonitor<Real, fdikit::{core}, fdikit::{core}Config>",
         config=config,
         table=table,

@@ -13,7 +13,7 @@ from fdikit.export._program import Program
 from fdikit.export._table import FEATURES, VERSION
 from fdikit.log import _PERIOD_TOLERANCE
 
-_SLOT_HEADER = "fdikit/flight_slot.hpp"
+_SLOT_HEADER = "fdikit/flight/flight_slot.hpp"
 _LIST_ALIGNMENT = 8
 _LEAST_LIST_BYTES = 256  # with any headroom: a slow sensor that this fit has no test for
 

@@ -1,0 +1,41 @@
+// What the decision stage is given in each step.
+#ifndef FDIKIT_CLUES_HPP
+#define FDIKIT_CLUES_HPP
+
+#include <cstddef>
+#include <cstdint>
+
+#include "fdikit/decision/naming.hpp"
+#include "fdikit/detectors/shape_tests.hpp"
+
+namespace fdikit {
+
+// When a name that has been given may pass to another component.
+enum class Tenure : std::uint8_t {
+  kUsual,        // when that one clearly explains the alarm better
+  kUntilHealed,  // only if it leaves no trace of the first fault, either
+  kFixed,        // never
+};
+
+// One step's evidence.
+template <typename Real>
+struct Clues {
+  const Real* values;       // for the detectors, relative to the noise level
+  Real total;               // the residual energy, as it is
+  const Real* unexplained;  // null while it cannot be trusted, which delays names but not alarms
+  const ShapeClues<Real>* shapes;          // null if their tests are switched off
+  const Accusation<Real>* slow = nullptr;  // null if there is no slow sensor
+  const Real* ruled_out = nullptr;         // as for Isolation::restrict_to
+  bool whole = true;                       // no value is missing
+  Tenure tenure = Tenure::kUsual;
+  // The samples of an alarm before a name by local fits, whose shapes are those of a lasting fault.
+  std::size_t least_age = 0;
+  // No actuator is named meanwhile: at its onset, one's fault can have the shape of another's.
+  bool awaits_search = false;
+  // A name needs this many times the energy that raises its component's alarm, or a frozen sensor.
+  Real least_rises = 0;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_CLUES_HPP

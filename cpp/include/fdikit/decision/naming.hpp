@@ -1,0 +1,281 @@
+// Joins the case from signatures and the case from fault shapes into one list of suspects.
+//
+// Signatures speak first, since they assume nothing of the fault. Shapes then narrow what they
+// leave open, and never bring back a component that the signatures have ruled out.
+#ifndef FDIKIT_NAMING_HPP
+#define FDIKIT_NAMING_HPP
+
+#include <cstddef>
+
+#include "fdikit/decision/isolation.hpp"
+#include "fdikit/decision/shape_isolation.hpp"
+#include "fdikit/detectors/shape_tests.hpp"
+#include "fdikit/numeric/entries.hpp"
+#include "fdikit/numeric/vectors.hpp"
+
+namespace fdikit {
+
+// The case from tests that stand outside the residual: those of slow sensors.
+template <typename Real>
+struct Accusation {
+  const Real* levels;    // per component; a test fires at 1
+  const Real* suspects;  // per component, 1 or 0
+  // Per component: 1 for one that acts on the residual through a term, until its tests clear it.
+  const Real* uncleared;
+  int leader;       // kNoComponent if no level is up
+  bool certain;     // the leader has no rival
+  std::size_t age;  // samples since its level began to rise
+  bool gross;  // it has frozen, or its fault is far past its threshold while the plant is in range
+};
+
+template <typename Real>
+class Naming {
+ public:
+  static constexpr std::size_t memory_size(const IsolationConfig<Real>& signatures,
+                                           const ShapeTestConfig<Real>& tests) {
+    return Isolation<Real>::memory_size(signatures) + ShapeIsolation<Real>::memory_size(tests) +
+           2 * signatures.components;
+  }
+
+  static constexpr std::size_t operations(const IsolationConfig<Real>& signatures,
+                                          const ShapeTestConfig<Real>& tests) {
+    return 2 * Isolation<Real>::operations(signatures) + ShapeIsolation<Real>::operations(tests);
+  }
+
+  void attach(const IsolationConfig<Real>& signatures, const ShapeIsolationConfig<Real>& shapes,
+              const ShapeTestConfig<Real>& tests, Real* memory) {
+    components_ = signatures.components;
+    suspects_ = memory;
+    fired_ = suspects_ + components_;
+    shapes_.attach(shapes, tests, place(signatures_, signatures, fired_ + components_));
+    fill(suspects_, 2 * components_, Real(0));
+    sudden_ = driven_out_ = false;
+    count_ = 0;
+    by_shape_ = false;
+    accused_ = kNoComponent;
+  }
+
+  // Forgets the evidence so far.
+  void clear() {
+    signatures_.clear();
+    shapes_.clear();
+  }
+
+  [[nodiscard]] Isolation<Real>& signatures() { return signatures_; }
+  [[nodiscard]] const Isolation<Real>& signatures() const { return signatures_; }
+  [[nodiscard]] ShapeIsolation<Real>& shapes() { return shapes_; }
+  [[nodiscard]] const ShapeIsolation<Real>& shapes() const { return shapes_; }
+
+  // A name also needs one of the component's own tests to have fired during the event, unless its
+  // shape stands out. Their thresholds know what bursts a healthy plant has, and the comparisons
+  // here do not.
+  // `sudden` says that the alarm came within a few samples, after a long quiet.
+  void begin_event(bool sudden) {
+    fill(fired_, components_, Real(0));
+    sudden_ = sudden;
+    driven_out_ = false;
+  }
+  void note_firing(std::size_t component) { fired_[component] = 1; }
+
+  // Lists the components whose signatures fit.
+  void list_by_signature() {
+    const std::size_t leader = signatures_.best();
+    count_ = 0;
+    by_shape_ = false;
+    accused_ = kNoComponent;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component, signatures_.is_suspect(component, leader));
+    }
+  }
+
+  // Takes over an accusation's list, for an alarm in which the residual has no part.
+  Finding adopt(const Accusation<Real>& accusation) {
+    count_ = 0;
+    by_shape_ = false;
+    accused_ = accusation.leader;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component, accusation.suspects[component] > 0);
+    }
+    return accusation.certain ? Finding{Verdict::kIsolated, accused_}
+                              : Finding{Verdict::kAmbiguous, kNoComponent};
+  }
+
+  // `still` is as for Isolation::weigh. `incumbent` is a component that has been named and whose
+  // own tests still see its fault: only signatures may displace it. `clues` may be null.
+  Finding weigh(int still, int incumbent, const ShapeTestConfig<Real>& tests,
+                const ShapeClues<Real>* clues, const Accusation<Real>* slow = nullptr) {
+    driven_out_ = driven_out_ || (clues != nullptr && clues->driven_out);
+    const Finding finding = find(still, incumbent, tests, clues);
+    const bool open = finding.verdict == Verdict::kAmbiguous ||
+                      (finding.verdict == Verdict::kIsolated && finding.component != still);
+    const std::size_t listed = count_;
+    if (open && clues != nullptr) {
+      keep_in_doubt(clues->flat, kFlatSensorsMiss);
+      keep_in_doubt(clues->fitted, kLocalFitsMiss);
+    }
+    if (open && slow != nullptr) {
+      keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
+    }
+    const bool doubted = open && clues != nullptr && finding.component != kNoComponent &&
+                         is_doubted(static_cast<std::size_t>(finding.component), tests, *clues);
+    return count_ > listed || doubted ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
+  }
+
+  [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
+  [[nodiscard]] std::size_t suspect_count() const { return count_; }
+  [[nodiscard]] bool is_adopted() const { return accused_ != kNoComponent; }
+  [[nodiscard]] bool by_shape() const { return by_shape_; }
+
+  // The energy that the list rests on, and the part of it that a component leaves unexplained.
+  [[nodiscard]] Real total_excess() const {
+    if (accused_ != kNoComponent) {
+      return 1;
+    }
+    return by_shape_ ? shapes_.most_explained() : signatures_.total_excess();
+  }
+
+  [[nodiscard]] Real excess(std::size_t component) const {
+    if (accused_ != kNoComponent) {
+      const Real as_rival = is_suspect(component) ? kRivalExcess : Real(1);
+      return static_cast<int>(component) == accused_ ? Real(0) : as_rival;
+    }
+    return by_shape_ ? shapes_.most_explained() - shapes_.explained(component)
+                     : signatures_.excess(component);
+  }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    signatures_.each_state(visit);
+    shapes_.each_state(visit);
+    visit(count_, by_shape_, sudden_, driven_out_, accused_);
+  }
+
+ private:
+  friend class HandOver;
+
+  // The share of its own fault that a component may miss, where its signature is only approximate.
+  static constexpr Real kFlatSensorsMiss = Real(0.25);
+  static constexpr Real kLocalFitsMiss = Real(0.15);
+  static constexpr Real kPartialMiss = Real(0.3);
+  static constexpr Real kSlowSensorsMiss = Real(0.75);  // its fit needs some samples to catch up
+  static constexpr Real kRivalExcess = Real(1e-3);      // it explains as much, and is listed second
+
+  Finding find(int still, int incumbent, const ShapeTestConfig<Real>& tests,
+               const ShapeClues<Real>* clues) {
+    list_by_signature();
+    Finding finding = signatures_.weigh(still);
+    if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
+      return finding;
+    }
+    if (clues->partial && finding.component != kNoComponent) {
+      keep_close_rivals();
+      finding = count_ > 1 ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
+    }
+    const bool alone = finding.component != kNoComponent;
+    if (alone) {
+      const auto leader = static_cast<std::size_t>(finding.component);
+      const Real explained = signatures_.total_excess() - signatures_.excess(leader);
+      if (may_name(leader, tests) && shapes_.is_no_disturbance(leader, explained)) {
+        return finding;
+      }
+      finding = {Verdict::kAmbiguous, kNoComponent};
+    }
+    if (!list_by_shape(tests, *clues)) {
+      return finding;
+    }
+    if (clues->partial) {
+      keep_close_rivals();
+    }
+    const std::size_t leader = shapes_.leader();
+    const bool named =
+        count_ == 1 && (alone || !shapes_.is_tentative()) &&
+        (may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out())) &&
+        (shapes_.has_seen_enough(leader) || shapes_.has_leapt(tests, leader)) &&
+        (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
+    return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
+                 : Finding{Verdict::kAmbiguous, kNoComponent};
+  }
+
+  [[nodiscard]] bool is_doubted(std::size_t component, const ShapeTestConfig<Real>& tests,
+                                const ShapeClues<Real>& clues) const {
+    // A heavier vehicle is heavier from the start, or grows so slowly.
+    const bool as_load = driven_out_ && shapes_.shows_load(component) && !sudden_ &&
+                         !shapes_.has_leapt(tests, component);
+    return as_load || is_too_slight(component, tests, clues) ||
+           (clues.lone != nullptr && clues.lone[component] > 0);
+  }
+
+  // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
+  // also be sudden, unless it has been outvoted, since its relations may simply not hold there.
+  [[nodiscard]] bool is_too_slight(std::size_t component, const ShapeTestConfig<Real>& tests,
+                                   const ShapeClues<Real>& clues) const {
+    return clues.bars != nullptr && clues.bars[component] > 0 &&
+           !shapes_.has_leapt(tests, component) &&
+           ((!sudden_ && component >= tests.inputs && !shapes_.is_voted(component)) ||
+            signatures_.total_excess() < clues.bars[component] * signatures_.samples());
+  }
+
+  // While values are missing, a narrow lead means little: the rivals' fits are rough, and the
+  // channels that told them apart may be gone. signature_search.hpp may rule them out later.
+  void keep_close_rivals() {
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (!is_suspect(component) && excess(component) < kPartialMiss * total_excess()) {
+        set_suspect(component, true);
+      }
+    }
+  }
+
+  // Lists each of the `chosen` components that misses less than this share of the excess.
+  void keep_in_doubt(const Real* chosen, Real share) {
+    for (std::size_t component = 0; component < components_ && chosen != nullptr; ++component) {
+      if (chosen[component] > 0 && !is_suspect(component) &&
+          signatures_.excess(component) < share * signatures_.total_excess()) {
+        set_suspect(component, true);
+      }
+    }
+  }
+
+  void set_suspect(std::size_t component, bool fits) {
+    const bool suspect = fits && !signatures_.is_ruled_out(component);
+    suspects_[component] = suspect ? Real(1) : Real(0);
+    count_ += suspect ? 1 : 0;
+  }
+
+  [[nodiscard]] bool may_name(std::size_t component, const ShapeTestConfig<Real>& tests) const {
+    return shapes_.is_vouched_for(component) &&
+           (fired_[component] > 0 || shapes_.has_jumped(tests, component));
+  }
+
+  // Returns false, and leaves the list alone, if the shapes have nothing to add.
+  bool list_by_shape(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues) {
+    // In rough weather no signature explains the excess, so they rule nobody out. A change that is
+    // too gross for weather, such as two faults at once, is left unexplained.
+    const bool vetoes = signatures_.explains(signatures_.best());
+    if ((!vetoes && clues.overwhelmed) || !shapes_.rank(tests, clues) ||
+        (vetoes && !is_suspect(shapes_.leader())) || signatures_.is_ruled_out(shapes_.leader())) {
+      return false;
+    }
+    count_ = 0;
+    by_shape_ = true;
+    for (std::size_t component = 0; component < components_; ++component) {
+      set_suspect(component,
+                  (!vetoes || is_suspect(component)) && shapes_.rivals_leader(component));
+    }
+    return true;
+  }
+
+  Isolation<Real> signatures_;
+  ShapeIsolation<Real> shapes_;
+  Real* suspects_;
+  Real* fired_;
+  std::size_t components_;
+  std::size_t count_;
+  int accused_;
+  bool by_shape_;
+  bool sudden_;
+  bool driven_out_;  // as in ShapeClues, at any time during the event
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_NAMING_HPP

@@ -1,0 +1,117 @@
+// A bank of cumulative-sum detectors (Page's test).
+//
+// Each adds up how far its value exceeds a reference, never goes below zero, and fires at its
+// threshold. Values are cut off at a ceiling, so one wild sample cannot fire a detector. Sums stop
+// at the threshold, so a long fault clears as quickly as a short one and nothing can drift.
+#ifndef FDIKIT_DETECTORS_HPP
+#define FDIKIT_DETECTORS_HPP
+
+#include <cstddef>
+
+#include "fdikit/numeric/entries.hpp"
+#include "fdikit/numeric/vectors.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct DetectorConfig {
+  std::size_t count;
+  const Real* references;
+  const Real* ceilings;
+  const Real* thresholds;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t detector_count) {
+    visit.size("count", count, detector_count);
+    visit.array("references", references, {count});
+    visit.array("ceilings", ceilings, {count});
+    visit.array("thresholds", thresholds, {count});
+  }
+};
+
+template <typename Value>
+Value cumulative_sum_step(Value sum, Value value, Value reference, Value ceiling) {
+  return larger(Value(0), sum + smaller(ceiling, value) - reference);
+}
+
+template <typename Real>
+class Detectors {
+ public:
+  static constexpr std::size_t memory_size(const DetectorConfig<Real>& config) {
+    return 2 * config.count;
+  }
+
+  // With room for the decision stage's looks at their levels.
+  static constexpr std::size_t operations(const DetectorConfig<Real>& config) {
+    return 60 * config.count;
+  }
+
+  void attach(const DetectorConfig<Real>& config, Real* memory) {
+    config_ = config;
+    sums_ = memory;
+    ages_ = memory + config.count;
+    clear();
+  }
+
+  void clear() {
+    for (std::size_t index = 0; index < config_.count; ++index) {
+      clear(index);
+    }
+  }
+
+  void clear(std::size_t index) { sums_[index] = ages_[index] = 0; }
+
+  // Returns the first detector that is at its threshold, or the count if none is.
+  std::size_t step(const Real* values) {
+    std::size_t first = config_.count;
+    for (std::size_t index = config_.count; index-- > 0;) {
+      const Real sum = cumulative_sum_step(sums_[index], values[index], config_.references[index],
+                                           config_.ceilings[index]);
+      const bool fired = sum >= config_.thresholds[index];
+      sums_[index] = fired ? config_.thresholds[index] : sum;
+      ages_[index] = next_age(ages_[index], sum);
+      first = fired ? index : first;
+    }
+    return first;
+  }
+
+  template <typename Value>
+  static Value next_age(Value age, Value sum) {
+    return choose(sum > 0, smaller(age + 1, kOldest), Real(0));
+  }
+
+  [[nodiscard]] const Real* sums() const { return sums_; }
+
+  [[nodiscard]] Real reference(std::size_t index) const { return config_.references[index]; }
+
+  // From 0 at rest to 1 at the threshold.
+  [[nodiscard]] Real level(std::size_t index) const {
+    return sums_[index] / config_.thresholds[index];
+  }
+
+  [[nodiscard]] Real highest_level() const {
+    Real highest = 0;
+    for (std::size_t index = 0; index < config_.count; ++index) {
+      highest = level(index) > highest ? level(index) : highest;
+    }
+    return highest;
+  }
+
+  // Samples since the sum was last zero.
+  [[nodiscard]] std::size_t age(std::size_t index) const {
+    return static_cast<std::size_t>(ages_[index]);
+  }
+
+ private:
+  friend class HandOver;
+
+  static constexpr Real kOldest = 1000000;
+
+  DetectorConfig<Real> config_;
+  Real* sums_;
+  Real* ages_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_DETECTORS_HPP

@@ -1,0 +1,115 @@
+// The level of one component's tests of fault shapes in one window.
+//
+// A test's level is the energy that its fit explains, over what a healthy plant could account for:
+//
+//     level = θ² I / (√((h q)² + (θ₀² I)²) + (ε ρ + μ) n)
+//
+// Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
+// error in the relations is tied to the channels just as a fault is, so it adds up over the
+// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model, novel
+// commands or a plant outside its range. A test fires at a level of 1.
+#ifndef FDIKIT_SHAPE_LEVELS_HPP
+#define FDIKIT_SHAPE_LEVELS_HPP
+
+#include <cmath>
+#include <cstddef>
+
+#include "fdikit/detectors/shape_window.hpp"
+#include "fdikit/numeric/entries.hpp"
+#include "fdikit/numeric/vectors.hpp"
+
+namespace fdikit {
+
+// ε. Wind and load move a plant's trim far more than they move its gains.
+template <typename Real>
+constexpr Real rough_share(std::size_t shape) {
+  return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
+}
+
+// A command that stays far from its usual mean shows up any error in the steady gain.
+template <typename Real>
+constexpr Real widening_share(std::size_t shape) {
+  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? Real(5) : Real(0));
+}
+
+// What is the same for every component of a window.
+template <typename Value>
+struct WindowFacts {
+  Value samples;      // n
+  Value fast_chance;  // the parts of q that go with the fast and the slow threshold
+  Value slow_chance;
+  Value misfit;       // the common part of μ n
+  Value widening;     // of θ₀, for commands that are larger than in training
+  Value unpredicted;  // the samples whose g holds the present readings
+};
+
+// `error` is the common part of μ, and `novel` the window's kNovelEnergy.
+template <typename Real, typename Value>
+WindowFacts<Value> facts_of(Value samples, Value chance, Real error, Value novel, Value widening,
+                            Value unpredicted) {
+  // A slow window that is still filling is as short as the fast one, and takes its threshold.
+  const Value room = Real(kSlowWindow) - samples;
+  const Value filling = smaller(room * (Real(1) / (kSlowWindow - kFastWindow)), Real(1));
+  return {samples,  chance * filling, chance * (1 - filling), error * samples + novel,
+          widening, unpredicted};
+}
+
+// The first three have an entry per shape.
+template <typename Value>
+struct ShapeLimits {
+  const Value* fast_thresholds;  // h
+  const Value* slow_thresholds;
+  const Value* sizes;  // θ₀
+  Value own_noise;
+  Value is_sensor;  // 1 or 0
+};
+
+// ρ n. A lull does not make the window's older samples any better.
+template <typename Value>
+Value weather_in(Value roughness, Value samples, Value summed_roughness) {
+  return larger(roughness * samples, summed_roughness);
+}
+
+// The highest level among the fits. `excused` is the component's own part of μ.
+template <typename Real, typename Value>
+Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& limits,
+                  const ShapeFit<Value>* fits, Value weather, Value excused) {
+  using std::sqrt;
+  const Value misfit = excused * window.samples + window.misfit;
+  const auto level = [&](Shape shape, Value excuse) {
+    const Value by_chance = window.fast_chance * limits.fast_thresholds[shape] +
+                            window.slow_chance * limits.slow_thresholds[shape];
+    const Real widening = widening_share<Real>(shape);
+    const Value size =
+        widening > 0 ? limits.sizes[shape] + widening * window.widening : limits.sizes[shape];
+    const Value by_spread = ShapeFit<Value>{size, fits[shape].information}.explained();
+    return fits[shape].explained() / (sqrt(by_chance * by_chance + by_spread * by_spread) + excuse);
+  };
+  const auto rough = [&](Shape shape) { return rough_share<Real>(shape) * weather + misfit; };
+  const Value correlation =
+      2 * (limits.own_noise * window.samples + limits.is_sensor * window.unpredicted);
+  const Value by_own_noise = correlation * (correlation / fits[kGainShape].information);
+  return larger(larger(level(kGainShape, rough(kGainShape) + by_own_noise),
+                       level(kBiasShape, rough(kBiasShape))),
+                larger(level(kDriftShape, rough(kDriftShape)), level(kNoiseShape, misfit)));
+}
+
+// The square of an input's shift over its limit. It is 0 if the fitted bias shows that the plant
+// did respond to the shift, which in the window was `in_window`. Wind moves a trim too, so the
+// limit grows with the roughness.
+template <typename Real, typename Value>
+Value trim_level(Value shift, Value in_window, Value limit, const ShapeFit<Value>& bias,
+                 Value roughness) {
+  using std::abs;
+  using std::sqrt;
+  // Least squares knows a steady gain poorly when it has seen it only in closed loop.
+  constexpr Real kLeastShare = Real(1) / 3;
+  const Value unanswered = choose(shift > 0, bias.size, -bias.size);
+  const Value ratio = shift / (limit * (1 + 2 * roughness));
+  return choose(unanswered + 2 / sqrt(bias.information) < kLeastShare * abs(in_window), Real(0),
+                ratio * ratio);
+}
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_SHAPE_LEVELS_HPP

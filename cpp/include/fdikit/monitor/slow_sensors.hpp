@@ -1,0 +1,271 @@
+// Steps a monitor's slow sensors, and weighs which of them an alarm of theirs speaks against.
+//
+// A slow sensor's relation also holds faster channels. Those are checked at every step, so one of
+// them is a rival only if a fault too small to show there could have caused as much here. One that
+// is missing is replaced by what the other fast channels say of it.
+#ifndef FDIKIT_SLOW_SENSORS_HPP
+#define FDIKIT_SLOW_SENSORS_HPP
+
+#include <cstddef>
+
+#include "fdikit/decision/decision.hpp"
+#include "fdikit/monitor/evidence.hpp"
+#include "fdikit/monitor/slow_sensor.hpp"
+#include "fdikit/numeric/features.hpp"
+#include "fdikit/numeric/vectors.hpp"
+#include "fdikit/signal/window.hpp"
+
+namespace fdikit {
+
+template <typename Real>
+struct SlowSensorsConfig {
+  std::size_t count;  // none switches it off
+  std::size_t channels;
+  const SlowSensorConfig<Real>* sensors;
+
+  template <typename Visit>
+  constexpr void each_parameter(Visit& visit, std::size_t channel_count, std::size_t lags) {
+    visit.size("count", count, visit.extent("sensors", 0));
+    visit.size("channels", channels, channel_count);
+    visit.parts("sensors", sensors, count, channels, lags);
+  }
+};
+
+template <typename Real>
+class SlowSensors {
+ public:
+  static constexpr std::size_t memory_size(const SlowSensorsConfig<Real>& config) {
+    std::size_t size =
+        5 * config.channels + SampleWindow<Real>::memory_size(config.channels, lags(config));
+    for (std::size_t index = 0; index < config.count; ++index) {
+      size += SlowSensor<Real>::memory_size(config.sensors[index]);
+    }
+    return size;
+  }
+
+  static constexpr std::size_t operations(const SlowSensorsConfig<Real>& config) {
+    std::size_t count = 0;
+    for (std::size_t index = 0; index < config.count; ++index) {
+      count += SlowSensor<Real>::operations(config.sensors[index]) + 4 * config.channels + 200;
+    }
+    return count;
+  }
+
+  void attach(const SlowSensorsConfig<Real>& config, Real* memory) {
+    config_ = config;
+    fill(memory, memory_size(config), Real(0));
+    window_.attach(memory, config.channels, lags(config));
+    sample_ = memory + SampleWindow<Real>::memory_size(config.channels, lags(config));
+    doubts_ = sample_ + config.channels;
+    levels_ = doubts_ + config.channels;
+    uncleared_ = levels_ + config.channels;
+    suspects_ = uncleared_ + config.channels;
+  }
+
+  [[nodiscard]] bool any() const { return kWithRates && config_.count > 0; }
+
+  // Forgets the intervals so far, so that no relation spans a gap.
+  void clear() {
+    window_.clear();
+    each([](SlowSensor<Real> sensor, const SlowSensorConfig<Real>&) { sensor.clear(); });
+  }
+
+  // Forgets the evidence so far, when a faster channel's fault accounts for it. A sensor in a term
+  // keeps its own, since it may be what upsets the faster channels.
+  void forget(const Evidence<Real>& evidence) {
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      if (!evidence.is_in_term(own.channel)) {
+        sensor.forget();
+      }
+    });
+  }
+
+  // For a channel that is set aside or taken back. The other sensors' evidence may be of its fault.
+  void disregard(std::size_t channel) {
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      if (own.channel == channel) {
+        sensor.restart();
+      } else if (own.needed[channel] > 0) {
+        sensor.forget();
+      }
+    });
+  }
+
+  // `alarm_age` counts the samples of the alarm, and is 0 outside one.
+  Accusation<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
+    push(evidence);
+    const Real inflation = evidence.unexplained() == nullptr
+                               ? Real(1)
+                               : evidence.inflation() * evidence.noise().divisors()[0];
+    const SlowSensorConfig<Real>* leader = nullptr;
+    Case lead{};
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      const Real guesswork = guesswork_in(sensor, own);
+      const int clipping = evidence.clipping(own.channel);
+      const bool aside = evidence.is_aside(own.channel);
+      const bool usable = window_.full() && guesswork < kMostGuesswork &&
+                          (aside || clipping != 0 || !evidence.lacks(own.channel));
+      const SlowInputs<Real> inputs{window_.values(),
+                                    evidence.reading(own.channel),
+                                    clipping,
+                                    evidence.has_reported(own.channel),
+                                    usable,
+                                    !evidence.at_rest(),
+                                    evidence.config().rows_per_sample() == 1,
+                                    inflation + guesswork};
+      if (aside) {
+        sensor.predict(inputs);
+      } else {
+        sensor.step(inputs);
+      }
+      levels_[own.channel] = sensor.level();
+      const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
+                           static_cast<Real>(alarm_age) > kClearingReports * own.period;
+      uncleared_[own.channel] = evidence.is_in_term(own.channel) && !cleared ? Real(1) : Real(0);
+      const Case found{sensor.is_still() && sensor.is_answerable(), sensor.is_answerable(),
+                       sensor.excess(), sensor.age()};
+      if (levels_[own.channel] >= kListedLevel && (leader == nullptr || found.beats(lead))) {
+        leader = &own;
+        lead = found;
+      }
+    });
+    if (leader == nullptr) {
+      return {levels_, suspects_, uncleared_, kNoComponent, false, 0, false};
+    }
+    const bool alone = list_suspects(*leader, lead) == 1;
+    return {levels_,
+            suspects_,
+            uncleared_,
+            static_cast<int>(leader->channel),
+            alone && lead.answerable,
+            static_cast<std::size_t>(lead.age),
+            lead.still || (lead.excess > kGrossRises * leader->reference &&
+                           !evidence.envelope().is_outside())};
+  }
+
+  [[nodiscard]] bool has(std::size_t channel) const {
+    bool found = false;
+    each([&](SlowSensor<Real>, const SlowSensorConfig<Real>& own) {
+      found = found || own.channel == channel;
+    });
+    return found;
+  }
+
+  // On the scaled channel.
+  [[nodiscard]] Diagnosis<Real> diagnosis(std::size_t channel) const {
+    Diagnosis<Real> found{FaultKind::kUnknown, 0, 0};
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      found = own.channel == channel ? sensor.diagnosis() : found;
+    });
+    return found;
+  }
+
+  // For one that is set aside.
+  [[nodiscard]] Rebuilt<Real> rebuilt(std::size_t channel) const {
+    Rebuilt<Real> found = Rebuilt<Real>::unknown();
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      found = own.channel == channel ? sensor.predicted(1 + guesswork_in(sensor, own)) : found;
+    });
+    return found;
+  }
+
+  template <typename Visit>
+  void each_state(Visit& visit) {
+    window_.each_state(visit);
+  }
+
+ private:
+  struct Case {
+    bool still;
+    bool answerable;
+    Real excess;
+    Real age;
+
+    [[nodiscard]] bool beats(const Case& other) const {
+      return still == other.still ? excess > other.excess : still;
+    }
+  };
+
+  // A value of which nothing is known is within a few deviations of the channel's last.
+  static constexpr Real kLargestDoubt = 3;
+  static constexpr Real kKeptDoubt = Real(0.98);
+  static constexpr Real kNegligibleDoubt = Real(1e-6);
+  static constexpr Real kMostGuesswork = 10000;  // past which a check would mean nothing
+  static constexpr Real kClearingReports = 4;
+  static constexpr Real kGrossRises = 4;
+  static constexpr Real kListedLevel = Real(0.5);
+  // A sensor's fault shows most in its own relation, but only so much more in a twin's.
+  static constexpr Real kRivalShare = Real(0.6);
+
+  template <typename Action>
+  void each(Action action) const {
+    Real* memory = suspects_ + config_.channels;
+    for (std::size_t index = 0; any() && index < config_.count; ++index) {
+      action(SlowSensor<Real>(config_.sensors[index], memory), config_.sensors[index]);
+      memory += SlowSensor<Real>::memory_size(config_.sensors[index]);
+    }
+  }
+
+  static constexpr std::size_t lags(const SlowSensorsConfig<Real>& config) {
+    std::size_t most = 0;
+    for (std::size_t index = 0; index < config.count; ++index) {
+      most = larger(most, config.sensors[index].lags);
+    }
+    return most;
+  }
+
+  void push(const Evidence<Real>& evidence) {
+    copy(evidence.window(), config_.channels, sample_);
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      // An estimate stays in the intervals for a while after its channel is back.
+      doubts_[channel] =
+          doubts_[channel] > kNegligibleDoubt ? doubts_[channel] * kKeptDoubt : Real(0);
+      if (evidence.lacks(channel)) {
+        const auto estimate = evidence.missing().estimate(channel);
+        // One that is hardly determined, such as an actuator's newest, can be far worse than none.
+        sample_[channel] -= estimate.deviation < kLargestDoubt ? estimate.error : Real(0);
+        doubts_[channel] = larger(doubts_[channel], smaller(estimate.deviation, kLargestDoubt));
+      }
+    }
+    window_.push(sample_);
+  }
+
+  // The variance that estimates in place of missing values add to a sensor's residual.
+  [[nodiscard]] Real guesswork_in(const SlowSensor<Real>& sensor,
+                                  const SlowSensorConfig<Real>& own) const {
+    Real deviation = 0;
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      if (doubts_[channel] > 0 && channel != own.channel) {
+        deviation += doubts_[channel] * sensor.sensitivity(channel);
+      }
+    }
+    return deviation * deviation;
+  }
+
+  // Returns their count.
+  std::size_t list_suspects(const SlowSensorConfig<Real>& leader, const Case& lead) {
+    for (std::size_t channel = 0; channel < config_.channels; ++channel) {
+      const bool hides = leader.hidden[channel] > larger(lead.excess, Real(0));
+      suspects_[channel] = hides && !lead.still ? Real(1) : Real(0);
+    }
+    each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
+      const bool rivals = lead.still ? sensor.is_still()
+                                     : sensor.excess() >= kRivalShare * lead.excess &&
+                                           sensor.excess() > 0 && leader.needed[own.channel] > 0;
+      suspects_[own.channel] = rivals || own.channel == leader.channel ? Real(1) : Real(0);
+    });
+    return static_cast<std::size_t>(total_of(suspects_, config_.channels));
+  }
+
+  SlowSensorsConfig<Real> config_;
+  SampleWindow<Real> window_;  // with estimates in place of what is missing
+  Real* sample_;
+  Real* doubts_;  // the deviation of each channel's recent estimates, or 0
+  Real* levels_;
+  Real* uncleared_;
+  Real* suspects_;
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_SLOW_SENSORS_HPP
