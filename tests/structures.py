@@ -35,7 +35,7 @@ def scrambled(model, seed=0):
 
 
 def modal_monitor(*arguments, **options):
-    with mock.patch("fdikit.monitor._modal_design.MOST_PARITY_COMPONENTS", 0):
+    with mock.patch("fdikit.monitor.structures._modal_design.MOST_PARITY_COMPONENTS", 0):
         monitor = Monitor.design(*arguments, **options)
     assert is_modal(monitor)
     return monitor

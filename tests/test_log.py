@@ -6,7 +6,7 @@ import polars
 import pytest
 
 from fdikit import FdikitWarning, InputError, Log
-from fdikit._channels import by_label
+from fdikit._common.channels import by_label
 from fdikit.log import aligned, complete_stretches, joined, matching_logs, stamp_of
 
 

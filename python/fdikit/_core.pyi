@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from fdikit._checks import Array, Indices, Mask
+from fdikit._common.checks import Array, Indices, Mask
 
 LONGEST_DELAY: int
 AVERAGED_MEANS: int

@@ -7,8 +7,8 @@ from typing import Literal, TypeAlias, cast, get_args
 import numpy as np
 
 from fdikit import _core
-from fdikit._channels import Channel, Names, find_channel
-from fdikit._checks import Array, Seed, finite_number, whole_number
+from fdikit._common.channels import Channel, Names, find_channel
+from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
 from fdikit.log import Log, held
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fdikit._channels import (
+from fdikit._common.channels import (
     Names,
     by_label,
     channel_names,
@@ -18,7 +18,7 @@ from fdikit._channels import (
     holds_all,
     labels_of,
 )
-from fdikit._checks import (
+from fdikit._common.checks import (
     Array,
     Mask,
     frozen,

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from fdikit._checks import (
+from fdikit._common.checks import (
     Array,
     Seed,
     finite_array,

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Names, channel_names
-from fdikit._checks import (
+from fdikit._common.channels import Names, channel_names
+from fdikit._common.checks import (
     Array,
     dense_array,
     frozen,

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import by_label
-from fdikit._checks import Array, Seed, finite_array, per_channel, shaped, signal_table
+from fdikit._common.channels import by_label
+from fdikit._common.checks import Array, Seed, finite_array, per_channel, shaped, signal_table
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Operation, fault_operations
 from fdikit.log import Log

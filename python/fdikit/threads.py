@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fdikit import _core
-from fdikit._checks import whole_number
+from fdikit._common.checks import whole_number
 from fdikit.errors import FdikitWarning
 
 __all__ = ["limit_threads"]

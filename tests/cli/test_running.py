@@ -47,7 +47,7 @@ def test_missing_data_and_gaps_are_listed_apart(flight, capsys):
 
 
 def test_glitches_and_the_kind_of_fault_are_printed(mast, flight, capsys, monkeypatch):
-    monkeypatch.delattr("fdikit.cli._run.Recording")  # no report, so no excerpts
+    monkeypatch.delattr("fdikit.cli.commands._run.Recording")  # no report, so no excerpts
     log = mast.record(1200, faults=Fault("wheel_y", "gain", start=800, size=0.5), seed=5)
     write_csv("wild.csv", inject(log, Fault("d1", "bias", start=300, end=301, size=1e3)))
     assert main(["run", "mast.fdi", "wild.csv", "--json"]) == 0

@@ -14,7 +14,7 @@ from fdikit.export._literals import Constants
 from fdikit.export._monitors import monitor_program
 from fdikit.faults import Kind
 from fdikit.health import ConstrainedKalman
-from fdikit.monitor._events import Verdict
+from fdikit.monitor.runtime._events import Verdict
 from tests.export.building import STRICT_C, compile_export, link
 
 OK, DAMAGED, BYTE_ORDER, VERSION, SHAPE, TOO_LARGE, MISALIGNED, OTHER_MONITOR = range(8)

@@ -16,7 +16,7 @@ from fmpy.validation import validate_fmu
 from fdikit import FdikitWarning, InputError, Log, Monitor, export_cpp
 from fdikit.cli.main import main
 from fdikit.faults import Kind
-from fdikit.monitor._events import Verdict
+from fdikit.monitor.runtime._events import Verdict
 from tests.export.building import STRICT, call
 from tests.export.logs import faulty_log
 from tests.export.samples import source

@@ -13,7 +13,8 @@ import re
 import numpy as np
 import pytest
 
-from fdikit import InputError, Log, Monitor, _archive, read_log, read_model
+from fdikit import InputError, Log, Monitor, read_log, read_model
+from fdikit._common import archive as _archive
 from fdikit.health import ConstrainedKalman
 from fdikit.io.text._rows import Layout, any_rows, plain_rows
 from fdikit.monitor import ObserverMonitor

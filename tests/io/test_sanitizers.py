@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from fdikit import InputError
-from fdikit.monitor._expressions import compile_expressions
+from fdikit.monitor.data._expressions import compile_expressions
 from tests.io.test_fuzzing import ROUNDS, TEXTS, damaged
 
 CPP = Path(__file__).parents[2] / "cpp"

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from fdikit import Event, Fault, Log, Monitor, inject
 from fdikit.faults import Kind
-from fdikit.monitor._events import Findings, event_rows
+from fdikit.monitor.runtime._events import Findings, event_rows
 
 KINDS = get_args(Kind)
 

@@ -3,7 +3,7 @@ import pytest
 import scipy.signal
 
 from fdikit import Fault, InputError, Log, Monitor, StateSpace, _core, inject, simulate
-from fdikit.monitor._parameters import FilterParameters
+from fdikit.monitor.data._filters import FilterParameters
 from tests.support import blamed, is_named, random_plant, record
 
 TWO_FAULTS = [Fault("d1", "zero", start=213, end=500), Fault("wheel_z", "zero", start=900)]

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from fdikit import InputError, _core
-from fdikit._archive import read_archive, write_archive
-from fdikit._limits import DEEPEST_TERM, LONGEST_TERM, MOST_TERMS
+from fdikit._common.archive import read_archive, write_archive
+from fdikit._common.limits import DEEPEST_TERM, LONGEST_TERM, MOST_TERMS
 from fdikit.export._config import define_config
 from fdikit.export._literals import Constants
-from fdikit.monitor._expression_parser import Opcode
-from fdikit.monitor._expressions import ExpressionParameters, channels_in, compile_expressions
+from fdikit.monitor.data._expression_parser import Opcode
+from fdikit.monitor.data._expressions import ExpressionParameters, channels_in, compile_expressions
 
 NAMES = ("a", "b", "c")
 SAMPLES = np.random.default_rng(0).uniform(-2, 2, (40, 3))

@@ -10,7 +10,7 @@ import pytest
 
 import fdikit
 from fdikit import Fault, FdikitWarning, FileFormatError, FitError, InputError, Log, inject
-from fdikit._trees import as_tree
+from fdikit._common.trees import as_tree
 from fdikit.cli.main import main
 from fdikit.monitor import ObserverMonitor
 from tests.export.building import call, compile_export, link
@@ -215,7 +215,7 @@ def test_it_exports_and_names_a_fault_in_single_precision(valve, tmp_path):
 
 def test_the_same_seed_gives_the_same_monitor(valve):
     again = ObserverMonitor.learn(HEALTHY, faults=EXAMPLES)
-    assert fdikit._archive.digest_of(again._parameters) == fdikit._archive.digest_of(
+    assert fdikit._common.archive.digest_of(again._parameters) == fdikit._common.archive.digest_of(
         valve._parameters
     )
 

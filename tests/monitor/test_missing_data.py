@@ -3,7 +3,7 @@ import pytest
 
 import fdikit
 from fdikit import Fault, FdikitWarning, Log, Monitor, inject, parity
-from fdikit.monitor import _long_logs
+from fdikit.monitor.from_logs import _long_logs
 from tests.support import blamed, random_plant, record
 
 PLANT = random_plant(0)

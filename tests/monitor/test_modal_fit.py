@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import fdikit
 from fdikit import StateSpace, _core
-from fdikit.monitor._bounded_plants import bounded_plant
-from fdikit.monitor._modal_form import modal_form, power_sum, steady_covariance
-from fdikit.monitor._modal_ports import modes_of
-from fdikit.parity._stacks import window_maps
+from fdikit._common.stacks import window_maps
+from fdikit.monitor.from_models._bounded_plants import bounded_plant
+from fdikit.monitor.from_models._modal_form import modal_form, power_sum, steady_covariance
+from fdikit.monitor.structures._modal_ports import modes_of
 from fdikit.scenarios import ModelScenario
 from tests.structures import modal_monitor, scrambled, small_structure, structure
 from tests.support import random_plant

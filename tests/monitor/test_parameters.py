@@ -7,13 +7,14 @@ import operator
 import numpy as np
 import pytest
 
-from fdikit import FileFormatError, Monitor, _archive, _core
-from fdikit._archive import read_archive, write_archive
-from fdikit._checks import Array
-from fdikit._trees import as_tree
+from fdikit import FileFormatError, Monitor, _core
+from fdikit._common import archive as _archive
+from fdikit._common.archive import read_archive, write_archive
+from fdikit._common.checks import Array
+from fdikit._common.trees import as_tree
 from fdikit.monitor import ObserverMonitor
-from fdikit.monitor._filters import NO_FILTER
 from fdikit.monitor._migration import MONITOR_MIGRATIONS, in_format_1
+from fdikit.monitor.data._filters import NO_FILTER
 from tests.test_released_files import FIXTURES
 
 KINDS = {"filtered": Monitor, "structured": Monitor, "neural": ObserverMonitor}

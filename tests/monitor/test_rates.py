@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import fdikit
 from fdikit import Fault, FdikitWarning, Log, Monitor
-from fdikit.monitor._rates import find_cadence
+from fdikit.monitor.data._rates import find_cadence
 from tests.support import blamed, quiet_fit, random_plant, record, report_rows, reported
 
 PLANT = random_plant(3, outputs=4)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdikit import Fault, FileFormatError, Monitor
-from fdikit._archive import write_archive
+from fdikit._common.archive import write_archive
 
 
 @pytest.fixture(scope="module")

@@ -8,8 +8,8 @@ import scipy.ndimage
 import scipy.signal
 
 from fdikit import Fault, FdikitWarning, Log, Monitor, inject
-from fdikit.monitor._folds import NOISE_FLOOR, FoldMoments
-from fdikit.monitor._sparse import fit_sparse
+from fdikit.monitor.relations._folds import NOISE_FLOOR, FoldMoments
+from fdikit.monitor.relations._sparse import fit_sparse
 from tests.support import blamed, explicit_windows, random_plant, record
 
 PLANT = random_plant(0, states=6, inputs=2, outputs=4)

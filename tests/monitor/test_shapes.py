@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from fdikit import Fault, Log, Monitor, _core, parity
-from fdikit.monitor._filters import NO_FILTER
-from fdikit.monitor._parameters import FrontEndParameters, NoiseLevelParameters
-from fdikit.monitor._shapes import design_products
+from fdikit.monitor.data._filters import NO_FILTER, FrontEndParameters
+from fdikit.monitor.detectors._shapes import NoiseLevelParameters, design_products
 from fdikit.scenarios import MiniMastScenario
 from tests.support import blamed, is_named, random_plant, record
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdikit import _core
-from fdikit.monitor._signatures import coverage, design_splitter
-from fdikit.monitor._thresholds import _gamma_threshold
+from fdikit.monitor.detectors._signatures import coverage, design_splitter
+from fdikit.monitor.detectors._thresholds import _gamma_threshold
 
 
 def unexplained(taps, residuals):

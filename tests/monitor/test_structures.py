@@ -9,7 +9,7 @@ import scipy.signal
 
 import fdikit
 from fdikit import Fault, FileFormatError, FitError, InputError, Log, Monitor, StateSpace
-from fdikit._trees import as_tree
+from fdikit._common.trees import as_tree
 from fdikit.cli.main import main
 from fdikit.scenarios import ModelScenario
 from tests.monitor.test_parameters import leaves, load_changed
@@ -64,7 +64,7 @@ def test_other_requests_keep_the_parity_monitor(options):
         "a chain": StateSpace(0.5 * np.eye(4) + np.eye(4, k=1), model.B, model.C, dt=0.01),
     }
     model, options = (models[options], {}) if isinstance(options, str) else (model, options)
-    with mock.patch("fdikit.monitor._modal_design.MOST_PARITY_COMPONENTS", 0):
+    with mock.patch("fdikit.monitor.structures._modal_design.MOST_PARITY_COMPONENTS", 0):
         assert not is_modal(Monitor.design(model, 1e-4, **options))
 
 

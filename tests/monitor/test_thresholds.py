@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdikit import _core
-from fdikit.monitor._thresholds import energy_detector
+from fdikit.monitor.detectors._thresholds import energy_detector
 
 
 def gaussian(generator, rows):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdikit import _core
-from fdikit.neural._predictor import PredictorParameters, Rows
-from fdikit.neural._scorer import Scorer
+from fdikit.monitor.learning._network_predictor import PredictorParameters, Rows
+from fdikit.monitor.learning._scorer import Scorer
 
 cases = {"seed": st.integers(0, 999), "taps": st.integers(1, 4), "pole": st.sampled_from([0, 0.8])}
 

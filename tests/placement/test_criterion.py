@@ -6,12 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdikit
-from fdikit.monitor._assembly import Settings
-from fdikit.monitor._disturbances import disturbed_models
-from fdikit.monitor._filters import Filters
-from fdikit.placement import _criterion
-from fdikit.placement._candidates import candidates_of
-from fdikit.placement._relations import Predictor, windows_for
+from fdikit.monitor.assembly._assembly import Settings
+from fdikit.monitor.data._filters import Filters
+from fdikit.monitor.from_models import _criterion
+from fdikit.monitor.from_models._candidate_relations import Predictor, windows_for
+from fdikit.monitor.from_models._candidates import candidates_of
+from fdikit.monitor.from_models._disturbances import disturbed_models
 from fdikit.plants import flexible_structure, grid, minimast
 from tests.placement import plants
 from tests.placement.plants import noise_of, with_sensors
@@ -69,7 +69,7 @@ def test_the_spectra_are_those_of_a_long_log():
 
 @pytest.mark.parametrize("stages", [20, 97])
 def test_many_components_miss_what_the_monitor_would_say(stages):
-    from fdikit.monitor._signatures import coverage
+    from fdikit.monitor.detectors._signatures import coverage
 
     generator = np.random.default_rng(0)
     taps, powers = generator.standard_normal((6, stages, 30)), generator.random((257, 30))

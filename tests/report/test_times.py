@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fdikit import Fault, Log
-from fdikit.monitor._timeline import Timeline
+from fdikit.monitor.runtime._timeline import Timeline
 from fdikit.report import plot_result, write_report
 
 # Jitter and a pause keep any time from being worked out from its row.

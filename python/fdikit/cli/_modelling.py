@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fdikit._channels import Channel
+from fdikit._common.channels import Channel
 from fdikit.cli._options import name_list, number_list
 from fdikit.errors import InputError
 from fdikit.io import read_model

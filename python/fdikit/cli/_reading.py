@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from fdikit._channels import Channels, Names
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.channels import Channels, Names
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.cli._options import name_list, number_list
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from fdikit._text import printable
+from fdikit._common.text import printable
 
 
 def say(message: str) -> None:

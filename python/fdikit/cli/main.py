@@ -9,8 +9,9 @@ import warnings
 from collections.abc import Sequence
 
 import fdikit
-from fdikit._text import printable
-from fdikit.cli import (
+from fdikit._common.text import printable
+from fdikit.cli._terminal import say
+from fdikit.cli.commands import (
     _demo,
     _describe,
     _design,
@@ -23,7 +24,6 @@ from fdikit.cli import (
     _reconstruct,
     _run,
 )
-from fdikit.cli._terminal import say
 
 _BAD_INPUT = 2
 _INTERRUPTED = 130

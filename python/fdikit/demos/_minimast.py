@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from fdikit._text import table
+from fdikit._common.figures import GREY, ORANGE
+from fdikit._common.text import table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.monitor import Monitor, Result
 from fdikit.report import plot_result
-from fdikit.report._figures import GREY, ORANGE
 from fdikit.scenarios import MiniMastScenario
 
 if TYPE_CHECKING:

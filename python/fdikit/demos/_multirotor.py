@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdikit._text import table
+from fdikit._common.figures import GREY, RED, legend, new_figure
+from fdikit._common.text import table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.monitor import Monitor, Result
-from fdikit.report._figures import GREY, RED, legend, new_figure
 from fdikit.scenarios import MultirotorScenario
 
 if TYPE_CHECKING:

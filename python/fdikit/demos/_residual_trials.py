@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdikit._text import table
+from fdikit._common.figures import ORANGE, new_figure
+from fdikit._common.text import table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.parity import Relations
-from fdikit.report._figures import ORANGE, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

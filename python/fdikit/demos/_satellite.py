@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdikit._text import table
+from fdikit._common.figures import BLUE, GREEN, GREY, ORANGE, new_figure
+from fdikit._common.text import table
 from fdikit.demos._wheel_baselines import BandScheme, linear_residual, neural_residual
 from fdikit.log import Log
 from fdikit.monitor import Result
 from fdikit.plants import WheelFault
-from fdikit.report._figures import BLUE, GREEN, GREY, ORANGE, new_figure
 from fdikit.scenarios import SatelliteScenario
 
 if TYPE_CHECKING:

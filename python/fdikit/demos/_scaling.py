@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fdikit import _core
-from fdikit._limits import MOST_CHANNELS, MOST_PARITY_COMPONENTS
-from fdikit._text import table
-from fdikit._trees import as_tree
+from fdikit._common.figures import legend, new_figure
+from fdikit._common.limits import MOST_CHANNELS, MOST_PARITY_COMPONENTS
+from fdikit._common.text import table
+from fdikit._common.trees import as_tree
 from fdikit.errors import InputError
 from fdikit.faults import Fault
 from fdikit.monitor import Monitor
 from fdikit.plants import flexible_structure
-from fdikit.report._figures import legend, new_figure
 from fdikit.scenarios import ModelScenario
 
 if TYPE_CHECKING:

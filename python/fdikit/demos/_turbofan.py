@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdikit._checks import Array
-from fdikit._text import table
+from fdikit._common.checks import Array
+from fdikit._common.figures import GREEN, ORANGE
+from fdikit._common.text import table
 from fdikit.errors import FdikitWarning
 from fdikit.health import ConstrainedKalman, Forecast
-from fdikit.report._figures import GREEN, ORANGE
 from fdikit.report._health_plots import add_legend, draw_estimate, plot_forecast
 from fdikit.scenarios import TurbofanScenario
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.log import Log
 from fdikit.model import StateSpace
 from fdikit.neural import LVQ, DynamicNetwork

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from fdikit._atomic import PathLike
-from fdikit._checks import finite_number
+from fdikit._common.atomic import PathLike
+from fdikit._common.checks import finite_number
 from fdikit.errors import InputError
 from fdikit.export._filters import filter_program
 from fdikit.export._fmu import fmu_bytes

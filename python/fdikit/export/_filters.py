@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._checks import Array, covariance_root
+from fdikit._common.checks import Array, covariance_root
+from fdikit._common.stacks import spectral_radius
 from fdikit.errors import InputError
 from fdikit.export._config import define_config
 from fdikit.export._literals import Constants
@@ -16,7 +17,6 @@ from fdikit.export._table import Table, entries_of
 from fdikit.health import ConstrainedKalman
 from fdikit.health._constraints import Options, checked_rows
 from fdikit.model import StateSpace
-from fdikit.parity._stacks import spectral_radius
 from fdikit.simulation import simulate
 
 _TEST_ROWS = 200

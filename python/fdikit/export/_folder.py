@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from fdikit._channels import listed
+from fdikit._common.channels import listed
 from fdikit.errors import InputError
 from fdikit.export._table import MAGIC
 

@@ -4,8 +4,8 @@ import math
 from typing import get_args
 
 from fdikit import _core
-from fdikit._channels import Names
-from fdikit._checks import Array
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array
 from fdikit.export._config import define_config
 from fdikit.export._literals import Constants, c_string
 from fdikit.export._precision import check_single
@@ -15,9 +15,9 @@ from fdikit.export._stretches import write_modal_script, write_script
 from fdikit.export._table import Table, entries_of
 from fdikit.faults import Kind
 from fdikit.monitor import Monitor, ObserverMonitor
-from fdikit.monitor._events import Verdict
-from fdikit.monitor._modal_parameters import ModalMonitorParameters
-from fdikit.monitor._parameters import MonitorParameters
+from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.runtime._events import Verdict
+from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
 
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:
@@ -31,7 +31,11 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
         members, operations = _core.lay_out_parity_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     else:
-        header, core, kernel = "neural/observer_monitor", "ObserverMonitor", _core.fly_observer_monitor
+        header, core, kernel = (
+            "neural/observer_monitor",
+            "ObserverMonitor",
+            _core.fly_observer_monitor,
+        )
         members, operations = _core.lay_out_observer_monitor(monitor._parameters)
         front_end = monitor._parameters.front_end
 

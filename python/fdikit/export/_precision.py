@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.errors import InputError
 from fdikit.export._self_test import READINGS, Fly
 from fdikit.export._stretches import Script
 from fdikit.export._table import Table
-from fdikit.monitor._parameters import DecisionParameters
+from fdikit.monitor.assembly._parameters import DecisionParameters
 
 # Rounding may use up this share of the room between the healthy energy and the alarm's reference.
 _MOST_ROUNDING = 0.1

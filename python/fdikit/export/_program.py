@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fdikit._channels import Names
+from fdikit._common.channels import Names
 from fdikit.export._table import Table
 
 

@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.export._literals import Constants, c_string, wrapped
 from fdikit.export._stretches import Script
 from fdikit.export._table import Table

@@ -5,7 +5,7 @@ import re
 from importlib.resources import files
 from string import Template
 
-from fdikit._channels import Names
+from fdikit._common.channels import Names
 from fdikit.export._folder import banner
 from fdikit.export._headers import core_hash, headers_for
 from fdikit.export._literals import Constants, c_string

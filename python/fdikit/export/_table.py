@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._archive import FORMAT_VERSION
-from fdikit._checks import Array
+from fdikit._common.archive import FORMAT_VERSION
+from fdikit._common.checks import Array
 from fdikit.export._config import Members
 
 MAGIC = b"FDKT"

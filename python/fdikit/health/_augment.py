@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fdikit._channels import default_names, listed
-from fdikit._checks import Array, finite_array, shaped, signal_table
+from fdikit._common.channels import default_names, listed
+from fdikit._common.checks import Array, finite_array, shaped, signal_table
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.model import ModelLike, StateSpace, as_model
 

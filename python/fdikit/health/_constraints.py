@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._checks import Array, finite_array, real_array, shaped
+from fdikit._common.checks import Array, finite_array, real_array, shaped
 from fdikit.errors import InputError
 
 Nonlinear: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdikit._checks import Array, real_array
+from fdikit._common.checks import Array, real_array
 from fdikit.errors import InputError
 from fdikit.health._constraints import Nonlinear, Options, constrained
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.errors import InputError
 from fdikit.health._constraints import Options, constrained
 from fdikit.health._curved import CurvedBounds, Tangents, nearest_point, no_convergence

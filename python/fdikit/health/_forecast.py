@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fdikit._checks import Array, Indices
-from fdikit._progress import ignore_progress
+from fdikit._common.checks import Array, Indices
+from fdikit._common.progress import ignore_progress
 from fdikit.errors import FitError, InputError
 from fdikit.health._running import Readings, run_unconstrained
 from fdikit.health._state import FilterRecord, NoisyModel, UnitStates

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, covariance_root, finite_array
+from fdikit._common.checks import Array, covariance_root, finite_array
 from fdikit.errors import InputError
 from fdikit.health._constraints import Options, Rows, checked_bounds, checked_rows, constrained
 from fdikit.health._curved import CurvedBounds

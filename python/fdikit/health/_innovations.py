@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit import _core
-from fdikit._checks import Array, positive_number
+from fdikit._common.checks import Array, positive_number
 from fdikit.errors import InputError
 from fdikit.health._kalman import Estimates
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._archive import invalid_content, read_archive, write_archive
-from fdikit._atomic import PathLike
-from fdikit._channels import Names, by_label, listed
-from fdikit._checks import (
+from fdikit._common.archive import invalid_content, read_archive, write_archive
+from fdikit._common.atomic import PathLike
+from fdikit._common.channels import Names, by_label, listed
+from fdikit._common.checks import (
     Array,
     Indices,
     covariance_root,
@@ -23,7 +23,7 @@ from fdikit._checks import (
     shaped,
     whole_number,
 )
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.health._constraints import Options, Rows, checked_bounds, checked_rows
 from fdikit.health._forecast import Forecast, Limits, forecast

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import by_label, listed
-from fdikit._checks import Array, covariance_root, real_array
+from fdikit._common.channels import by_label, listed
+from fdikit._common.checks import Array, covariance_root, real_array
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.health._constraints import Nonlinear, Options, Rows, checked_bounds, checked_rows
 from fdikit.health._curved import CurvedBounds

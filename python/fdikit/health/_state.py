@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Names
-from fdikit._checks import Array, covariance_root, finite_array, frozen, per_channel
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array, covariance_root, finite_array, frozen, per_channel
 from fdikit.health._constraints import Options
 from fdikit.model import StateSpace
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdikit._channels import Names, find_channels
-from fdikit._checks import Array, Mask, frozen
-from fdikit._progress import Progress
-from fdikit._text import table
+from fdikit._common.channels import Names, find_channels
+from fdikit._common.checks import Array, Mask, frozen
+from fdikit._common.progress import Progress
+from fdikit._common.text import table
 from fdikit.errors import FitError, InputError
 from fdikit.health._running import Readings, run_unconstrained
 from fdikit.health._state import FilterRecord

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdikit._checks import Mask
+from fdikit._common.checks import Mask
 from fdikit.health._state import NoisyModel
 
 # A state that keeps this share of itself from one sample to the next is taken to persist.

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fdikit._checks import Array, Indices, Mask
+from fdikit._common.checks import Array, Indices, Mask
 
 ArrowArray: TypeAlias = Any
 

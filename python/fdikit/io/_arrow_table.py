@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fdikit._checks import Array, Indices
+from fdikit._common.checks import Array, Indices
 from fdikit.errors import FileFormatError
 from fdikit.io._arrow import ArrowArray, as_floats
 from fdikit.io._table import HEAD_ROWS, Block, Key, Table, block_rows, holds_numbers

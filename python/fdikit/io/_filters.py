@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._channels import Names, default_names
-from fdikit._checks import Array, dense_array, real_array
+from fdikit._common.channels import Names, default_names
+from fdikit._common.checks import Array, dense_array, real_array
 from fdikit.errors import FileFormatError, InputError
 from fdikit.health import ConstrainedKalman
 from fdikit.health._constraints import checked_rows

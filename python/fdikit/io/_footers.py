@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 from fdikit.errors import FileFormatError
 from fdikit.io._table import Block, Key, LeftOut, Table, holds_numbers
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdikit._channels import folded, listed
-from fdikit._checks import Array, Mask
+from fdikit._common.channels import folded, listed
+from fdikit._common.checks import Array, Mask
 from fdikit.errors import FileFormatError
 from fdikit.io._picking import INSTANCE_PICK
 from fdikit.io._table import Block, Key, Table, holds_numbers

@@ -7,9 +7,9 @@ from typing import Literal, cast
 
 import numpy as np
 
-from fdikit._channels import Channel, Channels, Names, folded
-from fdikit._checks import Array
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.channels import Channel, Channels, Names, folded
+from fdikit._common.checks import Array
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, picked_instances, warn_of_turns
 from fdikit.io._missing_codes import CodeWatch, declared_codes, without_codes

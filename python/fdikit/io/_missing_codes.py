@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.errors import InputError
 from fdikit.log import row_ranges
 

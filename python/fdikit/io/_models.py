@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._atomic import PathLike
-from fdikit._channels import listed
-from fdikit._checks import dense_array, finite_array
-from fdikit._limits import check_unpacked
+from fdikit._common.atomic import PathLike
+from fdikit._common.channels import listed
+from fdikit._common.checks import dense_array, finite_array
+from fdikit._common.limits import check_unpacked
 from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._libraries import reading
 from fdikit.io._table import warn

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 
-from fdikit._channels import Channel, find_channel, folded, listed
+from fdikit._common.channels import Channel, find_channel, folded, listed
 from fdikit.errors import InputError
 from fdikit.io._table import Table, column_number
 from fdikit.io.time._column import find_time_column, is_no_channel

@@ -1,7 +1,7 @@
 """Opens a saved file of whatever kind it is."""
 
-from fdikit._archive import archive_kind
-from fdikit._atomic import PathLike
+from fdikit._common.archive import archive_kind
+from fdikit._common.atomic import PathLike
 from fdikit.monitor import Monitor, ObserverMonitor
 
 

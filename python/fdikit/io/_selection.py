@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
 
-from fdikit._channels import Channel, Names, default_names
+from fdikit._common.channels import Channel, Names, default_names
 from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, find_instances, mixed_instances
 from fdikit.io._picking import Picker

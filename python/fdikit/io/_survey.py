@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdikit._checks import Array, Indices
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.checks import Array, Indices
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, find_instances
 from fdikit.io._missing_codes import CodeWatch, without_codes

@@ -11,8 +11,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Channel
-from fdikit._checks import Array, Indices, positive_number
+from fdikit._common.channels import Channel
+from fdikit._common.checks import Array, Indices, positive_number
 from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._arrow import chosen
 

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._channels import default_names, folded
-from fdikit._checks import dense_array
+from fdikit._common.channels import default_names, folded
+from fdikit._common.checks import dense_array
 from fdikit.errors import FileFormatError
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._table import Sampling, Table, warn

@@ -1,12 +1,12 @@
 """Detection and isolation: from samples to events."""
 
-from fdikit.monitor._comparison import Comparison, Trial, compare_settings
 from fdikit.monitor._description import ComponentDescription, Description
-from fdikit.monitor._events import Event, Result
-from fdikit.monitor._learning_report import Learning, LearntObserver
 from fdikit.monitor._monitor import Monitor
 from fdikit.monitor._observer_monitor import Observer, ObserverMonitor
-from fdikit.monitor._stream import Status, Stream
+from fdikit.monitor.from_logs._comparison import Comparison, Trial, compare_settings
+from fdikit.monitor.learning._learning_report import Learning, LearntObserver
+from fdikit.monitor.runtime._events import Event, Result
+from fdikit.monitor.runtime._stream import Status, Stream
 
 __all__ = [
     "Comparison",

@@ -4,20 +4,21 @@ from abc import ABC, abstractmethod
 from typing import Generic, Self, TypeVar
 
 from fdikit import _core
-from fdikit._archive import Migrations, invalid_content, read_archive, write_archive
-from fdikit._atomic import PathLike
-from fdikit._channels import Channels, Names
-from fdikit._checks import Array, shaped
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.archive import Migrations, invalid_content, read_archive, write_archive
+from fdikit._common.atomic import PathLike
+from fdikit._common.channels import Channels, Names
+from fdikit._common.checks import Array, shaped
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import InputError
 from fdikit.log import Log
-from fdikit.monitor._events import Result
-from fdikit.monitor._exclusion import without_excluded
-from fdikit.monitor._modal_parameters import ModalMonitorParameters
-from fdikit.monitor._parameters import MonitorParameters, ObserverMonitorParameters
-from fdikit.monitor._scan import Scan
-from fdikit.monitor._silences import Silences
-from fdikit.monitor._stream import Stream
+from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.data._silences import Silences
+from fdikit.monitor.learning._learnt_parameters import ObserverMonitorParameters
+from fdikit.monitor.runtime._events import Result
+from fdikit.monitor.runtime._exclusion import without_excluded
+from fdikit.monitor.runtime._scan import Scan
+from fdikit.monitor.runtime._stream import Stream
+from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
 Parameters = TypeVar(
     "Parameters", MonitorParameters | ModalMonitorParameters, ObserverMonitorParameters

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdikit import _core
-from fdikit._channels import Names
-from fdikit._html import html_paragraph, html_table
-from fdikit._text import table
-from fdikit.monitor._modal_parameters import ModalMonitorParameters
-from fdikit.monitor._parameters import IntakeParameters, MonitorParameters, SlowSensorParameters
+from fdikit._common.channels import Names
+from fdikit._common.html import html_paragraph, html_table
+from fdikit._common.text import table
 from fdikit.monitor._remedies import remedies
-from fdikit.monitor._saturation import NO_LIMIT
-from fdikit.monitor._shape_limits import GAIN
-from fdikit.monitor._signatures import coverage
+from fdikit.monitor.assembly._parameters import MonitorParameters, SlowSensorParameters
+from fdikit.monitor.data._intake import IntakeParameters
+from fdikit.monitor.data._saturation import NO_LIMIT
+from fdikit.monitor.detectors._shape_limits import GAIN
+from fdikit.monitor.detectors._signatures import coverage
+from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
 
 @dataclass(frozen=True)

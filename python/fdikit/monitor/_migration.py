@@ -8,10 +8,10 @@ import copy
 
 import numpy as np
 
-from fdikit._archive import Migrations, digest_of, migrated
-from fdikit._trees import Tree, as_tree, from_tree
-from fdikit.monitor._modal_parameters import ModalMonitorParameters
-from fdikit.monitor._parameters import MonitorParameters
+from fdikit._common.archive import Migrations, digest_of, migrated
+from fdikit._common.trees import Tree, as_tree, from_tree
+from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
 _DETECTORS_1 = "references ceilings thresholds"
 _ISOLATION_1 = (

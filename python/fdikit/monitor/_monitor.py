@@ -8,31 +8,41 @@ from typing import TypeAlias, cast
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Channel, Channels, Names, channel_names, find_channel, find_channels
-from fdikit._checks import Array, checked_lags, shaped, whole_number
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.channels import (
+    Channel,
+    Channels,
+    Names,
+    channel_names,
+    find_channel,
+    find_channels,
+)
+from fdikit._common.checks import Array, checked_lags, shaped, whole_number
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
 from fdikit.model import ModelLike
-from fdikit.monitor._angles import AngleOption, QuaternionOption
-from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
-from fdikit.monitor._calibration import calibrate_parameters
 from fdikit.monitor._description import Description, describe, describe_modal
-from fdikit.monitor._design import design_parameters
-from fdikit.monitor._disturbances import disturbed_models
-from fdikit.monitor._exclusion import without_excluded
-from fdikit.monitor._filters import FilterOption, Filters
-from fdikit.monitor._fitting import FitRequest
-from fdikit.monitor._long_logs import Sources, fit_in_bounded_memory
 from fdikit.monitor._migration import MONITOR_MIGRATIONS
-from fdikit.monitor._modal_decision import recalibrated
-from fdikit.monitor._modal_design import design_modal
-from fdikit.monitor._modal_parameters import ModalEvidenceParameters, ModalMonitorParameters
-from fdikit.monitor._modal_rebuilding import rebuild_by_modes
-from fdikit.monitor._modal_windows import window_fit_of
-from fdikit.monitor._parameters import MonitorParameters
-from fdikit.monitor._rebuilding import rebuild_log
+from fdikit.monitor.assembly._assembly import Settings
+from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.data._angles import AngleOption, QuaternionOption
+from fdikit.monitor.data._filters import FilterOption, Filters
+from fdikit.monitor.from_logs._calibration import calibrate_parameters
+from fdikit.monitor.from_logs._fitting import FitRequest
+from fdikit.monitor.from_logs._long_logs import Sources, fit_in_bounded_memory
+from fdikit.monitor.from_models._design import design_parameters
+from fdikit.monitor.from_models._disturbances import disturbed_models
+from fdikit.monitor.runtime._exclusion import without_excluded
+from fdikit.monitor.runtime._rebuilding import rebuild_log
+from fdikit.monitor.structures._modal_decision import recalibrated
+from fdikit.monitor.structures._modal_design import design_modal
+from fdikit.monitor.structures._modal_parameters import (
+    ModalEvidenceParameters,
+    ModalMonitorParameters,
+)
+from fdikit.monitor.structures._modal_rebuilding import rebuild_by_modes
+from fdikit.monitor.structures._modal_windows import window_fit_of
 from fdikit.parity._relations import Relations, from_window_taps, window_taps
 
 AnyParameters: TypeAlias = MonitorParameters | ModalMonitorParameters

@@ -9,26 +9,25 @@ from typing import Self
 import numpy as np
 
 from fdikit import _core
-from fdikit._channels import Channels, Names, find_channels
-from fdikit._checks import Array, whole_number
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.channels import Channels, Names, find_channels
+from fdikit._common.checks import Array, whole_number
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, FitError, InputError
 from fdikit.log import Log, aligned, between_gaps, matching_logs
-from fdikit.monitor._assembly import Settings
 from fdikit.monitor._base import BaseMonitor
-from fdikit.monitor._filters import Filters
-from fdikit.monitor._learning import learnt_parameters
-from fdikit.monitor._learning_report import Learning
 from fdikit.monitor._migration import NEURAL_MONITOR_MIGRATIONS
-from fdikit.monitor._parameters import (
-    FrontEndParameters,
+from fdikit.monitor.assembly._assembly import Settings
+from fdikit.monitor.data._filters import Filters, FrontEndParameters
+from fdikit.monitor.data._training import training_data
+from fdikit.monitor.detectors._thresholds import energy_detector
+from fdikit.monitor.learning._learning import learnt_parameters
+from fdikit.monitor.learning._learning_report import Learning
+from fdikit.monitor.learning._learnt_parameters import (
     NetworkParameters,
     ObserverMonitorParameters,
     ObserverParameters,
 )
-from fdikit.monitor._thresholds import energy_detector
-from fdikit.monitor._training import training_data
-from fdikit.monitor._vote_decision import vote_decision
+from fdikit.monitor.learning._vote_decision import vote_decision
 from fdikit.neural import LVQ, DynamicNetwork
 from fdikit.neural._lvq import LvqParameters
 

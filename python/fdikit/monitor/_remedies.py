@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from fdikit._channels import Names
-from fdikit._checks import Indices
-from fdikit._text import first_few
-from fdikit.monitor._parameters import MonitorParameters
+from fdikit._common.channels import Names
+from fdikit._common.checks import Indices
+from fdikit._common.text import first_few
+from fdikit.monitor.assembly._parameters import MonitorParameters
 
 # Below this share of its energy, a rival misses a fault only by the error in the taps.
 _SAME_EFFECT = 0.02

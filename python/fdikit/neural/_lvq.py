@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fdikit import _core
-from fdikit._checks import (
+from fdikit._common.checks import (
     Array,
     finite_array,
     finite_number,

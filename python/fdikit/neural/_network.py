@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._archive import invalid_content, read_archive, write_archive
-from fdikit._atomic import PathLike
-from fdikit._checks import Array, finite_array, positive_number, signal_table, whole_number
-from fdikit._limits import MOST_NETWORK_PARAMETERS
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.archive import invalid_content, read_archive, write_archive
+from fdikit._common.atomic import PathLike
+from fdikit._common.checks import Array, finite_array, positive_number, signal_table, whole_number
+from fdikit._common.limits import MOST_NETWORK_PARAMETERS
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, complete_stretches, matching_logs
 from fdikit.neural._training import Problem, train_exact, train_published

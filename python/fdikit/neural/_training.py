@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from fdikit import _core
-from fdikit._checks import Array
-from fdikit._progress import Progress
+from fdikit._common.checks import Array
+from fdikit._common.progress import Progress
 from fdikit.errors import FitError
 
 _CHUNK_ROWS = 8192

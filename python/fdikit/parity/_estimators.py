@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Channel, find_channel
-from fdikit._checks import Array, finite_number, per_channel, positive_number
+from fdikit._common.channels import Channel, find_channel
+from fdikit._common.checks import Array, finite_number, per_channel, positive_number
 from fdikit.errors import InputError
 from fdikit.parity._relations import Relations, checked_signals, from_window_taps, window_taps
 

@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Channel, Channels, find_channels, listed
-from fdikit._checks import checked_lags
+from fdikit._common.channels import Channel, Channels, find_channels, listed
+from fdikit._common.checks import checked_lags
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import ModelLike, discrete_model
 from fdikit.parity._relations import Relations

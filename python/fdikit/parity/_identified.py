@@ -6,8 +6,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Channel, Channels, find_channels, listed
-from fdikit._checks import Array, Indices, per_channel, positive_number, whole_number
+from fdikit._common.channels import Channel, Channels, find_channels, listed
+from fdikit._common.checks import Array, Indices, per_channel, positive_number, whole_number
 from fdikit.errors import FitError, InputError
 from fdikit.parity._relations import Relations, from_window_taps
 from fdikit.parity._window_factor import Data, WindowData, regress

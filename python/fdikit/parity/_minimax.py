@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 
 _REWEIGHTINGS = 200
 _STARTS = 6

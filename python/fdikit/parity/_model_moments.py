@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, checked_lags, per_channel, shaped
+from fdikit._common.checks import Array, checked_lags, per_channel, shaped
+from fdikit._common.stacks import observability_blocks, spectral_radius
 from fdikit.errors import InputError
 from fdikit.model import ModelLike, StateSpace, discrete_models
 from fdikit.parity._moments import WindowMoments
-from fdikit.parity._stacks import observability_blocks, spectral_radius
 
 
 def model_moments(

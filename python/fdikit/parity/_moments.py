@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdikit import _core
-from fdikit._channels import Names
-from fdikit._checks import Array, checked_lags
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array, checked_lags
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, check_period, common_period, complete_stretches, matching_logs
 

@@ -7,8 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fdikit import _core
-from fdikit._channels import Channel, Names, by_label, channel_names, default_names, find_channel
-from fdikit._checks import (
+from fdikit._common.channels import (
+    Channel,
+    Names,
+    by_label,
+    channel_names,
+    default_names,
+    find_channel,
+)
+from fdikit._common.checks import (
     Array,
     Mask,
     finite_array,

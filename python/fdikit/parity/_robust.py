@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fdikit._checks import (
+from fdikit._common.checks import (
     Array,
     checked_lags,
     covariance_root,
@@ -15,12 +15,12 @@ from fdikit._checks import (
     shaped,
     whole_number,
 )
+from fdikit._common.stacks import interleaved, window_maps
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import ModelLike, StateSpace, discrete_models
 from fdikit.parity._minimax import minimax_direction
 from fdikit.parity._relations import Relations, from_window_taps
 from fdikit.parity._spaces import Subsystem, by_elimination
-from fdikit.parity._stacks import interleaved, window_maps
 
 
 def robust_relations(

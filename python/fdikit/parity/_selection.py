@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from fdikit._channels import listed
-from fdikit._checks import Array, checked_lags, per_channel
+from fdikit._common.channels import listed
+from fdikit._common.checks import Array, checked_lags, per_channel
 from fdikit.errors import InputError, NoRelationError
 from fdikit.model import StateSpace
 from fdikit.parity._relations import Relations, from_window_taps

@@ -8,9 +8,9 @@ import scipy
 from numpy.typing import NDArray
 
 from fdikit import _core
-from fdikit._checks import Array
+from fdikit._common.checks import Array
+from fdikit._common.stacks import block_toeplitz, spectral_radius, window_maps
 from fdikit.model import StateSpace
-from fdikit.parity._stacks import block_toeplitz, spectral_radius, window_maps
 from fdikit.parity._staircase import shortest_relations
 
 # Rounding errors are amplified by this much at most before another route takes over.

@@ -11,7 +11,7 @@ from collections import deque
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 
 # What is left of a row counts as rounding below this share of what went into it.
 _NEGLIGIBLE = 1e-11

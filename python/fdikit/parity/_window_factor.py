@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fdikit._checks import Array, Indices, whole_number
+from fdikit._common.checks import Array, Indices, whole_number
 from fdikit.errors import FitError, InputError
 from fdikit.log import Log, complete_stretches, matching_logs
 from fdikit.parity._moments import WindowMoments, window_moments

@@ -7,19 +7,26 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Channels, Names, find_channels
-from fdikit._checks import Array, checked_lags, finite_number, frozen, per_channel, whole_number
-from fdikit._progress import Progress, ignore_progress
-from fdikit._text import first_few
+from fdikit._common.channels import Channels, Names, find_channels
+from fdikit._common.checks import (
+    Array,
+    checked_lags,
+    finite_number,
+    frozen,
+    per_channel,
+    whole_number,
+)
+from fdikit._common.progress import Progress, ignore_progress
+from fdikit._common.text import first_few
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.model import ModelLike, StateSpace, as_model
 from fdikit.monitor import Monitor
-from fdikit.monitor._assembly import Settings
-from fdikit.monitor._design import command_sizes
-from fdikit.monitor._disturbances import disturbed_models
-from fdikit.monitor._filters import Filters
-from fdikit.placement._candidates import candidates_of
-from fdikit.placement._criterion import NEVER, Criterion
+from fdikit.monitor.assembly._assembly import Settings
+from fdikit.monitor.data._filters import Filters
+from fdikit.monitor.from_models._candidates import candidates_of
+from fdikit.monitor.from_models._criterion import NEVER, Criterion
+from fdikit.monitor.from_models._design import command_sizes
+from fdikit.monitor.from_models._disturbances import disturbed_models
 from fdikit.placement._placement import PlacedSensor, Placement
 from fdikit.placement._reasons import Shortfalls, beyond_reach
 from fdikit.placement._search import Choice, Search, without

@@ -3,10 +3,10 @@
 import textwrap
 from dataclasses import dataclass, field
 
-from fdikit._channels import Names
-from fdikit._checks import Array
-from fdikit._html import html_paragraph, html_table
-from fdikit._text import first_few, printable, table
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array
+from fdikit._common.html import html_paragraph, html_table
+from fdikit._common.text import first_few, printable, table
 from fdikit.model import StateSpace
 from fdikit.monitor import Monitor
 

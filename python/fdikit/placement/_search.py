@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fdikit._checks import Array
-from fdikit._progress import Progress
-from fdikit.placement._criterion import NEVER, Criterion
+from fdikit._common.checks import Array
+from fdikit._common.progress import Progress
+from fdikit.monitor.from_models._criterion import NEVER, Criterion
 
 Choice: TypeAlias = tuple[int, ...]  # in the order in which the sensors were added
 

@@ -1,6 +1,6 @@
 """The NASA Langley grid: aluminium beams with six inertia wheels."""
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.modal import modal_model
 from fdikit.model import StateSpace
 from fdikit.plants._numbers import published_numbers

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdikit import _core
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.faults import Operation
 
 MOTORS = ("motor1", "motor2", "motor3", "motor4")

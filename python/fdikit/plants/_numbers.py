@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 
 
 def published_numbers(plant: str) -> dict[str, Array]:

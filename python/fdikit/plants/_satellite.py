@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit import _core
-from fdikit._channels import Channel, find_channel
-from fdikit._checks import (
+from fdikit._common.channels import Channel, find_channel
+from fdikit._common.checks import (
     Array,
     Mask,
     finite_array,

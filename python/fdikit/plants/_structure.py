@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdikit._checks import Seed, whole_number
-from fdikit._limits import check_channels, check_unpacked
+from fdikit._common.checks import Seed, whole_number
+from fdikit._common.limits import check_channels, check_unpacked
 from fdikit.modal import modal_model
 from fdikit.model import StateSpace
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdikit._checks import Array
-from fdikit._html import escaped
+from fdikit._common.checks import Array
+from fdikit._common.html import escaped
 from fdikit.log import Stamp, row_ranges, row_text
 
 _WIDTH, _HEIGHT = 2000, 100

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 
 _SMOOTH_SAMPLES = 4
 _NOISE_SAMPLES = 33

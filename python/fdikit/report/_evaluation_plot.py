@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fdikit._common.figures import BLUE, ORANGE, legend, literal, new_figure
 from fdikit.errors import InputError
-from fdikit.report._figures import BLUE, ORANGE, legend, literal, new_figure
 from fdikit.scenarios import Evaluation
 
 if TYPE_CHECKING:

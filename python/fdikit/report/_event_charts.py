@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.report._charts import Axis, chart, dots, envelope, legend, line, row_line
 from fdikit.report._reconstruction import reconstruct

@@ -1,6 +1,6 @@
 """The report's account of one event: what failed, how and when, and the case for its verdict."""
 
-from fdikit._html import escaped
+from fdikit._common.html import escaped
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.report._charts import Axis
 from fdikit.report._event_charts import event_charts

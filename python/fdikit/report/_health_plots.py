@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import default_names
-from fdikit._checks import Array, signal_table
+from fdikit._common.channels import default_names
+from fdikit._common.checks import Array, signal_table
+from fdikit._common.figures import BLUE, GREY, ORANGE, literal, new_figure
 from fdikit.errors import InputError
 from fdikit.health import Forecast
-from fdikit.report._figures import BLUE, GREY, ORANGE, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

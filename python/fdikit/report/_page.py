@@ -6,16 +6,16 @@ from importlib import resources
 
 import numpy as np
 
-from fdikit._atomic import PathLike, replacing
-from fdikit._channels import Channels
-from fdikit._checks import Array
-from fdikit._html import escaped, html_table
-from fdikit._text import first_few
+from fdikit._common.atomic import PathLike, replacing
+from fdikit._common.channels import Channels
+from fdikit._common.checks import Array
+from fdikit._common.html import escaped, html_table
+from fdikit._common.text import first_few
 from fdikit.errors import InputError
 from fdikit.log import Log, joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor._events import Findings, event_rows
-from fdikit.monitor._exclusion import without_excluded
+from fdikit.monitor.runtime._events import Findings, event_rows
+from fdikit.monitor.runtime._exclusion import without_excluded
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
+from fdikit._common.figures import BLUE, GREY, ORANGE, legend, new_figure
 from fdikit.errors import InputError
 from fdikit.placement import Placement
 from fdikit.report._evaluation_plot import _label
-from fdikit.report._figures import BLUE, GREY, ORANGE, legend, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

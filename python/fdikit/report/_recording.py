@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdikit._channels import Channels
-from fdikit._checks import Array
+from fdikit._common.channels import Channels
+from fdikit._common.checks import Array
 from fdikit.log import Log
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor._events import Findings
+from fdikit.monitor.runtime._events import Findings
 
 MOST_DETAILED_EVENTS = 20
 # These count the samples that the relations use, so decimation lengthens them in rows.

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._channels import Channel, find_channel
+from fdikit._common.channels import Channel, find_channel
+from fdikit._common.figures import GREY, legend, literal, new_figure
 from fdikit.log import Log
 from fdikit.parity import Relations
-from fdikit.report._figures import GREY, legend, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

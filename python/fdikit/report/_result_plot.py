@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
+from fdikit._common.figures import BLUE, GREY, ORANGE, RED, legend, literal, new_figure
 from fdikit.errors import InputError
 from fdikit.log import Log, Times, row_ranges, row_text, stamp_of, stamp_text
 from fdikit.monitor import Event, Result
-from fdikit.report._figures import BLUE, GREY, ORANGE, RED, legend, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fdikit._archive import digest_of
-from fdikit._atomic import PathLike
-from fdikit._channels import Channels, find_channels
-from fdikit._checks import Array, whole_number
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.archive import digest_of
+from fdikit._common.atomic import PathLike
+from fdikit._common.channels import Channels, find_channels
+from fdikit._common.checks import Array, whole_number
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.faults import WRITABLE_ON_ACTUATORS, Kind, checked_kind
 from fdikit.log import Log, aligned, matching_logs, positions

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fdikit._archive import digest_of, invalid_content, read_archive, write_archive
-from fdikit._atomic import PathLike
-from fdikit._checks import Array
+from fdikit._common.archive import digest_of, invalid_content, read_archive, write_archive
+from fdikit._common.atomic import PathLike
+from fdikit._common.checks import Array
 from fdikit.errors import InputError
 from fdikit.monitor._migration import in_format_1
 from fdikit.scenarios._trials import Task, Trials

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from fdikit._channels import Names, find_channel
-from fdikit._frames import data_frame
-from fdikit._html import html_paragraph, html_table
-from fdikit._text import table
+from fdikit._common.channels import Names, find_channel
+from fdikit._common.frames import data_frame
+from fdikit._common.html import html_paragraph, html_table
+from fdikit._common.text import table
 from fdikit.faults import checked_kind
 
 _TAIL = 0.025

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fdikit._checks import Array, Seed, finite_number, whole_number
+from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.faults import Fault, delayed
 from fdikit.log import Log
 from fdikit.parity import model_moments

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fdikit._channels import Channel, find_channel
-from fdikit._checks import Array, Seed, finite_number, whole_number
+from fdikit._common.channels import Channel, find_channel
+from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.faults import Fault, Kind, delayed, standard_size
 from fdikit.log import Log
 from fdikit.plants import minimast

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, Seed, finite_number, whole_number
+from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Operation, fault_operations
 from fdikit.log import Log

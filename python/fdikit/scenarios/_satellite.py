@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, Seed, shaped, whole_number
-from fdikit._progress import Progress, ignore_progress
+from fdikit._common.checks import Array, Seed, shaped, whole_number
+from fdikit._common.progress import Progress, ignore_progress
 from fdikit.log import Log
 from fdikit.monitor import ObserverMonitor
 from fdikit.plants._satellite import AXES, KINDS, Flight, Satellite, WheelFault

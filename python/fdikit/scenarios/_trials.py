@@ -9,12 +9,12 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from fdikit._checks import Array, Seed
+from fdikit._common.checks import Array, Seed
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Kind, inject, standard_size
 from fdikit.log import Log, between_gaps, held
 from fdikit.monitor import Event, Monitor
-from fdikit.monitor._silences import Silences
+from fdikit.monitor.data._silences import Silences
 
 SEARCHED_KINDS: tuple[Kind, ...] = ("gain", "bias")
 NO_ALARM, NO_NAME = -2, -1

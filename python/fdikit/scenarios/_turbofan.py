@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdikit._checks import Array, Seed, finite_number, shaped, whole_number
+from fdikit._common.checks import Array, Seed, finite_number, shaped, whole_number
 from fdikit.health import ConstrainedKalman
 from fdikit.model import StateSpace
 from fdikit.plants._numbers import published_numbers

@@ -1,7 +1,7 @@
 // Evaluates terms of known physics, such as elevator * pitot**2, on one sample's channels.
 //
 // Each term is a postfix program: a step takes its arguments off a stack and leaves its result.
-// monitor/_expressions.py writes the programs, and each_parameter checks them once, so that
+// monitor/data/_expressions.py writes the programs, and each_parameter checks them once, so that
 // evaluate need not. Functions other than sqrt come from libm, whose last bit varies by platform.
 #ifndef FDIKIT_EXPRESSIONS_HPP
 #define FDIKIT_EXPRESSIONS_HPP

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fdikit._checks import Indices
-from fdikit._limits import check_unpacked
+from fdikit._common.checks import Indices
+from fdikit._common.limits import check_unpacked
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._libraries import library, overheard, reading
 from fdikit.io._table import Request, Table, counted, warn

@@ -7,8 +7,8 @@ from datetime import datetime
 
 import numpy as np
 
-from fdikit._checks import Array, Indices
-from fdikit._limits import LONGEST_LINE
+from fdikit._common.checks import Array, Indices
+from fdikit._common.limits import LONGEST_LINE
 from fdikit.io._table import Block, Key, ReadOptions, Table, Wanted, holds_numbers
 from fdikit.io.text._decoding import decoded
 from fdikit.io.text._table import TextTable

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from fdikit._limits import LARGEST_UNPACKED, check_unpacked
+from fdikit._common.limits import LARGEST_UNPACKED, check_unpacked
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._limits import check_unpacked
+from fdikit._common.limits import check_unpacked
 from fdikit.io.formats._hdf5 import is_elsewhere
 
 _DEEPEST = 32

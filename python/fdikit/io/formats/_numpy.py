@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._limits import check_unpacked
+from fdikit._common.limits import check_unpacked
 from fdikit.io._libraries import reading
 from fdikit.io._table import Request, Table
 from fdikit.io._variables import Variables, variables_table

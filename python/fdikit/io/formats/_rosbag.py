@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._channels import folded
+from fdikit._common.channels import folded
 from fdikit.errors import FileFormatError
 from fdikit.io._libraries import library, reading
 from fdikit.io._picking import INSTANCE_PICK

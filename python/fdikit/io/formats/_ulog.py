@@ -4,7 +4,7 @@ import io
 from collections import Counter
 from pathlib import Path
 
-from fdikit._limits import check_unpacked
+from fdikit._common.limits import check_unpacked
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._libraries import library, overheard, reading
 from fdikit.io._table import Request, Table

@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fdikit._channels import find_channel, folded, listed
-from fdikit._limits import check_unpacked
+from fdikit._common.channels import find_channel, folded, listed
+from fdikit._common.limits import check_unpacked
 from fdikit.errors import FileFormatError
 from fdikit.io._libraries import library, reading
 from fdikit.io._picking import might_pick

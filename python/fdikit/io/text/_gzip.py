@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator
 
-from fdikit._limits import LONGEST_LINE
+from fdikit._common.limits import LONGEST_LINE
 from fdikit.errors import FileFormatError
 from fdikit.io._table import warn
 

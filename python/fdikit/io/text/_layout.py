@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from fdikit import _core
-from fdikit._channels import folded
+from fdikit._common.channels import folded
 from fdikit.io._picking import might_pick
 from fdikit.io._table import SEPARATORS, Wanted
 from fdikit.io.text._decoding import CODE_PAGES, decoded

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 from fdikit.io._arrow import ArrowArray, as_floats, cells_from, chosen, matches, parts_of
 
 # Stands for the decimal mark while there have been only whole numbers.

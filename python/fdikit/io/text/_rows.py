@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fdikit import _core
-from fdikit._checks import Array, Indices, Mask
+from fdikit._common.checks import Array, Indices, Mask
 from fdikit.io._arrow import ArrowArray, as_floats, cells_from, chosen, matches, parts_of
 from fdikit.io.text._numbers import is_missing, read_numbers
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdikit._limits import LONGEST_LINE
+from fdikit._common.limits import LONGEST_LINE
 from fdikit.errors import FileFormatError
 from fdikit.io._arrow import cells_from
 from fdikit.io._footers import MOST_FOOTER_ROWS

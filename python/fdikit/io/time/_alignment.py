@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.errors import FileFormatError
 from fdikit.io._table import ReadOptions, Table, counted
 from fdikit.io.time._base import Samples, TimeBase

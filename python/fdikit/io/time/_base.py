@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.errors import FileFormatError
 from fdikit.io._table import ReadOptions, Table
 from fdikit.log import Times, periods_differ

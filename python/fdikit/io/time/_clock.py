@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 
 # Stamps are coarser than the sampling when this share of the steps is zero, or is doubled.
 _COARSE_SHARE = 0.3

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.io._table import Key, Table, holds_numbers
 from fdikit.io.time._clock import measure_rhythm
 from fdikit.io.time._units import Title, split_title, unit_seconds

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 
 # Reports of the busiest channel: enough to measure a cycle, and the most to wait for a slow one.
 _ENOUGH_REPORTS, _MOST_REPORTS = 32, 256

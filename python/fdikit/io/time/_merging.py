@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit import _core
-from fdikit._checks import Array, Indices, Mask
+from fdikit._common.checks import Array, Indices, Mask
 from fdikit.io.time._clock import Break
 from fdikit.io.time._cycles import Cycle
 

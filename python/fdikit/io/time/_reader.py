@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 from fdikit.io._table import SECONDS, Block, ReadOptions, Table, holds_numbers
 from fdikit.io.time._column import UNIX_SECONDS, TimeColumn, title_of
 from fdikit.io.time._stamps import BadStampError, StampReader

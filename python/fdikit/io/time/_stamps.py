@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fdikit._checks import Array
+from fdikit._common.checks import Array
 
 _DAY = 86400.0
 _STAMP = (

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 from fdikit.errors import FileFormatError
 from fdikit.io._footers import has_blank, stray_rows, without_footer
 from fdikit.io._table import Block, LeftOut, ReadOptions, Table, holds_numbers, warn

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdikit._checks import Array, Mask
+from fdikit._common.checks import Array, Mask
 from fdikit.errors import FileFormatError
 from fdikit.io._table import Block, ReadOptions, Table
 from fdikit.io.time._clock import Rhythm, measure_rhythm

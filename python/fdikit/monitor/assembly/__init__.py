@@ -1,0 +1,1 @@
+"""Joins relations and detectors into a monitor's parameters."""

@@ -1,0 +1,165 @@
+"""The numbers that define a monitor. The flight core's headers explain each of them.
+
+Each class mirrors a configuration of the core, which reads it by name: see parameters.hpp. A field
+that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is switched
+off.
+
+These classes are also the saved format: any change of a field needs a step in _migration.py.
+"""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array
+from fdikit.log import LogLayout
+from fdikit.monitor.assembly._room import UnknownsParameters
+from fdikit.monitor.data._expressions import TermParameters
+from fdikit.monitor.data._filters import FilterParameters, FrontEndParameters
+from fdikit.monitor.data._glitches import GlitchParameters
+from fdikit.monitor.data._intake import IntakeParameters
+from fdikit.monitor.detectors._diagnosis import DiagnosisParameters
+from fdikit.monitor.detectors._envelope import EnvelopeParameters
+from fdikit.monitor.detectors._flatness import FlatnessParameters
+from fdikit.monitor.detectors._novelty import NoveltyParameters
+from fdikit.monitor.detectors._rivals import ShapeIsolationParameters
+from fdikit.monitor.detectors._shape_limits import ShapeTestParameters
+from fdikit.monitor.detectors._shapes import NoiseLevelParameters, ShapeProductParameters
+from fdikit.monitor.detectors._signatures import AttributionParameters, Coverage
+from fdikit.monitor.detectors._stillness import StillnessParameters
+from fdikit.monitor.detectors._thresholds import DetectorParameters, IsolationParameters
+from fdikit.monitor.detectors._trims import TrimParameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvidenceParameters:
+    """See evidence.hpp."""
+
+    front_end: FrontEndParameters
+    taps: Array
+    biases: Array
+    postfilter: FilterParameters
+    attribution: AttributionParameters
+    stillness: StillnessParameters
+    novelty: NoveltyParameters
+    glitches: GlitchParameters | None
+    noise_level: NoiseLevelParameters | None
+    products: ShapeProductParameters | None
+    trim: TrimParameters | None
+    intake: IntakeParameters | None
+    terms: TermParameters | None
+    unknowns: UnknownsParameters | None
+    envelope: EnvelopeParameters | None
+    flatness: FlatnessParameters | None
+
+    @property
+    def rows_per_sample(self) -> float:
+        """The rows of a log for each sample that the relations use."""
+        cadence = self.intake and self.intake.cadence
+        return self.front_end.decimation * (cadence.rows_per_step if cadence else 1)
+
+    @property
+    def settling(self) -> int:
+        """The rows after a start or a gap until a fault can be named."""
+        samples = 2 * int(self.taps.shape[1]) + self.postfilter.settling
+        filling = self.front_end.anti_alias.settling / self.front_end.decimation
+        return round(self.rows_per_sample * (filling + samples))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecisionParameters:
+    """See decision.hpp."""
+
+    detectors: DetectorParameters
+    isolation: IsolationParameters
+    holds: Array
+    patience: int
+    shape_tests: ShapeTestParameters | None
+    shape_isolation: ShapeIsolationParameters | None
+
+    @property
+    def rises(self) -> Array:
+        """The rise that raises an alarm: of the total energy, then of each signature's."""
+        total = self.isolation.healthy_total
+        healthy = np.r_[total, total - self.isolation.healthy_unexplained]
+        references = self.detectors.references[: len(healthy)]
+        # The healthy means include rough spells, which the detectors see scaled down.
+        return np.asarray(np.maximum(references - healthy, references / 3))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlowSensorParameters:
+    """See slow_sensor.hpp. `loss_energy` is what losing the sensor adds, and only describes."""
+
+    PYTHON_ONLY: ClassVar[Names] = ("loss_energy",)
+
+    channel: int
+    period: float
+    step_taps: Array
+    report_taps: Array
+    needed: Array
+    bias: float
+    timing_variance: float
+    gate: float
+    reference: float
+    ceiling: float
+    threshold: float
+    fit_threshold: float
+    still_reports: int
+    coarse: int
+    vouched: int
+    hidden: Array
+    loss_energy: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlowParameters:
+    """See slow_sensors.hpp."""
+
+    sensors: tuple[SlowSensorParameters, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitorParameters:
+    """Everything that a monitor holds. See monitor.hpp."""
+
+    PYTHON_ONLY: ClassVar[Names] = (
+        "inputs",
+        "outputs",
+        "dt",
+        "false_alarm_rate",
+        "tolerance",
+        "coverage",
+        "notes",
+        "example",
+        "layout",
+        "variation",
+        "distrusted",
+    )
+
+    inputs: Names
+    outputs: Names
+    dt: float | None
+    false_alarm_rate: float
+    tolerance: float
+    evidence: EvidenceParameters
+    decision: DecisionParameters
+    diagnosis: DiagnosisParameters | None
+    slow: SlowParameters | None
+    search: UnknownsParameters | None
+    spare_watches: int
+    coverage: Coverage
+    notes: tuple[str, ...]
+    example: Array  # some healthy rows, on which an export is checked
+    layout: LogLayout = field(default_factory=LogLayout)
+    variation: str = ""  # how the differences between recordings are allowed for
+    distrusted: tuple[tuple[int, ...], ...] = ()  # (log, first row, end)
+
+    @property
+    def settling(self) -> int:
+        """The rows after a start or a gap until any fault can be named, a slow sensor's too."""
+        sensors = self.slow.sensors if self.slow else ()
+        steps = max((one.period * (len(one.report_taps) + 2) for one in sensors), default=0)
+        return self.evidence.settling + round(steps * self.evidence.rows_per_sample)

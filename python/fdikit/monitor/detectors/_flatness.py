@@ -1,0 +1,28 @@
+"""Sets the test for a sensor that follows nothing while its noise goes on. See flatness.hpp."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdikit import _core
+from fdikit._common.checks import Array
+from fdikit.monitor.data._training import TrainingData
+
+# A sensor is flat below this share of its usual motion, and in at most this share of healthy rows.
+_FLAT_SHARE, _MOST_FLAT = 0.3, 0.03
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatnessParameters:
+    """See flatness.hpp."""
+
+    limits: Array
+
+
+def design_flatness(data: TrainingData) -> FlatnessParameters:
+    """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
+    samples, count = np.concatenate(data.stretches), len(data.components)
+    motions = _core.replay_flatness(FlatnessParameters(limits=np.zeros(count)), samples)
+    rarely, usually = np.quantile(motions[:: len(motions) // 8192 + 1], [_MOST_FLAT, 0.5], axis=0)
+    watched = data.varies & (np.arange(count) >= len(data.inputs))
+    return FlatnessParameters(limits=np.minimum(rarely, _FLAT_SHARE * usually) * watched)

@@ -1,0 +1,209 @@
+"""Sets the tests of fault shapes, by how far their fits stray on healthy data.
+
+shape_tests.hpp has the formula that these numbers go into.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fdikit import _core
+from fdikit._common.checks import Array
+from fdikit.monitor.detectors._shapes import (
+    ShapeProductParameters,
+    ShapeReplay,
+    ignores_level,
+    step_responses,
+)
+from fdikit.monitor.detectors._signatures import Coverage
+
+GAIN, BIAS, DRIFT, NOISE = range(4)
+
+# The least limits, in tolerances. A gain error must be clearly past the tolerance. An offset is in
+# deviations of the signal, and offsets move with temperature far more than gains do.
+GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
+# A sensor that nothing vouches for reads the process, whose level may move by its own spread.
+_UNVOUCHED_OFFSET = 1.0
+_LEAST_NOISE_RISE = 1.0
+# A limit lies this many deviations out: of a size's healthy spread, and of the error in the taps.
+_SPREAD_DEVIATIONS, _TAP_DEVIATIONS = 4, 5
+# A spread is measured in the slowest window that the data fills this many times over.
+_FEWEST_WINDOWS = 8
+# The worst healthy fit must stay under a third of its threshold, since service lasts much longer.
+_SAFETY = 3
+# A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds soar.
+_TELLING_WINDOWS = 4
+_JUMP_SAFETY = 2
+_DOUBTED_LOGS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShapeTestParameters:
+    """See shape_tests.hpp."""
+
+    thresholds: Array
+    limits: Array
+    own_noise: Array
+    jump_thresholds: Array
+    trim_limits: Array
+    nonlinearity: float
+    model_error: float
+
+
+def calibrate_shapes(
+    replay: ShapeReplay,
+    taps: Array,
+    products: ShapeProductParameters,
+    *,
+    unvouched: Array,
+    trim_limits: Array,
+    allowances: Array,
+    model_error: float,
+    false_alarm_rate: float,
+    tolerance: float,
+) -> ShapeTestParameters:
+    """Share the false-alarm rate equally among the tests, and allow for what healthy data does.
+
+    `allowances` is the energy per component that counts as the plant's normal drift.
+    """
+    windows, count = np.array(_core.SHAPE_WINDOWS), len(replay.divisors)
+    rate = false_alarm_rate / replay.sizes[0].size
+    own_noise = _own_noise(taps, products, trim_limits.shape[1])
+    per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
+    floors = _least_limits(taps, products.steady, unvouched, tolerance)
+    # Least squares shrinks the taps of a noisy channel, which shows when it is driven harder.
+    floors[:, GAIN] = np.maximum(floors[:, GAIN], 2 * own_noise / per_sample[:, GAIN])
+    explained = replay.sizes**2 * replay.informations
+    scale = int(count >= _FEWEST_WINDOWS * windows[1])
+    beyond_chance = np.mean(explained[:, scale] - replay.chance[:, scale, None, None], axis=0)
+    spreads = np.maximum(beyond_chance, 0) / replay.informations[:, scale].mean(axis=0)
+    strays = np.maximum(
+        _SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay, trim_limits.shape[1])
+    )
+    limits = np.sqrt(floors**2 + strays + _TAP_DEVIATIONS**2 / (per_sample * count))
+    # Noise comes in spells, and its rise is a square already.
+    limits[:, NOISE] = np.maximum(
+        limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
+    )
+    limits[:, NOISE] += GAIN_TOLERANCES**2 * allowances
+    gaussian = _gaussian_thresholds(taps, rate)
+    caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
+    steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
+    # A step within the tolerance raises no alarm, but may help to name what does.
+    harmless = (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps)
+    return ShapeTestParameters(
+        thresholds=np.maximum(caution * gaussian, _needed_thresholds(replay, explained, limits)),
+        limits=limits,
+        own_noise=own_noise,
+        jump_thresholds=np.max(
+            [
+                np.full(len(steps), scipy.special.chdtri(1, rate) + 10),
+                _JUMP_SAFETY * replay.jumps,
+                harmless / _core.ALARMING_JUMP,
+            ],
+            axis=0,
+        ),
+        trim_limits=trim_limits,
+        nonlinearity=GAIN_TOLERANCES * float(tolerance),
+        model_error=model_error,
+    )
+
+
+def drift_energies(replay: ShapeReplay, effects: Coverage, inputs: int) -> Array:
+    """Return the energy that a new day's own gains and offsets may add to each signature."""
+    per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
+    own = np.sum((_between_logs(replay, inputs) * per_sample)[:, [GAIN, BIAS]], axis=1)
+    # One channel's drift also shows in each signature that overlaps its own.
+    missed = effects.missed / np.maximum(effects.energies, np.finfo(float).eps)[:, np.newaxis]
+    return np.asarray(np.maximum(own, np.max(own[:, np.newaxis] * (1 - missed), axis=0)))
+
+
+def variation_of_logs(logs: int, held_out_whole: bool, tolerance: float) -> str:
+    """Say how the differences between recordings are allowed for."""
+    if logs > 1 and held_out_whole:
+        return (
+            f"Each of the {logs} logs was held out whole, and the tests allow for how their gains, "
+            f"offsets and noise differ: at the least, {_least_spread(tolerance)}."
+        )
+    source = "One log cannot show" if logs == 1 else "No log was held out whole to show"
+    return (
+        f"{source} how recordings differ, so the tests assume {_least_spread(tolerance)}, or as "
+        "much as varies within the data. Give several logs of like length, from different days."
+    )
+
+
+def variation_of_models(models: int, tolerance: float) -> str:
+    """Say the same for a design."""
+    source = "" if models == 1 else f"how the {models} models differ, and at the least for "
+    return f"The tests allow for {source}gains within {100 * tolerance:g}%."
+
+
+def _least_spread(tolerance: float) -> str:
+    return f"gains within {100 * tolerance:g}% and offsets that are smaller than the noise"
+
+
+def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float) -> Array:
+    offsets = np.maximum(_OFFSET_TOLERANCES * tolerance, _UNVOUCHED_OFFSET * unvouched)
+    offsets[ignores_level(taps)] = 0
+    # One channel's harmless offset also shows in the test of any whose effect is like its own.
+    overlaps = steady.T @ steady
+    passed_on = overlaps / np.maximum(overlaps.diagonal(), np.finfo(float).eps)[:, np.newaxis]
+    floors = np.empty((len(offsets), 4))
+    floors[:, GAIN] = GAIN_TOLERANCES * tolerance
+    floors[:, BIAS] = np.sqrt(passed_on**2 @ offsets**2)
+    floors[:, DRIFT] = floors[:, BIAS] / _core.SHAPE_WINDOWS[0]
+    floors[:, NOISE] = _LEAST_NOISE_RISE
+    return floors
+
+
+def _between_logs(replay: ShapeReplay, inputs: int) -> Array | float:
+    """Return the square of how far each size may stray from one recording to the next."""
+    logs = np.unique(replay.logs)
+    if len(logs) < 2:
+        return 0.0
+    squares = []
+    for own in replay.logs == logs[:, np.newaxis]:
+        sizes, informations = replay.sizes[own, -1], replay.informations[own, -1]
+        mean = np.sum(sizes * informations, axis=0) / informations.sum(axis=0)
+        squares.append(mean**2 - 1 / informations.max(axis=0))
+    # A spread that is measured on a few logs may well be half the true one.
+    deviations = _SPREAD_DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
+    variances = np.maximum(np.mean(squares, axis=0), 0)
+    # Nor is one sensor likely to be much steadier than the others, though it was in these logs.
+    variances[inputs:, GAIN] = np.maximum(
+        variances[inputs:, GAIN], np.median(variances[inputs:, GAIN])
+    )
+    return np.asarray(deviations**2 * variances)
+
+
+def _own_noise(taps: Array, products: ShapeProductParameters, inputs: int) -> Array:
+    """Bound what a sensor's noise adds to its effect g, since it adds at most 1 to any band."""
+    peaks = np.sum(np.abs(np.fft.rfft(taps, 4 * taps.shape[1], axis=1)) ** 2, axis=0).max(axis=0)
+    energies = np.sum(taps[:, int(products.innovations.any()) :] ** 2, axis=(0, 1))
+    energies[:inputs] = 0
+    return np.asarray(energies / np.maximum(peaks, np.finfo(float).eps))
+
+
+def _gaussian_thresholds(taps: Array, rate: float) -> Array:
+    """Return what white Gaussian residuals need, by time scale, component and shape."""
+    windows = np.array(_core.SHAPE_WINDOWS)[:, np.newaxis]
+    # A fading mean crosses z deviations at about z φ(z) / window times per sample, on each side.
+    chances = np.minimum(rate * windows / 32, 0.1)
+    thresholds = np.empty((len(windows), taps.shape[2], 4))
+    thresholds[:] = scipy.special.chdtri(1, chances)[:, :, np.newaxis]
+    # The pulse filter's output is correlated, so its mean square has fewer degrees of freedom.
+    matched = taps[:, : _core.MATCHED_SAMPLES]
+    spectra = np.sum(np.abs(np.fft.fft(matched, 2 * matched.shape[1], axis=1)) ** 2, axis=0)
+    spectra += np.finfo(float).eps
+    degrees = 2 * windows * spectra.mean(axis=0) ** 2 / np.mean(spectra**2, axis=0)
+    thresholds[:, :, NOISE] = windows * (scipy.special.chdtri(degrees, chances) / degrees - 1) ** 2
+    return thresholds
+
+
+def _needed_thresholds(replay: ShapeReplay, explained: Array, limits: Array) -> Array:
+    """Return the thresholds at which the worst healthy fit has a level of 1 / `_SAFETY`."""
+    weather = replay.roughness[:, None, :, None] * replay.samples[:, :, None, None]
+    wanted = np.maximum(_SAFETY * explained - weather * np.array(_core.ROUGH_SHARES), 0)
+    by_chance = np.sqrt(np.maximum(wanted**2 - (limits**2 * replay.informations) ** 2, 0))
+    return np.asarray(np.max(by_chance / replay.chance[:, :, None, None], axis=0))

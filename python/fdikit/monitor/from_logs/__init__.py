@@ -1,0 +1,1 @@
+"""Monitors from healthy logs."""

@@ -1,0 +1,1 @@
+"""Monitors from models, and what such a monitor would find with a choice of sensors."""

@@ -1,0 +1,1 @@
+"""Neural monitors, from healthy logs and examples of faults."""

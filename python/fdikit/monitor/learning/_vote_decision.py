@@ -1,0 +1,33 @@
+"""The decision stage of a neural monitor."""
+
+import numpy as np
+
+from fdikit.monitor.assembly._parameters import DecisionParameters
+from fdikit.monitor.detectors._thresholds import DetectorParameters, IsolationParameters
+
+_PATIENCE = 4  # see decision.hpp
+
+
+def vote_decision(
+    detector: tuple[float, float, float], healthy: float, faults: int, block: int
+) -> DecisionParameters:
+    """Return one live detector. The classifier's votes take the place of measured evidence."""
+    ones = np.ones(max(faults, 1))
+    references, ceilings, thresholds = (np.r_[value, ones] for value in detector)
+    return DecisionParameters(
+        detectors=DetectorParameters(
+            references=references, ceilings=ceilings, thresholds=thresholds
+        ),
+        isolation=IsolationParameters(
+            healthy_total=healthy,
+            healthy_unexplained=healthy * ones,
+            unexplained_spreads=0.1 * ones,
+            explained_spreads=0.1 * ones,
+            leaks=0 * ones,
+            telltales=np.empty(0),
+        ),
+        holds=2 * block * ones,
+        patience=_PATIENCE,
+        shape_tests=None,
+        shape_isolation=None,
+    )

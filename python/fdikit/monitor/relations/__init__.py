@@ -1,0 +1,1 @@
+"""Parity relations by least squares, on the moments of logs or of models."""

@@ -1,0 +1,1 @@
+"""Monitors for large structures, which work on a model's modes."""

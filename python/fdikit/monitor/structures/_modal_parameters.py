@@ -1,0 +1,114 @@
+"""The numbers that define a large structure's monitor. See _parameters.py for the rules."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from fdikit._common.channels import Names
+from fdikit._common.checks import Array
+from fdikit.log import LogLayout
+from fdikit.monitor.assembly._parameters import DecisionParameters
+from fdikit.monitor.data._filters import FrontEndParameters
+from fdikit.monitor.detectors._stillness import StillnessParameters
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortParameters:
+    """See modal_model.hpp."""
+
+    modes: tuple[int, ...]
+    directions: Array
+    shapes: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModalModelParameters:
+    """See modal_model.hpp."""
+
+    blocks: Array
+    drive: PortParameters
+    view: PortParameters
+    feedthrough: Array
+
+    @property
+    def sweep_work(self) -> int:
+        """The multiplications that take one row through the model, forwards or backwards."""
+        return self.drive.shapes.size + 2 * self.view.shapes.size + self.feedthrough.size
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModalFitParameters:
+    """See modal_fit.hpp."""
+
+    model: ModalModelParameters
+    rows: int
+    command_precision: float
+    precisions: Array
+    state_factor: Array
+    factors: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModalEvidenceParameters:
+    """See modal_evidence.hpp. Every row is a sample, as it comes."""
+
+    intake: ClassVar[None] = None
+    rows_per_sample: ClassVar[float] = 1.0
+
+    front_end: FrontEndParameters
+    fit: ModalFitParameters
+    stillness: StillnessParameters
+    stride: int
+    rebuildable: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModalCluesParameters:
+    """See modal_clues.hpp."""
+
+    total: float
+    explained: Array
+    level: float
+    likeness: float
+    tolerated: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModalMonitorParameters:
+    """Everything that such a monitor holds. See modal_monitor.hpp."""
+
+    PYTHON_ONLY: ClassVar[Names] = (
+        "inputs",
+        "outputs",
+        "dt",
+        "false_alarm_rate",
+        "tolerance",
+        "losses",
+        "powers",
+        "rivals",
+        "notes",
+        "example",
+        "layout",
+    )
+    slow: ClassVar[None] = None
+
+    inputs: Names
+    outputs: Names
+    dt: float | None
+    false_alarm_rate: float
+    tolerance: float
+    evidence: ModalEvidenceParameters
+    healthy: ModalCluesParameters
+    decision: DecisionParameters
+    spare_watches: int
+    most_excluded: int
+    losses: Array  # the energy that losing each component adds to a window
+    powers: Array  # the energy of each sensor's readings in a window
+    rivals: tuple[tuple[int, ...], ...]  # the components that would explain that loss as well
+    notes: tuple[str, ...]
+    example: Array  # some healthy rows, on which an export is checked
+    layout: LogLayout = field(default_factory=LogLayout)
+
+    @property
+    def settling(self) -> int:
+        """The rows after a start or a gap until a window has been filled and fitted."""
+        return 3 * self.evidence.fit.rows // 2
