@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <string>
 #include <vector>
 
 #include "common/arrays.hpp"
@@ -62,20 +63,35 @@ Buffer replay_attribution(const py::object& source, std::size_t components,
                                      });
 }
 
-// Columns: each sensor's score, then the plant's activity.
-Buffer replay_stillness(const py::object& source, std::size_t inputs, const Array& samples) {
+template <typename Detector, typename Config>
+Buffer replay_detector(const py::object& source, std::size_t inputs, const Array& samples) {
   const std::size_t channels = extent(samples, 1, "samples");
   if (inputs > channels) {
     throw py::value_error("samples has too few columns");
   }
   Fields<double> fields;
-  const auto config =
-      read_config<StillnessConfig<double>>(source, fields, inputs, channels - inputs);
-  return replay<Stillness<double>>(config, samples, config.outputs + 1,
-                                   [&](auto& part, const double* input, double* output) {
-                                     part.step(input, output);
-                                     output[config.outputs] = part.activity();
-                                   });
+  const auto config = read_config<Config>(source, fields, inputs, channels - inputs);
+  std::vector<double> levels(channels);
+  return replay<Detector>(config, samples, 2 * channels - inputs,
+                          [&](Detector& detector, const double* input, double* output) {
+                            std::fill_n(output + channels, channels - inputs, 0.0);
+                            detector.step({input, output + channels, levels.data()});
+                            for (std::size_t channel = 0; channel < channels; ++channel) {
+                              output[channel] = detector.statistic(channel);
+                            }
+                          });
+}
+
+// Columns: each channel's statistic, then each sensor's score of stillness.
+Buffer replay_channel_detector(const std::string& wanted, const py::object& source,
+                               std::size_t inputs, const Array& samples) {
+#define FDIKIT_DO(Class, name)                                                             \
+  if (wanted == #name) {                                                                   \
+    return replay_detector<Class<double>, Class##Config<double>>(source, inputs, samples); \
+  }
+  FDIKIT_EACH_CHANNEL_DETECTOR(FDIKIT_DO)
+#undef FDIKIT_DO
+  throw py::value_error(wanted + " is not listed in channel_detectors.hpp");
 }
 
 // One column: the leverage.
@@ -131,18 +147,6 @@ Buffer replay_terms(const py::object& source, const py::object& scaling, const A
                                });
 }
 
-// Columns: each channel's recent motion.
-Buffer replay_flatness(const py::object& source, const Array& samples) {
-  Fields<double> fields;
-  const auto config =
-      read_config<FlatnessConfig<double>>(source, fields, extent(samples, 1, "samples"));
-  return replay<Flatness<double>>(config, samples, config.channels,
-                                  [&](auto& part, const double* input, double* output) {
-                                    part.step(input);
-                                    std::copy_n(part.motions(), config.channels, output);
-                                  });
-}
-
 // `readings` has the sensor's raw value where it reports, and NaN elsewhere. Columns: the residual
 // and the energy of the fit, or NaN in a step that checks nothing.
 Buffer replay_slow_sensor(const py::object& source, std::size_t lags, const Array& samples,
@@ -190,11 +194,11 @@ void bind_replay(py::module_& module) {
   module.def("replay_filter", replay_filter, arg("filter"), arg("signals"));
   module.def("replay_attribution", replay_attribution, arg("attribution"), arg("components"),
              arg("residuals"));
-  module.def("replay_stillness", replay_stillness, arg("stillness"), arg("inputs"), arg("samples"));
+  module.def("replay_channel_detector", replay_channel_detector, arg("name"), arg("parameters"),
+             arg("inputs"), arg("samples"));
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
   module.def("replay_intake", replay_intake, arg("intake"), arg("inputs"), arg("rows"));
   module.def("replay_terms", replay_terms, arg("terms"), arg("front_end"), arg("samples"));
-  module.def("replay_flatness", replay_flatness, arg("flatness"), arg("samples"));
   module.def("replay_slow_sensor", replay_slow_sensor, arg("sensor"), arg("lags"), arg("samples"),
              arg("readings"));
   module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));

@@ -98,8 +98,9 @@ void HandOver::move_sample_state(const Move& move, PackedState& state) const {
   const Table& table = state.channels;
   move({evidence.glitches_.strides_, 1, config.glitches.outputs, config.front_end.inputs}, table,
        carried::kStride);
-  move({evidence.flatness_.memory_, Flatness<double>::kRows, config.flatness.channels}, table,
-       carried::kFlatness);
+  move({evidence.channel_detectors_.flatness.memory_, Flatness<double>::kRows,
+        config.flatness.channels},
+       table, carried::kFlatness);
   move({evidence.trim_.memory_, kTrimRows, config.trim.inputs}, table, carried::kTrim);
   move({evidence.envelope_.memory_, Envelope<double>::kErrors, config.envelope.channels}, table,
        carried::kEnvelope);
@@ -107,7 +108,7 @@ void HandOver::move_sample_state(const Move& move, PackedState& state) const {
        carried::kLevels);
   move({evidence.noise_.moments_, NoiseLevel<double>::kResidualRows, state.residuals.channels},
        state.residuals, 0);
-  move(evidence.stillness_.activity_, state.sample_numbers.activity);
+  move(evidence.channel_detectors_.stillness.activity_, state.sample_numbers.activity);
   move(evidence.novelty_.power_, state.sample_numbers.power);
   move(evidence.novelty_.leverage_, state.sample_numbers.leverage);
   move(evidence.envelope_.state_.rise, state.sample_numbers.rise);
@@ -208,7 +209,7 @@ void HandOver::refill_windows(const PackedState& state) const {
     evidence.window_.push(values.data());
     evidence.novelty_.window_.push(values.data());
   }
-  copy(values.data(), channels, evidence.stillness_.previous_);
+  copy(values.data(), channels, evidence.channel_detectors_.stillness.previous_);
   copy(values.data() + config.front_end.inputs, config.glitches.outputs,
        evidence.glitches_.previous_);
   for (std::size_t row = 0; row < kMatchedSamples; ++row) {

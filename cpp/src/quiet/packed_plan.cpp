@@ -69,10 +69,14 @@ bool PackedPlan::suits(const MonitorConfig<double>& config) {
   const CadenceConfig<double>& cadence = evidence.intake.cadence;
   const bool one_rate = std::all_of(cadence.periods, cadence.periods + cadence.channels,
                                     [](double period) { return period <= 1; });
-  return evidence.intake.channels > 0 && one_rate && evidence.front_end.outputs > 0 &&
-         evidence.intake.angles.quaternion_parts == 0 && evidence.front_end.decimation == 1 &&
-         is_off(evidence.front_end.anti_alias) && is_off(evidence.postfilter) &&
-         evidence.terms.count == 0 && config.slow.channels == 0 &&
+  // The kernel has only these two of the channel detectors, so any other must be switched off.
+  const bool known_detectors = ChannelDetectors<double>::operations(evidence) ==
+                               Stillness<double>::operations(evidence.stillness) +
+                                   Flatness<double>::operations(evidence.flatness);
+  return evidence.intake.channels > 0 && one_rate && known_detectors &&
+         evidence.front_end.outputs > 0 && evidence.intake.angles.quaternion_parts == 0 &&
+         evidence.front_end.decimation == 1 && is_off(evidence.front_end.anti_alias) &&
+         is_off(evidence.postfilter) && evidence.terms.count == 0 && config.slow.channels == 0 &&
          evidence.attribution.blind == nullptr && evidence.novelty.lags <= evidence.lags;
 }
 

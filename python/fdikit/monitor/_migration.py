@@ -1,7 +1,7 @@
 """Brings the monitors that earlier releases saved up to the present format.
 
 A step takes a tree of dicts, lists and arrays, and may move, drop or add any part of it. It spells
-out the names of its own time, since the classes in _parameters.py move on.
+out the names of its own time, since the classes of parameters move on.
 """
 
 import copy
@@ -22,7 +22,7 @@ _ISOLATION_1 = (
 def _monitor_from_1(content: Tree) -> Tree:
     _nest(content["evidence"]["attribution"], "splitter", "reflections")
     content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim", "intake"])
-    content["evidence"] |= dict.fromkeys(["terms", "unknowns", "envelope", "flatness"])
+    content["evidence"] |= dict.fromkeys(["terms", "unknowns", "envelope"])
     content |= {"diagnosis": None, "slow": None, "search": None, "spare_watches": 0}
     content["coverage"]["spectra"] = np.empty(0)
     _decision_from_1(content["decision"])

@@ -23,8 +23,7 @@ def event_charts(
     axis = Axis(excerpt.first, excerpt.first + len(excerpt.values), whole.time_at)
     if isinstance(monitor, Monitor):
         evidence = monitor._parameters.evidence
-        filling = evidence.front_end.anti_alias.settling / evidence.front_end.decimation
-        settled = axis.first + round(filling * evidence.rows_per_sample)
+        settled = axis.first + round(evidence.front_end.filling * evidence.rows_per_sample)
         axis = Axis(settled, axis.end, axis.time_at) if settled < (event.onset or 0) else axis
         names = (event.suspects or event.candidates[:1])[:_MOST_CHANNELS]
         charts = [_comparison(name, event, excerpt, axis, monitor) for name in names]

@@ -75,7 +75,7 @@ class Recording:
             rows_per_sample = front_end.decimation
         stride = min(rows_per_sample, _LONGEST_STRIDE)
         self._margin = round(stride * _SAMPLES_EACH_SIDE)
-        settling = round(front_end.anti_alias.settling * rows_per_sample / front_end.decimation)
+        settling = round(front_end.filling * rows_per_sample)
         self._settling = min(settling, self._margin)
         self._slow_margins = {
             name: min(math.ceil(period * _REPORTS_EACH_SIDE), _LONGEST_STRIDE * _SAMPLES_EACH_SIDE)

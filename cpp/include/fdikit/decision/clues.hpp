@@ -34,6 +34,8 @@ struct Clues {
   bool awaits_search = false;
   // A name needs this many times the energy that raises its component's alarm, or a frozen sensor.
   Real least_rises = 0;
+  // Per component, from the channel detectors. They count as its tests of shape do, and need those.
+  const Real* levels = nullptr;
 };
 
 }  // namespace fdikit

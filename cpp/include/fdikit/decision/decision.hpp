@@ -102,6 +102,9 @@ class Decision {
       shape = shapes_.step(*clues.shapes);
       naming_.shapes().add(shapes_.config(), *clues.shapes, event_.age);
     }
+    if (clues.levels != nullptr) {
+      shape = join_levels(clues.levels, shape);
+    }
     status_.no_data = false;
     status_.new_event = false;
     status_.revised = false;
@@ -220,6 +223,17 @@ class Decision {
 
   [[nodiscard]] Real own_level(std::size_t component) const {
     return larger(detectors_.level(1 + component), shape_level(component));
+  }
+
+  // Returns the test of shape that has fired, or else the first of these levels that has.
+  ShapeFiring join_levels(const Real* levels, ShapeFiring fired) {
+    shapes_.raise_to(levels);
+    for (std::size_t component = 0; component < components_; ++component) {
+      if (fired.component == components_ && levels[component] >= 1) {
+        fired = {component, nullptr, 0};
+      }
+    }
+    return fired;
   }
 
   // The named component, if its own tests still see its fault.

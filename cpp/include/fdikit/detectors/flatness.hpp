@@ -9,6 +9,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/detectors/channel_step.hpp"
 #include "fdikit/numeric/entries.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
@@ -20,8 +21,8 @@ struct FlatnessConfig {
   const Real* limits;    // per scaled channel: the motion below which it is flat, or 0
 
   template <typename Visit>
-  constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
-    visit.size("channels", channels, channel_count);
+  constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs) {
+    visit.size("channels", channels, inputs + outputs);
     visit.array("limits", limits, {channels});
   }
 };
@@ -46,10 +47,10 @@ class Flatness {
     flat_ = memory + kRows * config.channels;
   }
 
-  void step(const Real* sample) {
+  void step(const ChannelStep<Real>& now) {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      follow(entries(memory_, config_.channels, channel), sample[channel]);
-      flat_[channel] = motions()[channel] < config_.limits[channel] ? Real(1) : Real(0);
+      follow(entries(memory_, config_.channels, channel), now.sample[channel]);
+      flat_[channel] = statistic(channel) < config_.limits[channel] ? Real(1) : Real(0);
     }
   }
 
@@ -62,10 +63,19 @@ class Flatness {
     own[kMotion] += (swing * swing + kNeverDenormal<Real> - own[kMotion]) * (1 / kMotionSamples);
   }
 
-  [[nodiscard]] const Real* motions() const { return memory_ + kMotion * config_.channels; }
+  // The channel's recent motion.
+  [[nodiscard]] Real statistic(std::size_t channel) const {
+    return memory_[kMotion * config_.channels + channel];
+  }
 
   // Per channel, 1 or 0. Null when switched off.
   [[nodiscard]] const Real* flat() const { return config_.channels > 0 ? flat_ : nullptr; }
+
+  // A gap can only add to the motion, so there is nothing to forget.
+  void clear() {}
+
+  template <typename Visit>
+  void each_state(Visit& /*visit*/) {}
 
  private:
   friend class HandOver;

@@ -12,6 +12,7 @@
 
 #include <cstddef>
 
+#include "fdikit/detectors/channel_step.hpp"
 #include "fdikit/numeric/entries.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
@@ -73,6 +74,8 @@ class Stillness {
     has_previous_ = true;
   }
 
+  void step(const ChannelStep<Real>& now) { step(now.sample, now.stillness); }
+
   // One channel's jump must not pass for a moving plant.
   template <typename Value>
   static Value activity_share(Value change, Value step_weight) {
@@ -91,6 +94,7 @@ class Stillness {
   }
 
   [[nodiscard]] Real activity() const { return activity_; }
+  [[nodiscard]] Real statistic(std::size_t /*channel*/) const { return activity(); }
   [[nodiscard]] bool at_rest() const { return activity_ < config_.least_activity; }
 
   template <typename Visit>

@@ -3,7 +3,7 @@
 //     rows -> intake -> front end -> glitches -+-> FIR, terms -> less what is missing = residual
 //                                              +-> novelty of the commands, which discounts it
 //                                              +-> distance from the healthy range
-//                                              +-> stillness scores
+//                                              +-> the channel detectors, such as stillness
 //                                              +-> trims of the commands
 //
 //     residual -+-> energies, in all and for each component
@@ -38,7 +38,7 @@ class Evidence {
     return FrontEnd<Real>::memory_size(config.front_end) +
            SampleWindow<Real>::memory_size(channels(config), config.lags) +
            Energies<Real>::memory_size(config) + Rebuilding<Real>::memory_size(config) +
-           LoneSensors<Real>::memory_size(config) + Stillness<Real>::memory_size(config.stillness) +
+           LoneSensors<Real>::memory_size(config) + ChannelDetectors<Real>::memory_size(config) +
            Novelty<Real>::memory_size(config.novelty) +
            Glitches<Real>::memory_size(config.glitches) +
            NoiseLevel<Real>::memory_size(config.noise_level) +
@@ -46,9 +46,8 @@ class Evidence {
            Trim<Real>::memory_size(config.trim) + Intake<Real>::memory_size(config.intake) +
            Terms<Real>::memory_size(config.terms) +
            MissingValues<Real>::memory_size(config.unknowns) +
-           Envelope<Real>::memory_size(config.envelope) +
-           Flatness<Real>::memory_size(config.flatness) + 2 * config.postfilter.channels +
-           channels(config) + value_count(config);
+           Envelope<Real>::memory_size(config.envelope) + 2 * config.postfilter.channels +
+           2 * channels(config) + value_count(config);
   }
 
   static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
@@ -56,7 +55,7 @@ class Evidence {
            (config.glitches.outputs > 0 ? 4 : 2) * config.postfilter.channels * (config.lags + 1) *
                channels(config) +
            Energies<Real>::operations(config) + Rebuilding<Real>::operations(config) +
-           LoneSensors<Real>::operations(config) + Stillness<Real>::operations(config.stillness) +
+           LoneSensors<Real>::operations(config) + ChannelDetectors<Real>::operations(config) +
            Novelty<Real>::operations(config.novelty) +
            smaller(config.front_end.inputs, config.unknowns.capacity) *
                Novelty<Real>::operations_to_replace(config.novelty) +
@@ -66,8 +65,7 @@ class Evidence {
            ShapeProducts<Real>::operations(config.products) + Trim<Real>::operations(config.trim) +
            Intake<Real>::operations(config.intake) + 2 * Terms<Real>::operations(config.terms) +
            MissingValues<Real>::operations(config.unknowns) +
-           Envelope<Real>::operations(config.envelope) +
-           Flatness<Real>::operations(config.flatness);
+           Envelope<Real>::operations(config.envelope);
   }
 
   void attach(const EvidenceConfig<Real>& config, Real* memory) {
@@ -79,7 +77,7 @@ class Evidence {
     memory = place(front_end_, config.front_end, memory);
     memory = place(rebuilding_, config, memory);
     memory = place(lone_, config, memory);
-    memory = place(stillness_, config.stillness, memory);
+    memory = place(channel_detectors_, config, memory);
     memory = place(novelty_, config.novelty, memory);
     memory = place(glitches_, config.glitches, memory);
     memory = place(noise_, config.noise_level, memory);
@@ -87,12 +85,12 @@ class Evidence {
     memory = place(intake_, config.intake, memory);
     memory = place(terms_, config.terms, memory);
     memory = place(missing_, config.unknowns, memory);
-    memory = place(flatness_, config.flatness, memory);
     residual_ = place(envelope_, config.envelope, memory);
     whole_ = residual_ + residuals();
     reported_ = whole_ + residuals();
-    values_ = reported_ + channels(config);
-    fill(reported_, channels(config), Real(0));
+    levels_ = reported_ + channels(config);
+    values_ = levels_ + channels(config);
+    fill(reported_, 2 * channels(config), Real(0));
     state_ = {};
   }
 
@@ -165,13 +163,14 @@ class Evidence {
   [[nodiscard]] const EvidenceConfig<Real>& config() const { return config_; }
   [[nodiscard]] bool blinded() const { return novelty_.blinding(); }
   [[nodiscard]] Real overdrive() const { return novelty_.overdrive(); }
-  [[nodiscard]] bool at_rest() const { return stillness_.at_rest(); }
+  [[nodiscard]] bool at_rest() const { return channel_detectors_.stillness.at_rest(); }
   [[nodiscard]] bool glitch() const { return state_.glitch; }
   [[nodiscard]] bool undefined() const { return state_.undefined; }
   [[nodiscard]] bool repeated() const { return state_.repeated; }
   [[nodiscard]] const Envelope<Real>& envelope() const { return envelope_; }
   [[nodiscard]] Real energy() const { return state_.energy; }
   [[nodiscard]] const Real* values() const { return values_; }
+  [[nodiscard]] const Real* levels() const { return levels_; }  // of the channel detectors
 
   // How many times larger than usual a healthy residual's energy may be now.
   [[nodiscard]] Real inflation() const { return novelty_.inflation(); }
@@ -197,7 +196,7 @@ class Evidence {
   [[nodiscard]] const Real* whole_residual() const { return whole_; }  // with the stand-ins in it
   [[nodiscard]] const NoiseLevel<Real>& noise() const { return noise_; }
   [[nodiscard]] const ShapeProducts<Real>& products() const { return products_; }
-  [[nodiscard]] const Real* flat() const { return flatness_.flat(); }
+  [[nodiscard]] const Real* flat() const { return channel_detectors_.flatness.flat(); }
   [[nodiscard]] bool is_in_term(std::size_t channel) const { return terms_.uses(channel); }
   [[nodiscard]] const Real* fitted() const { return has_terms() ? energies_.fitted() : nullptr; }
   [[nodiscard]] const Trim<Real>& trim() const { return trim_; }
@@ -233,7 +232,7 @@ class Evidence {
     energies_.each_state(visit);
     rebuilding_.each_state(visit);
     lone_.each_state(visit);
-    stillness_.each_state(visit);
+    channel_detectors_.each_state(visit);
     novelty_.each_state(visit);
     glitches_.each_state(visit);
     noise_.each_state(visit);
@@ -309,7 +308,7 @@ class Evidence {
     window_.clear();
     terms_.clear();
     energies_.clear();
-    stillness_.clear();
+    channel_detectors_.clear();
     novelty_.clear();
     glitches_.clear();
     products_.clear();
@@ -324,13 +323,19 @@ class Evidence {
     }
     window_.push(sample);
     Real* scores = values_ + 1 + channels(config_);
-    stillness_.step(sample, scores);
-    for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
-      scores[output] = lacks(config_.front_end.inputs + output) ? Real(0) : scores[output];
+    fill(levels_, channels(config_), Real(0));
+    channel_detectors_.step({sample, scores, levels_});
+    // A stand-in is no evidence.
+    for (std::size_t channel = 0; channel < channels(config_); ++channel) {
+      if (lacks(channel)) {
+        levels_[channel] = 0;
+        if (channel >= config_.front_end.inputs) {
+          scores[channel - config_.front_end.inputs] = 0;
+        }
+      }
     }
     novelty_.step(sample, missing_.any_in_window() ? missing_.lacking() : nullptr);
     envelope_.step(sample, state_.alarm);
-    flatness_.step(sample);
     if (!missing_.any_in_window()) {
       trim_.step(sample);
     }
@@ -451,7 +456,7 @@ class Evidence {
   Energies<Real> energies_;
   Rebuilding<Real> rebuilding_;
   LoneSensors<Real> lone_;
-  Stillness<Real> stillness_;
+  ChannelDetectors<Real> channel_detectors_;
   Novelty<Real> novelty_;
   Glitches<Real> glitches_;
   NoiseLevel<Real> noise_;
@@ -461,10 +466,10 @@ class Evidence {
   Terms<Real> terms_;
   MissingValues<Real> missing_;
   Envelope<Real> envelope_;
-  Flatness<Real> flatness_;
   Real* residual_;
   Real* whole_;
   Real* reported_;
+  Real* levels_;
   Real* values_;
   State state_;
 };

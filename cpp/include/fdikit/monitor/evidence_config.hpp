@@ -4,12 +4,11 @@
 
 #include <cstddef>
 
+#include "fdikit/detectors/channel_detectors.hpp"
 #include "fdikit/detectors/envelope.hpp"
-#include "fdikit/detectors/flatness.hpp"
 #include "fdikit/detectors/noise_level.hpp"
 #include "fdikit/detectors/novelty.hpp"
 #include "fdikit/detectors/shape_products.hpp"
-#include "fdikit/detectors/stillness.hpp"
 #include "fdikit/detectors/trim.hpp"
 #include "fdikit/numeric/parameters.hpp"
 #include "fdikit/parity/attribution.hpp"
@@ -24,14 +23,13 @@
 namespace fdikit {
 
 template <typename Real>
-struct EvidenceConfig {
+struct EvidenceConfig : ChannelDetectorsConfig<Real> {
   FrontEndConfig<Real> front_end;
   std::size_t lags;
   const Real* taps;    // [residual][lag][channel], on scaled channels
   const Real* biases;  // per residual, subtracted
   IirConfig<Real> postfilter;
   AttributionConfig<Real> attribution;
-  StillnessConfig<Real> stillness;
   NoveltyConfig<Real> novelty;
   GlitchConfig<Real> glitches;
   NoiseLevelConfig<Real> noise_level;
@@ -41,7 +39,6 @@ struct EvidenceConfig {
   TermConfig<Real> terms;
   UnknownsConfig<Real> unknowns;
   EnvelopeConfig<Real> envelope;
-  FlatnessConfig<Real> flatness;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs) {
@@ -54,7 +51,7 @@ struct EvidenceConfig {
     visit.array("biases", biases, {residuals});
     visit.part("postfilter", postfilter, residuals);
     visit.part("attribution", attribution, channels, residuals);
-    visit.part("stillness", stillness, inputs, outputs);
+    this->each_channel_detector(visit, inputs, outputs);
     visit.part("novelty", novelty, inputs);
     visit.optional_part("glitches", glitches, outputs);
     visit.optional_part("noise_level", noise_level, channels, residuals);
@@ -66,7 +63,6 @@ struct EvidenceConfig {
     visit.optional_part("unknowns", unknowns, channels + terms.count, residuals, lags,
                         projected_columns(channels));
     visit.optional_part("envelope", envelope, channels);
-    visit.optional_part("flatness", flatness, channels);
     visit.require((intake.channels > 0) == (unknowns.sources > 0) &&
                       terms.channels <= intake.channels &&
                       larger(intake.channels, envelope.channels) <= products.components,

@@ -266,11 +266,11 @@ class Watch {
                        (advice.cleared != nullptr && advice.cleared[component] > 0);
       ruled_out_[component] = out ? Real(1) : Real(0);
     }
-    const Status status =
-        decision_.step({evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
-                        slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(),
-                        advice.tenure, evidence_.is_partial() ? evidence_.config().lags : 0,
-                        evidence_.is_partial() && search_.is_pending(), least_rises(advice)});
+    const Status status = decision_.step(
+        {evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
+         slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(), advice.tenure,
+         evidence_.is_partial() ? evidence_.config().lags : 0,
+         evidence_.is_partial() && search_.is_pending(), least_rises(advice), evidence_.levels()});
     search_.step(evidence_, isolation(), status.alarm, status.component);
     if (slow_.any() && decision_.residual_fires()) {
       slow_.forget(evidence_);

@@ -12,15 +12,16 @@ from fdikit.monitor.assembly._parameters import (
     DecisionParameters,
     EvidenceParameters,
     MonitorParameters,
+    samples_to_name,
 )
 from fdikit.monitor.assembly._room import make_room
 from fdikit.monitor.data._filters import FilterParameters, Filters, filtered, power_response
 from fdikit.monitor.data._glitches import design_glitches
 from fdikit.monitor.data._intake import IntakeParameters, plain_intake
 from fdikit.monitor.data._training import TrainingData
+from fdikit.monitor.detectors._channel_detectors import detectors_from_logs
 from fdikit.monitor.detectors._diagnosis import design_diagnosis
 from fdikit.monitor.detectors._envelope import design_envelope
-from fdikit.monitor.detectors._flatness import design_flatness
 from fdikit.monitor.detectors._novelty import NoveltyParameters
 from fdikit.monitor.detectors._rivals import design_rivals
 from fdikit.monitor.detectors._shape_limits import calibrate_shapes, drift_energies
@@ -150,10 +151,10 @@ def assemble(
         products=products,
         trim=trim,
         intake=intake,
-        flatness=design_flatness(data) if recorded else None,
         terms=extended.terms and replace(extended.terms, taps=window[:, :, channels:].copy()),
         unknowns=room.unknowns,
         envelope=design_envelope(data, taps, effects, intake.angles) if recorded else None,
+        **(detectors_from_logs(data) if recorded else {}),
     )
     return MonitorParameters(
         inputs=data.inputs,
@@ -169,7 +170,7 @@ def assemble(
         spare_watches=room.spare_watches,
         coverage=effects,
         notes=tuple(notes),
-        example=data.example(2 * taps.shape[1] + postfilter.settling),
+        example=data.example(samples_to_name(taps, postfilter)),
     )
 
 

@@ -1,8 +1,9 @@
-"""The numbers that define a monitor. The flight core's headers explain each of them.
+"""The numbers that define a monitor, joined from those of its parts.
 
-Each class mirrors a configuration of the core, which reads it by name: see parameters.hpp. A field
-that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is switched
-off.
+Each class named `...Parameters`, here or beside the code that sets it, mirrors a configuration of
+the flight core, whose header explains its fields. The core reads it by name: see parameters.hpp. A
+field that the core does not read must be in its class's `PYTHON_ONLY`. A part that is None is
+switched off.
 
 These classes are also the saved format: any change of a field needs a step in _migration.py.
 """
@@ -20,21 +21,20 @@ from fdikit.monitor.data._expressions import TermParameters
 from fdikit.monitor.data._filters import FilterParameters, FrontEndParameters
 from fdikit.monitor.data._glitches import GlitchParameters
 from fdikit.monitor.data._intake import IntakeParameters
+from fdikit.monitor.detectors._channel_detectors import ChannelDetectorParameters
 from fdikit.monitor.detectors._diagnosis import DiagnosisParameters
 from fdikit.monitor.detectors._envelope import EnvelopeParameters
-from fdikit.monitor.detectors._flatness import FlatnessParameters
 from fdikit.monitor.detectors._novelty import NoveltyParameters
 from fdikit.monitor.detectors._rivals import ShapeIsolationParameters
 from fdikit.monitor.detectors._shape_limits import ShapeTestParameters
 from fdikit.monitor.detectors._shapes import NoiseLevelParameters, ShapeProductParameters
 from fdikit.monitor.detectors._signatures import AttributionParameters, Coverage
-from fdikit.monitor.detectors._stillness import StillnessParameters
 from fdikit.monitor.detectors._thresholds import DetectorParameters, IsolationParameters
 from fdikit.monitor.detectors._trims import TrimParameters
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvidenceParameters:
+class EvidenceParameters(ChannelDetectorParameters):
     """See evidence.hpp."""
 
     front_end: FrontEndParameters
@@ -42,7 +42,6 @@ class EvidenceParameters:
     biases: Array
     postfilter: FilterParameters
     attribution: AttributionParameters
-    stillness: StillnessParameters
     novelty: NoveltyParameters
     glitches: GlitchParameters | None
     noise_level: NoiseLevelParameters | None
@@ -52,7 +51,6 @@ class EvidenceParameters:
     terms: TermParameters | None
     unknowns: UnknownsParameters | None
     envelope: EnvelopeParameters | None
-    flatness: FlatnessParameters | None
 
     @property
     def rows_per_sample(self) -> float:
@@ -63,9 +61,13 @@ class EvidenceParameters:
     @property
     def settling(self) -> int:
         """The rows after a start or a gap until a fault can be named."""
-        samples = 2 * int(self.taps.shape[1]) + self.postfilter.settling
-        filling = self.front_end.anti_alias.settling / self.front_end.decimation
-        return round(self.rows_per_sample * (filling + samples))
+        samples = samples_to_name(self.taps, self.postfilter)
+        return round(self.rows_per_sample * (self.front_end.filling + samples))
+
+
+def samples_to_name(taps: Array, postfilter: FilterParameters) -> int:
+    """Return the samples that fill the window, the postfilter and then the splitter."""
+    return 2 * int(taps.shape[1]) + postfilter.settling
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,6 +45,11 @@ class FrontEndParameters:
     anti_alias: FilterParameters
     decimation: int
 
+    @property
+    def filling(self) -> float:
+        """The decimated samples after a start or a gap until the anti-alias filter has settled."""
+        return self.anti_alias.settling / self.decimation
+
 
 @dataclass(frozen=True)
 class Filters:

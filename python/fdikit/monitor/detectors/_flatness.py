@@ -1,6 +1,7 @@
 """Sets the test for a sensor that follows nothing while its noise goes on. See flatness.hpp."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -18,11 +19,14 @@ class FlatnessParameters:
 
     limits: Array
 
-
-def design_flatness(data: TrainingData) -> FlatnessParameters:
-    """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
-    samples, count = np.concatenate(data.stretches), len(data.components)
-    motions = _core.replay_flatness(FlatnessParameters(limits=np.zeros(count)), samples)
-    rarely, usually = np.quantile(motions[:: len(motions) // 8192 + 1], [_MOST_FLAT, 0.5], axis=0)
-    watched = data.varies & (np.arange(count) >= len(data.inputs))
-    return FlatnessParameters(limits=np.minimum(rarely, _FLAT_SHARE * usually) * watched)
+    @classmethod
+    def from_logs(cls, data: TrainingData) -> Self:
+        """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
+        count, inputs = len(data.components), len(data.inputs)
+        motions = _core.replay_channel_detector(
+            "flatness", cls(limits=np.zeros(count)), inputs, np.concatenate(data.stretches)
+        )
+        some = motions[:: len(motions) // 8192 + 1, :count]
+        rarely, usually = np.quantile(some, [_MOST_FLAT, 0.5], axis=0)
+        watched = data.varies & (np.arange(count) >= inputs)
+        return cls(limits=np.minimum(rarely, _FLAT_SHARE * usually) * watched)

@@ -1,4 +1,4 @@
-"""Designs the checks that work on raw channels: still or flat sensors, and unfamiliar commands."""
+"""Sets how far commands that training did not cover may raise the residual. See novelty.hpp."""
 
 from dataclasses import dataclass
 

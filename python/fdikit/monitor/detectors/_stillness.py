@@ -35,17 +35,20 @@ def design_stillness(
         noise_weights=_reciprocal(_STILL_SHARE * noise_steps),
         least_activity=0.0,
     )
-    activity = np.median(_replay_stillness(ungated, data)[:, -1])
+    activity = np.median(_replay_stillness(ungated, data)[:, 0])
     # The frozen sensor's own share of the activity will be gone.
     others = 1 - 1 / np.count_nonzero(data.varies)
     gated = replace(ungated, least_activity=float(_RESTING_SHARE * others * activity))
-    return gated, _replay_stillness(gated, data)[:, :-1]
+    return gated, _replay_stillness(gated, data)[:, len(data.components) :]
 
 
 def _replay_stillness(parameters: StillnessParameters, data: TrainingData) -> Array:
     inputs = len(data.inputs)
     return np.concatenate(
-        [_core.replay_stillness(parameters, inputs, rows) for rows in data.stretches]
+        [
+            _core.replay_channel_detector("stillness", parameters, inputs, rows)
+            for rows in data.stretches
+        ]
     )
 
 

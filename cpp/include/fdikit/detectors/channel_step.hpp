@@ -1,0 +1,16 @@
+// What a detector of channel_detectors.hpp is given in each step, and where it writes.
+#ifndef FDIKIT_CHANNEL_STEP_HPP
+#define FDIKIT_CHANNEL_STEP_HPP
+
+namespace fdikit {
+
+template <typename Real>
+struct ChannelStep {
+  const Real* sample;  // the scaled inputs, then the outputs. A missing value has a stand-in.
+  Real* stillness;     // per output: the value for its CUSUM of stillness
+  Real* levels;        // per channel, from 0: a detector may raise one, and an alarm starts at 1
+};
+
+}  // namespace fdikit
+
+#endif  // FDIKIT_CHANNEL_STEP_HPP
