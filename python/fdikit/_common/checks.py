@@ -137,12 +137,17 @@ def covariance_root(value: ArrayLike, size: int, name: str) -> Array:
     scaled = matrix / scales / scales[:, np.newaxis]
     if np.abs(scaled - scaled.T).max(initial=0) > 1e-7:
         raise InputError(f"{name} is a covariance, and must be symmetric")
-    variances, directions = np.linalg.eigh(scaled)
-    if variances.min(initial=0) < -1e-7:
+    if np.linalg.eigvalsh(scaled).min(initial=0) < -1e-7:
         raise InputError(f"{name} is a covariance, and must have no negative eigenvalue")
-    rounding = 4 * np.finfo(float).eps * variances.max(initial=0)
-    root = directions * np.sqrt(np.where(variances > rounding, variances, 0))
+    root = principal_root(scaled, rounding=4 * np.finfo(float).eps)
     return np.asarray((matrix.diagonal() > 0)[:, np.newaxis] * scales[:, np.newaxis] * root)
+
+
+def principal_root(covariance: Array, rounding: float = 0.0) -> Array:
+    """Return a root from the eigenvectors. A variance under this share of the largest is none."""
+    variances, directions = np.linalg.eigh(covariance)
+    is_real = variances > rounding * variances.max(initial=0)
+    return np.asarray(directions * np.sqrt(np.where(is_real, variances, 0)))
 
 
 def dense_array(value: object, name: str) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from fdikit._common.checks import Array, per_channel
+from fdikit._common.checks import Array, per_channel, principal_root
 from fdikit._common.limits import MOST_PARITY_COMPONENTS
 from fdikit._common.stacks import observability_blocks, spectral_radius
 from fdikit.errors import InputError
@@ -49,8 +49,7 @@ class Plant:
 
     @cached_property
     def _root(self) -> Array:
-        variances, directions = np.linalg.eigh(self.covariance)
-        return np.asarray(directions * np.sqrt(np.maximum(variances, 0)))
+        return principal_root(self.covariance)
 
     def record(
         self,

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from fdikit._common.checks import Array
+from fdikit._common.checks import Array, principal_root
 from fdikit._common.stacks import observability_blocks, spectral_radius
 from fdikit.model import StateSpace
 from fdikit.monitor.assembly._assembly import SPECTRUM_SAMPLES
@@ -144,8 +144,7 @@ def _root(covariance: Array) -> Array:
     # Scaling keeps a small variance from drowning in the rounding of a large one.
     scales = np.sqrt(np.abs(covariance.diagonal()))[:, np.newaxis]
     scales = np.maximum(scales, 1e-7 * scales.max() or 1.0)
-    variances, directions = np.linalg.eigh(covariance / scales / scales.T)
-    return np.asarray(scales * directions * np.sqrt(np.maximum(variances, 0)))
+    return np.asarray(scales * principal_root(covariance / scales / scales.T))
 
 
 def _rigid_covariance(model: StateSpace, views: Array) -> Array:
