@@ -9,8 +9,8 @@ import pytest
 from fdikit import Monitor, export_cpp
 from fdikit.health import ConstrainedKalman
 from fdikit.monitor import ObserverMonitor
-from tests import released
 from tests.export.building import STRICT, call, compile_export, link
+from tests.project import released
 
 HERE = Path(__file__).parent
 FIXTURES = HERE.parent / "fixtures" / "format-1"

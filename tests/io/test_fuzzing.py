@@ -22,7 +22,7 @@ from fdikit.neural import DynamicNetwork
 from tests.io import loggers
 from tests.io.test_formats import WRITERS
 from tests.io.test_text import FORMS, ROWS
-from tests.test_released_files import FIXTURES
+from tests.project.test_released_files import FIXTURES
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -7,9 +7,9 @@ import fdikit
 from fdikit import place_sensors
 from fdikit.placement import _search
 from fdikit.plants import flexible_structure, grid, minimast
+from tests.monitor.from_models.test_criterion import gain_errors
 from tests.placement import plants
 from tests.placement.plants import all_choices, noise_of, with_sensors
-from tests.placement.test_criterion import gain_errors
 
 PLANT = plants.damped(7, 3)
 NOISE = noise_of(PLANT, 0.2)

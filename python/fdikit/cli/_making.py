@@ -7,7 +7,7 @@ from pathlib import Path
 from fdikit.cli._options import add_json_option, check_output, print_json
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
-from fdikit.io.formats import ENDINGS
+from fdikit.io.internal import ENDINGS
 from fdikit.monitor import Monitor
 
 _DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz", *ENDINGS)

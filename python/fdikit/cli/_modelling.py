@@ -9,7 +9,7 @@ from fdikit._common.channels import Channel
 from fdikit.cli._options import name_list, number_list
 from fdikit.errors import InputError
 from fdikit.io import read_model
-from fdikit.io._table import column_number
+from fdikit.io.internal import column_number
 from fdikit.modal import perturbed_models
 from fdikit.model import StateSpace
 

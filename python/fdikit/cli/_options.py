@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from fdikit.errors import InputError
-from fdikit.io._models import model_file
+from fdikit.io.internal import model_file
 
 
 def name_list(text: str) -> list[str]:

@@ -12,9 +12,7 @@ from fdikit.cli._options import name_list, number_list
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman
-from fdikit.io._logs import LogReader
-from fdikit.io._missing_codes import declared_codes
-from fdikit.io._table import SECONDS, ReadOptions
+from fdikit.io.internal import SECONDS, LogReader, ReadOptions, declared_codes
 from fdikit.log import Log, LogLayout, joined
 from fdikit.monitor import Monitor, ObserverMonitor
 

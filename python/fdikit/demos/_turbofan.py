@@ -11,7 +11,8 @@ from fdikit._common.figures import GREEN, ORANGE
 from fdikit._common.text import table
 from fdikit.errors import FdikitWarning
 from fdikit.health import ConstrainedKalman, Forecast
-from fdikit.report._health_plots import add_legend, draw_estimate, plot_forecast
+from fdikit.report import plot_forecast
+from fdikit.report.internal import add_legend, draw_estimate
 from fdikit.scenarios import TurbofanScenario
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from fdikit.export._literals import Constants
 from fdikit.export._program import Program, Sizes, Variable
 from fdikit.export._table import Table, entries_of
 from fdikit.health import ConstrainedKalman
-from fdikit.health._constraints import Options, checked_rows
+from fdikit.health.internal import Options, checked_rows
 from fdikit.model import StateSpace
 from fdikit.simulation import simulate
 

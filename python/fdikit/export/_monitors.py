@@ -15,9 +15,7 @@ from fdikit.export._stretches import write_modal_script, write_script
 from fdikit.export._table import Table, entries_of
 from fdikit.faults import Kind
 from fdikit.monitor import Monitor, ObserverMonitor
-from fdikit.monitor.assembly._parameters import MonitorParameters
-from fdikit.monitor.runtime._events import Verdict
-from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
+from fdikit.monitor.internal import ModalMonitorParameters, MonitorParameters, Verdict
 
 
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:

@@ -7,7 +7,7 @@ from fdikit.errors import InputError
 from fdikit.export._self_test import READINGS, Fly
 from fdikit.export._stretches import Script
 from fdikit.export._table import Table
-from fdikit.monitor.assembly._parameters import DecisionParameters
+from fdikit.monitor.internal import DecisionParameters
 
 # Rounding may use up this share of the room between the healthy energy and the alarm's reference.
 _MOST_ROUNDING = 0.1

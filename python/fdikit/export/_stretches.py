@@ -11,10 +11,12 @@ import numpy as np
 
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array
-from fdikit.monitor.assembly._parameters import MonitorParameters
-from fdikit.monitor.data._filters import FrontEndParameters
-from fdikit.monitor.learning._learnt_parameters import ObserverMonitorParameters
-from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
+from fdikit.monitor.internal import (
+    FrontEndParameters,
+    ModalMonitorParameters,
+    MonitorParameters,
+    ObserverMonitorParameters,
+)
 
 _HEALTHY_SAMPLES, _FAULTY_SAMPLES, _MISSING_SAMPLES = 40, 160, 24
 # Beyond this, several channels fail in each stretch, or the work would grow with their cube.

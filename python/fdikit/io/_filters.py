@@ -10,7 +10,7 @@ from fdikit._common.channels import Names, default_names
 from fdikit._common.checks import Array, dense_array, real_array
 from fdikit.errors import FileFormatError, InputError
 from fdikit.health import ConstrainedKalman
-from fdikit.health._constraints import checked_rows
+from fdikit.health.internal import checked_rows
 from fdikit.io._models import entry, model_from, read_variables
 from fdikit.io._variables import names_from
 

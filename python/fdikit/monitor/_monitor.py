@@ -43,7 +43,8 @@ from fdikit.monitor.structures._modal_parameters import (
 )
 from fdikit.monitor.structures._modal_rebuilding import rebuild_by_modes
 from fdikit.monitor.structures._modal_windows import window_fit_of
-from fdikit.parity._relations import Relations, from_window_taps, window_taps
+from fdikit.parity import Relations
+from fdikit.parity.internal import from_window_taps, window_taps
 
 AnyParameters: TypeAlias = MonitorParameters | ModalMonitorParameters
 

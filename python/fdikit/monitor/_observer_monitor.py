@@ -29,7 +29,7 @@ from fdikit.monitor.learning._learnt_parameters import (
 )
 from fdikit.monitor.learning._vote_decision import vote_decision
 from fdikit.neural import LVQ, DynamicNetwork
-from fdikit.neural._lvq import LvqParameters
+from fdikit.neural.internal import LvqParameters
 
 _MOST_OBSERVERS = 16
 _FEATURES_PER_RESIDUAL = 6

@@ -21,12 +21,15 @@ from fdikit._common.text import first_few
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.model import ModelLike, StateSpace, as_model
 from fdikit.monitor import Monitor
-from fdikit.monitor.assembly._assembly import Settings
-from fdikit.monitor.data._filters import Filters
-from fdikit.monitor.from_models._candidates import candidates_of
-from fdikit.monitor.from_models._criterion import NEVER, Criterion
-from fdikit.monitor.from_models._design import command_sizes
-from fdikit.monitor.from_models._disturbances import disturbed_models
+from fdikit.monitor.internal import (
+    NEVER,
+    Criterion,
+    Filters,
+    Settings,
+    candidates_of,
+    command_sizes,
+    disturbed_models,
+)
 from fdikit.placement._placement import PlacedSensor, Placement
 from fdikit.placement._reasons import Shortfalls, beyond_reach
 from fdikit.placement._search import Choice, Search, without

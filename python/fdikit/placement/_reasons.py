@@ -7,8 +7,7 @@ from fdikit._common.checks import Array, Indices, Mask
 from fdikit._common.stacks import spectral_radius
 from fdikit._common.text import first_few
 from fdikit.model import StateSpace
-from fdikit.monitor.from_models._candidates import Candidates
-from fdikit.monitor.from_models._criterion import NEVER
+from fdikit.monitor.internal import NEVER, Candidates
 from fdikit.placement._search import Choice
 
 _MOST_NAMES, _MOST_GROUPS = 8, 8

@@ -14,7 +14,7 @@ import numpy as np
 
 from fdikit._common.checks import Array
 from fdikit._common.progress import Progress
-from fdikit.monitor.from_models._criterion import NEVER, Criterion
+from fdikit.monitor.internal import NEVER, Criterion
 
 Choice: TypeAlias = tuple[int, ...]  # in the order in which the sensors were added
 

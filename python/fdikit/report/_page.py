@@ -14,8 +14,7 @@ from fdikit._common.text import first_few
 from fdikit.errors import InputError
 from fdikit.log import Log, joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor.runtime._events import Findings, event_rows
-from fdikit.monitor.runtime._exclusion import without_excluded
+from fdikit.monitor.internal import Findings, event_rows, without_excluded
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line
 from fdikit.report._event_sections import event_section
 from fdikit.report._recording import MOST_DETAILED_EVENTS, Peaks, Recording

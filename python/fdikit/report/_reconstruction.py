@@ -13,7 +13,7 @@ from fdikit._common.checks import Array, Mask
 from fdikit.errors import InputError
 from fdikit.log import Log
 from fdikit.monitor import Monitor
-from fdikit.monitor.assembly._parameters import EvidenceParameters, SlowSensorParameters
+from fdikit.monitor.internal import EvidenceParameters, SlowSensorParameters
 from fdikit.report._deconvolution import effects_of, fault_signal
 from fdikit.report._recording import Excerpt
 from fdikit.report._samples import Samples, prepared

@@ -9,7 +9,7 @@ from fdikit._common.channels import Channels
 from fdikit._common.checks import Array
 from fdikit.log import Log
 from fdikit.monitor import Event, Monitor, ObserverMonitor
-from fdikit.monitor.runtime._events import Findings
+from fdikit.monitor.internal import Findings
 
 MOST_DETAILED_EVENTS = 20
 # These count the samples that the relations use, so decimation lengthens them in rows.

@@ -7,9 +7,14 @@ import numpy as np
 from fdikit._common.checks import Array, Mask
 from fdikit.log import Log, complete_stretches, held
 from fdikit.monitor import Monitor
-from fdikit.monitor.assembly._parameters import EvidenceParameters
-from fdikit.monitor.data._filters import FilterParameters, filtered
-from fdikit.monitor.data._intake import IntakeParameters, Sampled, sampled
+from fdikit.monitor.internal import (
+    EvidenceParameters,
+    FilterParameters,
+    IntakeParameters,
+    Sampled,
+    filtered,
+    sampled,
+)
 from fdikit.report._recording import Excerpt
 
 _LARGEST_SCALED = 1e8  # as in front_end.hpp

@@ -10,7 +10,7 @@ from fdikit._common.archive import digest_of, invalid_content, read_archive, wri
 from fdikit._common.atomic import PathLike
 from fdikit._common.checks import Array
 from fdikit.errors import InputError
-from fdikit.monitor._migration import in_format_1
+from fdikit.monitor.internal import in_format_1
 from fdikit.scenarios._trials import Task, Trials
 
 _SECONDS_BETWEEN_SAVES = 2.0

@@ -9,7 +9,7 @@ from fdikit._common.checks import Array, Seed, per_channel, whole_number
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.model import ModelLike, discrete_model
-from fdikit.monitor.from_models._bounded_plants import bounded_plant, sensor_noise
+from fdikit.monitor.internal import bounded_plant, sensor_noise
 
 
 class ModelScenario:

@@ -11,7 +11,7 @@ from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Operation, fault_operations
 from fdikit.log import Log
-from fdikit.plants._multirotor import MOTORS, SENSORS, Conditions, Multirotor
+from fdikit.plants.internal import MOTORS, SENSORS, Conditions, Multirotor
 
 _SETTLING_ROWS = 1000
 _MASSES = (0.8, 2.5)  # what the autopilot's gains and the motors' thrust allow

@@ -10,7 +10,8 @@ from fdikit._common.checks import Array, Seed, shaped, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.log import Log
 from fdikit.monitor import ObserverMonitor
-from fdikit.plants._satellite import AXES, KINDS, Flight, Satellite, WheelFault
+from fdikit.plants import Flight, Satellite, WheelFault
+from fdikit.plants.internal import AXES, KINDS
 
 _WOBBLE_RADIANS = 3e-4
 _WOBBLE_PERIODS = ((2.0, 4.0), (6.0, 12.0))

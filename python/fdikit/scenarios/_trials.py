@@ -14,7 +14,7 @@ from fdikit.errors import InputError
 from fdikit.faults import Fault, Kind, inject, standard_size
 from fdikit.log import Log, between_gaps, held
 from fdikit.monitor import Event, Monitor
-from fdikit.monitor.data._silences import Silences
+from fdikit.monitor.internal import Silences
 
 SEARCHED_KINDS: tuple[Kind, ...] = ("gain", "bias")
 NO_ALARM, NO_NAME = -2, -1

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from fdikit._common.checks import Array, Seed, finite_number, shaped, whole_number
 from fdikit.health import ConstrainedKalman
 from fdikit.model import StateSpace
-from fdikit.plants._numbers import published_numbers
-from fdikit.plants._turbofan import HEALTH, UNUSED_PARAMETER, turbofan
+from fdikit.plants import turbofan
+from fdikit.plants.internal import HEALTH, UNUSED_PARAMETER, published_numbers
 from fdikit.simulation import simulate
 
 _FINAL_WEAR = (0.015, 0.03, 0.03, 0.02, 0.02, 0.03, 0.035, 0.04, 0.015)

@@ -22,7 +22,7 @@ from fdikit.log import Log
 from fdikit.monitor import Monitor
 from fdikit.report import plot_evaluation
 from fdikit.scenarios import Evaluation, ModelScenario, Rate, evaluate
-from fdikit.scenarios._campaign import DEFAULT_KINDS
+from fdikit.scenarios.internal import DEFAULT_KINDS
 
 SUMMARY = "measure a monitor over many faults"
 EXAMPLE = "fdikit evaluate mast.fdi healthy.csv --runs 2000 --plot campaign.png"

@@ -17,8 +17,7 @@ from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._fit_neural import add_neural_options, fit_neural, is_neural
 from fdikit.errors import FitError, InputError
 from fdikit.monitor import Monitor
-from fdikit.monitor.data._angles import AngleOption
-from fdikit.monitor.from_logs._fitting import FitRequest
+from fdikit.monitor.internal import AngleOption, FitRequest
 
 SUMMARY = "learn a monitor from healthy logs"
 EXAMPLE = "fdikit fit healthy.csv --inputs wheel_x,wheel_y --outputs d1,d2,d3 -o mast.fdi"

@@ -10,7 +10,7 @@ from fdikit.cli._reading import log_reader
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
 from fdikit.log import Log, joined
-from fdikit.monitor._observer_monitor import ObserverMonitor
+from fdikit.monitor import ObserverMonitor
 
 # The options that only a parity monitor has, and their values when they are not given.
 _PARITY_OPTIONS: dict[str, object] = {

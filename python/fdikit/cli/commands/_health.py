@@ -20,9 +20,8 @@ from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._health_forecast import ForecastRequest, add_forecast_options
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, innovation_test
-from fdikit.health._running import checked_data
-from fdikit.health._tuning import lags_the_wear
-from fdikit.io._filters import FilterSetup, read_filter_setup
+from fdikit.health.internal import checked_data, lags_the_wear
+from fdikit.io.internal import FilterSetup, read_filter_setup
 from fdikit.log import Log
 from fdikit.report import plot_health
 

@@ -15,7 +15,7 @@ from fdikit._common.text import spreadsheet_safe, table
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, Forecast
 from fdikit.log import Log
-from fdikit.report._health_plots import plot_forecast
+from fdikit.report import plot_forecast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from fdikit._common.text import printable, table
 from fdikit.cli._options import add_json_option, name_list, print_json
 from fdikit.cli._reading import add_reading_options, read_options, reading_flags, source_of
 from fdikit.cli._terminal import progress_bar
-from fdikit.io._survey import ChannelSummary, Survey, survey
+from fdikit.io.internal import ChannelSummary, Survey, survey
 from fdikit.log import stamp_text
 
 SUMMARY = "list a log's channels, and suggest a fit"

@@ -22,7 +22,7 @@ from fdikit.errors import FdikitWarning, InputError
 from fdikit.io import read_model
 from fdikit.model import StateSpace
 from fdikit.placement import Placement, place_sensors
-from fdikit.placement._place import INSUFFICIENT, with_outputs
+from fdikit.placement.internal import INSUFFICIENT, with_outputs
 from fdikit.report import plot_placement
 
 SUMMARY = "choose which of a model's sensors a monitor needs"

@@ -10,14 +10,11 @@ from fdikit.cli._options import add_exclude_option, add_json_option, check_outpu
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import FileFormatError
-from fdikit.io._saved import load_monitor
+from fdikit.io.internal import load_monitor
 from fdikit.log import Stamp, row_text
 from fdikit.monitor import Event, Stream
-from fdikit.monitor.runtime._events import Findings, ended_at_first, event_rows
-from fdikit.monitor.runtime._exclusion import without_excluded
-from fdikit.monitor.runtime._timeline import Timeline
-from fdikit.report._page import write_page
-from fdikit.report._recording import Recording
+from fdikit.monitor.internal import Findings, Timeline, ended_at_first, event_rows, without_excluded
+from fdikit.report.internal import Recording, write_page
 
 SUMMARY = "look for faults in a log"
 EXAMPLE = "fdikit run mast.fdi flight.csv --report flight.html"

@@ -19,7 +19,7 @@ from fdikit.model import StateSpace
 from fdikit.monitor.from_models._disturbances import DisturbedModel
 from fdikit.monitor.from_models._modal_form import MARGINAL, UNSTABLE, modal_form, steady_covariance
 from fdikit.monitor.relations._predictor import LAG_CHOICES
-from fdikit.parity._model_moments import state_covariance
+from fdikit.parity.internal import state_covariance
 from fdikit.simulation import simulate
 
 _DEFAULT_NOISE_SHARE = 0.01

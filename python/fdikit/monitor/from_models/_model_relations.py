@@ -18,7 +18,7 @@ from fdikit.monitor.relations._predictor import (
     best_lags,
     fit_folds,
 )
-from fdikit.parity._model_moments import window_covariance
+from fdikit.parity.internal import window_covariance
 
 # With fewer models than this, they are the whole set and not a sample from it.
 _FEWEST_TO_HOLD_OUT = 2 * FOLDS

@@ -10,7 +10,7 @@ from fdikit._common.progress import Progress
 from fdikit.monitor.learning._learning_rows import FOLDS
 from fdikit.monitor.learning._learnt_parameters import PredictorBankParameters, ScorerParameters
 from fdikit.monitor.learning._scorer import Labelled, Scorer, surprise, train_scorer
-from fdikit.neural._lvq import LvqParameters, cluster_centres
+from fdikit.neural.internal import LvqParameters, cluster_centres
 
 _MOST_BLOCKS, _LEAST_BLOCKS_PER_LOG = 12_000, 4
 _DECAYS = (1e-2, 2e-3, 4e-4, 8e-5)

@@ -9,7 +9,7 @@ from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.learning._learning_report import Learning
 from fdikit.monitor.learning._network_predictor import PredictorParameters
-from fdikit.neural._lvq import LvqParameters
+from fdikit.neural.internal import LvqParameters
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fdikit
-from bench.test_cortex_m4f import FAULT_ROW, SILENT_ROWS, minimast, multirotor
+from bench.speed.test_cortex_m4f import FAULT_ROW, SILENT_ROWS, minimast, multirotor
 from fdikit.scenarios import ModelScenario
 from tests.export.building import call
 

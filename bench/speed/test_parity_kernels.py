@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy.linalg.blas import dsyrk
 
 import fdikit
-from bench import peers
+from bench.speed import peers
 from fdikit import _core
 from fdikit.parity import Relations, window_moments
 from tests.support import explicit_windows

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import fdikit
 from fdikit import Fault, Log, Monitor
-from tests.monitor.test_angles import ship
+from tests.monitor.data.test_angles import ship
 from tests.support import quiet_fit, random_plant, record
 
 # Inputs and outputs. They cover each form of the splitter, and groups that are full or not.

@@ -10,7 +10,7 @@ import pyarrow.csv
 import pytest
 
 import fdikit
-from bench.processes import measured
+from bench.speed.processes import measured
 from fdikit.scenarios import MiniMastScenario
 from tests.io import loggers
 

@@ -15,7 +15,7 @@ from fdikit._common.trees import as_tree
 from fdikit.monitor import ObserverMonitor
 from fdikit.monitor._migration import MONITOR_MIGRATIONS, in_format_1
 from fdikit.monitor.data._filters import NO_FILTER
-from tests.test_released_files import FIXTURES
+from tests.project.test_released_files import FIXTURES
 
 KINDS = {"filtered": Monitor, "structured": Monitor, "neural": ObserverMonitor}
 

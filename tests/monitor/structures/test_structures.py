@@ -12,7 +12,7 @@ from fdikit import Fault, FileFormatError, FitError, InputError, Log, Monitor, S
 from fdikit._common.trees import as_tree
 from fdikit.cli.main import main
 from fdikit.scenarios import ModelScenario
-from tests.monitor.test_parameters import leaves, load_changed
+from tests.monitor.assembly.test_parameters import leaves, load_changed
 from tests.structures import is_modal, modal_monitor, scrambled, small_structure, structure
 from tests.support import blamed
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fdikit
-from bench.processes import measured
+from bench.speed.processes import measured
 from fdikit.scenarios import MiniMastScenario, ModelScenario
 from tests.structures import scrambled, structure
 

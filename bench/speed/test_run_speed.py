@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdikit
-from bench.test_step_time import exported_step_times
+from bench.speed.test_step_time import exported_step_times
 from fdikit.scenarios import MiniMastScenario, ModelScenario
 
 CASES = {

@@ -8,7 +8,7 @@ import pytest
 from fdikit.monitor import ObserverMonitor
 from fdikit.scenarios import SatelliteScenario
 from tests.campaigns import wheel_trials
-from tests.monitor.nonlinear_plants import (
+from tests.monitor.learning.nonlinear_plants import (
     Pendulum,
     Reactor,
     Tanks,

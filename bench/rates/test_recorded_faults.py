@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from bench.dynamic_pca import CONFIDENCE, LAGS, VARIANCE_KEPT, DynamicPCA, Event, complete_windows
+from bench.rates.dynamic_pca import (
+    CONFIDENCE,
+    LAGS,
+    VARIANCE_KEPT,
+    DynamicPCA,
+    Event,
+    complete_windows,
+)
 from fdikit import Log
 from tests.recordings import (
     RECORDINGS,

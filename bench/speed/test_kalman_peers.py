@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace import kalman_smoother
 
-from bench import kalman_peers as peers
+from bench.speed import kalman_peers as peers
 from fdikit import StateSpace
 from fdikit.scenarios import TurbofanScenario
 

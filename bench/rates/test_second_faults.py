@@ -6,7 +6,7 @@ import numpy as np
 
 import fdikit
 from fdikit import Fault, Monitor
-from tests.monitor.test_second_faults import VOTED_FAULTS, with_voted_faults
+from tests.monitor.runtime.test_second_faults import VOTED_FAULTS, with_voted_faults
 from tests.support import quiet_fit, record
 from tests.vehicles import voted
 

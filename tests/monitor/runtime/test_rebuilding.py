@@ -7,7 +7,7 @@ import scipy.signal
 
 import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
-from tests.monitor.test_angles import ship
+from tests.monitor.data.test_angles import ship
 from tests.support import quiet_fit, random_plant, record
 from tests.vehicles import CAR_TERMS, car, smooth, tank, voted
 

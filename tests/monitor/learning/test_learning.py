@@ -14,7 +14,8 @@ from fdikit._common.trees import as_tree
 from fdikit.cli.main import main
 from fdikit.monitor import ObserverMonitor
 from tests.export.building import call, compile_export, link
-from tests.monitor.nonlinear_plants import (
+from tests.monitor.assembly.test_parameters import leaves, load_changed
+from tests.monitor.learning.nonlinear_plants import (
     Pendulum,
     Tanks,
     Wheel,
@@ -22,7 +23,6 @@ from tests.monitor.nonlinear_plants import (
     learning_data,
     outcomes,
 )
-from tests.monitor.test_parameters import leaves, load_changed
 from tests.support import blamed, saturating_log, write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::fdikit.FdikitWarning")

@@ -11,7 +11,7 @@ from fdikit import Fault, InputError, Monitor, evaluate, inject
 from fdikit.health import ConstrainedKalman
 from fdikit.monitor import ObserverMonitor
 from fdikit.neural import DynamicNetwork
-from tests.released import CAMPAIGN, campaign_log, events_of, neural_logs, parity_logs
+from tests.project.released import CAMPAIGN, campaign_log, events_of, neural_logs, parity_logs
 from tests.support import blamed, random_plant, record, saturating_log
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fdikit
-from bench.test_parity_kernels import SIZES, bank_and_samples, recursion_problem
+from bench.speed.test_parity_kernels import SIZES, bank_and_samples, recursion_problem
 from fdikit import _core
 from fdikit.parity import window_moments
 from fdikit.scenarios import TurbofanScenario
