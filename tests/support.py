@@ -1,12 +1,16 @@
 """Plants, recordings and slow, obvious computations that several tests share."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import scipy.io
 import scipy.linalg
 
 import fdikit
+
+ROOT = Path(__file__).parent.parent
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 
 
 def random_plant(seed, states=8, inputs=2, outputs=3, feedthrough=False):

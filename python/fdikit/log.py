@@ -32,7 +32,7 @@ from fdikit.errors import InputError
 __all__ = ["Log"]
 
 # Clocks and rounded time stamps differ by less than this; sampling rates differ by more.
-_PERIOD_TOLERANCE = 0.01
+PERIOD_TOLERANCE = 0.01
 
 # Seconds, date-times, or durations from the first midnight of a clock that has no date.
 Times: TypeAlias = NDArray[Any]
@@ -177,7 +177,7 @@ def positions(log: Log, inputs: Names, outputs: Names, owner: str) -> list[int]:
 
 def periods_differ(dt: float | None, expected: float | None, doubt: float = 0.0) -> bool:
     """Tell whether both are known and differ, by more than the share of `dt` that is in doubt."""
-    return bool(dt and expected and abs(dt / expected - 1) > _PERIOD_TOLERANCE + doubt)
+    return bool(dt and expected and abs(dt / expected - 1) > PERIOD_TOLERANCE + doubt)
 
 
 def check_period(

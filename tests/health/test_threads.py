@@ -2,13 +2,13 @@ import signal
 import subprocess
 import sys
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fdikit import StateSpace
 from fdikit.health import ConstrainedKalman
+from tests.support import FORMAT_1
 
 # Kernels that end during the exit, that look for signals during it, and that run threads.
 DAEMONS = """
@@ -38,7 +38,7 @@ sys.modules["slow exit"] = SlowExit()
 
 
 def test_daemon_threads_inside_kernels_let_the_process_exit():
-    saved = Path(__file__).parent.parent / "fixtures" / "format-1" / "monitor.fdi"
+    saved = FORMAT_1 / "monitor.fdi"
     done = subprocess.run([sys.executable, "-c", DAEMONS, saved], capture_output=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, b"")
 

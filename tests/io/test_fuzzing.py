@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from fdikit import InputError, Log, Monitor, read_log, read_model
-from fdikit._common import archive as _archive
+from fdikit._common import archive
 from fdikit.health import ConstrainedKalman
 from fdikit.io.text._rows import Layout, any_rows, plain_rows
 from fdikit.monitor import ObserverMonitor
@@ -154,12 +154,10 @@ def run_on_noise(monitor):
 def test_saved_files_with_a_right_checksum(tmp_path, kind):
     """This is also the way to reach the bindings' own shape checks from outside."""
     generator = random.Random(0)
-    _, header, arrays = _archive._verified_parts(FIXTURES / f"{kind}.fdi")
+    _, header, arrays = archive._verified_parts(FIXTURES / f"{kind}.fdi")
     for _ in range(ROUNDS):
         changed = with_odd_value(header.decode(), generator).encode()
-        body = (
-            _archive._PREFIX.pack(_archive._MAGIC, 1, len(changed), len(arrays)) + changed + arrays
-        )
+        body = archive._PREFIX.pack(archive._MAGIC, 1, len(changed), len(arrays)) + changed + arrays
         (tmp_path / "odd").write_bytes(body + hashlib.sha256(body).digest())
         with contextlib.suppress(InputError):
             assert USES[kind](tmp_path / "odd") is not None

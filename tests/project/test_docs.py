@@ -12,9 +12,8 @@ import pytest
 
 import fdikit
 from fdikit.scenarios import TurbofanScenario
-from tests.support import write_csv
+from tests.support import ROOT, write_csv
 
-ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These install the project or run its checks, which .ci/run does.
 SETUP_COMMANDS = ("pip ", "pytest", ".ci/", "python -m tests", "cmake ")

@@ -14,13 +14,14 @@ import pytest
 import fdikit
 from fdikit.cli.main import build_parser
 from tests import surface
+from tests.support import ROOT
 
 OBJECTS = dict(surface.public_objects())
 
 
 def test_the_snapshot_is_current():
     """Add to it with `python -m tests.surface > tests/surface.txt`. No released line may go."""
-    snapshot = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
+    snapshot = (ROOT / "tests" / "surface.txt").read_text(encoding="utf-8").splitlines()
     assert list(surface.surface()) == snapshot
 
 
@@ -69,12 +70,11 @@ def test_every_help_has_an_example_that_parses(command):
 
 
 def test_the_version_is_the_same_everywhere():
-    root = Path(__file__).parent.parent
     assert (
-        tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
         == fdikit.__version__
     )
-    assert f"fdikit VERSION {fdikit.__version__} " in (root / "CMakeLists.txt").read_text()
+    assert f"fdikit VERSION {fdikit.__version__} " in (ROOT / "CMakeLists.txt").read_text()
 
 
 def test_the_extensions_stub_lists_what_it_holds():

@@ -11,7 +11,7 @@ from fdikit.export._headers import core_hash, headers_for
 from fdikit.export._literals import Constants, c_string
 from fdikit.export._program import Program
 from fdikit.export._table import FEATURES, VERSION
-from fdikit.log import _PERIOD_TOLERANCE
+from fdikit.log import PERIOD_TOLERANCE
 
 _SLOT_HEADER = "fdikit/flight/flight_slot.hpp"
 _LIST_ALIGNMENT = 8
@@ -99,7 +99,7 @@ class Sources:
             "table_version": f"0x{VERSION:08X}",
             "interface_hash": f"0x{table.interface_hash(single):08X}",
             "table_period": Constants(True).number(table.period or 0),
-            "period_tolerance": Constants(True).number(_PERIOD_TOLERANCE),
+            "period_tolerance": Constants(True).number(PERIOD_TOLERANCE),
             "table_checksum": f"0x{self.checksum:08X}",
             "table_bytes": len(self.table),
         }

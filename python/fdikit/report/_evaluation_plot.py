@@ -60,7 +60,7 @@ def plot_evaluation(evaluation: Evaluation) -> "Figure":
     never = "orange: not even a complete loss is" * bool((errors == 100).any())
     sizes.set(title="Gain error that is detected nine times in ten", xlabel=never, ylabel="%")
     for panel in (rates, sizes):
-        _label(panel.xaxis, names, rotation=30, ha="right")
+        axis_label(panel.xaxis, names, rotation=30, ha="right")
     return figure
 
 
@@ -75,11 +75,11 @@ def _confusion(panel: Any, evaluation: Evaluation) -> None:  # noqa: ANN401
         panel.text(
             column, row, counts[row, column], ha="center", va="center", color=colour, size="small"
         )
-    _label(panel.xaxis, [*names, "no name", "no alarm"], rotation=30, ha="right")
-    _label(panel.yaxis, names)
+    axis_label(panel.xaxis, [*names, "no name", "no alarm"], rotation=30, ha="right")
+    axis_label(panel.yaxis, names)
     panel.set(title="Confusion", xlabel="blamed", ylabel="failed")
 
 
-def _label(axis: Any, names: list[str], **style: object) -> None:  # noqa: ANN401
+def axis_label(axis: Any, names: list[str], **style: object) -> None:  # noqa: ANN401
     places = range(len(names) - 1, -1, -(len(names) // (_MOST_LABELS + 3) + 1))
     axis.set_ticks(places, [literal(names[place]) for place in places], size="small", **style)

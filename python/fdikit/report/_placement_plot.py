@@ -8,7 +8,7 @@ from fdikit._common.checks import Array
 from fdikit._common.figures import BLUE, GREY, ORANGE, legend, new_figure
 from fdikit.errors import InputError
 from fdikit.placement import Placement
-from fdikit.report._evaluation_plot import _label
+from fdikit.report._evaluation_plot import axis_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ def plot_placement(placement: Placement) -> "Figure":
     _chart(chart, percents, names)
     for panel in (curve, chart):
         added = [step.name + " (required)" * step.required for step in steps]
-        _label(panel.xaxis, added, rotation=30, ha="right")
+        axis_label(panel.xaxis, added, rotation=30, ha="right")
         panel.set_xlabel("sensor added")
     return figure
 
@@ -75,4 +75,4 @@ def _chart(panel: Any, percents: Array, names: list[str]) -> None:  # noqa: ANN4
         text = f"{percents[row, column]:.0f}%"
         panel.text(column, row, text, ha="center", va="center", color=colour, size="small")
     panel.set_title("Lighter is smaller; orange is more than a complete loss", size="medium")
-    _label(panel.yaxis, names)
+    axis_label(panel.yaxis, names)

@@ -8,20 +8,19 @@ import numpy as np
 import pytest
 
 from fdikit import FileFormatError, Monitor, _core
-from fdikit._common import archive as _archive
 from fdikit._common.archive import read_archive, write_archive
 from fdikit._common.checks import Array
 from fdikit._common.trees import as_tree
 from fdikit.monitor import ObserverMonitor
 from fdikit.monitor._migration import MONITOR_MIGRATIONS, in_format_1
 from fdikit.monitor.data._filters import NO_FILTER
-from tests.project.test_released_files import FIXTURES
+from tests.support import FORMAT_1
 
 KINDS = {"filtered": Monitor, "structured": Monitor, "neural": ObserverMonitor}
 
 
 def released(name):
-    return KINDS[name].load(FIXTURES / f"{name}-monitor.fdi")
+    return KINDS[name].load(FORMAT_1 / f"{name}-monitor.fdi")
 
 
 def leaves(tree, path=()):

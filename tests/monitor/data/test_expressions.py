@@ -4,7 +4,6 @@ import dataclasses
 import random
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +15,7 @@ from fdikit.export._config import define_config
 from fdikit.export._literals import Constants
 from fdikit.monitor.data._expression_parser import Opcode
 from fdikit.monitor.data._expressions import ExpressionParameters, channels_in, compile_expressions
+from tests.support import ROOT
 
 NAMES = ("a", "b", "c")
 SAMPLES = np.random.default_rng(0).uniform(-2, 2, (40, 3))
@@ -263,7 +263,7 @@ def test_exported_terms_run_in_single_precision(tmp_path):
     source = PROGRAM % ("\n".join(constants.definitions), call, operations)
     (tmp_path / "main.cpp").write_text(source, encoding="utf-8")
     flags = "-std=c++17 -Wall -Wextra -Wdouble-promotion -Wconversion -Werror -fno-exceptions"
-    include = Path(__file__).parents[2] / "cpp" / "include"
+    include = ROOT / "cpp" / "include"
     subprocess.run(["g++", *flags.split(), f"-I{include}", "main.cpp"], cwd=tmp_path, check=True)
     printed = subprocess.check_output([tmp_path / "a.out"], text=True).split()
     expected = values(texts, np.array([[0.5, -1.25, 3]]))[0]

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,11 +7,10 @@ import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
 from fdikit.monitor import ObserverMonitor
 from fdikit.monitor._description import _without
-from tests.support import quiet_fit, random_plant, record
+from tests.support import FORMAT_1, quiet_fit, random_plant, record
 from tests.vehicles import CAR_TERMS, car, hexacopter, slowly, smooth, voted
 
 PLANT = random_plant(3, outputs=4)
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 
 
 @pytest.fixture(scope="module")
@@ -111,8 +108,8 @@ def test_too_many_are_refused_and_nothing_changes(monitor):
 
 def test_monitors_that_cannot_exclude_say_why():
     with pytest.raises(InputError, match=r"format 1.*recalibrate"):
-        Monitor.load(FIXTURES / "monitor.fdi").stream().exclude(0)
-    neural = ObserverMonitor.load(FIXTURES / "neural-monitor.fdi").stream()
+        Monitor.load(FORMAT_1 / "monitor.fdi").stream().exclude(0)
+    neural = ObserverMonitor.load(FORMAT_1 / "neural-monitor.fdi").stream()
     with pytest.raises(InputError, match="needs all of its channels"):
         neural.exclude(0)
     assert neural.excluded == ()
