@@ -54,7 +54,7 @@ class Flight {
 
   // Returns the results, the numbers of working memory, the bytes of the slot, and those of lists.
   template <typename Step>
-  py::tuple fly(const Array& rows, std::size_t columns, std::size_t width, Step step) {
+  py::tuple replay(const Array& rows, std::size_t columns, std::size_t width, Step step) {
     const std::size_t count = extent(rows, 0, "rows");
     require_shape(rows, {count, columns}, "rows");
     Buffer results = empty({count, width});
@@ -136,11 +136,11 @@ void take_readings(const Core& core, const Status& status,
 enum Call : std::uint8_t { kInit, kMarkGap, kExclude, kCalls };
 
 template <typename Core>
-py::tuple fly_monitor(const py::bytes& table, const Array& rows) {
+py::tuple replay_monitor(const py::bytes& table, const Array& rows) {
   Flight<Core> flight(table);
   const std::size_t inputs = front_end_of(flight.config()).inputs;
   const std::size_t channels = inputs + front_end_of(flight.config()).outputs;
-  return flight.fly(rows, channels + kCalls, kReadings, [&](const auto* sample, double* result) {
+  return flight.replay(rows, channels + kCalls, kReadings, [&](const auto* sample, double* result) {
     if (sample[channels + kInit] > 0) {
       flight.restart();
     }
@@ -157,21 +157,21 @@ py::tuple fly_monitor(const py::bytes& table, const Array& rows) {
 
 // Columns in: u, y, lower, upper. Columns out: the means, their standard deviations, the status.
 template <typename Real>
-py::tuple fly_filter(const py::bytes& table, const Array& rows) {
+py::tuple replay_exported_filter(const py::bytes& table, const Array& rows) {
   Flight<FlightFilter<Real>> flight(table);
   const FlightFilterConfig<Real>& config = flight.config();
   const std::size_t channels = config.inputs + config.outputs;
   HealthFilter<Real>& filter = flight.core().filter();
-  return flight.fly(rows, channels + 2 * config.constraints, 2 * config.states + 2,
-                    [&](const Real* sample, double* result) {
-                      const HealthStatus status =
-                          filter.step(sample, sample + config.inputs, sample + channels,
-                                      sample + channels + config.constraints);
-                      result = std::copy_n(filter.mean(), config.states, result);
-                      result = std::copy_n(filter.deviations(), config.states, result);
-                      result[0] = static_cast<double>(status.no_data);
-                      result[1] = static_cast<double>(status.bad_bounds);
-                    });
+  return flight.replay(rows, channels + 2 * config.constraints, 2 * config.states + 2,
+                       [&](const Real* sample, double* result) {
+                         const HealthStatus status =
+                             filter.step(sample, sample + config.inputs, sample + channels,
+                                         sample + channels + config.constraints);
+                         result = std::copy_n(filter.mean(), config.states, result);
+                         result = std::copy_n(filter.deviations(), config.states, result);
+                         result[0] = static_cast<double>(status.no_data);
+                         result[1] = static_cast<double>(status.bad_bounds);
+                       });
 }
 
 // Returns every member of the configuration by name.
@@ -194,8 +194,8 @@ py::tuple lay_out_monitor(const py::object& parameters) {
 }  // namespace
 
 void bind_export(py::module_& module) {
-  using Fly = py::tuple (*)(const py::bytes&, const Array&);
-  const auto define = [&](const char* name, Fly in_single, Fly in_double) {
+  using Replay = py::tuple (*)(const py::bytes&, const Array&);
+  const auto define = [&](const char* name, Replay in_single, Replay in_double) {
     module.def(
         name,
         [=](const py::bytes& table, const Array& rows, bool single) {
@@ -203,11 +203,14 @@ void bind_export(py::module_& module) {
         },
         py::arg("table"), py::arg("rows"), py::arg("single"));
   };
-  define("fly_parity_monitor", fly_monitor<ParityFlight<float>>, fly_monitor<ParityFlight<double>>);
-  define("fly_modal_monitor", fly_monitor<ModalFlight<float>>, fly_monitor<ModalFlight<double>>);
-  define("fly_observer_monitor", fly_monitor<ObserverFlight<float>>,
-         fly_monitor<ObserverFlight<double>>);
-  define("fly_health_filter", fly_filter<float>, fly_filter<double>);
+  define("replay_exported_parity_monitor", replay_monitor<ParityFlight<float>>,
+         replay_monitor<ParityFlight<double>>);
+  define("replay_exported_modal_monitor", replay_monitor<ModalFlight<float>>,
+         replay_monitor<ModalFlight<double>>);
+  define("replay_exported_observer_monitor", replay_monitor<ObserverFlight<float>>,
+         replay_monitor<ObserverFlight<double>>);
+  define("replay_exported_health_filter", replay_exported_filter<float>,
+         replay_exported_filter<double>);
   module.def("lay_out_parity_monitor", lay_out_monitor<ParityFlight<double>>,
              py::arg("parameters"));
   module.def("lay_out_modal_monitor", lay_out_monitor<ModalFlight<double>>, py::arg("parameters"));

@@ -175,14 +175,14 @@ Buffer replay_slow_sensor(const py::object& source, std::size_t lags, const Arra
 }
 
 // One detector's sums, with no threshold to stop them.
-Buffer cumulative_sums(const Array& values, double reference, double ceiling) {
+Buffer cumulative_sums(const Array& values, double reference, double clip_level) {
   const std::size_t rows = extent(values, 0, "values");
   require_shape(values, {rows}, "values");
   Buffer sums = empty({rows});
   double* target = sums.mutable_data();
   double sum = 0;
   for (std::size_t row = 0; row < rows; ++row) {
-    target[row] = sum = cumulative_sum_step(sum, values.data()[row], reference, ceiling);
+    target[row] = sum = cumulative_sum_step(sum, values.data()[row], reference, clip_level);
   }
   return sums;
 }
@@ -201,7 +201,8 @@ void bind_replay(py::module_& module) {
   module.def("replay_terms", replay_terms, arg("terms"), arg("front_end"), arg("samples"));
   module.def("replay_slow_sensor", replay_slow_sensor, arg("sensor"), arg("lags"), arg("samples"),
              arg("readings"));
-  module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"), arg("ceiling"));
+  module.def("cumulative_sums", cumulative_sums, arg("values"), arg("reference"),
+             arg("clip_level"));
 }
 
 }  // namespace fdikit::bindings

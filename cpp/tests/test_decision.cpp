@@ -49,13 +49,13 @@ class Rig {
 
  private:
   static constexpr float kReferences[] = {4, 2, 2, 2, 0, 0};
-  static constexpr float kCeilings[] = {14, 12, 12, 12, 1, 1};
+  static constexpr float kClipLevels[] = {14, 12, 12, 12, 1, 1};
   static constexpr float kThresholds[] = {40, 40, 40, 40, 16, 16};
   static constexpr float kOnes[] = {1, 1, 1};
   static constexpr float kLeaks[] = {0, 0, 0.05F};
   static constexpr float kHolds[] = {0, 200, 0};
   static constexpr fdikit::DecisionConfig<float> kConfig{
-      {6, kReferences, kCeilings, kThresholds},
+      {6, kReferences, kClipLevels, kThresholds},
       {3, 2, kOnes, kOnes, kOnes, kLeaks, nullptr},
       kHolds,
       4,

@@ -10,9 +10,9 @@ namespace {
 
 void sums_are_clipped_floored_and_capped() {
   const double references[] = {2, 1};
-  const double ceilings[] = {6, 100};
+  const double clip_levels[] = {6, 100};
   const double thresholds[] = {10, 50};
-  const fdikit::DetectorConfig<double> config{2, references, ceilings, thresholds};
+  const fdikit::DetectorConfig<double> config{2, references, clip_levels, thresholds};
   std::vector<double> memory(fdikit::Detectors<double>::memory_size(config));
   fdikit::Detectors<double> detectors{};
   detectors.attach(config, memory.data());
@@ -81,9 +81,9 @@ void unfamiliar_commands_inflate_and_then_blind() {
   ramp(0.1);
   EXPECT(check::near(novelty.leverage(), 0.32, 1e-9) && novelty.inflation() == 1);
   ramp(0.5);
-  EXPECT(check::near(novelty.inflation(), 1 + 4 * 7.5, 1e-9) && !novelty.blinding());
+  EXPECT(check::near(novelty.inflation(), 1 + 4 * 7.5, 1e-9) && !novelty.is_extrapolating());
   ramp(10);
-  EXPECT(novelty.blinding());
+  EXPECT(novelty.is_extrapolating());
 }
 
 // It has no rows then, so its allowances would be read from another part's memory.

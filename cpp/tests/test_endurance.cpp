@@ -21,7 +21,7 @@ constexpr float kTaps[] = {0, 1, -1, 1, 0, -1, 1, -1, 0};
 constexpr float kBlind[] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
 constexpr float kNoiseWeights[] = {10, 10, 10};
 constexpr float kReferences[] = {6, 4, 4, 4, 0, 0, 0};
-constexpr float kCeilings[] = {17, 15, 15, 15, 1, 1, 1};
+constexpr float kClipLevels[] = {17, 15, 15, 15, 1, 1, 1};
 constexpr float kThresholds[] = {40, 40, 40, 40, 40, 40, 40};
 
 // What is not set here is switched off.
@@ -33,9 +33,9 @@ constexpr fdikit::MonitorConfig<float> monitor_config() {
   config.evidence.postfilter = {3, 0, nullptr, 0};
   config.evidence.attribution = {{3, 3, 0, nullptr}, kBlind};
   config.evidence.stillness = {0, 3, kOnes, kNoiseWeights, 0};
-  config.decision.detectors = {7, kReferences, kCeilings, kThresholds};
+  config.decision.detectors = {7, kReferences, kClipLevels, kThresholds};
   config.decision.isolation = {3, 3, kOnes, kOnes, kOnes, kZeros, nullptr};
-  config.decision.holds = kZeros;
+  config.decision.off_delays = kZeros;
   config.decision.patience = 4;
   return config;
 }

@@ -12,9 +12,9 @@ using fdikit::Verdict;
 
 class Scales {
  public:
-  explicit Scales(double unexplained_spread = 1, const double* telltales = nullptr)
+  explicit Scales(double unexplained_spread = 1, const double* veto_shares = nullptr)
       : spreads_{unexplained_spread, unexplained_spread} {
-    isolation_.attach({2, 0, kZeros, spreads_.data(), kOnes, kZeros, telltales}, memory_.data());
+    isolation_.attach({2, 0, kZeros, spreads_.data(), kOnes, kZeros, veto_shares}, memory_.data());
   }
 
   fdikit::Finding add(double total, std::array<double, 2> missed, int samples, bool alarm = true) {

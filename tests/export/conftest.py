@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from tests.export.flying import Build
+from tests.export.running import Build
 from tests.export.samples import source
 
 # Optimising a monitor takes four times as long, which pays only for those that run a lot.

@@ -6,7 +6,7 @@ import pytest
 from fdikit import Fault, inject
 from fdikit.scenarios import MiniMastScenario
 from tests.export import flying
-from tests.export.flying import Build, Run
+from tests.export.running import Build, Run
 from tests.support import quiet_fit
 from tests.vehicles import voted
 

@@ -5,8 +5,8 @@ import pytest
 
 from fdikit import Fault, Log
 from fdikit.scenarios import TurbofanScenario
-from tests.export.flying import Build, Run, assert_same_events
 from tests.export.logs import faulty_log
+from tests.export.running import Build, Run, assert_same_events
 
 
 @pytest.mark.parametrize("name", ["mast", "car", "valve"])

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.export import flying
-from tests.export.flying import Run, resealed, table_of
 from tests.export.logs import faulty_log
+from tests.export.running import Run, resealed, table_of
 from tests.export.samples import driven_filter
 
 

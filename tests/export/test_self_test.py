@@ -12,7 +12,7 @@ from fdikit.export._stretches import write_script
 from fdikit.export._table import Kind
 from tests.export import flying
 from tests.export.building import call, link
-from tests.export.flying import Run, changed, table_of
+from tests.export.running import Run, changed, table_of
 from tests.export.samples import MAKERS, source
 from tests.support import random_plant
 

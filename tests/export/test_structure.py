@@ -7,7 +7,7 @@ import pytest
 
 from fdikit import Fault, Log
 from tests.export.building import call, link
-from tests.export.flying import OK, TOO_MANY, Build, Run, assert_same_events
+from tests.export.running import OK, TOO_MANY, Build, Run, assert_same_events
 from tests.structures import small_structure
 
 pytestmark = pytest.mark.skipif(

@@ -13,8 +13,8 @@ from fdikit import Log, export_cpp
 from fdikit.export._table import Entry, Kind
 from tests.export import flying
 from tests.export.building import STRICT_C, call, link
-from tests.export.flying import Build, Run, assert_same_events, changed, resealed, table_of
 from tests.export.logs import faulty_log
+from tests.export.running import Build, Run, assert_same_events, changed, resealed, table_of
 from tests.export.samples import driven_filter, source
 from tests.support import quiet_fit, random_plant, record
 from tests.vehicles import CAR_TERMS, car

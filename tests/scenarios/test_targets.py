@@ -74,8 +74,8 @@ TARGETS = {
 @pytest.mark.parametrize("name", recordings.RECORDINGS)
 def test_the_marks_on_recordings_with_known_faults(data, name):
     marks = recordings.mark(recordings.default_monitor, recordings.load(data, name))
-    ceilings, floors = TARGETS[name]
-    for title, most in ceilings.items():
+    clip_levels, floors = TARGETS[name]
+    for title, most in clip_levels.items():
         assert getattr(marks, title) <= most, marks
     for title, least in floors.items():
         assert getattr(marks, title) >= least, marks

@@ -270,11 +270,11 @@ class EnergyStage {
     }
     quiet::EnergyNumbers numbers = *block_.after.energy_numbers;
     const double reference = plan_.total_detector[0];
-    const double ceiling = plan_.total_detector[1];
+    const double clip_level = plan_.total_detector[1];
     const double healthy = plan_.healthy_total;
     for (std::size_t row = 0; row < rows_; ++row) {
       common_.total_sum[row] = numbers.total_sum = core::cumulative_sum_step(
-          numbers.total_sum, common_.total_value[row], reference, ceiling);
+          numbers.total_sum, common_.total_value[row], reference, clip_level);
       numbers.total_age = core::Detectors<double>::next_age(numbers.total_age, numbers.total_sum);
       if (row >= common_.first_known) {
         numbers.isolation_samples =

@@ -31,7 +31,7 @@ void set_some(const Table& table, std::size_t row, const double* values, std::si
 void set_detectors(const Table& table, std::size_t row, const DetectorConfig<double>& config,
                    std::size_t index, std::size_t first) {
   set_some(table, row, config.references + index, first, table.channels, 1);
-  set_some(table, row + 1, config.ceilings + index, first, table.channels, 1);
+  set_some(table, row + 1, config.clip_levels + index, first, table.channels, 1);
   table.set(row + 2, [&](std::size_t channel) {
     return channel < first ? 0 : 1 / config.thresholds[index + channel - first];
   });
@@ -77,7 +77,7 @@ bool PackedPlan::suits(const MonitorConfig<double>& config) {
          evidence.front_end.outputs > 0 && evidence.intake.angles.quaternion_parts == 0 &&
          evidence.front_end.decimation == 1 && is_off(evidence.front_end.anti_alias) &&
          is_off(evidence.postfilter) && evidence.terms.count == 0 && config.slow.channels == 0 &&
-         evidence.attribution.blind == nullptr && evidence.novelty.lags <= evidence.lags;
+         evidence.attribution.decoupled == nullptr && evidence.novelty.lags <= evidence.lags;
 }
 
 PackedPlan::PackedPlan(const MonitorConfig<double>& config, std::size_t width)
@@ -104,7 +104,7 @@ PackedPlan::PackedPlan(const MonitorConfig<double>& config, std::size_t width)
   plan_.nonlinearity = config.decision.shape_tests.nonlinearity;
   plan_.model_error = config.decision.shape_tests.model_error;
   plan_.total_detector[0] = detectors.references[0];
-  plan_.total_detector[1] = detectors.ceilings[0];
+  plan_.total_detector[1] = detectors.clip_levels[0];
   plan_.total_detector[2] = 1 / detectors.thresholds[0];
   plan_.biases = evidence.biases;
   plan_.constants = constants_.values;

@@ -52,7 +52,7 @@ constexpr std::size_t kFastThresholds = kOwnNoise + 1;  // a row per shape, as t
 constexpr std::size_t kSlowThresholds = kFastThresholds + 4;
 constexpr std::size_t kHealthySizes = kSlowThresholds + 4;
 constexpr std::size_t kTrimLimits = kHealthySizes + 4;  // a row per time scale
-// A detector has three rows: its reference, its ceiling, and 1 over its threshold.
+// A detector has three rows: its reference, its clip level, and 1 over its threshold.
 constexpr std::size_t kSignatureDetector = kTrimLimits + 2;
 constexpr std::size_t kStillnessDetector = kSignatureDetector + 3;
 constexpr std::size_t kRows = kStillnessDetector + 3;

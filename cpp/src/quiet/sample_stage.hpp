@@ -241,7 +241,7 @@ class SampleStage {
       common_.activity.part(row) = choose(common_.activity.part(row) < least_activity, 0, 1);
     }
     return !any_of(choose(least_moved > 0, 0, 1) > 0) &&
-           !any_of(most_unfamiliar > Novelty::kBlinding);
+           !any_of(most_unfamiliar > Novelty::kHopelessLeverage);
   }
 
   const Workspace& work_;

@@ -62,11 +62,13 @@ def filter_program(
     interface = ("HealthFilter", *names, states, count)
     table = Table(tuple(entries_of(flight, members)), interface, (), record.dt)
     exact = table.pack(False)
-    samples = _test_samples(flight, lambda rows: _core.fly_health_filter(exact, rows, False)[0])
-    expected, *sizes = _core.fly_health_filter(exact, samples, False)
+    samples = _test_samples(
+        flight, lambda rows: _core.replay_exported_health_filter(exact, rows, False)[0]
+    )
+    expected, *sizes = _core.replay_exported_health_filter(exact, samples, False)
     tolerance = _DOUBLE_TOLERANCE
     if constants.single:
-        rounded, *sizes = _core.fly_health_filter(table.pack(True), samples, True)
+        rounded, *sizes = _core.replay_exported_health_filter(table.pack(True), samples, True)
         tolerance = np.clip(_SAFETY * _checked_rounding(expected, rounded), *_SINGLE_TOLERANCES)
     return Program(
         family="filter",

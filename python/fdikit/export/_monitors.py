@@ -21,18 +21,22 @@ from fdikit.monitor.internal import ModalMonitorParameters, MonitorParameters, V
 def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) -> Program:
     """Lay out the configuration, and record what the self-test must reproduce."""
     if isinstance(monitor._parameters, ModalMonitorParameters):
-        header, core, kernel = "modal/modal_monitor", "ModalMonitor", _core.fly_modal_monitor
+        header, core, kernel = (
+            "modal/modal_monitor",
+            "ModalMonitor",
+            _core.replay_exported_modal_monitor,
+        )
         members, operations = _core.lay_out_modal_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     elif isinstance(monitor, Monitor):
-        header, core, kernel = "monitor/monitor", "Monitor", _core.fly_parity_monitor
+        header, core, kernel = "monitor/monitor", "Monitor", _core.replay_exported_parity_monitor
         members, operations = _core.lay_out_parity_monitor(monitor._parameters)
         front_end = monitor._parameters.evidence.front_end
     else:
         header, core, kernel = (
             "neural/observer_monitor",
             "ObserverMonitor",
-            _core.fly_observer_monitor,
+            _core.replay_exported_observer_monitor,
         )
         members, operations = _core.lay_out_observer_monitor(monitor._parameters)
         front_end = monitor._parameters.front_end

@@ -218,10 +218,10 @@ def _without(parameters: MonitorParameters, excluded: Sequence[int]) -> MonitorP
         absent = np.r_[absent, np.isin(np.arange(len(terms.gains)), lacking)]
         taps = np.concatenate([taps, terms.taps], axis=2)
         spectra = np.pad(spectra, ((0, 0), (0, len(terms.gains))))
-    blind = evidence.attribution.blind
-    left = coverage(taps, spectra, blind if blind.size else None, absent)
-    leaks = decision.isolation.leaks + _core.SEARCH_SHARE
-    isolation = replace(decision.isolation, leaks=leaks, telltales=np.empty(0))
+    decoupled = evidence.attribution.decoupled
+    left = coverage(taps, spectra, decoupled if decoupled.size else None, absent)
+    mismatches = decision.isolation.mismatches + _core.SEARCH_SHARE
+    isolation = replace(decision.isolation, mismatches=mismatches, veto_shares=np.empty(0))
     return replace(
         parameters,
         coverage=replace(
@@ -291,9 +291,9 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
         * np.hypot(isolation.explained_spreads, isolation.explained_spreads[index])
         / np.sqrt(_core.ISOLATION_MEMORY)
     )
-    rivals = parameters.coverage.missed[index] <= chance + isolation.leaks * energy
-    if isolation.telltales.size:
-        rivals &= isolation.telltales[:, index] == 0
+    rivals = parameters.coverage.missed[index] <= chance + isolation.mismatches * energy
+    if isolation.veto_shares.size:
+        rivals &= isolation.veto_shares[:, index] == 0
     rivals[index] = False
     # The signature sees a gain error whose energy is past its rise. The gain test may see less.
     least = min(rise, _gain_test_energy(parameters, index))

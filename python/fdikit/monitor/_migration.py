@@ -13,14 +13,22 @@ from fdikit._common.trees import Tree, as_tree, from_tree
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
-_DETECTORS_1 = "references ceilings thresholds"
-_ISOLATION_1 = (
-    "healthy_total healthy_unexplained unexplained_spreads explained_spreads leaks telltales"
-)
+# Each name in format 1, and what it is now.
+_DETECTORS_1 = {"references": "references", "ceilings": "clip_levels", "thresholds": "thresholds"}
+_ISOLATION_1 = {
+    "healthy_total": "healthy_total",
+    "healthy_unexplained": "healthy_unexplained",
+    "unexplained_spreads": "unexplained_spreads",
+    "explained_spreads": "explained_spreads",
+    "leaks": "mismatches",
+    "telltales": "veto_shares",
+}
 
 
 def _monitor_from_1(content: Tree) -> Tree:
-    _nest(content["evidence"]["attribution"], "splitter", "reflections")
+    attribution = content["evidence"]["attribution"]
+    _nest(attribution, "splitter", {"reflections": "reflections"})
+    attribution["decoupled"] = attribution.pop("blind")
     content["evidence"] |= dict.fromkeys(["glitches", "noise_level", "products", "trim", "intake"])
     content["evidence"] |= dict.fromkeys(["terms", "unknowns", "envelope"])
     content |= {"diagnosis": None, "slow": None, "search": None, "spare_watches": 0}
@@ -31,7 +39,7 @@ def _monitor_from_1(content: Tree) -> Tree:
 
 def _neural_monitor_from_1(content: Tree) -> Tree:
     for observer in content["observers"]:
-        _nest(observer, "network", "widths parameters")
+        _nest(observer, "network", {"widths": "widths", "parameters": "parameters"})
     _decision_from_1(content["decision"])
     return content
 
@@ -39,6 +47,7 @@ def _neural_monitor_from_1(content: Tree) -> Tree:
 def _decision_from_1(decision: Tree) -> None:
     _nest(decision, "detectors", _DETECTORS_1)
     _nest(decision, "isolation", _ISOLATION_1)
+    decision["off_delays"] = decision.pop("holds")
     decision |= {"patience": 4, "shape_tests": None, "shape_isolation": None}
 
 
@@ -71,15 +80,15 @@ def in_format_1(parameters: MonitorParameters | ModalMonitorParameters) -> Tree 
     attribution, decision = evidence["attribution"], new["decision"]
     evidence["attribution"] = {
         "reflections": attribution["splitter"]["reflections"],
-        "blind": attribution["blind"],
+        "blind": attribution["decoupled"],
     }
     old["evidence"] = evidence
     old["layout"] = _picked(new["layout"], "columns time time_unit")
     old["coverage"] = _picked(new["coverage"], "energies missed")
     old["decision"] = {
-        **_picked(decision["detectors"], _DETECTORS_1),
-        **_picked(decision["isolation"], _ISOLATION_1),
-        "holds": decision["holds"],
+        **{then: decision["detectors"][now] for then, now in _DETECTORS_1.items()},
+        **{then: decision["isolation"][now] for then, now in _ISOLATION_1.items()},
+        "holds": decision["off_delays"],
     }
     # What was left out above must be just what a migration would fill in.
     again = migrated(copy.deepcopy(old), 1, MONITOR_MIGRATIONS)
@@ -87,8 +96,8 @@ def in_format_1(parameters: MonitorParameters | ModalMonitorParameters) -> Tree 
     return old if first == second else None
 
 
-def _nest(tree: Tree, part: str, names: str) -> None:
-    tree[part] = {name: tree.pop(name) for name in names.split()}
+def _nest(tree: Tree, part: str, names: dict[str, str]) -> None:
+    tree[part] = {now: tree.pop(then) for then, now in names.items()}
 
 
 def _picked(tree: Tree, names: str) -> Tree:

@@ -227,7 +227,7 @@ class Monitor(BaseMonitor[AnyParameters]):
     ) -> "Monitor":
         """Make a monitor from any relations, with thresholds from healthy logs.
 
-        If some relations are blind to a component that others see, faults are isolated by the
+        If some relations are decoupled from a component that others see, faults are isolated by the
         bank's signature table. Otherwise they are isolated by its taps, as after `fit`.
 
         Parameters
@@ -438,7 +438,7 @@ class Monitor(BaseMonitor[AnyParameters]):
             if parameters.evidence.intake:
                 shaped(coverage.spectra, (len(coverage.spectra), channels), "spectra")
         decision = parameters.decision
-        if (decision.detectors.thresholds <= 0).any() or (decision.holds < 0).any():
-            raise ValueError("a threshold or a hold is out of range")
+        if (decision.detectors.thresholds <= 0).any() or (decision.off_delays < 0).any():
+            raise ValueError("a threshold or an off-delay is out of range")
         if (periods := self._periods()) is not None and not (periods >= 1).all():
             raise ValueError("a channel's period is less than a row")

@@ -217,9 +217,9 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
     def _check_loaded(self) -> None:
         classes = self._parameters.classifier.classes
         if ((classes < -1) | (classes >= len(self.components))).any() or (
-            self._parameters.decision.holds < 0
+            self._parameters.decision.off_delays < 0
         ).any():
-            raise ValueError("a class or a hold is out of range")
+            raise ValueError("a class or an off-delay is out of range")
         learnt = self._parameters.learnt
         if learnt and ((learnt.bank.limits <= 0).any() or (learnt.bank.cautions < 0).any()):
             raise ValueError("a limit or a caution is out of range")

@@ -62,7 +62,7 @@ def test_every_array_is_checked_against_the_others(name, tmp_path):
             np.empty((1, 0, 4, 8)),
             "either a splitter",
         ),
-        ("structured", ("evidence", "attribution", "blind"), np.empty(0), "either a splitter"),
+        ("structured", ("evidence", "attribution", "decoupled"), np.empty(0), "either a splitter"),
         ("neural", ("observers", 0, "channels"), [0, 2], "2 whole numbers below 2"),
         ("neural", ("observers", 0, "channels"), [0], "2 whole numbers below 2"),
         ("neural", ("observers", 0, "network", "widths"), [], "needs a layer"),
@@ -112,7 +112,7 @@ class Guarded:
 def test_a_migration_may_add_records_and_arrays(tmp_path, monkeypatch):
     migrations = {1: lambda old: old | {"guard": {"limits": np.zeros(len(old["gains"]))}}}
     with monkeypatch.context() as patch:
-        patch.setattr(_archive, "FORMAT_VERSION", 1)
+        patch.setattr(archive, "FORMAT_VERSION", 1)
         write_archive(tmp_path / "old", "thing", {"gains": np.ones(2)})
         write_archive(tmp_path / "odd", "monitor", {"evidence": {"attribution": 1}})
     write_archive(tmp_path / "new", "thing", Guarded(np.ones(2), Guard(np.ones(1))))

@@ -27,8 +27,8 @@ def bursts(generator, rows):
 @pytest.mark.parametrize("rate", [1e-3, 1e-5])
 def test_false_alarms_are_no_more_frequent_than_was_asked(make, rate):
     generator = np.random.default_rng(0)
-    reference, ceiling, threshold = energy_detector(make(generator, 20_000), 3, 0, rate)
-    above = _core.cumulative_sums(make(generator, 2_000_000), reference, ceiling) >= threshold
+    reference, clip_level, threshold = energy_detector(make(generator, 20_000), 3, 0, rate)
+    above = _core.cumulative_sums(make(generator, 2_000_000), reference, clip_level) >= threshold
     assert np.count_nonzero(np.diff(above, prepend=False)) / 2 <= 2_000_000 * rate
 
 

@@ -26,7 +26,8 @@ template <typename Real>
 struct DecisionConfig {
   DetectorConfig<Real> detectors;
   IsolationConfig<Real> isolation;
-  const Real* holds;  // per component: the fewest quiet samples that end an event that names it
+  const Real*
+      off_delays;  // per component: the fewest quiet samples that end an event that names it
   // An event also waits this many times as long as its detector took to fire, and as its longest
   // quiet spell. Both show a weak fault, which will drop out of sight at times.
   std::size_t patience;
@@ -38,7 +39,7 @@ struct DecisionConfig {
                                 std::size_t inputs, std::size_t residuals) {
     visit.part("detectors", detectors, detector_count);
     visit.part("isolation", isolation, components);
-    visit.array("holds", holds, {components});
+    visit.array("off_delays", off_delays, {components});
     visit.count("patience", patience);
     visit.optional_part("shape_tests", shape_tests, components, inputs, residuals);
     visit.optional_part("shape_isolation", shape_isolation, components, inputs);
@@ -68,8 +69,8 @@ class Decision {
     naming_.attach(config.isolation, config.shape_isolation, config.shape_tests, memory);
     detector_count_ = config.detectors.count;
     components_ = config.isolation.components;
-    holds_ = config.holds;
-    patience_ = smaller(config.patience, kLongestHold);
+    off_delays_ = config.off_delays;
+    patience_ = smaller(config.patience, kLongestOffDelay);
     restart();
   }
 
@@ -184,9 +185,9 @@ class Decision {
 
   struct EventState {
     Finding pending;
-    std::size_t age;      // samples of the alarm, up to kLongestHold
-    std::size_t hold;     // the quiet samples that end it
-    std::size_t quiet;    // those so far
+    std::size_t age;        // samples of the alarm, up to kLongestOffDelay
+    std::size_t off_delay;  // the quiet samples that end it
+    std::size_t quiet;      // those so far
     std::size_t watched;  // what fired: a detector, or their count plus a component for its shapes
     std::size_t streak;   // samples for which `pending` has been the finding
     std::size_t listed;   // the length of the list of suspects
@@ -199,8 +200,8 @@ class Decision {
 
   static constexpr Real kReleaseLevel = Real(0.5);
   static constexpr Real kClosestRival = Real(0.1);
-  static constexpr std::size_t kLeastHold = 32;
-  static constexpr std::size_t kLongestHold = 1000;
+  static constexpr std::size_t kLeastOffDelay = 32;
+  static constexpr std::size_t kLongestOffDelay = 1000;
   static constexpr std::size_t kSamplesToName = 8;
   static constexpr std::size_t kSamplesToNameByShape = 16;
   static constexpr std::size_t kSamplesToDoubt = 64;
@@ -252,7 +253,7 @@ class Decision {
       event_.watched = fired;
       status_.age = detectors_.age(fired) - 1;
       if (fired < first_stillness()) {
-        hold_at_least(patience_ * detectors_.age(fired));
+        wait_at_least(patience_ * detectors_.age(fired));
       }
       return;
     }
@@ -260,7 +261,7 @@ class Decision {
     status_.age = shape.age > 0 ? shape.age - 1 : 0;
     if (shape.window != nullptr) {
       naming_.shapes().start_from(*shape.window);
-      hold_at_least(static_cast<std::size_t>(shape.window->samples() / 2));
+      wait_at_least(static_cast<std::size_t>(shape.window->samples() / 2));
     }
   }
 
@@ -269,24 +270,24 @@ class Decision {
     status_.component = kNoComponent;
     event_ = {};
     event_.pending.component = kNoComponent;
-    event_.hold = kLeastHold;
+    event_.off_delay = kLeastOffDelay;
     naming_.clear();
     shapes_.clear();
   }
 
-  void hold_at_least(std::size_t samples) {
-    event_.hold = larger(event_.hold, smaller(samples, kLongestHold));
+  void wait_at_least(std::size_t samples) {
+    event_.off_delay = larger(event_.off_delay, smaller(samples, kLongestOffDelay));
   }
 
   // Only tests tied to this event may hold it up from below their thresholds. Among hundreds, some
   // other one would be half-way up by chance too often.
   void sustain(bool fired) {
-    event_.age += event_.age < kLongestHold ? 1 : 0;
+    event_.age += event_.age < kLongestOffDelay ? 1 : 0;
     status_.supported = fired || watched_test_is_up() || incumbent() != kNoComponent;
     if (status_.supported) {
-      hold_at_least(patience_ * event_.quiet);
+      wait_at_least(patience_ * event_.quiet);
       event_.quiet = 0;
-    } else if (++event_.quiet >= event_.hold) {
+    } else if (++event_.quiet >= event_.off_delay) {
       close_event();
     }
   }
@@ -298,7 +299,8 @@ class Decision {
     // A step is over in a few samples, and must last long enough to be weighed.
     const std::size_t component = event_.watched - detector_count_;
     return shape_level(component) >= kReleaseLevel ||
-           (event_.age < kLeastHold && naming_.shapes().has_jumped(shapes_.config(), component));
+           (event_.age < kLeastOffDelay &&
+            naming_.shapes().has_jumped(shapes_.config(), component));
   }
 
   [[nodiscard]] int only_still_sensor() const {
@@ -434,9 +436,9 @@ class Decision {
       status_.new_event = true;
       status_.incomplete = false;
       status_.age = event_.streak;
-      event_.hold = kLeastHold;
+      event_.off_delay = kLeastOffDelay;
     }
-    hold_at_least(static_cast<std::size_t>(holds_[component]));
+    wait_at_least(static_cast<std::size_t>(off_delays_[component]));
     status_.verdict = Verdict::kIsolated;
     status_.component = component;
     status_.revised = true;
@@ -446,7 +448,7 @@ class Decision {
   Detectors<Real> detectors_;
   ShapeTests<Real> shapes_;
   Naming<Real> naming_;
-  const Real* holds_;
+  const Real* off_delays_;
   Status status_;
   EventState event_;
   std::size_t detector_count_;

@@ -37,11 +37,12 @@ struct IsolationConfig {
   const Real* healthy_unexplained;
   const Real* unexplained_spreads;
   const Real* explained_spreads;
-  const Real* leaks;  // the share of its own fault that a component may miss, through model error
+  const Real*
+      mismatches;  // the share of its own fault that a component may miss, through model error
   // For structured banks, else null. [rival][leader]: the least share of a fault in the rival that
-  // must show in relations that are blind to the leader, where the leader's signature is the
+  // must show in relations that are decoupled from the leader, where the leader's signature is the
   // smaller.
-  const Real* telltales;
+  const Real* veto_shares;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t component_count) {
@@ -50,8 +51,8 @@ struct IsolationConfig {
     visit.array("healthy_unexplained", healthy_unexplained, {components});
     visit.array("unexplained_spreads", unexplained_spreads, {components});
     visit.array("explained_spreads", explained_spreads, {components});
-    visit.array("leaks", leaks, {components});
-    visit.optional_array("telltales", telltales, {components, components});
+    visit.array("mismatches", mismatches, {components});
+    visit.optional_array("veto_shares", veto_shares, {components, components});
   }
 };
 
@@ -85,7 +86,8 @@ class Isolation {
   }
 
   // Holds for the present sample. `ruled_out` has 1 for each component that is known not to be the
-  // cause, and may be null. A structured bank that is not `whole` may lack any telltale relation.
+  // cause, and may be null. A structured bank that is not `whole` may lack the relations that could
+  // veto.
   void restrict_to(const Real* ruled_out, bool whole) {
     ruled_out_ = ruled_out;
     whole_ = whole;
@@ -152,7 +154,7 @@ class Isolation {
   // Whether what the component leaves over is within chance and model error.
   [[nodiscard]] bool explains(std::size_t component) const {
     return excess_[component] <=
-           chance_left_over(component) + (kModelShare + config_.leaks[component]) * surplus();
+           chance_left_over(component) + (kModelShare + config_.mismatches[component]) * surplus();
   }
 
   // Whether it is within chance alone.
@@ -187,16 +189,16 @@ class Isolation {
 
   // An actuator that upsets every relation can account for any alarm. But had it failed, the
   // relations that stayed quiet would not have.
-  [[nodiscard]] bool lacks_telltale(std::size_t rival, std::size_t leader) const {
-    if (config_.telltales == nullptr || !whole_) {
+  [[nodiscard]] bool is_vetoed(std::size_t rival, std::size_t leader) const {
+    if (config_.veto_shares == nullptr || !whole_) {
       return false;
     }
-    const Real expected = config_.telltales[rival * config_.components + leader] * surplus();
+    const Real expected = config_.veto_shares[rival * config_.components + leader] * surplus();
     return expected > 0 && excess_[leader] + chance_left_over(leader) < expected;
   }
 
   [[nodiscard]] bool is_dismissed(std::size_t rival, std::size_t leader) const {
-    return is_ruled_out(rival) || (!is_ruled_out(leader) && lacks_telltale(rival, leader));
+    return is_ruled_out(rival) || (!is_ruled_out(leader) && is_vetoed(rival, leader));
   }
 
   [[nodiscard]] bool is_beaten(std::size_t rival, std::size_t leader) const {
@@ -212,7 +214,7 @@ class Isolation {
     const Real second = config_.explained_spreads[leader];
     const Real chance =
         kDeviations * noise_level * std::sqrt(samples_ * (first * first + second * second));
-    return excess_[rival] - left_over > chance + config_.leaks[rival] * surplus();
+    return excess_[rival] - left_over > chance + config_.mismatches[rival] * surplus();
   }
 
   IsolationConfig<Real> config_;

@@ -1,8 +1,8 @@
 // A bank of cumulative-sum detectors (Page's test).
 //
 // Each adds up how far its value exceeds a reference, never goes below zero, and fires at its
-// threshold. Values are cut off at a ceiling, so one wild sample cannot fire a detector. Sums stop
-// at the threshold, so a long fault clears as quickly as a short one and nothing can drift.
+// threshold. Values are cut off at a clip level, so one wild sample cannot fire a detector. Sums
+// stop at the threshold, so a long fault clears as quickly as a short one and nothing can drift.
 #ifndef FDIKIT_DETECTORS_HPP
 #define FDIKIT_DETECTORS_HPP
 
@@ -17,21 +17,21 @@ template <typename Real>
 struct DetectorConfig {
   std::size_t count;
   const Real* references;
-  const Real* ceilings;
+  const Real* clip_levels;
   const Real* thresholds;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t detector_count) {
     visit.size("count", count, detector_count);
     visit.array("references", references, {count});
-    visit.array("ceilings", ceilings, {count});
+    visit.array("clip_levels", clip_levels, {count});
     visit.array("thresholds", thresholds, {count});
   }
 };
 
 template <typename Value>
-Value cumulative_sum_step(Value sum, Value value, Value reference, Value ceiling) {
-  return larger(Value(0), sum + smaller(ceiling, value) - reference);
+Value cumulative_sum_step(Value sum, Value value, Value reference, Value clip_level) {
+  return larger(Value(0), sum + smaller(clip_level, value) - reference);
 }
 
 template <typename Real>
@@ -66,7 +66,7 @@ class Detectors {
     std::size_t first = config_.count;
     for (std::size_t index = config_.count; index-- > 0;) {
       const Real sum = cumulative_sum_step(sums_[index], values[index], config_.references[index],
-                                           config_.ceilings[index]);
+                                           config_.clip_levels[index]);
       const bool fired = sum >= config_.thresholds[index];
       sums_[index] = fired ? config_.thresholds[index] : sum;
       ages_[index] = next_age(ages_[index], sum);

@@ -264,7 +264,7 @@ class ModalClues {
     // A window that would fire its detector by itself need not take all of its rows to do so.
     const bool decisive =
         (value - detectors_.references[detector]) * rows() > detectors_.thresholds[detector];
-    values_[detector] = decisive ? detectors_.ceilings[detector] : value;
+    values_[detector] = decisive ? detectors_.clip_levels[detector] : value;
     unexplained_[component] -= excess / rows();
     if (component >= config_.inputs && !evidence.lacks(component)) {
       const std::size_t output = component - config_.inputs;

@@ -113,7 +113,7 @@ class Energies {
   void attribute(const EvidenceConfig<Real>& config, const EnergyInputs<Real>& inputs,
                  Real* values) {
     const bool partial = inputs.missing.any_in_window();
-    if (partial && config.attribution.blind == nullptr) {
+    if (partial && config.attribution.decoupled == nullptr) {
       attribution_.clear();
       if (!bridging_) {
         fits_.clear();

@@ -161,7 +161,7 @@ class Evidence {
   }
 
   [[nodiscard]] const EvidenceConfig<Real>& config() const { return config_; }
-  [[nodiscard]] bool blinded() const { return novelty_.blinding(); }
+  [[nodiscard]] bool is_extrapolating() const { return novelty_.is_extrapolating(); }
   [[nodiscard]] Real overdrive() const { return novelty_.overdrive(); }
   [[nodiscard]] bool at_rest() const { return channel_detectors_.stillness.at_rest(); }
   [[nodiscard]] bool glitch() const { return state_.glitch; }
@@ -388,8 +388,8 @@ class Evidence {
   bool take_out_missing(Real* gains, Real* biases) {
     missing_.fit(config_.taps, config_.terms, residual_, gains, biases);
     rebuilding_.step(config_, missing_, residual_, gains, biases, 1 / inflation());
-    if (config_.attribution.blind != nullptr) {
-      return missing_.drop(config_.attribution.blind, residual_, gains, biases);
+    if (config_.attribution.decoupled != nullptr) {
+      return missing_.drop(config_.attribution.decoupled, residual_, gains, biases);
     }
     missing_.project(residual_, gains, biases);
     // Only rounding is left of their effects, and a fit would scale that up.

@@ -236,13 +236,13 @@ class Monitor {
   // `flags` has the channels', and room for the terms'.
   [[nodiscard]] FDIKIT_SELDOM bool can_do_without(Real* flags) const {
     flag_terms(config().terms, flags);
-    const Real* blind = config().attribution.blind;
+    const Real* decoupled = config().attribution.decoupled;
     const std::size_t residuals = config().postfilter.channels;
-    bool any_left = blind == nullptr;
+    bool any_left = decoupled == nullptr;
     for (std::size_t index = 0; index < residuals && !any_left; ++index) {
       any_left = true;
       for (std::size_t channel = 0; channel < channels(); ++channel) {
-        any_left = any_left && (flags[channel] == 0 || blind[channel * residuals + index] > 0);
+        any_left = any_left && (flags[channel] == 0 || decoupled[channel * residuals + index] > 0);
       }
     }
     return any_left && has_room(config().unknowns, flags);

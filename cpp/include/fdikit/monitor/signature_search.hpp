@@ -73,7 +73,7 @@ class SignatureSearch {
     }
     for (std::size_t replay = 0; replay < kReplaysPerStep && state_.phase != Phase::kRecording;
          ++replay) {
-      if (state_.position > 0 || choose_candidate(evidence.config(), isolation.leaks)) {
+      if (state_.position > 0 || choose_candidate(evidence.config(), isolation.mismatches)) {
         replay_sample(evidence.config());
       }
     }
@@ -240,7 +240,7 @@ class SignatureSearch {
 
   // Moves on to the next candidate, and starts the filter for it. Returns false, for this turn, if
   // there is none within a bounded look.
-  FDIKIT_SELDOM bool choose_candidate(const EvidenceConfig<Real>& config, const Real* leaks) {
+  FDIKIT_SELDOM bool choose_candidate(const EvidenceConfig<Real>& config, const Real* mismatches) {
     const std::size_t channels = config.products.components;
     for (std::size_t look = 0; look < channels && state_.first < channels; ++look) {
       if (is_worth_trying()) {
@@ -259,7 +259,7 @@ class SignatureSearch {
       next_candidate(channels);
     }
     if (state_.first == channels) {
-      conclude(leaks, channels);
+      conclude(mismatches, channels);
     }
     return false;
   }
@@ -326,7 +326,7 @@ class SignatureSearch {
     return left > state_.least + chance(2 * kJudgedSamples) + share * state_.block_excess;
   }
 
-  void conclude(const Real* leaks, std::size_t channels) {
+  void conclude(const Real* mismatches, std::size_t channels) {
     if (state_.phase == Phase::kPairs) {
       const bool alone = best_explains(kExactShare) && is_beaten(state_.runner_up, kExactShare);
       state_.pair = alone ? state_.best : ComponentPair{kNoComponent, kNoComponent};
@@ -336,7 +336,7 @@ class SignatureSearch {
     state_.found = best_explains(kModelShare);
     for (std::size_t channel = 0; channel < channels; ++channel) {
       const Real left = row(kLeft)[channel];
-      row(kMissed)[channel] = is_beaten(left, kExactShare + leaks[channel])
+      row(kMissed)[channel] = is_beaten(left, kExactShare + mismatches[channel])
                                   ? Real(1)
                                   : smaller(left / state_.block_excess, kFollowedShare);
     }

@@ -36,7 +36,7 @@ struct SlowSensorConfig {
   Real timing_variance;       // of the residual, for each step by which a report is off time
   Real gate;                  // a residual beyond this is wild
   Real reference;             // of the cumulative sum on the residual's energy
-  Real ceiling;               //
+  Real clip_level;            //
   Real threshold;             //
   Real fit_threshold;         // of the energy that a gain error and a bias explain
   std::size_t still_reports;  // equal ones in a row that make it frozen
@@ -61,7 +61,7 @@ struct SlowSensorConfig {
     visit.number("timing_variance", timing_variance);
     visit.number("gate", gate);
     visit.number("reference", reference);
-    visit.number("ceiling", ceiling);
+    visit.number("clip_level", clip_level);
     visit.number("threshold", threshold);
     visit.number("fit_threshold", fit_threshold);
     visit.count("still_reports", still_reports, 1);
@@ -352,7 +352,8 @@ class SlowSensor {
     state_[kWild] = wild ? smaller(state_[kWild] + 1, kWildReports + 1) : Real(0);
     if (wild && state_[kWild] < kWildReports) {
       // One bad report must not spoil the next, and a step must show in more than one.
-      state_[kSum] = smaller(state_[kSum] + config_.ceiling - config_.reference, config_.threshold);
+      state_[kSum] =
+          smaller(state_[kSum] + config_.clip_level - config_.reference, config_.threshold);
       history_[config_.channel] -= step;
       return;
     }
@@ -365,7 +366,8 @@ class SlowSensor {
 
   void weigh(Real residual, bool wild, const Sums& predicted, const Sums& read) {
     const Real energy = residual * residual;
-    const Real sum = cumulative_sum_step(state_[kSum], energy, config_.reference, config_.ceiling);
+    const Real sum =
+        cumulative_sum_step(state_[kSum], energy, config_.reference, config_.clip_level);
     state_[kSum] = wild ? config_.threshold : smaller(sum, config_.threshold);
     state_[kEnergy] += (energy - state_[kEnergy]) / kEnergyReports;
     // A gross fault's sums would hold its event open long after it had cleared.

@@ -139,7 +139,7 @@ class Watch {
     Status status = supply == Supply::kReady ? decide(advice) : decision_.skip();
     if (supply != Supply::kBetween) {
       // A gross fault still shows under unfamiliar commands, but silence is then no sign of health.
-      no_data_ = status.no_data || (evidence_.blinded() && !status.supported);
+      no_data_ = status.no_data || (evidence_.is_extrapolating() && !status.supported);
     }
     status.no_data = no_data_;
     status.checked = supply == Supply::kReady && !no_data_;

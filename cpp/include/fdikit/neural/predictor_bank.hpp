@@ -14,7 +14,7 @@ namespace fdikit {
 // Values of a channel that no healthy log reached, and across which a predictor has to bend. Where
 // it does so is a guess, so its caution is raised while the channel is in there.
 template <typename Real>
-struct BlindSpotConfig {
+struct CoverageGapConfig {
   std::size_t predictor;
   std::size_t channel;
   Real lowest;
@@ -43,8 +43,8 @@ struct PredictorBankConfig {
   // [predictor][channel]. A network is only good where it was trained. So its residual is divided
   // by one plus this, times how far the channel is out of its range.
   const Real* cautions;
-  std::size_t spot_count;
-  const BlindSpotConfig<Real>* blind_spots;
+  std::size_t gap_count;
+  const CoverageGapConfig<Real>* coverage_gaps;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t channel_count) {
@@ -55,8 +55,8 @@ struct PredictorBankConfig {
     visit.array("limits", limits, {count, kAverages});
     visit.array("ranges", ranges, {channels, 2});
     visit.array("cautions", cautions, {count, channels});
-    visit.size("spot_count", spot_count, visit.extent("blind_spots", 0));
-    visit.parts("blind_spots", blind_spots, spot_count, count, channels);
+    visit.size("gap_count", gap_count, visit.extent("coverage_gaps", 0));
+    visit.parts("coverage_gaps", coverage_gaps, gap_count, count, channels);
   }
 };
 
@@ -82,7 +82,7 @@ class PredictorBank {
 
   static constexpr std::size_t operations(const PredictorBankConfig<Real>& config) {
     std::size_t count = config.channels * (12 + 2 * config.count) + 20 * kAverages * config.count +
-                        4 * config.spot_count;
+                        4 * config.gap_count;
     for (std::size_t index = 0; index < config.count; ++index) {
       count += Predictor<Real>::operations(config.predictors[index]) +
                BlockSummary<Real>::operations(1 + config.predictors[index].sources);
@@ -113,10 +113,10 @@ class PredictorBank {
     for (std::size_t index = 0; index < config_.count; ++index) {
       doubts_[index] = faded(doubts_[index]);
     }
-    for (std::size_t index = 0; index < config_.spot_count; ++index) {
-      const BlindSpotConfig<Real>& spot = config_.blind_spots[index];
-      if (sample[spot.channel] > spot.lowest && sample[spot.channel] < spot.highest) {
-        doubts_[spot.predictor] = larger(doubts_[spot.predictor], spot.caution);
+    for (std::size_t index = 0; index < config_.gap_count; ++index) {
+      const CoverageGapConfig<Real>& gap = config_.coverage_gaps[index];
+      if (sample[gap.channel] > gap.lowest && sample[gap.channel] < gap.highest) {
+        doubts_[gap.predictor] = larger(doubts_[gap.predictor], gap.caution);
       }
     }
     Real* memory = own_;
@@ -219,7 +219,7 @@ class PredictorBank {
   PredictorBankConfig<Real> config_;
   History<Real> history_;
   Real* excesses_;
-  Real* doubts_;  // per predictor, from its blind spots
+  Real* doubts_;  // per predictor, from its coverage gaps
   Real* predictions_;
   Real* residuals_;
   Real* averages_;

@@ -22,17 +22,18 @@ constexpr double kAverageSamples[kAverages] = {2, 16, 128, 32, 256};
 template <typename Real>
 Real step_averages(Real residual, const Real* limits, Real* averages) {
   // One wild sample cannot pass a limit, and a long fault clears as quickly as a short one.
-  constexpr auto kCeiling = static_cast<Real>(1.6);
+  constexpr auto kClipLevel = static_cast<Real>(1.6);
   constexpr auto kNeverDenormal = static_cast<Real>(1e-12);
   const auto within = [](Real value, Real most) { return larger(smaller(value, most), -most); };
-  const Real value = within(residual, kCeiling * limits[0]) + kNeverDenormal;
+  const Real value = within(residual, kClipLevel * limits[0]) + kNeverDenormal;
   Real level = 0;
   for (std::size_t index = 0; index < kAverages; ++index) {
     const bool squared = index >= kMeans;
     const Real limit = squared ? limits[index] * limits[index] : limits[index];
     const Real change = (squared ? value * value : value) - averages[index];
-    averages[index] = within(
-        averages[index] + change * static_cast<Real>(1 / kAverageSamples[index]), kCeiling * limit);
+    averages[index] =
+        within(averages[index] + change * static_cast<Real>(1 / kAverageSamples[index]),
+               kClipLevel * limit);
     const Real share = averages[index] / limit;
     level = larger(level, squared ? share : share * share);
   }

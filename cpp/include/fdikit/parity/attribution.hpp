@@ -2,7 +2,7 @@
 // account for.
 //
 // A structured bank has a signature table: a component cannot account for the relations that are
-// blind to it. Any other bank is whitened, and split by its taps: see splitter.hpp.
+// decoupled from it. Any other bank is whitened, and split by its taps: see splitter.hpp.
 #ifndef FDIKIT_ATTRIBUTION_HPP
 #define FDIKIT_ATTRIBUTION_HPP
 
@@ -17,13 +17,13 @@ namespace fdikit {
 template <typename Real>
 struct AttributionConfig {
   SplitterConfig<Real> splitter;  // has no stages when there is a table
-  const Real* blind;              // [component][residual], 1 or 0; null when there is a splitter
+  const Real* decoupled;          // [component][residual], 1 or 0; null when there is a splitter
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t components, std::size_t residuals) {
     visit.part("splitter", splitter, components, residuals);
-    visit.optional_array("blind", blind, {components, residuals});
-    visit.require((blind != nullptr) != (splitter.stages > 0),
+    visit.optional_array("decoupled", decoupled, {components, residuals});
+    visit.require((decoupled != nullptr) != (splitter.stages > 0),
                   "needs either a splitter or a table");
   }
 };
@@ -39,7 +39,7 @@ class Attribution {
   static constexpr std::size_t operations(const AttributionConfig<Real>& config) {
     const std::size_t pairs = config.splitter.components * config.splitter.residuals;
     return 2 * pairs +
-           (config.blind != nullptr ? 2 * pairs : Splitter<Real>::operations(config.splitter));
+           (config.decoupled != nullptr ? 2 * pairs : Splitter<Real>::operations(config.splitter));
   }
 
   void attach(const AttributionConfig<Real>& config, Real* memory) {
@@ -63,13 +63,13 @@ class Attribution {
   void step(const Real* residual, Real discount, Real* values, const Real* dropped = nullptr) {
     const std::size_t residuals = config_.splitter.residuals;
     Real total = dot(residual, residual, residuals);
-    if (config_.blind != nullptr) {
+    if (config_.decoupled != nullptr) {
       for (std::size_t index = 0; index < residuals; ++index) {
         const bool known = dropped == nullptr || dropped[index] == 0;
         squares_[index] = known ? residual[index] * residual[index] : Real(1);
       }
       total = dropped == nullptr ? total : total_of(squares_, residuals);
-      fir_step(config_.blind, components(), squares_, residuals, unexplained_);
+      fir_step(config_.decoupled, components(), squares_, residuals, unexplained_);
     } else {
       splitter_.step(residual, unexplained_);
       settled_ += settled_ < config_.splitter.stages ? 1 : 0;

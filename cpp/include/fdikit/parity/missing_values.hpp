@@ -153,13 +153,13 @@ class MissingValues {
   }
 
   // In its place, for a structured bank, whose relations must not be mixed: sets to zero each one
-  // that uses a missing value. `blind` is as in attribution.hpp. False if none is left.
-  bool drop(const Real* blind, Real* residual, Real* gains, Real* biases) {
+  // that uses a missing value. `decoupled` is as in attribution.hpp. False if none is left.
+  bool drop(const Real* decoupled, Real* residual, Real* gains, Real* biases) {
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       dropped_[index] = 0;
       for (std::size_t one = 0; one < unknowns_.count(); ++one) {
         const std::size_t source = unknowns_.source(one);
-        const bool used = source >= channels_ || blind[source * config_.residuals + index] == 0;
+        const bool used = source >= channels_ || decoupled[source * config_.residuals + index] == 0;
         dropped_[index] = used ? Real(1) : dropped_[index];
       }
       if (dropped_[index] > 0) {

@@ -31,7 +31,7 @@ from fdikit.monitor.detectors._signatures import (
     SplitterParameters,
     coverage,
     design_splitter,
-    telltales,
+    veto_shares,
 )
 from fdikit.monitor.detectors._stillness import StillnessParameters
 from fdikit.monitor.detectors._thresholds import (
@@ -43,9 +43,9 @@ from fdikit.monitor.detectors._trims import design_trim
 from fdikit.monitor.relations._bank import Bank, window_of
 
 SPECTRUM_SAMPLES = 512
-_LONGEST_HOLD = 400
-ACTUATOR_LEAKS = (1e-4, 0.05)
-SENSOR_LEAK = 1e-8
+_LONGEST_OFF_DELAY = 400
+ACTUATOR_MISMATCHES = (1e-4, 0.05)
+SENSOR_MISMATCH = 1e-8
 _FEWEST_RESIDUALS = 50
 # See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
 PATIENCE = 2
@@ -93,10 +93,10 @@ def assemble(
     window = window_of(bank.taps, extended.channels)
     taps = cache_aligned(window[:, :, :channels])
     postfilter = _unit_gain(settings.filters.postfilter)
-    attribution, degrees = _attribution(taps, bank.blind)
+    attribution, degrees = _attribution(taps, bank.decoupled)
     spectra = _spectra(data)
     effects = coverage(
-        taps, spectra * power_response(postfilter, len(spectra))[:, np.newaxis], bank.blind
+        taps, spectra * power_response(postfilter, len(spectra))[:, np.newaxis], bank.decoupled
     )
     energies = _healthy_energies(bank, postfilter, attribution, channels)
     known = ~np.isnan(energies[:, -1])
@@ -112,17 +112,21 @@ def assemble(
     trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones((2, inputs)))
     rivals = design_rivals(data, taps, products.steady, effects)
     # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
-    leaks = np.clip(bank.tap_error / np.maximum(effects.energies, 1e-300), *ACTUATOR_LEAKS)
-    leaks[inputs if bank.blind is None else 0 :] = SENSOR_LEAK
+    mismatches = np.clip(
+        bank.tap_error / np.maximum(effects.energies, 1e-300), *ACTUATOR_MISMATCHES
+    )
+    mismatches[inputs if bank.decoupled is None else 0 :] = SENSOR_MISMATCH
     allowances = settings.tolerance**2 * effects.energies
     if recorded:
         allowances += drift_energies(replay, effects, inputs)
     decision = DecisionParameters(
         detectors=calibrate_detectors(healthy, rate, allowances),
         isolation=calibrate_isolation(
-            healthy, leaks, np.empty(0) if bank.blind is None else telltales(bank.blind, effects)
+            healthy,
+            mismatches,
+            np.empty(0) if bank.decoupled is None else veto_shares(bank.decoupled, effects),
         ),
-        holds=event_holds(data),
+        off_delays=off_delays_of(data),
         patience=PATIENCE,
         shape_tests=calibrate_shapes(
             replay,
@@ -137,7 +141,7 @@ def assemble(
         ),
         shape_isolation=rivals,
     )
-    room = make_room(window, intake, inputs, structured=bank.blind is not None)
+    room = make_room(window, intake, inputs, structured=bank.decoupled is not None)
     evidence = EvidenceParameters(
         front_end=data.front_end,
         taps=taps,
@@ -174,12 +178,12 @@ def assemble(
     )
 
 
-def _attribution(taps: Array, blind: Array | None) -> tuple[AttributionParameters, Array]:
+def _attribution(taps: Array, decoupled: Array | None) -> tuple[AttributionParameters, Array]:
     """Also return the degrees of freedom that each component explains."""
-    if blind is None:
+    if decoupled is None:
         return design_splitter(taps), np.ones(taps.shape[2])
     unused = SplitterParameters(reflections=np.empty(0))
-    return AttributionParameters(splitter=unused, blind=blind), (1 - blind).sum(axis=1)
+    return AttributionParameters(splitter=unused, decoupled=decoupled), (1 - decoupled).sum(axis=1)
 
 
 def _healthy_energies(
@@ -216,10 +220,10 @@ def _spectra(data: TrainingData) -> Array:
     return np.asarray(powers / (count * length * np.sum(taper**2)))
 
 
-def event_holds(data: TrainingData) -> Array:
+def off_delays_of(data: TrainingData) -> Array:
     """Return how long each channel may stay on one side of its mean, hiding a fault meanwhile."""
-    holds = []
+    off_delays = []
     for signal in np.concatenate(data.stretches).T:
         spells = np.diff(np.flatnonzero(np.diff(signal > 0)), prepend=0, append=len(signal))
-        holds.append(min(np.quantile(spells, 0.99), _LONGEST_HOLD))
-    return np.asarray(np.ceil(holds))
+        off_delays.append(min(np.quantile(spells, 0.99), _LONGEST_OFF_DELAY))
+    return np.asarray(np.ceil(off_delays))

@@ -76,7 +76,7 @@ class DecisionParameters:
 
     detectors: DetectorParameters
     isolation: IsolationParameters
-    holds: Array
+    off_delays: Array
     patience: int
     shape_tests: ShapeTestParameters | None
     shape_isolation: ShapeIsolationParameters | None
@@ -106,7 +106,7 @@ class SlowSensorParameters:
     timing_variance: float
     gate: float
     reference: float
-    ceiling: float
+    clip_level: float
     threshold: float
     fit_threshold: float
     still_reports: int

@@ -113,7 +113,7 @@ def _calibrated(
     rows = problem.period * parameters.evidence.rows_per_sample
     rate = min(parameters.false_alarm_rate * rows / (3 * len(problem.fast)), 0.01)
     caution = short_log_caution(len(errors))
-    reference, ceiling, threshold = energy_detector(errors**2, 1, drift, rate, caution)
+    reference, clip_level, threshold = energy_detector(errors**2, 1, drift, rate, caution)
     runs = [end - start for start, end in row_ranges(repeats)]
     by_chance = np.log(rate) / np.log(np.clip(repeats.mean(), 1e-9, 0.999))
     needed = relation.step_taps.any(axis=0) | relation.report_taps.any(axis=0)
@@ -127,7 +127,7 @@ def _calibrated(
         timing_variance=_timing_variance(problem, relation, signals),
         gate=float(max(_LEAST_GATE * (1 + drift) ** 0.5, _SAFETY * np.abs(errors).max())),
         reference=reference,
-        ceiling=ceiling,
+        clip_level=clip_level,
         threshold=threshold,
         fit_threshold=NO_LIMIT,
         still_reports=int(max(_FEWEST_STILL_REPORTS, _SAFETY * max(runs, default=0), by_chance)),

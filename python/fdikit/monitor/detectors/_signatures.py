@@ -12,7 +12,7 @@ from fdikit._common.checks import Array, Mask, cache_aligned
 # zeros or vanishes at some frequency. A component then misses about 1e-12 of its own fault.
 _REGULARISATION = 1e-6
 # A fault's spectrum need not be its channel's, which shifts its energy among the relations.
-_TELLTALE_SAFETY = 0.02
+_VETO_SAFETY = 0.02
 _MOST_DOUBLINGS = 40
 _CONVERGED = 1e-10
 
@@ -29,7 +29,7 @@ class AttributionParameters:
     """See attribution.hpp. Either the splitter's array or the table is empty."""
 
     splitter: SplitterParameters
-    blind: Array
+    decoupled: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,47 +56,47 @@ def design_splitter(taps: Array) -> AttributionParameters:
             reflections[channel] = _reflections(taps[:, ::-1, channel] / size)
     grouped = reflections.reshape(-1, lanes, stages, residuals + 1).transpose(0, 2, 3, 1)
     splitter = SplitterParameters(reflections=cache_aligned(grouped))
-    return AttributionParameters(splitter=splitter, blind=np.empty(0))
+    return AttributionParameters(splitter=splitter, decoupled=np.empty(0))
 
 
 def coverage(
-    taps: Array, spectra: Array, blind: Array | None = None, absent: Mask | None = None
+    taps: Array, spectra: Array, decoupled: Array | None = None, absent: Mask | None = None
 ) -> Coverage:
     """Work out the effect of losing each channel, given their spectra.
 
     `spectra` has shape (frequencies, channels), from 0 to half the sampling rate, and each column
-    sums to the channel's variance. `blind` is the signature table of a structured bank. The
+    sums to the channel's variance. `decoupled` is the signature table of a structured bank. The
     channels in `absent` are taken out of the residual first, as missing_values.hpp does it.
     """
     _, stages, channels = taps.shape
     energies, explained = np.zeros(channels), np.zeros((channels, channels))
     for frequency, powers in zip(np.linspace(0, np.pi, len(spectra)), spectra, strict=True):
         response = np.exp(-1j * frequency * np.arange(stages)) @ taps
-        if absent is not None and blind is not None:
-            response *= blind[absent].min(axis=0)[:, np.newaxis]
+        if absent is not None and decoupled is not None:
+            response *= decoupled[absent].min(axis=0)[:, np.newaxis]
         elif absent is not None:
             response -= (
                 response[:, absent] @ np.linalg.lstsq(response[:, absent], response, None)[0]
             )
             response[:, absent] = 0
         gains = np.sum(np.abs(response) ** 2, axis=0)
-        if blind is None:
+        if decoupled is None:
             shared = np.abs(response.conj().T @ response) ** 2 / np.where(gains > 0, gains, 1)
         else:
-            shared = np.abs(response.T) ** 2 @ (1 - blind.T)
+            shared = np.abs(response.T) ** 2 @ (1 - decoupled.T)
         energies += powers * gains
         explained += powers[:, np.newaxis] * shared
     missed = np.maximum(energies[:, np.newaxis] - explained, 0)
     return Coverage(energies=energies, missed=missed, spectra=spectra)
 
 
-def telltales(blind: Array, effects: Coverage) -> Array:
+def veto_shares(decoupled: Array, effects: Coverage) -> Array:
     """Return the table of that name in isolation.hpp."""
-    smaller = (blind[:, np.newaxis] <= blind).all(axis=2) & (blind[:, np.newaxis] < blind).any(
-        axis=2
-    )
+    smaller = (decoupled[:, np.newaxis] <= decoupled).all(axis=2) & (
+        decoupled[:, np.newaxis] < decoupled
+    ).any(axis=2)
     shares = effects.missed / np.maximum(effects.energies, np.finfo(float).tiny)[:, np.newaxis]
-    return np.asarray(smaller * _TELLTALE_SAFETY * shares)
+    return np.asarray(smaller * _VETO_SAFETY * shares)
 
 
 def _reflections(signature: Array) -> Array:

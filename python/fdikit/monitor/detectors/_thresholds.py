@@ -25,7 +25,7 @@ class DetectorParameters:
     """See detectors.hpp."""
 
     references: Array
-    ceilings: Array
+    clip_levels: Array
     thresholds: Array
 
 
@@ -37,8 +37,8 @@ class IsolationParameters:
     healthy_unexplained: Array
     unexplained_spreads: Array
     explained_spreads: Array
-    leaks: Array
-    telltales: Array
+    mismatches: Array
+    veto_shares: Array
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,8 @@ def calibrate_detectors(
         ),
         *(stillness_detector(values, rate) for values in evidence.stillness.T),
     ]
-    references, ceilings, thresholds = np.array(detectors).T
-    return DetectorParameters(references=references, ceilings=ceilings, thresholds=thresholds)
+    references, clip_levels, thresholds = np.array(detectors).T
+    return DetectorParameters(references=references, clip_levels=clip_levels, thresholds=thresholds)
 
 
 def short_log_caution(samples: int) -> float:
@@ -82,7 +82,7 @@ def short_log_caution(samples: int) -> float:
 
 
 def calibrate_isolation(
-    evidence: HealthyEvidence, leaks: Array, telltales: Array
+    evidence: HealthyEvidence, mismatches: Array, veto_shares: Array
 ) -> IsolationParameters:
     """Measure the healthy levels and spreads of the energies."""
     total, explained = evidence.energies[:, :1], evidence.energies[:, 1:]
@@ -92,8 +92,8 @@ def calibrate_isolation(
         healthy_unexplained=(total - explained).mean(axis=0),
         unexplained_spreads=_spreads(total - explained, np.maximum(evidence.degrees - degrees, 1)),
         explained_spreads=_spreads(explained, degrees),
-        leaks=leaks,
-        telltales=telltales,
+        mismatches=mismatches,
+        veto_shares=veto_shares,
     )
 
 
@@ -110,7 +110,7 @@ def energy_detector(
     rate: float,
     caution: float = 1.0,
 ) -> tuple[float, float, float]:
-    """Return the reference, ceiling and threshold for an energy.
+    """Return the reference, clip level and threshold for an energy.
 
     The threshold is the largest of three: what Gaussian noise needs, what the measured spread
     needs, and what the worst healthy excursion needs. `caution` multiplies the rise that is no
@@ -135,8 +135,8 @@ def energy_detector(
             _extrapolated(values, reference, reference + room, rate),
         )
 
-    # A high threshold needs a high ceiling, or even a gross fault would be slow to reach it. Spiky
-    # data keeps a low one, which shows in the threshold rising with the ceiling.
+    # A high threshold needs a high clip level, or even a gross fault would be slow to reach it.
+    # Spiky data keeps a low one, which shows in the threshold rising with the clip level.
     lowest = threshold = threshold_for(headroom)
     while 2 * headroom <= threshold / FEWEST_SAMPLES_TO_FIRE:
         raised = threshold_for(2 * headroom)
@@ -161,9 +161,9 @@ def _gamma_threshold(mean: float, variance: float, reference: float, rate: float
     return float(-np.log(rate) * variance / (mean * root))
 
 
-def _extrapolated(values: Array, reference: float, ceiling: float, rate: float) -> float:
+def _extrapolated(values: Array, reference: float, clip_level: float, rate: float) -> float:
     """Carry the highest healthy sum out to `rate`, along an exponential tail."""
-    sums = _core.cumulative_sums(values, reference, ceiling)
+    sums = _core.cumulative_sums(values, reference, clip_level)
     excursions = max(np.count_nonzero(np.diff(sums > 0, prepend=False)) / 2, np.e)
     return float(sums.max() * np.log(excursions / (len(values) * rate)) / np.log(excursions))
 

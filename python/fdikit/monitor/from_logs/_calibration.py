@@ -37,7 +37,7 @@ def calibrate_parameters(
     """
     refuse_empty(logs)
     terms = earlier.terms if earlier else None
-    structured = bool(earlier.attribution.blind.size) if earlier else None
+    structured = bool(earlier.attribution.decoupled.size) if earlier else None
     kept = earlier.intake if earlier else None
     intake = kept or plain_intake(len(logs[0].inputs), len(logs[0].outputs))
     healthy_logs = HealthyLogs(
@@ -77,7 +77,7 @@ def calibrate_parameters(
         if len(residuals)
     ]
     bank = (
-        Bank(flat, pieces, 0, blind=1.0 - used.T)
+        Bank(flat, pieces, 0, decoupled=1.0 - used.T)
         if structured
         else Bank(flat, pieces, len(data.outputs))
     )

@@ -101,7 +101,9 @@ def _unfamiliarity(levels: Array, piece: _Piece, settling: int) -> tuple[float, 
     alarms = np.flatnonzero(known >= 1)
     score = known.max(initial=0) + len(alarms) / max(len(known), 1)
     # Once settled, complete rows go unchecked mostly under commands that are new.
-    blinded = sum(np.isnan(levels[rows][settling:]).sum() for rows in complete_stretches(piece.log))
-    if blinded:
-        score += _UNFAMILIAR_LEVEL + blinded / len(levels)
+    unchecked = sum(
+        np.isnan(levels[rows][settling:]).sum() for rows in complete_stretches(piece.log)
+    )
+    if unchecked:
+        score += _UNFAMILIAR_LEVEL + unchecked / len(levels)
     return float(score), piece.start + int(alarms[0]) if len(alarms) else None

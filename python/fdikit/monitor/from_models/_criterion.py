@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit._common.limits import check_window
-from fdikit.monitor.assembly._assembly import ACTUATOR_LEAKS, SENSOR_LEAK, Settings
+from fdikit.monitor.assembly._assembly import ACTUATOR_MISMATCHES, SENSOR_MISMATCH, Settings
 from fdikit.monitor.detectors._rivals import UNVOUCHED_SHARE
 from fdikit.monitor.detectors._shape_limits import GAIN_TOLERANCES
 from fdikit.monitor.from_models._candidate_relations import Predictor, windows_for
@@ -103,9 +103,9 @@ class Criterion:
     ) -> Array:
         """Return the sizes of which each rival misses more than chance and model error allow."""
         uncertain = self.candidates.models > 1
-        leaks = np.clip(uncertain * SET_TAP_ERROR / (energies + 1e-300), *ACTUATOR_LEAKS)
-        leaks[self.candidates.actuators :] = SENSOR_LEAK
-        missed = missed - np.outer(energies, leaks)
+        mismatches = np.clip(uncertain * SET_TAP_ERROR / (energies + 1e-300), *ACTUATOR_MISMATCHES)
+        mismatches[self.candidates.actuators :] = SENSOR_MISMATCH
+        missed = missed - np.outer(energies, mismatches)
         steady = np.ones((int(_core.ISOLATION_MEMORY), len(energies)))
         in_the_end, early = (
             2 * _core.ISOLATION_DEVIATIONS / len(course) ** 0.5 / _sure_share(course, persistence)

@@ -23,7 +23,7 @@ from fdikit.parity.internal import window_covariance
 # With fewer models than this, they are the whole set and not a sample from it.
 _FEWEST_TO_HOLD_OUT = 2 * FOLDS
 # In service the state need not move as white commands would move it. One exact model's relations
-# are kept nearly blind to the state, at little cost. A set's must use all they know of it.
+# are kept nearly decoupled from the state, at little cost. A set's must use all they know of it.
 EXACT_STATE_INFLATION = 100.0
 # How far, in sensor noise deviations, a state may lie that the commands do not bound or move.
 FREE_STATE_REACH = 1e4

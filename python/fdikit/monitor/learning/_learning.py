@@ -241,11 +241,11 @@ def _with_names(
 
 
 def _notes_on_coverage(bank: PredictorBankParameters, data: TrainingData) -> list[str]:
-    spots = [spot for spot in bank.blind_spots if spot.caution > _NOTABLE_CAUTION]
+    gaps = [gap for gap in bank.coverage_gaps if gap.caution > _NOTABLE_CAUTION]
     notes = []
-    for channel in sorted({spot.channel for spot in spots}):
+    for channel in sorted({gap.channel for gap in gaps}):
         gain, offset = data.front_end.gains[channel], data.front_end.offsets[channel]
-        ends = sorted({(spot.lowest, spot.highest) for spot in spots if spot.channel == channel})
+        ends = sorted({(gap.lowest, gap.highest) for gap in gaps if gap.channel == channel})
         ranges = ", or ".join(
             f"from {low / gain + offset:.3g} to {high / gain + offset:.3g}" for low, high in ends
         )

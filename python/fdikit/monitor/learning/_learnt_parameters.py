@@ -13,7 +13,7 @@ from fdikit.neural.internal import LvqParameters
 
 
 @dataclass(frozen=True, kw_only=True)
-class BlindSpotParameters:
+class CoverageGapParameters:
     """See predictor_bank.hpp."""
 
     predictor: int
@@ -32,7 +32,7 @@ class PredictorBankParameters:
     limits: Array
     ranges: Array
     cautions: Array
-    blind_spots: tuple[BlindSpotParameters, ...]
+    coverage_gaps: tuple[CoverageGapParameters, ...]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ import scipy
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.assembly._assembly import Settings
-from fdikit.monitor.learning._blind_spots import with_coverage
+from fdikit.monitor.learning._coverage_gaps import with_coverage
 from fdikit.monitor.learning._learning_rows import ages
 from fdikit.monitor.learning._learnt_parameters import PredictorBankParameters
 from fdikit.monitor.learning._network_predictor import LEAST_ERROR, PredictorParameters, Rows
@@ -36,7 +36,7 @@ def bank_of(chosen: list[Chosen], rows: Rows) -> PredictorBankParameters:
         limits=np.full((len(chosen), len(_core.AVERAGE_SAMPLES)), _UNLIMITED),
         ranges=np.empty(0),
         cautions=cautions,
-        blind_spots=(),
+        coverage_gaps=(),
     )
     return with_coverage(bank, rows)
 
@@ -62,8 +62,8 @@ def with_limits(
     held_out = []
     for fold in range(rows.folds.max() + 1):
         predictors = tuple(one.without_fold[fold] for one in chosen)
-        blind = with_coverage(replace(bank, predictors=predictors), rows.without(fold))
-        held_out.append(replay(blind, rows.only(fold)))
+        uncovered = with_coverage(replace(bank, predictors=predictors), rows.without(fold))
+        held_out.append(replay(uncovered, rows.only(fold)))
     unseen, seen = np.concatenate(held_out), replay(bank, rows)
     rate = settings.false_alarm_rate / bank.limits.size
     limits = []

@@ -13,20 +13,20 @@ def vote_decision(
 ) -> DecisionParameters:
     """Return one live detector. The classifier's votes take the place of measured evidence."""
     ones = np.ones(max(faults, 1))
-    references, ceilings, thresholds = (np.r_[value, ones] for value in detector)
+    references, clip_levels, thresholds = (np.r_[value, ones] for value in detector)
     return DecisionParameters(
         detectors=DetectorParameters(
-            references=references, ceilings=ceilings, thresholds=thresholds
+            references=references, clip_levels=clip_levels, thresholds=thresholds
         ),
         isolation=IsolationParameters(
             healthy_total=healthy,
             healthy_unexplained=healthy * ones,
             unexplained_spreads=0.1 * ones,
             explained_spreads=0.1 * ones,
-            leaks=0 * ones,
-            telltales=np.empty(0),
+            mismatches=0 * ones,
+            veto_shares=np.empty(0),
         ),
-        holds=2 * block * ones,
+        off_delays=2 * block * ones,
         patience=_PATIENCE,
         shape_tests=None,
         shape_isolation=None,

@@ -31,7 +31,7 @@ class Bank:
     healthy: list[Piece]  # in time order
     tap_error: float  # the residual energy by which an actuator's signature may be wrong
     predicts: bool = False  # whether the residuals are the sensors' whitened prediction errors
-    blind: Array | None = None  # (components, residuals), for a structured bank
+    decoupled: Array | None = None  # (components, residuals), for a structured bank
     model_error: float = 0.0  # the healthy energy that may be tied to the channels, like a fault
 
 

@@ -8,7 +8,7 @@ from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.errors import FitError
 from fdikit.log import Log, complete_stretches
-from fdikit.monitor.assembly._assembly import PATIENCE, Settings, event_holds
+from fdikit.monitor.assembly._assembly import PATIENCE, Settings, off_delays_of
 from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._filters import Filters
 from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData
@@ -24,7 +24,7 @@ from fdikit.monitor.detectors._thresholds import (
 from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 from fdikit.monitor.structures._modal_windows import window_fit_of
 
-LEAK = 0.5  # a rival must miss this share of the excess: see modal_clues.hpp
+MISMATCH = 0.5  # a rival must miss this share of the excess: see modal_clues.hpp
 # Beside so wide a lead, this share of the usual room for chance is enough. A window that raises an
 # alarm by itself can then give the name too.
 _CHANCE_SHARE = 0.5
@@ -67,7 +67,7 @@ def modal_decision(
     return DecisionParameters(
         detectors=DetectorParameters(
             references=np.r_[references, still[0]],
-            ceilings=np.r_[references + thresholds / FEWEST_SAMPLES_TO_FIRE, still[1]],
+            clip_levels=np.r_[references + thresholds / FEWEST_SAMPLES_TO_FIRE, still[1]],
             thresholds=np.r_[thresholds, still[2]],
         ),
         isolation=IsolationParameters(
@@ -75,10 +75,10 @@ def modal_decision(
             healthy_unexplained=outputs - means / rows,
             unexplained_spreads=np.hypot(spreads, np.sqrt(2 * outputs)),
             explained_spreads=_CHANCE_SHARE * spreads,
-            leaks=np.full(len(means), LEAK),
-            telltales=np.empty(0),
+            mismatches=np.full(len(means), MISMATCH),
+            veto_shares=np.empty(0),
         ),
-        holds=event_holds(data) + rows,
+        off_delays=off_delays_of(data) + rows,
         patience=PATIENCE,
         shape_tests=None,
         shape_isolation=None,

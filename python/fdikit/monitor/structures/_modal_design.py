@@ -17,7 +17,7 @@ from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData
 from fdikit.monitor.from_models._design import command_sizes, design_guards, stated_noise
 from fdikit.monitor.from_models._disturbances import DisturbedModel
 from fdikit.monitor.from_models._modal_form import UNSTABLE, Modes, modal_form, steady_covariance
-from fdikit.monitor.structures._modal_decision import LEAK, LEAST_NOISE_SHARE, modal_decision
+from fdikit.monitor.structures._modal_decision import LEAST_NOISE_SHARE, MISMATCH, modal_decision
 from fdikit.monitor.structures._modal_parameters import (
     ModalCluesParameters,
     ModalEvidenceParameters,
@@ -267,7 +267,7 @@ def _leads(fit: WindowFit, losses: Array, missed: Array, likeness: float) -> Arr
     """Return a figure that is past 1 where a loss can be told from a rival: see modal_clues.hpp."""
     deviations = likeness * np.sqrt(2 * fit.degrees) + 2 * np.sqrt(fit.rows)
     return np.where(
-        missed > LEAK, np.inf, losses * missed / (_core.ISOLATION_DEVIATIONS * deviations)
+        missed > MISMATCH, np.inf, losses * missed / (_core.ISOLATION_DEVIATIONS * deviations)
     )
 
 

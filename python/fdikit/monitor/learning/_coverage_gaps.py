@@ -10,22 +10,25 @@ from dataclasses import replace
 import numpy as np
 
 from fdikit._common.checks import Array
-from fdikit.monitor.learning._learnt_parameters import BlindSpotParameters, PredictorBankParameters
+from fdikit.monitor.learning._learnt_parameters import (
+    CoverageGapParameters,
+    PredictorBankParameters,
+)
 from fdikit.monitor.learning._network_predictor import PredictorParameters, Rows
 
 _NARROWEST = 0.03  # in deviations of the channel
 _MOST_PER_CHANNEL = 8
-_MARGIN = 0.1  # of a spot's width, on either side
+_MARGIN = 0.1  # of a gap's width, on either side
 _POINTS = 64
 _SAFETY = 4.0  # a lasting error must stay well below the noise, or a long mean would show it
 
 
 def with_coverage(bank: PredictorBankParameters, rows: Rows) -> PredictorBankParameters:
-    """Return the bank with the ranges and the blind spots that these rows leave."""
+    """Return the bank with the ranges and the coverage gaps that these rows leave."""
     ordered = np.sort(rows.samples[rows.counted], axis=0)
     typical = rows.samples[:: len(rows.samples) // _POINTS + 1]
-    spots = [
-        BlindSpotParameters(
+    gaps = [
+        CoverageGapParameters(
             predictor=index,
             channel=channel,
             lowest=lowest,
@@ -38,7 +41,7 @@ def with_coverage(bank: PredictorBankParameters, rows: Rows) -> PredictorBankPar
         if gain * bend > 1
     ]
     ranges = np.column_stack([rows.samples.min(axis=0), rows.samples.max(axis=0)])
-    return replace(bank, ranges=ranges, blind_spots=tuple(spots))
+    return replace(bank, ranges=ranges, coverage_gaps=tuple(gaps))
 
 
 def _bends(
