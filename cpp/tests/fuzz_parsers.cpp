@@ -13,9 +13,9 @@
 #include <string_view>
 #include <vector>
 
-#include "../src/message_cycles.hpp"
-#include "../src/text_rows.hpp"
 #include "fdikit/signal/expressions.hpp"
+#include "text/message_cycles.hpp"
+#include "text/text_rows.hpp"
 
 namespace {
 

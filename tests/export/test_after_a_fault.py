@@ -5,7 +5,7 @@ import pytest
 
 from fdikit import Fault, inject
 from fdikit.scenarios import MiniMastScenario
-from tests.export import flying
+from tests.export import running
 from tests.export.running import Build, Run
 from tests.support import quiet_fit
 from tests.vehicles import voted
@@ -18,7 +18,7 @@ def side_by_side(run, log, switches):
         if row in switches:
             call, name = switches[row]
             getattr(stream, call)(name)
-            assert run(call, names.index(name)) == flying.OK
+            assert run(call, names.index(name)) == running.OK
         ours, status = run.step(u, y), stream.step(u, y)
         unused = stream.failed + stream.excluded
         named = names.index(status.component) if status.component else -1
@@ -81,7 +81,7 @@ def test_an_exclusion_outlasts_a_reset(built):
     run("exclude", 4)
     run.follow(log[:200])
     restored = Run(built("mast"))
-    assert restored.restore(run.save()) == flying.OK
+    assert restored.restore(run.save()) == running.OK
     for one in (run, restored):
         one.follow(log[200:])
     assert restored("is_excluded", 4) == 1
@@ -90,11 +90,11 @@ def test_an_exclusion_outlasts_a_reset(built):
 
 def test_what_cannot_be_excluded_is_refused_and_changes_nothing(built):
     run = Run(built("mast"))
-    assert run("exclude", 3) == run("exclude", 4) == flying.OK
-    assert run("exclude", 5) == flying.TOO_MANY
+    assert run("exclude", 3) == run("exclude", 4) == running.OK
+    assert run("exclude", 5) == running.TOO_MANY
     for index in (-1, 6, 2**31 - 1):
-        assert run("exclude", index) == run("include", index) == flying.NO_SUCH_COMPONENT
+        assert run("exclude", index) == run("include", index) == running.NO_SUCH_COMPONENT
         assert run("has_failed", index) == run("is_excluded", index) == 0
         assert (np.isnan(run("reconstruct", index)), run("event_of", index).number) == (True, 0)
     assert run.each("is_excluded") == [0, 0, 0, 1, 1, 0]
-    assert Run(built("valve"))("exclude", 0) == flying.UNSUPPORTED
+    assert Run(built("valve"))("exclude", 0) == running.UNSUPPORTED

@@ -63,7 +63,9 @@ def test_margins_shrink_to_zero_for_what_is_named(built, name):
     np.testing.assert_allclose(levels, result.level, atol=1e-9)
     margins, first = np.array(margins), result.events[0]
     checked = np.isfinite(levels)
-    assert (1 - margins[checked].min(axis=1) <= result.level[checked] + 1e-9).all()
+    nearest = 1 - margins[checked].min(axis=1)
+    # The level leaves out a test of shape that is under a quarter, and fades it in up to a half.
+    assert (np.minimum(nearest, 2 * nearest - 0.5) <= result.level[checked] + 1e-9).all()
     assert (np.median(margins[: first.onset], axis=0) > 0.5).all()
     own = margins[:, built(name).source.components.index(first.component)]
     assert own[: first.start].min() > 0 == own[first.start : first.isolated_at + 1].min()

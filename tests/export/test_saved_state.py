@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.export import flying
+from tests.export import running
 from tests.export.logs import faulty_log
 from tests.export.running import Run, resealed, table_of
 from tests.export.samples import driven_filter
@@ -15,7 +15,7 @@ def after_a_reset(run, table=None):
     """Carry on at another address, and with nothing left at the old one."""
     saved, fresh = run.save(), Run(run.build, table)
     run.scribble()
-    assert fresh.restore(saved) == flying.OK
+    assert fresh.restore(saved) == running.OK
     return fresh
 
 
@@ -62,19 +62,19 @@ def test_bytes_from_another_monitor_or_table_are_refused(built):
         *(Run(built(name)) for name in ("car", "valve", "driven")),
     ]
     for other in others:
-        assert refusal(run, other.save()) == refusal(other, run.save()) == flying.OTHER_MONITOR
+        assert refusal(run, other.save()) == refusal(other, run.save()) == running.OTHER_MONITOR
     retuned = Run(built("driven"), table_of(driven_filter(noise=0.5)).pack(False))
-    assert refusal(others[-1], retuned.save()) == flying.OTHER_MONITOR
-    assert refusal(run, built("mast").table) == run.load(run.save()) == flying.DAMAGED
+    assert refusal(others[-1], retuned.save()) == running.OTHER_MONITOR
+    assert refusal(run, built("mast").table) == run.load(run.save()) == running.DAMAGED
 
 
 def test_bytes_from_another_build_are_refused(built):
     run = Run(built("valve"))
     saved = run.save()
     longer = saved[:12] + (len(saved) + 8).to_bytes(4, "little") + saved[16:] + bytes(8)
-    assert refusal(run, resealed(longer)) == flying.SHAPE
-    assert refusal(run, resealed(saved[:8] + bytes(4) + saved[12:])) == flying.VERSION
-    assert refusal(run, resealed(saved[:4] + saved[7:3:-1] + saved[8:])) == flying.BYTE_ORDER
+    assert refusal(run, resealed(longer)) == running.SHAPE
+    assert refusal(run, resealed(saved[:8] + bytes(4) + saved[12:])) == running.VERSION
+    assert refusal(run, resealed(saved[:4] + saved[7:3:-1] + saved[8:])) == running.BYTE_ORDER
 
 
 @given(st.data())
@@ -82,9 +82,9 @@ def test_damaged_bytes_are_refused(built, data):
     run = Run(built("valve"))
     saved = bytearray(run.save())
     place = data.draw(st.integers(0, len(saved) - 1))
-    assert refusal(run, saved[:place]) == flying.DAMAGED
+    assert refusal(run, saved[:place]) == running.DAMAGED
     saved[place] ^= data.draw(st.integers(1, 255))
-    assert refusal(run, saved) == (flying.VERSION if 8 <= place < 12 else flying.DAMAGED)
+    assert refusal(run, saved) == (running.VERSION if 8 <= place < 12 else running.DAMAGED)
 
 
 def test_saving_needs_room_and_changes_nothing(built):
@@ -93,4 +93,4 @@ def test_saving_needs_room_and_changes_nothing(built):
     assert run.save(len(saved)) == saved
     assert run.save(len(saved) - 1) == b""
     assert run.memory == before
-    assert run.restore(saved + b"spare") == flying.OK
+    assert run.restore(saved + b"spare") == running.OK

@@ -10,7 +10,7 @@ import pytest
 from fdikit import Monitor
 from fdikit.export._stretches import write_script
 from fdikit.export._table import Kind
-from tests.export import flying
+from tests.export import running
 from tests.export.building import call, link
 from tests.export.running import Run, changed, table_of
 from tests.export.samples import MAKERS, source
@@ -45,7 +45,7 @@ def test_one_wrong_bit_in_each_array_in_turn_is_found(built, name, tmp_path):
         code[start + size - 8] ^= 1
         (tmp_path / array).write_bytes(code)
         library = ctypes.CDLL(str(tmp_path / array))
-        assert Run(build, library=library)("verify") == flying.DAMAGED, array
+        assert Run(build, library=library)("verify") == running.DAMAGED, array
 
 
 def test_a_wrong_constant_fails_the_program(built, tmp_path):
@@ -96,7 +96,7 @@ def test_the_samples_alone_notice_each_wrong_array(built, name):
         is_array = entry.kind in (Kind.REALS, Kind.INDICES) and entry.shape and np.size(entry.value)
         if is_array and not {entry.path[0], entry.path[-1]} & unread:
             wrong = [changed(table, entry, value=one).pack(False) for one in corruptions(entry)]
-            taken = [one for one in wrong if Run(build).load(one) == flying.OK]
+            taken = [one for one in wrong if Run(build).load(one) == running.OK]
             assert taken or entry.kind == Kind.INDICES
             assert not (taken and all(map(build.replays_alike, taken))), entry.path
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from fdikit import Log, export_cpp
 from fdikit.export._table import Entry, Kind
-from tests.export import flying
+from tests.export import running
 from tests.export.building import STRICT_C, call, link
 from tests.export.logs import faulty_log
 from tests.export.running import Build, Run, assert_same_events, changed, resealed, table_of
@@ -60,7 +60,7 @@ def test_a_refit_with_other_counts_fits_the_flying_code(built, mast, tmp_path, o
     assert refit.lags != built("mast").source.lags
     run, log = Run(built("mast")), faulty_log("mast")[:1500]
     run.follow(log[:400])
-    assert run.load(exported_table(refit, tmp_path)) == flying.OK
+    assert run.load(exported_table(refit, tmp_path)) == running.OK
     assert_same_events(run.follow(log), refit.run(log).events)
     assert run.memory
     # The new export's self-test, on the old one's code.
@@ -90,23 +90,23 @@ def test_a_filter_may_be_retuned(built, tmp_path):
 def test_code_that_was_left_out_and_memory_can_be_asked_for(built, tmp_path):
     log = Log(None, np.random.default_rng(0).normal(size=(2000, 2)))
     table = exported_table(quiet_fit(log, terms=["y1 * y2"], lags=12), tmp_path)
-    assert Run(built("passive")).load(table) == flying.SHAPE
+    assert Run(built("passive")).load(table) == running.SHAPE
     roomy = Build(source("passive"), tmp_path, "passive", "-Dpassive_ALL_FEATURES", headroom=9)
-    assert Run(roomy).load(table) == flying.OK
+    assert Run(roomy).load(table) == running.OK
 
 
 def test_a_table_that_needs_too_much_memory_is_refused(built, tmp_path):
     log, run = Log(None, np.random.default_rng(0).normal(size=(2000, 2))), Run(built("passive"))
     run.follow(log[:50])
     before = run.memory
-    assert run.load(exported_table(quiet_fit(log, lags=20), tmp_path)) == flying.TOO_LARGE
+    assert run.load(exported_table(quiet_fit(log, lags=20), tmp_path)) == running.TOO_LARGE
     assert run.memory == before
 
 
 def test_a_list_that_needs_too_much_memory_is_refused(refuses):
     table = table_of(source("car"))
     (sensors,) = (one for one in table.entries if one.kind == Kind.LIST)
-    assert refuses(changed(table, sensors, shape=(9,)).pack(False), "car") == flying.TOO_LARGE
+    assert refuses(changed(table, sensors, shape=(9,)).pack(False), "car") == running.TOO_LARGE
 
 
 def test_another_shape_is_refused(refuses, built, mast, mast_table, tmp_path):
@@ -115,9 +115,9 @@ def test_another_shape_is_refused(refuses, built, mast, mast_table, tmp_path):
     tables = [built(name).table for name in ("car", "valve", "driven")]
     tables += [mast_table.pack(True), exported_table(quiet_fit(swapped, lags=8), tmp_path)]
     tables += [replace(mast_table, period=log.dt * share).pack(False) for share in (0.9, 1.1)]
-    assert {refuses(one) for one in tables} == {flying.SHAPE}
+    assert {refuses(one) for one in tables} == {running.SHAPE}
     for period in (None, log.dt * 1.001):
-        assert Run(built("mast")).load(replace(mast_table, period=period).pack(False)) == flying.OK
+        assert Run(built("mast")).load(replace(mast_table, period=period).pack(False)) == running.OK
 
 
 def test_another_version_is_refused(refuses, built, mast_table):
@@ -126,12 +126,12 @@ def test_another_version_is_refused(refuses, built, mast_table):
     more = (*mast_table.entries, Entry(("decision", "novel"), Kind.COUNT))
     fewer = tuple(one for one in mast_table.entries if one.path[-1] != "patience")
     tables = [replace(mast_table, entries=one).pack(False) for one in (more, fewer)]
-    assert {refuses(one) for one in (resealed(newer), *tables)} == {flying.VERSION}
+    assert {refuses(one) for one in (resealed(newer), *tables)} == {running.VERSION}
 
 
 def test_the_other_byte_order_is_written_on_request_and_refused_here(refuses, built, tmp_path):
     big, little = exported_table(source("mast"), tmp_path, byte_order="big"), built("mast").table
-    assert refuses(big) == flying.BYTE_ORDER
+    assert refuses(big) == running.BYTE_ORDER
     words = 7 + 7 * struct.unpack_from("<I", little, 28)[0]
     assert struct.unpack_from(f">{words}I", big, 4) == struct.unpack_from(f"<{words}I", little, 4)
     assert source("mast")._parameters.evidence.taps.astype(">f8").tobytes() in big
@@ -139,18 +139,18 @@ def test_the_other_byte_order_is_written_on_request_and_refused_here(refuses, bu
 
 
 def test_a_misplaced_table_is_refused(refuses, built):
-    assert refuses(built("mast").table, offset=4) == flying.MISALIGNED
-    assert Run(built("mast"))("init_from_table", None, 0) == flying.DAMAGED
-    assert Run(built("mast")).load(built("mast").table + b"\xff" * 99) == flying.OK
+    assert refuses(built("mast").table, offset=4) == running.MISALIGNED
+    assert Run(built("mast"))("init_from_table", None, 0) == running.DAMAGED
+    assert Run(built("mast")).load(built("mast").table + b"\xff" * 99) == running.OK
 
 
 @given(st.data())
 def test_a_damaged_table_is_refused(refuses, built, data):
     table = bytearray(built("mast").table)
     place = data.draw(st.integers(0, 40) | st.integers(0, len(table) - 1))
-    assert refuses(table[:place]) == flying.DAMAGED
+    assert refuses(table[:place]) == running.DAMAGED
     table[place] ^= data.draw(st.integers(1, 255))
-    assert refuses(table) == (flying.VERSION if 8 <= place < 12 else flying.DAMAGED)
+    assert refuses(table) == (running.VERSION if 8 <= place < 12 else running.DAMAGED)
 
 
 def test_a_table_that_contradicts_itself_is_refused(refuses, built):
@@ -165,16 +165,16 @@ def test_a_table_that_contradicts_itself_is_refused(refuses, built):
         for word, value in wrong if length and kind != Kind.LENGTH else wrong[:1]:
             table = bytearray(sound)
             struct.pack_into("<I", table, start + 4 * word, value)
-            assert refuses(resealed(table), "car") != flying.OK, (entry, word, value)
+            assert refuses(resealed(table), "car") != running.OK, (entry, word, value)
     table = table_of(source("car"))
     for entry in table.entries:
         if entry.kind == Kind.INDICES and entry.value:
             beyond = changed(table, entry, value=(999, *entry.value[1:]))
-            assert refuses(beyond.pack(False), "car") == flying.SHAPE
+            assert refuses(beyond.pack(False), "car") == running.SHAPE
 
 
 def test_a_table_that_changes_in_flight_is_noticed(built):
     run = Run(built("mast"), built("mast").table)
-    assert run("verify") == flying.OK
+    assert run("verify") == running.OK
     run.table[9000] ^= 1
-    assert run("verify") == flying.DAMAGED
+    assert run("verify") == running.DAMAGED

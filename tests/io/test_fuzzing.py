@@ -22,7 +22,7 @@ from fdikit.neural import DynamicNetwork
 from tests.io import loggers
 from tests.io.test_formats import WRITERS
 from tests.io.test_text import FORMS, ROWS
-from tests.project.test_released_files import FIXTURES
+from tests.support import FORMAT_1
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -154,7 +154,7 @@ def run_on_noise(monitor):
 def test_saved_files_with_a_right_checksum(tmp_path, kind):
     """This is also the way to reach the bindings' own shape checks from outside."""
     generator = random.Random(0)
-    _, header, arrays = archive._verified_parts(FIXTURES / f"{kind}.fdi")
+    _, header, arrays = archive._verified_parts(FORMAT_1 / f"{kind}.fdi")
     for _ in range(ROUNDS):
         changed = with_odd_value(header.decode(), generator).encode()
         body = archive._PREFIX.pack(archive._MAGIC, 1, len(changed), len(arrays)) + changed + arrays

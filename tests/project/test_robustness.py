@@ -255,7 +255,7 @@ def test_ctrl_c_stops_a_long_call_before_it_has_finished(name):
 
 # Healthy rows go through the batch kernel, which takes far more of them in the same time.
 @pytest.mark.parametrize(
-    ("rows", "faults"), [(3_000_000, ()), (100_000, Fault(0, "zero", start=0))]
+    ("rows", "faults"), [(3_000_000, ()), (100_000, Fault("y1", "zero", start=0))]
 )
 def test_a_monitor_hands_back_control_often(rows, faults):
     def stop(share):

@@ -35,7 +35,7 @@ class EnergyStage {
     core::fill<Group>(work_.residuals, rows_ * work_.residual_groups, 1);
     for (std::size_t index = 0; index < plan_.residuals; ++index) {
       const double* source = work_.planar + index * Residuals::kStride;
-      double* target = &work_.residuals[0][0] + index;
+      double* target = reinterpret_cast<double*>(work_.residuals) + index;
       for (std::size_t row = 0; row < rows_; ++row) {
         target[row * stride] = source[row];
       }

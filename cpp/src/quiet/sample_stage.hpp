@@ -22,7 +22,7 @@ class SampleStage {
       const bool is_input = channel < plan_.inputs;
       const double* source = is_input ? block_.u + channel : block_.y + (channel - plan_.inputs);
       const std::size_t stride = is_input ? plan_.inputs : outputs;
-      double* target = &work_.samples(lane / kWidth)[0][lane % kWidth];
+      double* target = reinterpret_cast<double*>(work_.samples(lane / kWidth)) + lane % kWidth;
       for (std::size_t first = 0; first < rows_; first += quiet::kRowMultiple) {
         FDIKIT_UNROLL
         for (std::size_t row = first; row < first + quiet::kRowMultiple; ++row) {
@@ -128,7 +128,7 @@ class SampleStage {
     Group rows[Envelope::kErrors] = {state[carried::kEnvelope], state[carried::kEnvelope + 1]};
     Group strangest = 0;
     for (std::size_t row = 0; row < rows_; ++row) {
-      const Group strange = Envelope::follow<Group>(
+      const auto strange = Envelope::follow<Group>(
           {rows, 1}, samples[row], pace, {limits + constant::kUsualRange, 1},
           {limits + constant::kOperatingRange, 1}, {limits + constant::kExtremeRange, 1});
       strangest = larger(strangest, strange);

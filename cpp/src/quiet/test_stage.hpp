@@ -162,7 +162,7 @@ class TestStage {
       Group level = 0;
       const double samples = facts[kSamples][row];
       if (samples >= Tests::kFewestSamples) {
-        Group excess = Window::excess_over<Group>({sums, 1}, samples, facts[kChance][row], rising);
+        auto excess = Window::excess_over<Group>({sums, 1}, samples, facts[kChance][row], rising);
         if (trims) {
           excess = larger(excess, abs(own_.trims[kScale][row]) - rising_trim);
         }
@@ -235,9 +235,9 @@ class TestStage {
             excess, unexplained - constants_[constant::kHealthyUnexplained], false);
         explained = (common_.energy[row] - unexplained) * own_.inverse_divisors[row];
       }
-      const Group score = core::Stillness<double>::score<Group>(samples[row] - (samples - 1)[row],
-                                                                constants_[constant::kNoiseWeight],
-                                                                common_.activity[row]);
+      const auto score = core::Stillness<double>::score<Group>(samples[row] - (samples - 1)[row],
+                                                               constants_[constant::kNoiseWeight],
+                                                               common_.activity[row]);
       const Group level =
           larger(larger(step_detector(constant::kSignatureDetector, explained, signature),
                         step_detector(constant::kStillnessDetector, score, stillness)),

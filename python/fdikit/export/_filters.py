@@ -121,7 +121,7 @@ def _flight_filter(kalman: ConstrainedKalman, rows: ArrayLike | None) -> _Flight
     )
 
 
-def _test_samples(flight: _FlightFilter, fly: Callable[[Array], Array]) -> Array:
+def _test_samples(flight: _FlightFilter, replay: Callable[[Array], Array]) -> Array:
     """Drive the filter's own model with every command, lose each channel, and cut with bounds."""
     generator = np.random.default_rng(0)
     (outputs, states), inputs, count = flight.c.shape, flight.b.shape[1], len(flight.rows)
@@ -129,7 +129,7 @@ def _test_samples(flight: _FlightFilter, fly: Callable[[Array], Array]) -> Array
     growth = max(np.log(max(spectral_radius(flight.a), 1)), 1e-9)
     rows = int(np.clip(np.log(100) / growth, 5, _TEST_ROWS))
     unbounded = np.tile(np.repeat([-np.inf, np.inf], count), (rows, 1))
-    settled = fly(np.hstack([np.zeros((rows, channels)), unbounded]))[-1, states : 2 * states]
+    settled = replay(np.hstack([np.zeros((rows, channels)), unbounded]))[-1, states : 2 * states]
     log = simulate(
         StateSpace(flight.a, flight.b, flight.c, flight.d, 1),
         generator.standard_normal((rows, inputs)) * _command_sizes(flight, settled, rows),
@@ -143,7 +143,7 @@ def _test_samples(flight: _FlightFilter, fly: Callable[[Array], Array]) -> Array
     half = rows // 2
     samples[half + np.arange(inputs) % max(half // 4, 1), np.arange(inputs)] = np.nan
     samples[rows - 1 - np.arange(outputs) % max(half // 2, 1), np.arange(inputs, channels)] = np.nan
-    means, deviations = np.hsplit(fly(samples)[:, : 2 * states], 2)
+    means, deviations = np.hsplit(replay(samples)[:, : 2 * states], 2)
     centres, spreads = means @ flight.rows.T, deviations @ np.abs(flight.rows.T)
     # In turn: around the estimate, above it, below it, and none.
     lowest = np.resize([-1, 0.5, -3.5, -np.inf], rows)[:, np.newaxis]

@@ -41,7 +41,7 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
         members, operations = _core.lay_out_observer_monitor(monitor._parameters)
         front_end = monitor._parameters.front_end
 
-    def fly(table: Table, rows: Array, single: bool) -> Array:
+    def replay(table: Table, rows: Array, single: bool) -> Array:
         return kernel(table.pack(single), rows, single)[0]
 
     parameters, single, components = monitor._parameters, constants.single, monitor.components
@@ -59,7 +59,7 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
     if single:
         periods = monitor._periods()
         stride = front_end.decimation * (1 if periods is None else math.ceil(periods[-1]))
-        check_single(script, table, fly, results, parameters.decision, stride)
+        check_single(script, table, replay, results, parameters.decision, stride)
     listing = "".join(f"\n    {index}  {c_string(name)}" for index, name in enumerate(components))
     return Program(
         family="monitor",
@@ -76,7 +76,7 @@ def monitor_program(monitor: Monitor | ObserverMonitor, constants: Constants) ->
             "components": len(components),
             "component_names": "".join(f"{c_string(name)}, " for name in components),
             "component_listing": listing or "\n    none",
-            **self_test_fields(script, table, fly, results, constants),
+            **self_test_fields(script, table, replay, results, constants),
         },
     )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fdikit._common.checks import Array
 from fdikit.errors import InputError
-from fdikit.export._self_test import READINGS, Fly
+from fdikit.export._self_test import READINGS, Replay
 from fdikit.export._stretches import Script
 from fdikit.export._table import Table
 from fdikit.monitor.internal import DecisionParameters
@@ -22,13 +22,13 @@ _DECISIONS = [READINGS.index("alarm"), READINGS.index("component")]
 def check_single(
     script: Script,
     table: Table,
-    fly: Fly,
+    replay: Replay,
     results: Array,
     decision: DecisionParameters,
     stride: int,
 ) -> None:
     """Refuse the single-precision `results` if they are too far from those in double."""
-    exact = script.split(fly(table, script.rows(script.stretches), False))
+    exact = script.split(replay(table, script.rows(script.stretches), False))
     rounded = script.split(results)
     _check_energy(np.expm1(exact[0][:, _ENERGY]), np.expm1(rounded[0][:, _ENERGY]), decision)
     for index, stretch in enumerate(script.stretches):
@@ -36,7 +36,9 @@ def check_single(
             continue
         rows = script.rows(script.stretches[index - (not stretch.fresh) : index + 1])
         nearby = (
-            fly(table.dithered(sign * _CLOSE_CALL, seed, "decision"), rows, False)[-stretch.rows :]
+            replay(table.dithered(sign * _CLOSE_CALL, seed, "decision"), rows, False)[
+                -stretch.rows :
+            ]
             for seed in range(4)
             for sign in (1, -1)
         )

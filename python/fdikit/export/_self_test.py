@@ -10,7 +10,7 @@ from fdikit.export._literals import Constants, c_string, wrapped
 from fdikit.export._stretches import Script
 from fdikit.export._table import Table
 
-Fly = Callable[[Table, Array, bool], Array]  # gives the readings in each row, in a precision
+Replay = Callable[[Table, Array, bool], Array]  # gives the readings in each row, in a precision
 
 # In the order of `take_readings` in bindings/export.cpp.
 READINGS = (
@@ -41,7 +41,7 @@ _SAFETY = 8
 
 
 def self_test_fields(
-    script: Script, table: Table, fly: Fly, results: Array, constants: Constants
+    script: Script, table: Table, replay: Replay, results: Array, constants: Constants
 ) -> dict[str, object]:
     """Return the script, and each stretch's sums of the readings with their tolerances.
 
@@ -55,7 +55,7 @@ def self_test_fields(
 
     expected = sums(results)
     moved = [
-        np.abs(sums(fly(table.dithered(sign * _DITHER[single], seed), rows, single)) - expected)
+        np.abs(sums(replay(table.dithered(sign * _DITHER[single], seed), rows, single)) - expected)
         for seed in range(2)
         for sign in (1, -1)
     ]

@@ -122,7 +122,10 @@ def write_script(
     # The last channel is a sensor, which shows some faults that an actuator does not.
     turn = rarer[(len(groups) - 1) % len(rarer)]
     stretches += [_on(fault, (len(names) - 1,), names) for fault in rarer if fault is not turn]
+    # Only so slight a drift stays under the thresholds long enough for its own test to lead.
+    creeping = replace(blank, name="slowly drifting", drift=0.05 / max(end - start, 1))
     stretches += [
+        _on(creeping, (len(names) - 1,), names),
         _on(faults[0], (len(parameters.inputs) % len(names),), names),
         replace(blank, name="recovery after a gap", rows=length, fresh=False),
         *_of_all_channels(blank, names),

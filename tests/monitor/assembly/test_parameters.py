@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fdikit import FileFormatError, Monitor, _core
+from fdikit._common import archive
 from fdikit._common.archive import read_archive, write_archive
 from fdikit._common.checks import Array
 from fdikit._common.trees import as_tree

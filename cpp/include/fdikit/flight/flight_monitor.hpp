@@ -124,7 +124,7 @@ class FlightMonitor {
       level = larger(level, decision.detectors().level(detectors_ + component - components_));
     }
     if (decision.shapes().config().components > 0) {
-      level = larger(level, ShapeTests<Real>::counted(decision.shapes().levels()[component]));
+      level = larger(level, decision.shapes().levels()[component]);
     }
     return 1 - smaller(level, Real(1));
   }

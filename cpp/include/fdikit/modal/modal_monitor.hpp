@@ -197,6 +197,7 @@ class ModalMonitor {
   [[nodiscard]] Diagnosis<Real> diagnosis() const { return watch(state_.leader).diagnosis(); }
 
   [[nodiscard]] std::size_t watch_count() const { return smaller(count_, kMostWatches); }
+  // NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): watch_count is at most their number
   [[nodiscard]] const Watch& watch(std::size_t index) const { return watches_[index]; }
   [[nodiscard]] bool is_running(std::size_t index) const {
     return watch(index).report_.is_running();

@@ -282,6 +282,7 @@ class Monitor {
       return;
     }
     for (std::size_t index = 0; index < watch_count() && state_.excluding; ++index) {
+      // NOLINTNEXTLINE(clang-analyzer-security.ArrayBound): watch_count is at most their number
       const int named = reports_[index].status().component;
       if (reports_[index].is_running() && (named == kNoComponent || excluded_[named] > 0)) {
         watches_[index].end_event();
