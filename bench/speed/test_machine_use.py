@@ -37,7 +37,9 @@ def fleet():
     scenario = TurbofanScenario(flights=10)
     y, kalman, bounds = scenario.record(1000), scenario.kalman(), scenario.envelope()
     per_sample = 2 * (12 * 15 + 11 * 27) + 4 * 12 * 45 + 9 * 200 + 2 * 144
-    return lambda: kalman.filter(y, None, scenario.rows, *bounds).mean, per_sample * y[..., 0].size
+    return lambda: kalman.filter(y, scenario.u, scenario.rows, *bounds).mean, per_sample * y[
+        ..., 0
+    ].size
 
 
 KERNELS = {

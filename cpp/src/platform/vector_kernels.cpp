@@ -33,7 +33,7 @@ void filter_tile(const PlanarBlock& block, std::size_t start, const double* taps
       Vector samples[kShortSide];
       FDIKIT_UNROLL
       for (std::size_t part = 0; part < kShortSide; ++part) {
-        samples[part] = load(newest - lag + part * kWidth);
+        samples[part] = in_register(load(newest - lag + part * kWidth));
       }
       FDIKIT_UNROLL
       for (std::size_t relation = 0; relation < kRelations; ++relation) {
@@ -83,7 +83,7 @@ void correlate_tile(const PlanarBlock& block, const double* current, std::size_t
     }
     FDIKIT_UNROLL
     for (std::size_t side = 0; side < kLongSide; ++side) {
-      const Vector past = load(lagged[side] + sample);
+      const Vector past = in_register(load(lagged[side] + sample));
       FDIKIT_UNROLL
       for (std::size_t row = 0; row < kRows; ++row) {
         sums[row][side] += rows[row] * past;
@@ -132,7 +132,7 @@ void product_tile(const MatrixProduct<double>& product, std::size_t first_row, s
     Vector right[kProductParts];
     FDIKIT_UNROLL
     for (std::size_t part = 0; part < kProductParts; ++part) {
-      right[part] = load(product.right + inner * width + column + part * kWidth);
+      right[part] = in_register(load(product.right + inner * width + column + part * kWidth));
     }
     FDIKIT_UNROLL
     for (std::size_t row = 0; row < kRows; ++row) {

@@ -33,6 +33,15 @@ inline Vector load(const double* source) {
   return vector;
 }
 
+// Keeps the compiler from loading a value again for each use. A load of eight numbers that is not
+// aligned crosses a cache line, and then takes longer than the arithmetic.
+inline Vector in_register(Vector value) {
+#if defined(__GNUC__) && defined(__AVX512F__)
+  __asm__("" : "+v"(value));
+#endif
+  return value;
+}
+
 inline void store(Vector vector, double* target) { std::memcpy(target, &vector, sizeof vector); }
 
 }  // namespace fdikit::host::FDIKIT_SET

@@ -120,13 +120,7 @@ inline Group sqrt(Group value) {
 
 #endif
 
-// Keeps the compiler from loading a value again for each use, where loads are what takes the time.
-inline Group in_register(Group value) {
-#if defined(__GNUC__) && defined(__AVX512F__)
-  __asm__("" : "+v"(value.lanes));
-#endif
-  return value;
-}
+inline Group in_register(Group value) { return Group::of(in_register(value.lanes)); }
 
 inline Group abs(Group value) { return larger(value, -value); }
 
