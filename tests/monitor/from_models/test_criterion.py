@@ -74,7 +74,10 @@ def test_many_components_miss_what_the_monitor_would_say(stages):
     generator = np.random.default_rng(0)
     taps, powers = generator.standard_normal((6, stages, 30)), generator.random((257, 30))
     responses = np.fft.rfft(taps.transpose(1, 0, 2), 512, axis=0)
-    missed = _criterion._missed(responses, np.sum(np.abs(responses) ** 2, axis=1), powers, stages)
+    gains = np.sum(np.abs(responses) ** 2, axis=1)
+    stride = _criterion._stride(len(powers), stages, responses.shape[2])
+    np.testing.assert_allclose(_criterion._refined(gains[::stride], stride), gains, rtol=1e-9)
+    missed = _criterion._missed(responses[::stride], gains[::stride], powers)
     assert missed == pytest.approx(coverage(taps, powers).missed, rel=0.05, abs=1e-6)
 
 

@@ -55,14 +55,16 @@ class Criterion:
         spectra = self.candidates.spectra[:, list(chosen)]
         white = np.r_[0.5, np.ones(len(spectra) - 2), 0.5] / (len(spectra) - 1)
         powers = np.column_stack([*[white] * inputs, spectra])
-        responses = scipy.fft.rfft(taps, 2 * len(powers) - 2, axis=0)
-        gains = np.sum(responses.real**2 + responses.imag**2, axis=1)
+        length, stride = 2 * len(powers) - 2, _stride(len(powers), len(taps), taps.shape[2])
+        responses = scipy.fft.rfft(taps, length // stride, axis=0)
+        coarse_gains = np.sum(responses.real**2 + responses.imag**2, axis=1)
+        gains = _refined(coarse_gains, stride)
         energies, persistence = np.sum(gains * powers, axis=0), _persistence(gains * powers)
         # An actuator's trace builds up while the window fills. A sensor's is there at once.
         rising = np.cumsum(np.sum(taps**2, axis=1), axis=0) + 1e-100
         rising = (rising / rising[-1])[np.minimum(np.arange(_NAMING_SAMPLES), len(taps) - 1)]
         rising[:, inputs:] = 1
-        missed = _missed(responses, gains, powers, len(taps))
+        missed = _missed(responses, coarse_gains, powers)
         errors = self._told_apart(energies, missed, rising, persistence)
         detected = self._detected(energies, rising[:_WITHIN], persistence)
         # No name is given to a sensor that the other channels cannot vouch for.
@@ -158,13 +160,25 @@ def _stride(frequencies: int, stages: int, components: int) -> int:
     return stride
 
 
-def _missed(responses: NDArray[np.complex128], gains: Array, powers: Array, stages: int) -> Array:
+def _refined(gains: Array, stride: int) -> Array:
+    """Return squared gains at so many times the frequencies.
+
+    They are the transform of the taps' autocorrelation, which is short enough for this to be exact.
+    """
+    if stride == 1:
+        return gains
+    correlations = scipy.fft.irfft(gains, axis=0)[: len(gains) - 1]
+    correlations[1:] *= 2
+    refined = scipy.fft.rfft(correlations, 2 * stride * (len(gains) - 1), axis=0).real
+    return np.asarray(np.abs(refined))
+
+
+def _missed(responses: NDArray[np.complex128], gains: Array, powers: Array) -> Array:
     """Return the energy of i's loss that no fault in j could cause, as `coverage` does."""
     count = responses.shape[2]
-    for _ in range(_stride(len(powers), stages, count).bit_length() - 1):
+    while len(powers) > len(gains):
         between = np.pad(powers[1::2], ((1, 1), (0, 0))) / 2
         powers = powers[::2] + between[1:] + between[:-1]
-        responses, gains = responses[::2], gains[::2]
     # A signature that is only rounding explains nothing.
     directions = responses / np.sqrt(gains + 1e-20)[:, np.newaxis]
     losses = (responses.conj() * np.sqrt(powers)[:, np.newaxis]).transpose(0, 2, 1)
