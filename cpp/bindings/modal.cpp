@@ -40,7 +40,7 @@ py::tuple fit_modal_window(const py::object& parameters, std::size_t inputs, con
 }  // namespace
 
 void bind_modal(py::module_& module) {
-  module.attr("LOUDEST_NOISE") = kLoudestNoise;
+  module.attr("HIGHEST_NOISE_LEVEL") = kHighestNoiseLevel;
   module.def("fit_modal_window", fit_modal_window, py::arg("fit"), py::arg("inputs"),
              py::arg("window"));
 }

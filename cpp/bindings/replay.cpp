@@ -118,8 +118,8 @@ Buffer replay_intake(const py::object& source, std::size_t inputs, const Array& 
   const std::vector<double> usual(channels);
   return replay<Intake<double>>(
       config, rows, 2 + 2 * channels, [&](auto& part, const double* input, double* output) {
-        const Beat beat = part.step(input, input + inputs, usual.data());
-        output[0] = beat == Beat::kStep ? 1 : (beat == Beat::kLost ? -1 : 0);
+        const Timing timing = part.step(input, input + inputs, usual.data());
+        output[0] = timing == Timing::kStep ? 1 : (timing == Timing::kLost ? -1 : 0);
         output[1] = part.repeats() ? 1 : 0;
         for (std::size_t channel = 0; channel < channels; ++channel) {
           const bool usable = part.is_known(channel) && part.clipping(channel) == 0;

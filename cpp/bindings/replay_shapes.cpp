@@ -52,7 +52,7 @@ class ShapeReplay {
 
   // `samples` starts with the first residual's past. `unexplained` is NaN where it is not known.
   // Returns the divisors in each row and each component's largest jump. For every `stride`-th row
-  // it adds the roughness, each window's samples and chance, and each fit's size and information.
+  // it adds the disturbance, each window's samples and chance, and each fit's size and information.
   py::tuple feed(const Array& taps, const Array& term_taps, const Array& samples,
                  const Array& residuals, const Array& unexplained, std::size_t stride) {
     const std::size_t components = config_.components;
@@ -67,7 +67,7 @@ class ShapeReplay {
     const std::size_t kept = rows / std::max<std::size_t>(stride, 1);
     Buffer divisors = empty({rows, 1 + components});
     Buffer jumps = empty({components});
-    Buffer roughness = empty({kept, components});
+    Buffer disturbance = empty({kept, components});
     Buffer counts = empty({kept, kTimeScales, 2});
     Buffer fits = empty({kept, kTimeScales, components, kShapes, 2});
     std::fill_n(jumps.mutable_data(), components, 0.0);
@@ -83,12 +83,12 @@ class ShapeReplay {
            unexplained.data() + row * components, jumps.mutable_data());
       std::copy_n(noise_.divisors(), 1 + components, divisors.mutable_data(row));
       if (written < kept && row + 1 == (written + 1) * stride) {
-        std::copy_n(noise_.roughness(), components, roughness.mutable_data(written));
+        std::copy_n(noise_.disturbance(), components, disturbance.mutable_data(written));
         write_fits(counts.mutable_data(written), fits.mutable_data(written));
         ++written;
       }
     }
-    return py::make_tuple(divisors, jumps, roughness, counts, fits);
+    return py::make_tuple(divisors, jumps, disturbance, counts, fits);
   }
 
  private:
@@ -152,9 +152,9 @@ void bind_replay_shapes(py::module_& module) {
   module.attr("ALARMING_JUMP") = ShapeTests<double>::kAlarmingJump;
   module.attr("MATCHED_SAMPLES") = kMatchedSamples;
   module.attr("TRIM_SAMPLES") = py::make_tuple(kQuickTrimSamples, kTrimSamples);
-  module.attr("ROUGH_SHARES") =
-      py::make_tuple(rough_share<double>(kGainShape), rough_share<double>(kBiasShape),
-                     rough_share<double>(kDriftShape), rough_share<double>(kNoiseShape));
+  module.attr("DISTURBANCE_SHARES") = py::make_tuple(
+      disturbance_share<double>(kGainShape), disturbance_share<double>(kBiasShape),
+      disturbance_share<double>(kDriftShape), disturbance_share<double>(kNoiseShape));
   py::class_<ShapeReplay>(module, "ShapeReplay")
       .def(py::init<const py::object&, const py::object&, const py::object&, const py::object&,
                     std::size_t, std::size_t, std::size_t>(),

@@ -128,9 +128,9 @@ void ordinary_steps_and_readings_after_a_gap_pass() {
   EXPECT(gate.feed(99) == 99);
 }
 
-class Weather {
+class NoiseFeed {
  public:
-  Weather() : memory_(fdikit::NoiseLevel<float>::memory_size(kConfig)) {
+  NoiseFeed() : memory_(fdikit::NoiseLevel<float>::memory_size(kConfig)) {
     level_.attach(kConfig, memory_.data());
   }
 
@@ -155,26 +155,26 @@ class Weather {
 };
 
 void weather_raises_the_divisors_and_a_fault_does_not_raise_its_own() {
-  Weather weather;
-  const fdikit::NoiseLevel<float>& level = weather.feed(1, 1, 1);
-  EXPECT(level.divisors()[0] == 1 && level.roughness()[0] == 0 && level.weights()[0] == 1);
-  weather.feed(3, 9, 9);
-  EXPECT(level.divisors()[0] >= 9 && level.roughness()[0] > 0 && !level.overwhelmed());
+  NoiseFeed noise;
+  const fdikit::NoiseLevel<float>& level = noise.feed(1, 1, 1);
+  EXPECT(level.divisors()[0] == 1 && level.disturbance()[0] == 0 && level.weights()[0] == 1);
+  noise.feed(3, 9, 9);
+  EXPECT(level.divisors()[0] >= 9 && level.disturbance()[0] > 0 && !level.overwhelmed());
   EXPECT(near(level.weights()[0], 1.5 / 9, 1e-4));
-  weather.feed(3, 1, 17);
+  noise.feed(3, 1, 17);
   EXPECT(near(level.divisors()[0], 1, 1e-4) && level.divisors()[1] == 1 && level.divisors()[2] > 9);
 }
 
-void a_steady_shift_is_no_weather() {
-  Weather weather;
-  EXPECT(weather.feed(1, 10, 10, 3).divisors()[0] < 2);
+void a_steady_shift_is_no_disturbance() {
+  NoiseFeed noise;
+  EXPECT(noise.feed(1, 10, 10, 3).divisors()[0] < 2);
 }
 
-void no_weather_excuses_a_gross_change() {
-  Weather weather;
-  const fdikit::NoiseLevel<float>& level = weather.feed(1e15F, 1e30F, 1e30F);
+void no_disturbance_excuses_a_gross_change() {
+  NoiseFeed noise;
+  const fdikit::NoiseLevel<float>& level = noise.feed(1e15F, 1e30F, 1e30F);
   EXPECT(level.overwhelmed() && level.divisors()[0] == 50);
-  EXPECT(near(weather.feed(1, 1, 1).divisors()[0], 1, 1e-4) && !level.overwhelmed());
+  EXPECT(near(noise.feed(1, 1, 1).divisors()[0], 1, 1e-4) && !level.overwhelmed());
 }
 
 void a_trim_rises_slowly_and_ends_quickly() {
@@ -222,8 +222,8 @@ void check::run_tests() {
   three_wild_readings_are_set_aside_and_the_allowance_refills();
   ordinary_steps_and_readings_after_a_gap_pass();
   weather_raises_the_divisors_and_a_fault_does_not_raise_its_own();
-  a_steady_shift_is_no_weather();
-  no_weather_excuses_a_gross_change();
+  a_steady_shift_is_no_disturbance();
+  no_disturbance_excuses_a_gross_change();
   a_trim_rises_slowly_and_ends_quickly();
   a_sensor_is_flat_when_only_its_noise_is_left();
 }

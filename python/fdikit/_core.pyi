@@ -15,12 +15,12 @@ MATCHED_SAMPLES: int
 TRIM_SAMPLES: tuple[int, int]
 ALARMING_JUMP: float
 MOST_WATCHES: int
-LOUDEST_NOISE: float
+HIGHEST_NOISE_LEVEL: float
 SEARCH_SHARE: float
 SAME_RATE: float
 SLOW_FIT_REPORTS: int
 ENVELOPE_SAMPLES: tuple[int, int]
-ROUGH_SHARES: tuple[float, ...]
+DISTURBANCE_SHARES: tuple[float, ...]
 
 def instruction_sets() -> list[str]: ...
 def residuals(

@@ -19,10 +19,10 @@ class PeakRecorder {
 
   // Call once per row, before its statistics are added.
   void advance() {
-    if (room_ == 0) {
+    if (rows_left_ == 0) {
       open_bin();
     }
-    --room_;
+    --rows_left_;
   }
 
   void add_energy(double energy) {
@@ -48,7 +48,7 @@ class PeakRecorder {
 
   template <typename Visit>
   void each_state(Visit& visit) {
-    visit(peaks_, width_, room_);
+    visit(peaks_, width_, rows_left_);
   }
 
  private:
@@ -71,13 +71,13 @@ class PeakRecorder {
       width_ *= 2;
     }
     peaks_.resize(peaks_.size() + columns_, -std::numeric_limits<double>::infinity());
-    room_ = width_;
+    rows_left_ = width_;
   }
 
   std::size_t first_shape_;
   std::size_t columns_;
   std::size_t width_ = 1;
-  std::size_t room_ = 0;
+  std::size_t rows_left_ = 0;
   std::vector<double> peaks_;
 };
 

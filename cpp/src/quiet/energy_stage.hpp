@@ -214,24 +214,24 @@ class EnergyStage {
       const auto allowed = core::Envelope<double>::allowance<Group>(
           {common_.swing[row], common_.shift[row], common_.slope_energy[row]}, own.swings[row],
           own.shifts[row], constants[constant::kSlopeEnergy], constants[constant::kOwnEnergy],
-          common_.rise[row]);
-      keep_least(kLeastAllowance, allowed.error + allowed.rise);
+          common_.extra_noise[row]);
+      keep_least(kLeastAllowance, allowed.error + allowed.extra_noise);
       own.excused[row] = allowed.error;
-      judgement.divisor += allowed.error + allowed.rise;
-      judgement.roughness += Noise::roughness_of_rise(allowed.rise);
+      judgement.divisor += allowed.error + allowed.extra_noise;
+      judgement.disturbance += Noise::disturbance_of_noise(allowed.extra_noise);
     }
     own.inverse_divisors[row] = 1 / judgement.divisor;
-    own.roughness[row] = judgement.roughness;
+    own.disturbance[row] = judgement.disturbance;
   }
 
   // Also works out what the total energy's detector is given.
   FDIKIT_APART void weigh_residuals() const {
     PerRow& least_variance = common_.least_variance;
     core::fill<Group>(common_.spare[kLeastDivisor].rows, core::smaller(common_.first_known, rows_),
-                      Noise::kRoughest);
+                      Noise::kHighestLevel);
     for (std::size_t row = 0; row < rows_; row += kWidth) {
       const auto least = [&](Least which) {
-        return smaller(least_of(common_.spare[which].rows + row), Noise::kRoughest);
+        return smaller(least_of(common_.spare[which].rows + row), Noise::kHighestLevel);
       };
       Group divisor = larger(least(kLeastDivisor), least(kLeastFast));
       if (plan_.has_envelope) {

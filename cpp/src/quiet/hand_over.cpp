@@ -111,8 +111,8 @@ void HandOver::move_sample_state(const Move& move, PackedState& state) const {
   move(evidence.channel_detectors_.stillness.activity_, state.sample_numbers.activity);
   move(evidence.novelty_.power_, state.sample_numbers.power);
   move(evidence.novelty_.leverage_, state.sample_numbers.leverage);
-  move(evidence.envelope_.state_.rise, state.sample_numbers.rise);
-  move(evidence.envelope_.state_.home, state.sample_numbers.home);
+  move(evidence.envelope_.state_.extra_noise, state.sample_numbers.extra_noise);
+  move(evidence.envelope_.state_.in_range, state.sample_numbers.in_range);
   move(evidence.novelty_.averaged_, state.sample_numbers.averaged);
   move(evidence.energies_.attribution_.settled_, state.energy_numbers.settled);
   move(evidence.noise_.samples_, state.energy_numbers.noise_samples);

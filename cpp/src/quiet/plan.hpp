@@ -113,8 +113,8 @@ struct SampleNumbers {
   double activity;
   double power;
   double leverage;
-  double rise;
-  std::size_t home;
+  double extra_noise;
+  std::size_t in_range;
   std::size_t averaged;
 };
 

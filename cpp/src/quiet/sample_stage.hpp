@@ -64,7 +64,7 @@ class SampleStage {
   using Novelty = core::Novelty<double>;
   using Stillness = core::Stillness<double>;
 
-  static Group room_in(const Group* range, Group value) {
+  static Group margin_in(const Group* range, Group value) {
     return smaller(value - range[0], range[1] - value);
   }
 
@@ -87,11 +87,12 @@ class SampleStage {
                   limits[constant::kCommandRange + 1]);
       const Group sample =
           core::FrontEnd<double>::scaled(value, limits[constant::kOffset], limits[constant::kGain]);
-      const Group room = smaller(
-          room_in(limits + constant::kReadingRange, value),
-          larger(room_in(limits + constant::kTameRange, sample), least_wild - abs(sample - last)));
+      const Group margin = smaller(margin_in(limits + constant::kReadingRange, value),
+                                   larger(margin_in(limits + constant::kTameRange, sample),
+                                          least_wild - abs(sample - last)));
       // A value that is not finite fails the test of its step.
-      plain = smaller(plain, choose(abs(raw - previous) < limits[constant::kLargestStep], room, 0));
+      plain =
+          smaller(plain, choose(abs(raw - previous) < limits[constant::kLargestStep], margin, 0));
       const Group share = Stillness::activity_share(sample - last, limits[constant::kStepWeight]);
       gather_sum(group, limits[constant::kPresent] * share, common_.spare[0][row]);
       gather_sum(group, is_command * sample * sample, common_.spare[1][row]);
@@ -124,14 +125,14 @@ class SampleStage {
     const Group* limits = work_.constants(group);
     const Group* samples = work_.samples(group);
     PerGroup& own = work_.per_group[group];
-    const Envelope::Pace pace = Envelope::pace_after(core::kOperatingSamples);
+    const Envelope::Weights weights = Envelope::weights_after(core::kOperatingSamples);
     Group rows[Envelope::kErrors] = {state[carried::kEnvelope], state[carried::kEnvelope + 1]};
-    Group strangest = 0;
+    Group furthest_outside = 0;
     for (std::size_t row = 0; row < rows_; ++row) {
-      const auto strange = Envelope::follow<Group>(
-          {rows, 1}, samples[row], pace, {limits + constant::kUsualRange, 1},
+      const auto outside = Envelope::follow<Group>(
+          {rows, 1}, samples[row], weights, {limits + constant::kUsualRange, 1},
           {limits + constant::kOperatingRange, 1}, {limits + constant::kExtremeRange, 1});
-      strangest = larger(strangest, strange);
+      furthest_outside = larger(furthest_outside, outside);
       own.swings[row] = rows[Envelope::kSwings];
       own.shifts[row] = rows[Envelope::kShifts];
       const Group swing = limits[constant::kPresent] * rows[Envelope::kSwings];
@@ -141,7 +142,7 @@ class SampleStage {
       gather_sum(group, limits[constant::kSlopeEnergy] * swing, common_.spare[2][row]);
     }
     core::copy(rows, Envelope::kErrors, state + carried::kEnvelope);
-    return !any_of(strangest > 0);
+    return !any_of(furthest_outside > 0);
   }
 
   void follow_excursion() const {
@@ -150,8 +151,9 @@ class SampleStage {
     sum_lanes(common_.spare[2], rows_, common_.slope_energy);
     quiet::SampleNumbers numbers = *block_.after.sample_numbers;
     for (std::size_t row = 0; row < rows_; ++row) {
-      common_.rise[row] = numbers.rise = Envelope::next_rise(numbers.rise, common_.swing[row]);
-      numbers.home = Envelope::next_home(numbers.home, common_.shift[row]);
+      common_.extra_noise[row] = numbers.extra_noise =
+          Envelope::next_extra_noise(numbers.extra_noise, common_.swing[row]);
+      numbers.in_range = Envelope::next_in_range(numbers.in_range, common_.shift[row]);
     }
     *block_.after.sample_numbers = numbers;
   }
@@ -241,7 +243,7 @@ class SampleStage {
       common_.activity.part(row) = choose(common_.activity.part(row) < least_activity, 0, 1);
     }
     return !any_of(choose(least_moved > 0, 0, 1) > 0) &&
-           !any_of(most_unfamiliar > Novelty::kHopelessLeverage);
+           !any_of(most_unfamiliar > Novelty::kLargestLeverage);
   }
 
   const Workspace& work_;

@@ -125,8 +125,8 @@ class TestStage {
       for (std::size_t product = 0; product < core::kPulseExcess; ++product) {
         products(start + row)[product] = sums[row][product];
       }
-      products(start + row)[core::kRoughness] =
-          own_.roughness[start + row] + core::kNeverDenormal<double>;
+      products(start + row)[core::kDisturbance] =
+          own_.disturbance[start + row] + core::kNeverDenormal<double>;
     }
   }
 
@@ -186,8 +186,8 @@ class TestStage {
     const Group samples = facts[kSamples][row];
     core::ShapeFit<Group> fits[core::kShapes];
     Window::fit<Group>({sums, 1}, samples, fits);
-    const Group weather = core::weather_in(own_.roughness[row], samples,
-                                           sums[Window::kAgedRows + std::size_t{core::kRoughness}]);
+    const Group summed_disturbance = core::disturbance_in(
+        own_.disturbance[row], samples, sums[Window::kAgedRows + std::size_t{core::kDisturbance}]);
     const Group level = core::shape_level<double, Group>(
         core::facts_of<double, Group>(samples, facts[kChance][row], plan_.model_error,
                                       facts[kNovel][row], common_.power[row],
@@ -195,14 +195,14 @@ class TestStage {
         {constants_ + constant::kFastThresholds, constants_ + constant::kSlowThresholds,
          constants_ + constant::kHealthySizes, constants_[constant::kOwnNoise],
          constants_[constant::kIsSensor]},
-        fits, weather, plan_.has_envelope ? own_.excused[row] : 0);
+        fits, summed_disturbance, plan_.has_envelope ? own_.excused[row] : 0);
     if (!has_trims()) {
       return level;
     }
     return larger(level, core::trim_level<double, Group>(
                              own_.trims[scale][row], own_.trims[core::trim_in_window(scale)][row],
                              constants_[constant::kTrimLimits + scale], fits[core::kBiasShape],
-                             weather / samples));
+                             summed_disturbance / samples));
   }
 
   // `own` holds the sum and the age. Returns the level.

@@ -81,7 +81,7 @@ struct Common {
   PerRow swing;  // these three are Envelope::Sums
   PerRow shift;
   PerRow slope_energy;
-  PerRow rise;
+  PerRow extra_noise;
   PerRow square;  // of the residual
   PerRow recent_square;
   PerRow energy;
@@ -98,7 +98,7 @@ struct Common {
 struct PerGroup {
   GroupPerRow unexplained;
   GroupPerRow inverse_divisors;
-  GroupPerRow roughness;
+  GroupPerRow disturbance;
   GroupPerRow excused;
   GroupPerRow swings;
   GroupPerRow shifts;

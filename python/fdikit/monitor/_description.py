@@ -175,16 +175,16 @@ def describe_modal(parameters: ModalMonitorParameters, excluded: Sequence[int] =
     thresholds = parameters.decision.detectors.thresholds
     rises = parameters.decision.rises[1:] * parameters.evidence.fit.rows
     rises[inputs:] += parameters.healthy.tolerated * parameters.powers
-    watched = np.pad(parameters.evidence.stillness.noise_weights > 0, (inputs, 0))
+    tested = np.pad(parameters.evidence.stillness.noise_weights > 0, (inputs, 0))
     components = [
         ComponentDescription(
             name=name,
             role="sensor" if index >= inputs else "actuator",
-            detectable=bool(loss > rise or watched[index]),
+            detectable=bool(loss > rise or tested[index]),
             smallest_gain_error=math.sqrt(rise / loss) if loss > rise else None,
             confused_with=tuple(names[one] for one in parameters.rivals[index] if loss > rise),
             threshold=float(thresholds[1 + index]),
-            still_samples=math.ceil(thresholds[index - len(names)]) if watched[index] else None,
+            still_samples=math.ceil(thresholds[index - len(names)]) if tested[index] else None,
         )
         for index, (name, loss, rise) in enumerate(
             zip(names, parameters.losses, rises, strict=True)
@@ -285,7 +285,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
     energy = parameters.coverage.energies[index]
     rise = parameters.decision.rises[1 + index]
     output = index - len(parameters.inputs)
-    watched = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
+    tested = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
     chance = (
         _core.ISOLATION_DEVIATIONS
         * np.hypot(isolation.explained_spreads, isolation.explained_spreads[index])
@@ -301,7 +301,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
     return ComponentDescription(
         name=names[index],
         role="sensor" if output >= 0 else "actuator",
-        detectable=seen or watched,
+        detectable=seen or tested,
         smallest_gain_error=float(np.sqrt(least / energy)) if seen else None,
         confused_with=tuple(names[rival] for rival in np.flatnonzero(rivals)) if seen else (),
         threshold=float(detectors.thresholds[1 + index]),
@@ -309,7 +309,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
             parameters.evidence.rows_per_sample
             * np.ceil(detectors.thresholds[1 + len(names) + output])
         )
-        if watched
+        if tested
         else None,
     )
 

@@ -123,10 +123,10 @@ def test_commands_of_another_size(mast, mast_monitor, drive):
     assert_same(mast_monitor, fdikit.simulate(mast.model, u, noise_std=mast.noise_std, seed=1))
 
 
-@pytest.mark.parametrize("weather", [1.5, 4])
-def test_rising_noise(weather):
+@pytest.mark.parametrize("turbulence", [1.5, 4])
+def test_rising_noise(turbulence):
     log = record(plant(3, 3), 2500, seed=5)
-    gusts = np.random.default_rng(0).normal(0, 0.1 * weather, log.y.shape)
+    gusts = np.random.default_rng(0).normal(0, 0.1 * turbulence, log.y.shape)
     gusty = Log(log.u, log.y + np.linspace(0, 1, 2500)[:, np.newaxis] * gusts)
     assert assert_same(monitor_of(3, 3, True), gusty)[1] < 0.8
 

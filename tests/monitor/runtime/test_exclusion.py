@@ -146,15 +146,15 @@ def test_the_described_loss_is_the_energy_that_a_run_shows(monitor):
 
 
 @pytest.mark.parametrize("form", ["blank", "held"])
-def test_the_sensor_that_sets_the_pace_can_be_excluded(form):
+def test_the_trigger_sensor_can_be_excluded(form):
     def flight(rows, seed):
         u = smooth(np.random.default_rng(seed), [rows, 2], 6)
         y = fdikit.simulate(PLANT, u, noise_std=0.1, seed=seed).y
         return Log(u, np.column_stack([slowly(column, 4, form) for column in y.T]))
 
     monitor, log = quiet_fit(flight(24_000, 0)), flight(3000, 1)
-    pacer = monitor._parameters.evidence.intake.cadence.pacer
+    trigger = monitor._parameters.evidence.intake.cadence.trigger
     for phase in range(4):
-        result = monitor.run(log[phase:], exclude=pacer)
+        result = monitor.run(log[phase:], exclude=trigger)
         assert result.events == []
         assert np.nanmean(result.energy) < 1.3

@@ -92,30 +92,30 @@ class Decision {
     forget_evidence();
   }
 
-  Status step(const Clues<Real>& clues) {
-    const std::size_t fired = detectors_.step(clues.values);
-    naming_.signatures().restrict_to(clues.ruled_out, clues.whole);
-    if (clues.unexplained != nullptr) {
-      naming_.signatures().add(clues.total, clues.unexplained, status_.alarm);
+  Status step(const StepEvidence<Real>& evidence) {
+    const std::size_t fired = detectors_.step(evidence.values);
+    naming_.signatures().restrict_to(evidence.ruled_out, evidence.whole);
+    if (evidence.unexplained != nullptr) {
+      naming_.signatures().add(evidence.total, evidence.unexplained, status_.alarm);
     }
     ShapeFiring shape{components_, nullptr, 0};
-    if (clues.shapes != nullptr) {
-      shape = shapes_.step(*clues.shapes);
-      naming_.shapes().add(shapes_.config(), *clues.shapes, event_.age);
+    if (evidence.shapes != nullptr) {
+      shape = shapes_.step(*evidence.shapes);
+      naming_.shapes().add(shapes_.config(), *evidence.shapes, event_.age);
     }
-    if (clues.levels != nullptr) {
-      shape = join_levels(clues.levels, shape);
+    if (evidence.levels != nullptr) {
+      shape = join_levels(evidence.levels, shape);
     }
     status_.no_data = false;
     status_.new_event = false;
     status_.revised = false;
     residual_fires_ = fired < detector_count_ || shape.component < components_;
     bool any = residual_fires_;
-    if (kWithRates && clues.slow != nullptr) {
-      shapes_.raise_to(clues.slow->levels);
-      if (!any && clues.slow->leader != kNoComponent) {
-        shape = {static_cast<std::size_t>(clues.slow->leader), nullptr, clues.slow->age};
-        any = clues.slow->levels[shape.component] >= 1;
+    if (kWithRates && evidence.slow != nullptr) {
+      shapes_.raise_to(evidence.slow->levels);
+      if (!any && evidence.slow->leader != kNoComponent) {
+        shape = {static_cast<std::size_t>(evidence.slow->leader), nullptr, evidence.slow->age};
+        any = evidence.slow->levels[shape.component] >= 1;
       }
     }
     if (!status_.alarm && any) {
@@ -127,7 +127,7 @@ class Decision {
       sustain(any);
     }
     if (status_.supported) {
-      isolate(clues);
+      isolate(evidence);
     }
     return status_;
   }
@@ -188,13 +188,14 @@ class Decision {
     std::size_t age;        // samples of the alarm, up to kLongestOffDelay
     std::size_t off_delay;  // the quiet samples that end it
     std::size_t quiet;      // those so far
-    std::size_t watched;  // what fired: a detector, or their count plus a component for its shapes
-    std::size_t streak;   // samples for which `pending` has been the finding
-    std::size_t listed;   // the length of the list of suspects
+    std::size_t
+        first_test;      // what fired: a detector, or their count plus a component for its shapes
+    std::size_t streak;  // samples for which `pending` has been the finding
+    std::size_t listed;  // the length of the list of suspects
     std::size_t listed_for;
     std::size_t shortest;  // of the short lists that have lasted, or 0
-    Real least_rises;      // the most that was asked during the event
-    bool named_in_weather;
+    Real least_strength;   // the most that was asked during the event
+    bool named_while_disturbed;
     bool by_residual;  // or else only a slow sensor's tests have fired
   };
 
@@ -250,14 +251,14 @@ class Decision {
     naming_.begin_event(calm_ >= kLongCalm && fired < detector_count_ &&
                         detectors_.age(fired) <= kSuddenSamples);
     if (fired < detector_count_) {
-      event_.watched = fired;
+      event_.first_test = fired;
       status_.age = detectors_.age(fired) - 1;
       if (fired < first_stillness()) {
         wait_at_least(patience_ * detectors_.age(fired));
       }
       return;
     }
-    event_.watched = detector_count_ + shape.component;
+    event_.first_test = detector_count_ + shape.component;
     status_.age = shape.age > 0 ? shape.age - 1 : 0;
     if (shape.window != nullptr) {
       naming_.shapes().start_from(*shape.window);
@@ -283,7 +284,7 @@ class Decision {
   // other one would be half-way up by chance too often.
   void sustain(bool fired) {
     event_.age += event_.age < kLongestOffDelay ? 1 : 0;
-    status_.supported = fired || watched_test_is_up() || incumbent() != kNoComponent;
+    status_.supported = fired || first_test_is_up() || incumbent() != kNoComponent;
     if (status_.supported) {
       wait_at_least(patience_ * event_.quiet);
       event_.quiet = 0;
@@ -292,12 +293,12 @@ class Decision {
     }
   }
 
-  [[nodiscard]] bool watched_test_is_up() const {
-    if (event_.watched < detector_count_) {
-      return detectors_.level(event_.watched) >= kReleaseLevel;
+  [[nodiscard]] bool first_test_is_up() const {
+    if (event_.first_test < detector_count_) {
+      return detectors_.level(event_.first_test) >= kReleaseLevel;
     }
     // A step is over in a few samples, and must last long enough to be weighed.
-    const std::size_t component = event_.watched - detector_count_;
+    const std::size_t component = event_.first_test - detector_count_;
     return shape_level(component) >= kReleaseLevel ||
            (event_.age < kLeastOffDelay &&
             naming_.shapes().has_jumped(shapes_.config(), component));
@@ -318,73 +319,77 @@ class Decision {
 
   // Once a faster channel's test has fired, it may account for a slow sensor's alarm while it is
   // up.
-  [[nodiscard]] bool is_for_slow_sensors(const Clues<Real>& clues) const {
-    if (!kWithRates || clues.slow == nullptr || clues.slow->leader == kNoComponent ||
+  [[nodiscard]] bool is_for_slow_sensors(const StepEvidence<Real>& evidence) const {
+    if (!kWithRates || evidence.slow == nullptr || evidence.slow->leader == kNoComponent ||
         residual_fires_) {
       return false;
     }
     for (std::size_t component = 0; component < components_ && event_.by_residual; ++component) {
-      if (own_level(component) >= larger(kReleaseLevel, 2 * clues.slow->levels[component])) {
+      if (own_level(component) >= larger(kReleaseLevel, 2 * evidence.slow->levels[component])) {
         return false;
       }
     }
     return true;
   }
 
-  FDIKIT_SELDOM void isolate(const Clues<Real>& clues) {
+  FDIKIT_SELDOM void isolate(const StepEvidence<Real>& evidence) {
     for (std::size_t component = 0; component < components_; ++component) {
       if (own_level(component) >= 1) {
         naming_.note_firing(component);
       }
     }
-    if (clues.unexplained == nullptr) {
+    if (evidence.unexplained == nullptr) {
       naming_.list_by_signature();
       status_.revised = event_.shortest == 0;
       return;
     }
-    const bool adopts = is_for_slow_sensors(clues);
+    const bool adopts = is_for_slow_sensors(evidence);
     if (!adopts && !event_.by_residual) {
       return;
     }
-    const Finding finding = adopts ? naming_.adopt(*clues.slow)
-                                   : naming_.weigh(only_still_sensor(), incumbent(),
-                                                   shapes_.config(), clues.shapes, clues.slow);
-    event_.least_rises = larger(event_.least_rises, clues.least_rises);
-    status_.strong = event_.least_rises == 0 || (adopts ? clues.slow->gross : has_least_rises());
+    const Finding finding = adopts
+                                ? naming_.adopt(*evidence.slow)
+                                : naming_.weigh(only_still_sensor(), incumbent(), shapes_.config(),
+                                                evidence.shapes, evidence.slow);
+    event_.least_strength = larger(event_.least_strength, evidence.least_strength);
+    status_.strong =
+        event_.least_strength == 0 || (adopts ? evidence.slow->strong : is_strong_enough());
     const bool same =
         finding.verdict == event_.pending.verdict && finding.component == event_.pending.component;
     event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
     event_.pending = finding;
     status_.revised = improves_the_list(finding);
     if (finding.verdict == Verdict::kIsolated) {
-      const bool ripe = is_ripe(static_cast<std::size_t>(finding.component), adopts, clues);
-      if (ripe && event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
-        name(finding.component, clues);
+      const bool ready =
+          may_name_yet(static_cast<std::size_t>(finding.component), adopts, evidence);
+      if (ready && event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
+        name(finding.component, evidence);
       }
     } else if (status_.component == kNoComponent) {
       const bool kept = finding.verdict == Verdict::kUndecided || !status_.revised;
       status_.verdict = kept ? status_.verdict : finding.verdict;
     } else if (finding.verdict == Verdict::kUnexplained && event_.streak >= kSamplesToDoubt) {
-      doubt_the_name(clues);
+      doubt_the_name(evidence);
     }
   }
 
-  [[nodiscard]] bool is_ripe(std::size_t component, bool adopted, const Clues<Real>& clues) const {
+  [[nodiscard]] bool may_name_yet(std::size_t component, bool adopted,
+                                  const StepEvidence<Real>& evidence) const {
     const bool early =
-        event_.age < clues.least_age || (clues.awaits_search && !is_sensor(component));
+        event_.age < evidence.least_age || (evidence.awaits_search && !is_sensor(component));
     return (status_.strong && (adopted || !early)) || is_still(component);
   }
 
-  [[nodiscard]] bool has_least_rises() const {
+  [[nodiscard]] bool is_strong_enough() const {
     const Isolation<Real>& signatures = naming_.signatures();
     const Real rise = detectors_.reference(1 + signatures.best()) - 1;
-    return signatures.total_excess() >= event_.least_rises * rise * signatures.samples();
+    return signatures.total_excess() >= event_.least_strength * rise * signatures.samples();
   }
 
   // In weather no signature ever explained all of the residual, so that is no sign of a second
   // fault. Old sums could still drown one.
-  void doubt_the_name(const Clues<Real>& clues) {
-    if (event_.named_in_weather && !clues.shapes->overwhelmed) {
+  void doubt_the_name(const StepEvidence<Real>& evidence) {
+    if (event_.named_while_disturbed && !evidence.shapes->overwhelmed) {
       naming_.signatures().clear();
       event_.streak = 0;
       return;
@@ -419,7 +424,7 @@ class Decision {
     return naming_.is_suspect(named) || (has_shapes() && (close || is_still(named)));
   }
 
-  void name(int component, const Clues<Real>& clues) {
+  void name(int component, const StepEvidence<Real>& evidence) {
     if (component == status_.component) {
       forget_evidence();
       if (detectors_.level(1 + static_cast<std::size_t>(component)) >= 1) {
@@ -429,7 +434,8 @@ class Decision {
     }
     if (status_.component != kNoComponent) {
       const bool healed = naming_.signatures().leaves_nothing(static_cast<std::size_t>(component));
-      if (clues.tenure == Tenure::kFixed || (clues.tenure == Tenure::kUntilHealed && !healed) ||
+      if (evidence.name_change == NameChange::kNever ||
+          (evidence.name_change == NameChange::kIfFirstCleared && !healed) ||
           keeps_the_name(static_cast<std::size_t>(status_.component))) {
         return;
       }
@@ -442,7 +448,8 @@ class Decision {
     status_.verdict = Verdict::kIsolated;
     status_.component = component;
     status_.revised = true;
-    event_.named_in_weather = clues.shapes != nullptr && clues.shapes->roughness[component] > 0;
+    event_.named_while_disturbed =
+        evidence.shapes != nullptr && evidence.shapes->disturbance[component] > 0;
   }
 
   Detectors<Real> detectors_;

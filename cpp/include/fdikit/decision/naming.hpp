@@ -17,7 +17,7 @@ namespace fdikit {
 
 // The case from tests that stand outside the residual: those of slow sensors.
 template <typename Real>
-struct Accusation {
+struct SlowFinding {
   const Real* levels;    // per component; a test fires at 1
   const Real* suspects;  // per component, 1 or 0
   // Per component: 1 for one that acts on the residual through a term, until its tests clear it.
@@ -25,7 +25,7 @@ struct Accusation {
   int leader;       // kNoComponent if no level is up
   bool certain;     // the leader has no rival
   std::size_t age;  // samples since its level began to rise
-  bool gross;  // it has frozen, or its fault is far past its threshold while the plant is in range
+  bool strong;  // it has frozen, or its fault is far past its threshold while the plant is in range
 };
 
 template <typename Real>
@@ -49,10 +49,10 @@ class Naming {
     fired_ = suspects_ + components_;
     shapes_.attach(shapes, tests, place(signatures_, signatures, fired_ + components_));
     fill(suspects_, 2 * components_, Real(0));
-    sudden_ = driven_out_ = false;
+    sudden_ = commands_shifted_ = false;
     count_ = 0;
     by_shape_ = false;
-    accused_ = kNoComponent;
+    slow_leader_ = kNoComponent;
   }
 
   // Forgets the evidence so far.
@@ -73,7 +73,7 @@ class Naming {
   void begin_event(bool sudden) {
     fill(fired_, components_, Real(0));
     sudden_ = sudden;
-    driven_out_ = false;
+    commands_shifted_ = false;
   }
   void note_firing(std::size_t component) { fired_[component] = 1; }
 
@@ -82,62 +82,62 @@ class Naming {
     const std::size_t leader = signatures_.best();
     count_ = 0;
     by_shape_ = false;
-    accused_ = kNoComponent;
+    slow_leader_ = kNoComponent;
     for (std::size_t component = 0; component < components_; ++component) {
       set_suspect(component, signatures_.is_suspect(component, leader));
     }
   }
 
-  // Takes over an accusation's list, for an alarm in which the residual has no part.
-  Finding adopt(const Accusation<Real>& accusation) {
+  // Takes over an slow's list, for an alarm in which the residual has no part.
+  Finding adopt(const SlowFinding<Real>& slow) {
     count_ = 0;
     by_shape_ = false;
-    accused_ = accusation.leader;
+    slow_leader_ = slow.leader;
     for (std::size_t component = 0; component < components_; ++component) {
-      set_suspect(component, accusation.suspects[component] > 0);
+      set_suspect(component, slow.suspects[component] > 0);
     }
-    return accusation.certain ? Finding{Verdict::kIsolated, accused_}
-                              : Finding{Verdict::kAmbiguous, kNoComponent};
+    return slow.certain ? Finding{Verdict::kIsolated, slow_leader_}
+                        : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
   // `still` is as for Isolation::weigh. `incumbent` is a component that has been named and whose
-  // own tests still see its fault: only signatures may displace it. `clues` may be null.
+  // own tests still see its fault: only signatures may displace it. `evidence` may be null.
   Finding weigh(int still, int incumbent, const ShapeTestConfig<Real>& tests,
-                const ShapeClues<Real>* clues, const Accusation<Real>* slow = nullptr) {
-    driven_out_ = driven_out_ || (clues != nullptr && clues->driven_out);
-    const Finding finding = find(still, incumbent, tests, clues);
+                const ShapeEvidence<Real>* evidence, const SlowFinding<Real>* slow = nullptr) {
+    commands_shifted_ = commands_shifted_ || (evidence != nullptr && evidence->commands_shifted);
+    const Finding finding = find(still, incumbent, tests, evidence);
     const bool open = finding.verdict == Verdict::kAmbiguous ||
                       (finding.verdict == Verdict::kIsolated && finding.component != still);
     const std::size_t listed = count_;
-    if (open && clues != nullptr) {
-      keep_in_doubt(clues->flat, kFlatSensorsMiss);
-      keep_in_doubt(clues->fitted, kLocalFitsMiss);
+    if (open && evidence != nullptr) {
+      keep_in_doubt(evidence->flat, kFlatSensorsMiss);
+      keep_in_doubt(evidence->fitted, kLocalFitsMiss);
     }
     if (open && slow != nullptr) {
       keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
     }
-    const bool doubted = open && clues != nullptr && finding.component != kNoComponent &&
-                         is_doubted(static_cast<std::size_t>(finding.component), tests, *clues);
+    const bool doubted = open && evidence != nullptr && finding.component != kNoComponent &&
+                         is_doubted(static_cast<std::size_t>(finding.component), tests, *evidence);
     return count_ > listed || doubted ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
   }
 
   [[nodiscard]] bool is_suspect(std::size_t component) const { return suspects_[component] > 0; }
   [[nodiscard]] std::size_t suspect_count() const { return count_; }
-  [[nodiscard]] bool is_adopted() const { return accused_ != kNoComponent; }
+  [[nodiscard]] bool is_adopted() const { return slow_leader_ != kNoComponent; }
   [[nodiscard]] bool by_shape() const { return by_shape_; }
 
   // The energy that the list rests on, and the part of it that a component leaves unexplained.
   [[nodiscard]] Real total_excess() const {
-    if (accused_ != kNoComponent) {
+    if (slow_leader_ != kNoComponent) {
       return 1;
     }
     return by_shape_ ? shapes_.most_explained() : signatures_.total_excess();
   }
 
   [[nodiscard]] Real excess(std::size_t component) const {
-    if (accused_ != kNoComponent) {
+    if (slow_leader_ != kNoComponent) {
       const Real as_rival = is_suspect(component) ? kRivalExcess : Real(1);
-      return static_cast<int>(component) == accused_ ? Real(0) : as_rival;
+      return static_cast<int>(component) == slow_leader_ ? Real(0) : as_rival;
     }
     return by_shape_ ? shapes_.most_explained() - shapes_.explained(component)
                      : signatures_.excess(component);
@@ -147,7 +147,7 @@ class Naming {
   void each_state(Visit& visit) {
     signatures_.each_state(visit);
     shapes_.each_state(visit);
-    visit(count_, by_shape_, sudden_, driven_out_, accused_);
+    visit(count_, by_shape_, sudden_, commands_shifted_, slow_leader_);
   }
 
  private:
@@ -161,13 +161,13 @@ class Naming {
   static constexpr Real kRivalExcess = Real(1e-3);      // it explains as much, and is listed second
 
   Finding find(int still, int incumbent, const ShapeTestConfig<Real>& tests,
-               const ShapeClues<Real>* clues) {
+               const ShapeEvidence<Real>* evidence) {
     list_by_signature();
     Finding finding = signatures_.weigh(still);
-    if (clues == nullptr || (finding.component != kNoComponent && finding.component == still)) {
+    if (evidence == nullptr || (finding.component != kNoComponent && finding.component == still)) {
       return finding;
     }
-    if (clues->partial && finding.component != kNoComponent) {
+    if (evidence->partial && finding.component != kNoComponent) {
       keep_close_rivals();
       finding = count_ > 1 ? Finding{Verdict::kAmbiguous, kNoComponent} : finding;
     }
@@ -180,39 +180,39 @@ class Naming {
       }
       finding = {Verdict::kAmbiguous, kNoComponent};
     }
-    if (!list_by_shape(tests, *clues)) {
+    if (!list_by_shape(tests, *evidence)) {
       return finding;
     }
-    if (clues->partial) {
+    if (evidence->partial) {
       keep_close_rivals();
     }
     const std::size_t leader = shapes_.leader();
     const bool named =
         count_ == 1 && (alone || !shapes_.is_tentative()) &&
         (may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out())) &&
-        (shapes_.has_seen_enough(leader) || shapes_.has_leapt(tests, leader)) &&
+        (shapes_.has_seen_enough(leader) || shapes_.has_large_jump(tests, leader)) &&
         (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
     return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
                  : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
   [[nodiscard]] bool is_doubted(std::size_t component, const ShapeTestConfig<Real>& tests,
-                                const ShapeClues<Real>& clues) const {
+                                const ShapeEvidence<Real>& evidence) const {
     // A heavier vehicle is heavier from the start, or grows so slowly.
-    const bool as_load = driven_out_ && shapes_.shows_load(component) && !sudden_ &&
-                         !shapes_.has_leapt(tests, component);
-    return as_load || is_too_slight(component, tests, clues) ||
-           (clues.lone != nullptr && clues.lone[component] > 0);
+    const bool as_load = commands_shifted_ && shapes_.shows_load(component) && !sudden_ &&
+                         !shapes_.has_large_jump(tests, component);
+    return as_load || is_too_slight(component, tests, evidence) ||
+           (evidence.lone != nullptr && evidence.lone[component] > 0);
   }
 
   // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
   // also be sudden, unless it has been outvoted, since its relations may simply not hold there.
   [[nodiscard]] bool is_too_slight(std::size_t component, const ShapeTestConfig<Real>& tests,
-                                   const ShapeClues<Real>& clues) const {
-    return clues.bars != nullptr && clues.bars[component] > 0 &&
-           !shapes_.has_leapt(tests, component) &&
+                                   const ShapeEvidence<Real>& evidence) const {
+    return evidence.least_excess != nullptr && evidence.least_excess[component] > 0 &&
+           !shapes_.has_large_jump(tests, component) &&
            ((!sudden_ && component >= tests.inputs && !shapes_.is_voted(component)) ||
-            signatures_.total_excess() < clues.bars[component] * signatures_.samples());
+            signatures_.total_excess() < evidence.least_excess[component] * signatures_.samples());
   }
 
   // While values are missing, a narrow lead means little: the rivals' fits are rough, and the
@@ -247,11 +247,11 @@ class Naming {
   }
 
   // Returns false, and leaves the list alone, if the shapes have nothing to add.
-  bool list_by_shape(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues) {
+  bool list_by_shape(const ShapeTestConfig<Real>& tests, const ShapeEvidence<Real>& evidence) {
     // In rough weather no signature explains the excess, so they rule nobody out. A change that is
     // too gross for weather, such as two faults at once, is left unexplained.
     const bool vetoes = signatures_.explains(signatures_.best());
-    if ((!vetoes && clues.overwhelmed) || !shapes_.rank(tests, clues) ||
+    if ((!vetoes && evidence.overwhelmed) || !shapes_.rank(tests, evidence) ||
         (vetoes && !is_suspect(shapes_.leader())) || signatures_.is_ruled_out(shapes_.leader())) {
       return false;
     }
@@ -270,10 +270,10 @@ class Naming {
   Real* fired_;
   std::size_t components_;
   std::size_t count_;
-  int accused_;
+  int slow_leader_;
   bool by_shape_;
   bool sudden_;
-  bool driven_out_;  // as in ShapeClues, at any time during the event
+  bool commands_shifted_;  // as in ShapeEvidence, at any time during the event
 };
 
 }  // namespace fdikit

@@ -80,18 +80,19 @@ class ShapeIsolation {
   }
 
   // `age` counts the samples of the alarm, and is 0 outside one.
-  void add(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues, std::size_t age) {
-    window_.add(clues.products, age > 0 ? kSlowWindow : kPreludeWindow);
+  void add(const ShapeTestConfig<Real>& tests, const ShapeEvidence<Real>& evidence,
+           std::size_t age) {
+    window_.add(evidence.products, age > 0 ? kSlowWindow : kPreludeWindow);
     bool jumped = false;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      jumped = jumped || clues.jumps[component] >= tests.jump_thresholds[component];
+      jumped = jumped || evidence.jumps[component] >= tests.jump_thresholds[component];
     }
     // Only a step at the onset speaks of the cause. Later ones are the commands' or the plant's.
     if (jumped && age < kPreludeWindow) {
       for (std::size_t component = 0; component < config_.components; ++component) {
-        if (clues.jumps[component] > jumps_[component]) {
-          jumps_[component] = clues.jumps[component];
-          jump_sizes_[component] = clues.jump_sizes[component];
+        if (evidence.jumps[component] > jumps_[component]) {
+          jumps_[component] = evidence.jumps[component];
+          jump_sizes_[component] = evidence.jump_sizes[component];
         }
       }
       since_jump_ = 0;
@@ -109,17 +110,18 @@ class ShapeIsolation {
   }
 
   // A step that needs no later samples to bear it out.
-  [[nodiscard]] bool has_leapt(const ShapeTestConfig<Real>& tests, std::size_t component) const {
+  [[nodiscard]] bool has_large_jump(const ShapeTestConfig<Real>& tests,
+                                    std::size_t component) const {
     return jumps_[component] >= ShapeTests<Real>::kAlarmingJump * tests.jump_thresholds[component];
   }
 
   [[nodiscard]] Real jump_size(std::size_t component) const { return jump_sizes_[component]; }
 
   // Fits every shape. Returns whether the best fit is a fault, and beats a change of the process.
-  bool rank(const ShapeTestConfig<Real>& tests, const ShapeClues<Real>& clues) {
+  bool rank(const ShapeTestConfig<Real>& tests, const ShapeEvidence<Real>& evidence) {
     std::size_t shifted = 0;
     Real shift = 0;
-    const WindowTest<Real> test(tests, clues, window_);
+    const WindowTest<Real> test(tests, evidence, window_);
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window_.fit(component, fits);
@@ -143,7 +145,7 @@ class ShapeIsolation {
       leader_ = explained_[component] > explained_[leader_] ? component : leader_;
     }
     const bool by_trim = leader_ == shifted && shift >= levels_[leader_];
-    tentative_ = by_trim ? shift < kTellingTrim : may_be_the_process(tests, clues.partial);
+    tentative_ = by_trim ? shift < kTrimLevelToName : may_be_the_process(tests, evidence.partial);
     return levels_[leader_] >= kLeastLevel &&
            explained_[leader_] >= kLeastSteadyShare * window_.steady_energy();
   }
@@ -179,8 +181,9 @@ class ShapeIsolation {
 
   // Over a short stretch, one manoeuvre's model error can fit any shape. So can one gust.
   [[nodiscard]] bool has_seen_enough(std::size_t component) const {
-    const Real weather = smaller(window_.sum(kRoughness, component), window_.samples());
-    return window_.samples() - weather / 2 >= kFastWindow;
+    const Real summed_disturbance =
+        smaller(window_.sum(kDisturbance, component), window_.samples());
+    return window_.samples() - summed_disturbance / 2 >= kFastWindow;
   }
 
   [[nodiscard]] bool is_vouched_for(std::size_t component) const {
@@ -220,7 +223,7 @@ class ShapeIsolation {
   static constexpr Real kChanceLead = 14;  // odds of 1,000 to 1
   static constexpr Real kModelShare = Real(0.05);
   // A change of load moves several trims a little, so a name needs more of one than a list does.
-  static constexpr Real kTellingTrim = 2;
+  static constexpr Real kTrimLevelToName = 2;
   static constexpr Real kEnergyAtTrimLimit = 16;  // a limit is at least four deviations
   // White noise through a difference gives the pulse filter 1.5 times the residual's energy.
   static constexpr Real kPulseLead = Real(1.25);

@@ -26,7 +26,7 @@ struct Status {
   bool undefined;        // a term has no finite value, so the row went unchecked
   bool outside;          // the plant is outside the range of the healthy logs
   std::size_t furthest;  // with `outside`: the channel that is furthest out
-  bool strong;           // the alarm's evidence is past Clues::least_rises
+  bool strong;           // the alarm's evidence is past StepEvidence::least_strength
   bool checked;          // this very row was a sample, and not one between two
 };
 

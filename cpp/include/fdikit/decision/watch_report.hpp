@@ -73,11 +73,11 @@ class WatchReport {
 
   // For the other watches, if this one has named nothing. A gross second fault would otherwise
   // take the first one's name before it had a name of its own.
-  [[nodiscard]] Tenure tenure_of_others() const {
+  [[nodiscard]] NameChange name_change_of_others() const {
     if (!alarm_) {
-      return Tenure::kUsual;
+      return NameChange::kIfBetter;
     }
-    return supported_ < kExpectedSamples ? Tenure::kFixed : Tenure::kUntilHealed;
+    return supported_ < kExpectedSamples ? NameChange::kNever : NameChange::kIfFirstCleared;
   }
 
   [[nodiscard]] bool outranks(const WatchReport& other) const { return rank() > other.rank(); }

@@ -59,8 +59,8 @@ class Envelope {
     kSwings,
     kShifts,
     kErrors,
-    kRises,
-    kBars,
+    kExtraNoise,
+    kLeastExcess,
     kRows,
   };
 
@@ -74,7 +74,7 @@ class Envelope {
 
   // A log may start outside, so the means start from its first samples. A mean of so few is still
   // noisy, and gets some slack.
-  struct Pace {
+  struct Weights {
     Real weight;
     Real slow_weight;
     Real slack;
@@ -84,7 +84,7 @@ class Envelope {
   template <typename Value>
   struct Allowance {
     Value error;
-    Value rise;
+    Value extra_noise;
   };
 
   static constexpr std::size_t memory_size(const EnvelopeConfig<Real>& config) {
@@ -111,8 +111,8 @@ class Envelope {
     // An alarm that begins with the log waits for its name until the operating point is known.
     state_.early_alarm = state_.early_alarm || (alarm && state_.samples < kEarlySamples);
     const bool waiting = state_.early_alarm && state_.samples < kOperatingSamples;
-    state_.rise = next_rise(state_.rise, sums.swing);
-    state_.home = next_home(state_.home, sums.shift);
+    state_.extra_noise = next_extra_noise(state_.extra_noise, sums.swing);
+    state_.in_range = next_in_range(state_.in_range, sums.shift);
     state_.distant = sums.swing > kFarDistance * kFarDistance;
     state_.cautious = sums.swing + sums.shift > 0 || waiting || (alarm && state_.cautious);
     if (!state_.cautious) {
@@ -123,24 +123,25 @@ class Envelope {
       const auto set = [&](Row which, Real value) {
         row(which)[channel] = alarm ? smaller(value, row(which)[channel]) : value;
       };
-      const Allowance<Real> allowed =
-          allowance(sums, row(kSwings)[channel], row(kShifts)[channel],
-                    config_.slope_energies[channel], config_.own_energies[channel], state_.rise);
+      const Allowance<Real> allowed = allowance(sums, row(kSwings)[channel], row(kShifts)[channel],
+                                                config_.slope_energies[channel],
+                                                config_.own_energies[channel], state_.extra_noise);
       set(kErrors, allowed.error);
-      set(kRises, allowed.rise);
+      set(kExtraNoise, allowed.extra_noise);
       const Real others = larger(sums.shift - row(kShifts)[channel], Real(0));
       const Real by_gain = config_.own_energies[channel] * others;
       // The bar stands as it was when the alarm began, unless the operating point was not known
       // yet. An alarm that outlasts the excursion is not of its making.
       const bool shifted = others > kClearShift * kClearShift;
-      if (!alarm || starting || state_.home == kOperatingSamples) {
-        row(kBars)[channel] =
-            waiting ? kOutOfReach : (shifted ? kGrossFactor * (1 + others + by_gain) : Real(0));
+      if (!alarm || starting || state_.in_range == kOperatingSamples) {
+        row(kLeastExcess)[channel] =
+            waiting ? kOutOfReach
+                    : (shifted ? kLeastExcessFactor * (1 + others + by_gain) : Real(0));
       }
     }
   }
 
-  static Pace pace_after(Real samples) {
+  static Weights weights_after(Real samples) {
     const Real weight = 1 / smaller(samples, Real(kEnvelopeSamples));
     const Real slow_weight = 1 / samples;
     return {weight, slow_weight, 3 * (weight - Real(1) / kEnvelopeSamples),
@@ -149,34 +150,35 @@ class Envelope {
 
   // Updates one channel's rows up to kShifts. Returns how far it is past anything healthy, or 0.
   template <typename Value>
-  static Value follow(Entries<Value> own, Value sample, const Pace& pace,
+  static Value follow(Entries<Value> own, Value sample, const Weights& weights,
                       Entries<const Value> usual, Entries<const Value> operating,
                       Entries<const Value> extreme) {
     const Value value = smaller(larger(sample, -kFurthest), kFurthest) + kNeverDenormal<Real>;
-    own[kMeans] += (value - own[kMeans]) * pace.weight;
-    own[kOperatingMeans] += (value - own[kOperatingMeans]) * pace.slow_weight;
-    const Value swing = beyond(usual, own[kMeans], pace.slack);
-    const Value shift = beyond(operating, own[kOperatingMeans], pace.slow_slack);
+    own[kMeans] += (value - own[kMeans]) * weights.weight;
+    own[kOperatingMeans] += (value - own[kOperatingMeans]) * weights.slow_weight;
+    const Value swing = beyond(usual, own[kMeans], weights.slack);
+    const Value shift = beyond(operating, own[kOperatingMeans], weights.slow_slack);
     own[kSwings] = swing * swing;
     own[kShifts] = shift * shift;
-    return larger(beyond(extreme, own[kMeans], pace.slack), shift - kStrangeShift);
+    return larger(beyond(extreme, own[kMeans], weights.slack), shift - kOutsideShift);
   }
 
-  static Real next_rise(Real rise, Real swings) {
-    return rise + (smaller(swings, kLargestRise) + kNeverDenormal<Real> - rise) / kRiseSamples;
+  static Real next_extra_noise(Real extra_noise, Real swings) {
+    return extra_noise + (smaller(swings, kMostExtraNoise) + kNeverDenormal<Real> - extra_noise) /
+                             kExtraNoiseSamples;
   }
 
-  static std::size_t next_home(std::size_t home, Real shifts) {
-    return shifts > 0 ? 0 : smaller(home + 1, kOperatingSamples);
+  static std::size_t next_in_range(std::size_t in_range, Real shifts) {
+    return shifts > 0 ? 0 : smaller(in_range + 1, kOperatingSamples);
   }
 
   // For a channel with this swing and shift. It is 0 while all are in range.
   template <typename Value>
   static Allowance<Value> allowance(const Sums<Value>& sums, Value swing, Value shift,
-                                    Value slope_energy, Value own_energy, Value rise) {
+                                    Value slope_energy, Value own_energy, Value extra_noise) {
     const Value by_gain = own_energy * larger(sums.shift - shift, Real(0));
     return {borne_out(sums.energy, slope_energy * swing) + by_gain,
-            smaller(borne_out(sums.swing, swing), rise)};
+            smaller(borne_out(sums.swing, swing), extra_noise)};
   }
 
   // Forgets how far one channel has been from its usual value.
@@ -190,8 +192,8 @@ class Envelope {
   // relations' errors and to noise, and that which a fault must add to be given a name.
   [[nodiscard]] bool is_cautious() const { return state_.cautious; }
   [[nodiscard]] const Real* errors() const { return row(kErrors); }
-  [[nodiscard]] const Real* rises() const { return row(kRises); }
-  [[nodiscard]] const Real* bars() const { return row(kBars); }
+  [[nodiscard]] const Real* extra_noise() const { return row(kExtraNoise); }
+  [[nodiscard]] const Real* least_excess() const { return row(kLeastExcess); }
 
   // Whether the operating point of any of the first `count` channels is beyond its range.
   [[nodiscard]] bool has_shifted(std::size_t count) const {
@@ -212,10 +214,10 @@ class Envelope {
   friend class HandOver;
 
   struct State {
-    Real samples;  // so far, up to kOperatingSamples
-    Real rise;     // of the noise
+    Real samples;      // so far, up to kOperatingSamples
+    Real extra_noise;  // of the noise
     std::size_t furthest;
-    std::size_t home;  // samples since the operating point was out of range
+    std::size_t in_range;  // samples since the operating point was out of range
     bool early_alarm;
     bool cautious;
     bool outside;
@@ -223,15 +225,15 @@ class Envelope {
   };
 
   // A plant leaves its range slowly, and a fault is there at once.
-  static constexpr Real kRiseSamples = 32;
+  static constexpr Real kExtraNoiseSamples = 32;
   // About twice the amplitude. More would hide a process fault that takes the plant far out.
-  static constexpr Real kLargestRise = 4;
+  static constexpr Real kMostExtraNoise = 4;
   // How much a gain depends on the operating point is a guess. So at a new one, a fault that is
   // not far beyond the guess leaves its component a suspect, and gets no name.
-  static constexpr Real kGrossFactor = 12;
+  static constexpr Real kLeastExcessFactor = 12;
   static constexpr Real kClearShift =
       Real(0.25);  // in deviations of the channel, as the next three
-  static constexpr Real kStrangeShift = 1;
+  static constexpr Real kOutsideShift = 1;
   static constexpr Real kOutOfReach = Real(1e30);
   static constexpr Real kEarlySamples = 64;
   static constexpr Real kFarDistance = 10;
@@ -252,18 +254,18 @@ class Envelope {
 
   Sums<Real> measure(const Real* sample) {
     state_.samples = smaller(state_.samples + 1, Real(kOperatingSamples));
-    const Pace pace = pace_after(state_.samples);
+    const Weights weights = weights_after(state_.samples);
     Sums<Real> sums{};
     Real largest = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       const auto of = [&](auto* rows) { return entries(rows, config_.channels, channel); };
-      const Real strange = follow(of(memory_), sample[channel], pace, of(config_.usual),
+      const Real outside = follow(of(memory_), sample[channel], weights, of(config_.usual),
                                   of(config_.operating), of(config_.extreme));
       sums.swing += row(kSwings)[channel];
       sums.shift += row(kShifts)[channel];
       sums.energy += config_.slope_energies[channel] * row(kSwings)[channel];
-      state_.furthest = strange > largest ? channel : state_.furthest;
-      largest = larger(largest, strange);
+      state_.furthest = outside > largest ? channel : state_.furthest;
+      largest = larger(largest, outside);
     }
     state_.outside = largest > 0;
     return sums;

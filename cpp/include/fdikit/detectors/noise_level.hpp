@@ -35,7 +35,7 @@ template <typename Real>
 class NoiseLevel {
  public:
   // Seven times the amplitude. No weather is allowed more, so that a gross change still alarms.
-  static constexpr Real kRoughest = 50;
+  static constexpr Real kHighestLevel = 50;
   static constexpr Real kVarianceSamples = 32;
   // The fast mean must rise before a detector can fire, which takes four samples.
   static constexpr Real kFastSamples = 8;
@@ -55,7 +55,7 @@ class NoiseLevel {
   template <typename Value>
   struct Judgement {
     Value divisor;
-    Value roughness;
+    Value disturbance;
   };
 
   static constexpr std::size_t memory_size(const NoiseLevelConfig<Real>& config) {
@@ -73,8 +73,8 @@ class NoiseLevel {
     levels_ = memory;
     moments_ = levels_ + kComponentRows * config.components;
     weights_ = moments_ + kResidualRows * config.residuals;
-    roughness_ = weights_ + config.residuals;
-    divisors_ = roughness_ + config.components;
+    disturbances_ = weights_ + config.residuals;
+    divisors_ = disturbances_ + config.components;
     usual_ = usual_levels(config.residuals);
     clear();
   }
@@ -98,7 +98,7 @@ class NoiseLevel {
     }
     const Real least = least_variance(set_divisors(), inflation);
     if (unexplained == nullptr) {
-      divisors_[0] = kRoughest;
+      divisors_[0] = kHighestLevel;
     }
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       weights_[index] = 1 / larger(variance_of(of_residual(index), residual[index]), least);
@@ -106,12 +106,12 @@ class NoiseLevel {
   }
 
   // Follows `step`, outside the healthy range: see envelope.hpp.
-  void allow_for(const Real* errors, const Real* rises) {
-    Real least = errors[0] + rises[0];
+  void allow_for(const Real* errors, const Real* extra_noise) {
+    Real least = errors[0] + extra_noise[0];
     for (std::size_t component = 0; component < config_.components; ++component) {
-      divisors_[1 + component] += errors[component] + rises[component];
-      roughness_[component] += roughness_of_rise(rises[component]);
-      least = smaller(least, errors[component] + rises[component]);
+      divisors_[1 + component] += errors[component] + extra_noise[component];
+      disturbances_[component] += disturbance_of_noise(extra_noise[component]);
+      least = smaller(least, errors[component] + extra_noise[component]);
     }
     divisors_[0] += least;
   }
@@ -120,10 +120,10 @@ class NoiseLevel {
   // directions to spread over, and local fits follow more of it than signatures do.
   void allow_for_missing() {
     for (std::size_t index = 0; index <= config_.components; ++index) {
-      divisors_[index] = smaller(2 * divisors_[index] - 1, larger(divisors_[index], kRoughest));
+      divisors_[index] = smaller(2 * divisors_[index] - 1, larger(divisors_[index], kHighestLevel));
     }
     for (std::size_t component = 0; component < config_.components; ++component) {
-      roughness_[component] *= 2;
+      disturbances_[component] *= 2;
     }
   }
 
@@ -138,7 +138,7 @@ class NoiseLevel {
   [[nodiscard]] const Real* divisors() const { return divisors_; }
 
   // Per component: by how many times its healthy level the noise has clearly risen. 0 when calm.
-  [[nodiscard]] const Real* roughness() const { return roughness_; }
+  [[nodiscard]] const Real* disturbance() const { return disturbances_; }
 
   // Per residual: the weight of this sample in a least-squares fit. At most 1.
   [[nodiscard]] const Real* weights() const { return weights_; }
@@ -149,7 +149,7 @@ class NoiseLevel {
   // No weather accounts for what even the likeliest component leaves unexplained.
   [[nodiscard]] bool overwhelmed() const {
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kRoughest) {
+      if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kHighestLevel) {
         return false;
       }
     }
@@ -172,9 +172,9 @@ class NoiseLevel {
   // `ratio` is the component's unexplained energy over its healthy one.
   template <typename Value>
   static void follow_component(Entries<Value> own, Value ratio, Real weight) {
-    const Value most = smaller(kLargestRise * larger(own[kSlowLevel], Real(1)), kRoughest);
+    const Value most = smaller(kLargestRise * larger(own[kSlowLevel], Real(1)), kHighestLevel);
     own[kFastLevel] +=
-        (smaller(ratio, kLargestRise * kRoughest) - own[kFastLevel]) * (1 / kFastSamples);
+        (smaller(ratio, kLargestRise * kHighestLevel) - own[kFastLevel]) * (1 / kFastSamples);
     own[kSlowLevel] += (smaller(ratio, most) - own[kSlowLevel]) * weight;
   }
 
@@ -206,10 +206,10 @@ class NoiseLevel {
   template <typename Value>
   static Judgement<Value> judge(const Levels<Value>& levels, const Levels<Real>& inverse_usual) {
     const Value sudden = levels.fast * inverse_usual.fast - 1;
-    const Value roughness = larger(levels.slow * inverse_usual.slow - 1, Real(0));
-    const Value uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * roughness);
+    const Value disturbance = larger(levels.slow * inverse_usual.slow - 1, Real(0));
+    const Value uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * disturbance);
     const Value steady = larger(levels.slow * (1 / kUsualLevel), Real(1));
-    return {smaller(steady + uneven, kRoughest), roughness};
+    return {smaller(steady + uneven, kHighestLevel), disturbance};
   }
 
   // A weight is 1 over the larger of these two. `common` is the least of the slow levels.
@@ -225,8 +225,8 @@ class NoiseLevel {
   }
 
   template <typename Value>
-  static Value roughness_of_rise(Value rise) {
-    return rise * (1 / kFastUnevenness);
+  static Value disturbance_of_noise(Value extra_noise) {
+    return extra_noise * (1 / kFastUnevenness);
   }
 
   template <typename Visit>
@@ -239,7 +239,7 @@ class NoiseLevel {
 
   // So that one burst does not leave the slow means high for long.
   static constexpr Real kLargestRise = 8;
-  static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kRoughest
+  static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kHighestLevel
   // A held-out estimate of the healthy level is good to about this.
   static constexpr Real kUsualLevel = Real(1.2);
   // Weather is not alike in all directions: one signature can gain many times what the others do.
@@ -276,13 +276,13 @@ class NoiseLevel {
     const Levels<Real> most{most_that_counts(kFastLevel, usual_.fast),
                             most_that_counts(kSlowLevel, usual_.slow)};
     const Levels<Real> inverse_usual{1 / usual_.fast, 1 / usual_.slow};
-    Levels<Real> least{kRoughest, kRoughest};
-    divisors_[0] = kRoughest;
+    Levels<Real> least{kHighestLevel, kHighestLevel};
+    divisors_[0] = kHighestLevel;
     for (std::size_t component = 0; component < config_.components; ++component) {
       const Levels<Real> levels{smaller(of_component(component)[kFastLevel], most.fast),
                                 smaller(of_component(component)[kSlowLevel], most.slow)};
       const Judgement<Real> judgement = judge(levels, inverse_usual);
-      roughness_[component] = judgement.roughness;
+      disturbances_[component] = judgement.disturbance;
       divisors_[1 + component] = judgement.divisor;
       divisors_[0] = smaller(divisors_[0], judgement.divisor);
       least = {smaller(least.fast, levels.fast), smaller(least.slow, levels.slow)};
@@ -297,7 +297,7 @@ class NoiseLevel {
   Real* levels_;
   Real* moments_;
   Real* weights_;
-  Real* roughness_;
+  Real* disturbances_;
   Real* divisors_;
   Real samples_;
 };

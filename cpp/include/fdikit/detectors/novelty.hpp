@@ -39,7 +39,7 @@ class Novelty {
  public:
   // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
   static constexpr Real kSafety = 4;
-  static constexpr Real kHopelessLeverage = 250;
+  static constexpr Real kLargestLeverage = 250;
 
   static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
     return SampleWindow<Real>::memory_size(config.inputs, config.lags);
@@ -99,7 +99,7 @@ class Novelty {
 
   // So unfamiliar that only a gross fault would show, and silence would mean nothing.
   [[nodiscard]] bool is_extrapolating() const {
-    return leverage_ > config_.familiar + kHopelessLeverage;
+    return leverage_ > config_.familiar + kLargestLeverage;
   }
 
   // The samples over which the leverage is averaged.

@@ -6,7 +6,7 @@
 //
 // Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
 // error in the relations is tied to the channels just as a fault is, so it adds up over the
-// window's n samples: ε ρ each in weather of roughness ρ, and μ from an uncertain model, novel
+// window's n samples: ε ρ each in weather of disturbance ρ, and μ from an uncertain model, novel
 // commands or a plant outside its range. A test fires at a level of 1.
 #ifndef FDIKIT_SHAPE_LEVELS_HPP
 #define FDIKIT_SHAPE_LEVELS_HPP
@@ -22,7 +22,7 @@ namespace fdikit {
 
 // ε. Wind and load move a plant's trim far more than they move its gains.
 template <typename Real>
-constexpr Real rough_share(std::size_t shape) {
+constexpr Real disturbance_share(std::size_t shape) {
   return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
 }
 
@@ -48,8 +48,8 @@ template <typename Real, typename Value>
 WindowFacts<Value> facts_of(Value samples, Value chance, Real error, Value novel, Value widening,
                             Value unpredicted) {
   // A slow window that is still filling is as short as the fast one, and takes its threshold.
-  const Value room = Real(kSlowWindow) - samples;
-  const Value filling = smaller(room * (Real(1) / (kSlowWindow - kFastWindow)), Real(1));
+  const Value unfilled = Real(kSlowWindow) - samples;
+  const Value filling = smaller(unfilled * (Real(1) / (kSlowWindow - kFastWindow)), Real(1));
   return {samples,  chance * filling, chance * (1 - filling), error * samples + novel,
           widening, unpredicted};
 }
@@ -66,14 +66,14 @@ struct ShapeLimits {
 
 // ρ n. A lull does not make the window's older samples any better.
 template <typename Value>
-Value weather_in(Value roughness, Value samples, Value summed_roughness) {
-  return larger(roughness * samples, summed_roughness);
+Value disturbance_in(Value disturbance, Value samples, Value summed_disturbance) {
+  return larger(disturbance * samples, summed_disturbance);
 }
 
 // The highest level among the fits. `excused` is the component's own part of μ.
 template <typename Real, typename Value>
 Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& limits,
-                  const ShapeFit<Value>* fits, Value weather, Value excused) {
+                  const ShapeFit<Value>* fits, Value summed_disturbance, Value excused) {
   using std::sqrt;
   const Value misfit = excused * window.samples + window.misfit;
   const auto level = [&](Shape shape, Value excuse) {
@@ -85,27 +85,30 @@ Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& li
     const Value by_spread = ShapeFit<Value>{size, fits[shape].information}.explained();
     return fits[shape].explained() / (sqrt(by_chance * by_chance + by_spread * by_spread) + excuse);
   };
-  const auto rough = [&](Shape shape) { return rough_share<Real>(shape) * weather + misfit; };
+  const auto with_disturbance = [&](Shape shape) {
+    return disturbance_share<Real>(shape) * summed_disturbance + misfit;
+  };
   const Value correlation =
       2 * (limits.own_noise * window.samples + limits.is_sensor * window.unpredicted);
   const Value by_own_noise = correlation * (correlation / fits[kGainShape].information);
-  return larger(larger(level(kGainShape, rough(kGainShape) + by_own_noise),
-                       level(kBiasShape, rough(kBiasShape))),
-                larger(level(kDriftShape, rough(kDriftShape)), level(kNoiseShape, misfit)));
+  return larger(
+      larger(level(kGainShape, with_disturbance(kGainShape) + by_own_noise),
+             level(kBiasShape, with_disturbance(kBiasShape))),
+      larger(level(kDriftShape, with_disturbance(kDriftShape)), level(kNoiseShape, misfit)));
 }
 
 // The square of an input's shift over its limit. It is 0 if the fitted bias shows that the plant
 // did respond to the shift, which in the window was `in_window`. Wind moves a trim too, so the
-// limit grows with the roughness.
+// limit grows with the disturbance.
 template <typename Real, typename Value>
 Value trim_level(Value shift, Value in_window, Value limit, const ShapeFit<Value>& bias,
-                 Value roughness) {
+                 Value disturbance) {
   using std::abs;
   using std::sqrt;
   // Least squares knows a steady gain poorly when it has seen it only in closed loop.
   constexpr Real kLeastShare = Real(1) / 3;
   const Value unanswered = choose(shift > 0, bias.size, -bias.size);
-  const Value ratio = shift / (limit * (1 + 2 * roughness));
+  const Value ratio = shift / (limit * (1 + 2 * disturbance));
   return choose(unanswered + 2 / sqrt(bias.information) < kLeastShare * abs(in_window), Real(0),
                 ratio * ratio);
 }

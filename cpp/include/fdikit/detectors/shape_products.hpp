@@ -30,7 +30,7 @@ enum Product : std::uint8_t {
   kBiasBias,
   kPulseExcess,    // the pulse filter's energy above its healthy mean
   kClippedExcess,  // the same, of which a burst cannot make much
-  kRoughness,      // see noise_level.hpp
+  kDisturbance,    // see noise_level.hpp
   kProducts,
 };
 
@@ -167,7 +167,7 @@ class ShapeProducts {
     fill(pulses_, 3 * config_.components, Real(0));
     correlate(residual, noise.weights());
     for (std::size_t component = 0; component < config_.components; ++component) {
-      row(kRoughness)[component] = noise.roughness()[component] + kNeverDenormal<Real>;
+      row(kDisturbance)[component] = noise.disturbance()[component] + kNeverDenormal<Real>;
     }
     const Real energy = dot(residual, residual, config_.residuals) / inflation;
     set_totals(Entries<Real>{row(kProducts) + 2 * config_.residuals, 1}, energy, inflation,

@@ -15,21 +15,21 @@ namespace fdikit {
 
 // What the evidence stage passes on in each step.
 template <typename Real>
-struct ShapeClues {
+struct ShapeEvidence {
   const Real* products;  // see shape_products.hpp
   const Real* jumps;
   const Real* jump_sizes;
-  const Real* roughness;  // see noise_level.hpp
+  const Real* disturbance;  // see noise_level.hpp
   bool overwhelmed;
-  const Real* trims;              // see trim.hpp; may be null
-  Real overdrive;                 // see novelty.hpp
-  const Real* flat = nullptr;     // see flatness.hpp; may be null
-  const Real* excused = nullptr;  // the errors of envelope.hpp; may be null
-  const Real* bars = nullptr;     // likewise
-  const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
-  const Real* lone = nullptr;     // see lone_sensors.hpp; may be null
-  bool partial = false;           // values are missing
-  bool driven_out = false;        // a command's mean is beyond those of the healthy logs
+  const Real* trims;                   // see trim.hpp; may be null
+  Real overdrive;                      // see novelty.hpp
+  const Real* flat = nullptr;          // see flatness.hpp; may be null
+  const Real* excused = nullptr;       // the errors of envelope.hpp; may be null
+  const Real* least_excess = nullptr;  // likewise
+  const Real* fitted = nullptr;        // see LocalFits::preferred; may be null
+  const Real* lone = nullptr;          // see lone_sensors.hpp; may be null
+  bool partial = false;                // values are missing
+  bool commands_shifted = false;       // a command's mean is beyond those of the healthy logs
 };
 
 template <typename Real>
@@ -68,14 +68,14 @@ struct ShapeTestConfig {
 template <typename Real>
 class WindowTest {
  public:
-  WindowTest(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
+  WindowTest(const ShapeTestConfig<Real>& config, const ShapeEvidence<Real>& evidence,
              const ShapeWindow<Real>& window)
       : config_(config),
-        clues_(clues),
+        evidence_(evidence),
         window_(window),
         facts_(facts_of(window.samples(), window.chance(),
-                        config.model_error + (clues.partial ? kDisplaced : 0),
-                        window.total(kNovelEnergy), config.nonlinearity * clues.overdrive,
+                        config.model_error + (evidence.partial ? kDisplaced : 0),
+                        window.total(kNovelEnergy), config.nonlinearity * evidence.overdrive,
                         window.total(kUnpredicted))) {}
 
   [[nodiscard]] Real shape_level(std::size_t component, const ShapeFit<Real>* fits) const {
@@ -84,19 +84,19 @@ class WindowTest {
                                    config_.thresholds + config_.components * kShapes + first,
                                    config_.limits + first, config_.own_noise[component],
                                    component >= config_.inputs ? Real(1) : Real(0)};
-    const Real excused = clues_.excused != nullptr ? clues_.excused[component] : Real(0);
-    return fdikit::shape_level<Real>(facts_, limits, fits, weather(component), excused);
+    const Real excused = evidence_.excused != nullptr ? evidence_.excused[component] : Real(0);
+    return fdikit::shape_level<Real>(facts_, limits, fits, summed_disturbance(component), excused);
   }
 
   [[nodiscard]] Real trim_level(std::size_t component, const ShapeFit<Real>& bias,
                                 std::size_t scale) const {
-    if (clues_.trims == nullptr || component >= config_.inputs) {
+    if (evidence_.trims == nullptr || component >= config_.inputs) {
       return 0;
     }
-    const Entries<const Real> trims = entries(clues_.trims, config_.inputs, component);
+    const Entries<const Real> trims = entries(evidence_.trims, config_.inputs, component);
     return fdikit::trim_level<Real>(trims[scale], trims[trim_in_window(scale)],
                                     config_.trim_limits[scale * config_.inputs + component], bias,
-                                    weather(component) / facts_.samples);
+                                    summed_disturbance(component) / facts_.samples);
   }
 
  private:
@@ -104,13 +104,13 @@ class WindowTest {
   // logs showed in one component's sizes turns up in another's.
   static constexpr Real kDisplaced = Real(0.5);
 
-  [[nodiscard]] Real weather(std::size_t component) const {
-    return weather_in(clues_.roughness[component], facts_.samples,
-                      window_.sum(kRoughness, component));
+  [[nodiscard]] Real summed_disturbance(std::size_t component) const {
+    return disturbance_in(evidence_.disturbance[component], facts_.samples,
+                          window_.sum(kDisturbance, component));
   }
 
   const ShapeTestConfig<Real>& config_;
-  const ShapeClues<Real>& clues_;
+  const ShapeEvidence<Real>& evidence_;
   const ShapeWindow<Real>& window_;
   WindowFacts<Real> facts_;
 };
@@ -160,17 +160,17 @@ class ShapeTests {
     std::size_t age;                  // samples since the fault began, roughly
   };
 
-  Firing step(const ShapeClues<Real>& clues) {
+  Firing step(const ShapeEvidence<Real>& evidence) {
     fill(levels_, config_.components, Real(0));
-    const Firing fast = test(clues, 0, kFastWindow);
-    const Firing slow = test(clues, 1, kSlowWindow);
+    const Firing fast = test(evidence, 0, kFastWindow);
+    const Firing slow = test(evidence, 1, kSlowWindow);
     if (fast.window != nullptr) {
       // A fault that the fast window sees would linger in the slow one long after it had cleared.
       windows_[1].copy_from(windows_[0]);
     }
     Firing firing = fast.window != nullptr ? fast : slow;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (clues.jumps[component] >= kAlarmingJump * config_.jump_thresholds[component]) {
+      if (evidence.jumps[component] >= kAlarmingJump * config_.jump_thresholds[component]) {
         levels_[component] = larger(levels_[component], Real(1));
         firing = firing.window != nullptr ? firing : Firing{component, nullptr, kMatchedSamples};
       }
@@ -208,15 +208,15 @@ class ShapeTests {
     return ShapeWindow<Real>::memory_size(config.components, config.residuals);
   }
 
-  Firing test(const ShapeClues<Real>& clues, std::size_t scale, std::size_t length) {
+  Firing test(const ShapeEvidence<Real>& evidence, std::size_t scale, std::size_t length) {
     ShapeWindow<Real>& window = windows_[scale];
-    window.add(clues.products, length);
+    window.add(evidence.products, length);
     Firing firing{config_.components, nullptr, 0};
     if (window.samples() < kFewestSamples) {
       return firing;
     }
     Real highest = 1;
-    const WindowTest<Real> test(config_, clues, window);
+    const WindowTest<Real> test(config_, evidence, window);
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window.fit(component, fits);

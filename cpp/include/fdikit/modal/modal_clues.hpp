@@ -25,11 +25,11 @@
 namespace fdikit {
 
 // A noise variance of up to so many times the stated one is no fault, and only scales the tests.
-constexpr double kLoudestNoise = 50;
+constexpr double kHighestNoiseLevel = 50;
 
 // The mean energies of a healthy window.
 template <typename Real>
-struct ModalCluesConfig {
+struct ModalStatisticsConfig {
   std::size_t inputs;
   std::size_t outputs;
   std::size_t rows;
@@ -54,17 +54,17 @@ struct ModalCluesConfig {
 };
 
 template <typename Real>
-class ModalClues {
+class ModalStatistics {
  public:
-  static constexpr std::size_t memory_size(const ModalCluesConfig<Real>& config) {
+  static constexpr std::size_t memory_size(const ModalStatisticsConfig<Real>& config) {
     return 5 * (config.inputs + config.outputs) + 2 * config.outputs + 1;
   }
 
-  static constexpr std::size_t operations(const ModalCluesConfig<Real>& config) {
+  static constexpr std::size_t operations(const ModalStatisticsConfig<Real>& config) {
     return (2 * config.rows + 30 + 20 * kMostWatches) * (config.inputs + config.outputs);
   }
 
-  void attach(const ModalCluesConfig<Real>& config, const DetectorConfig<Real>& detectors,
+  void attach(const ModalStatisticsConfig<Real>& config, const DetectorConfig<Real>& detectors,
               Real* memory) {
     config_ = config;
     detectors_ = detectors;
@@ -104,7 +104,8 @@ class ModalClues {
     const Real rest = fit.total() - leading_excess(fit.total() - window_.usual * degrees,
                                                    window_.usual * chance * degrees);
     window_.level = larger(rest / degrees, Real(0));
-    const Real loudness = smaller(larger(window_.level, Real(1)), static_cast<Real>(kLoudestNoise));
+    const Real loudness =
+        smaller(larger(window_.level, Real(1)), static_cast<Real>(kHighestNoiseLevel));
     // Gains that have drifted leave an error that is as slow as the motion, and so swells more.
     const Real slow = smaller(larger(window_.level - config_.level, Real(0)), kMostSlowError);
     window_.noise = loudness + kSlowErrorWeight * slow;
@@ -122,14 +123,14 @@ class ModalClues {
   }
 
   // For a watch that has named nothing.
-  Clues<Real> of_all(const ModalEvidence<Real>& evidence, const Real* aside) {
+  StepEvidence<Real> of_all(const ModalEvidence<Real>& evidence, const Real* aside) {
     const Real lead = larger(scaled_excess(window_.leader), Real(0));
     const Real total = begin(lead + window_.surprise);
     values_[0] = window_.level * healthy_energy();
     for (std::size_t component = 0; component < components(); ++component) {
       if (aside[component] == 0 && unseen_[component] == 0) {
         const Real excess = scaled_excess(component);
-        speak_of(component, excess, evidence);
+        set_component(component, excess, evidence);
         const Real chance = 2 * kDeviations * std::sqrt(config_.explained[component]);
         ruled_out_[component] =
             lead - excess > config_.likeness * window_.stray + chance ? Real(1) : Real(0);
@@ -139,19 +140,19 @@ class ModalClues {
   }
 
   // For the watch that has named this component. One that is the `last` also answers for the rest.
-  Clues<Real> of_one(std::size_t component, const ModalEvidence<Real>& evidence, bool last) {
+  StepEvidence<Real> of_one(std::size_t component, const ModalEvidence<Real>& evidence, bool last) {
     const Real own = scaled_excess(component);
     const Real other = scaled_excess(window_.leader) + window_.surprise;
     const bool further = last && unseen_[component] > 0 && other > kQuietRows * rows();
     const Real total = begin(own + (further ? larger(other, 2 * own) : Real(0)));
-    speak_of(component, own, evidence);
+    set_component(component, own, evidence);
     ruled_out_[component] = 0;
     // A sum that only fell by its usual margin would take several windows to show a recovery.
     Real& value = values_[1 + component];
     value = value > detectors_.references[1 + component] ? value : Real(0);
-    Clues<Real> clues{values_, total, unexplained_, nullptr, nullptr, ruled_out_};
-    clues.tenure = Tenure::kFixed;
-    return clues;
+    StepEvidence<Real> result{values_, total, unexplained_, nullptr, nullptr, ruled_out_};
+    result.name_change = NameChange::kNever;
+    return result;
   }
 
   // Per row, and as many as there are sensors while the plant is healthy.
@@ -254,7 +255,7 @@ class ModalClues {
     return total;
   }
 
-  void speak_of(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
+  void set_component(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
     const std::size_t detector = 1 + component;
     const Real drift = component < config_.inputs
                            ? Real(0)
@@ -272,7 +273,7 @@ class ModalClues {
     }
   }
 
-  ModalCluesConfig<Real> config_;
+  ModalStatisticsConfig<Real> config_;
   DetectorConfig<Real> detectors_;
   Real* excess_;  // of what each component explains
   Real* unseen_;  // 1 for those that a watch with no name passes over

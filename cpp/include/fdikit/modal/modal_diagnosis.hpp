@@ -23,7 +23,7 @@ class ModalDiagnoser {
   static constexpr std::size_t memory_size(std::size_t rows) { return kSignals * rows; }
 
   static constexpr std::size_t operations(std::size_t rows) {
-    return 2 * kSignals * (triangle_size(rows) + (kSignals + 2) * rows) + 200;
+    return 2 * kSignals * (packed_size(rows) + (kSignals + 2) * rows) + 200;
   }
 
   void attach(std::size_t rows, Real* memory) {

@@ -56,10 +56,10 @@ class ModalEvidence {
 
   static constexpr std::size_t operations(const ModalEvidenceConfig<Real>& config) {
     const ModalModelConfig<Real>& model = config.fit.model;
-    const std::size_t stand_ins = model.outputs / 2;
+    const std::size_t placeholders = model.outputs / 2;
     return ModalFit<Real>::operations(config.fit) + Stillness<Real>::operations(config.stillness) +
            2 * model.inputs * model.drive.count +
-           2 * stand_ins * (model.view.count + model.inputs) +
+           2 * placeholders * (model.view.count + model.inputs) +
            (6 * config.fit.rows + 12) * model.channels() +
            (12 * config.fit.rows + 20) * model.states();
   }
@@ -188,7 +188,7 @@ class ModalEvidence {
     return {sparse || repeated, repeated, false};
   }
 
-  // A value that is missing gets a stand-in: the model's, or else the one before.
+  // A value that is missing gets a placeholder: the model's, or else the one before.
   void keep_sample() {
     const ModalModelConfig<Real>& model = this->model();
     const Real* previous = samples_ + place_of(0);
@@ -240,7 +240,7 @@ class ModalEvidence {
   Real* seen_;
   Real* pushed_;
   Real* samples_;  // [row][channel], in a ring
-  Real* missing_;  // the same: 1 for a stand-in
+  Real* missing_;  // the same: 1 for a placeholder
   Real* scaled_;
   Real* scores_;   // of stillness
   Real* present_;  // the state for the next row

@@ -39,12 +39,12 @@ struct ModalFitConfig {
     visit.require(rows % (2 * kSweptRows) == 0 && rows <= 1000, "needs 20, 30, ... or 1000 rows");
     visit.number("command_precision", command_precision);
     visit.array("precisions", precisions, {model.states()});
-    visit.array("state_factor", state_factor, {triangle_size(model.states())});
-    visit.array("factors", factors, {model.channels(), triangle_size(rows)});
+    visit.array("state_factor", state_factor, {packed_size(model.states())});
+    visit.array("factors", factors, {model.channels(), packed_size(rows)});
   }
 
   [[nodiscard]] const Real* factor(std::size_t component) const {
-    return factors + component * triangle_size(rows);
+    return factors + component * packed_size(rows);
   }
 };
 
@@ -70,9 +70,8 @@ class ModalFit {
     const std::size_t per_row = 2 * model.inputs * (model.drive.count + 1) +
                                 model.outputs * (4 * model.view.count + 2 * direct + 8) +
                                 12 * model.states();
-    const std::size_t solving =
-        4 * triangle_size(model.states()) + 16 * config.rows * model.states();
-    const std::size_t weighing = weighed_at_once(config) * (6 * triangle_size(config.rows + 4)) +
+    const std::size_t solving = 4 * packed_size(model.states()) + 16 * config.rows * model.states();
+    const std::size_t weighing = weighed_at_once(config) * (6 * packed_size(config.rows + 4)) +
                                  4 * config.rows * model.channels();
     return larger(kSweptRows * per_row, larger(solving, weighing));
   }

@@ -22,7 +22,7 @@ namespace fdikit {
 template <typename Real>
 struct ModalMonitorConfig {
   ModalEvidenceConfig<Real> evidence;
-  ModalCluesConfig<Real> healthy;
+  ModalStatisticsConfig<Real> healthy;
   DecisionConfig<Real> decision;
   std::size_t spare_watches;
   std::size_t most_excluded;
@@ -60,7 +60,7 @@ class ModalMonitor {
 
   static constexpr std::size_t memory_size(const ModalMonitorConfig<Real>& config) {
     return ModalEvidence<Real>::memory_size(config.evidence) +
-           ModalClues<Real>::memory_size(config.healthy) +
+           ModalStatistics<Real>::memory_size(config.healthy) +
            2 * config.evidence.fit.model.channels() +
            (1 + config.spare_watches) * (Decision<Real>::memory_size(config.decision) +
                                          ModalDiagnoser<Real>::memory_size(config.healthy.rows));
@@ -69,7 +69,7 @@ class ModalMonitor {
   // An upper bound on one step's arithmetic.
   static constexpr std::size_t operations(const ModalMonitorConfig<Real>& config) {
     return ModalEvidence<Real>::operations(config.evidence) +
-           ModalClues<Real>::operations(config.healthy) +
+           ModalStatistics<Real>::operations(config.healthy) +
            (1 + config.spare_watches) * (Decision<Real>::operations(config.decision) +
                                          ModalDiagnoser<Real>::operations(config.healthy.rows));
   }
@@ -80,8 +80,8 @@ class ModalMonitor {
     most_excluded_ = config.most_excluded;
     healthy_ = config.healthy.explained;
     memory = place(evidence_, config.evidence, memory);
-    clues_.attach(config.healthy, config.decision.detectors, memory);
-    excluded_ = memory + ModalClues<Real>::memory_size(config.healthy);
+    statistics_.attach(config.healthy, config.decision.detectors, memory);
+    excluded_ = memory + ModalStatistics<Real>::memory_size(config.healthy);
     aside_ = excluded_ + channels();
     memory = aside_ + channels();
     for (std::size_t index = 0; index < watch_count(); ++index) {
@@ -100,8 +100,8 @@ class ModalMonitor {
     }
     const auto step = evidence_.step(inputs, outputs, excluded_, aside_);
     const std::size_t free = free_watch();
-    const bool fitted =
-        step.fitted && clues_.take(evidence_.fit(), free == watch_count() || !status(free).alarm);
+    const bool fitted = step.fitted && statistics_.take(evidence_.fit(), free == watch_count() ||
+                                                                             !status(free).alarm);
     state_.fresh = state_.fresh || fitted;
     state_.rows_left = step.lost || state_.rows_left == 0 ? 0 : state_.rows_left - 1;
     state_.rows_left = fitted ? rows() : state_.rows_left;
@@ -173,7 +173,7 @@ class ModalMonitor {
     const std::size_t inputs = evidence_.config().front_end.inputs;
     const bool wanted = age == 0 && component >= inputs && component < channels() &&
                         (aside_[component] > 0 || evidence_.lacks(component));
-    return wanted && !clues_.is_gross() && state_.rows_left > 0
+    return wanted && !statistics_.is_gross() && state_.rows_left > 0
                ? evidence_.rebuilt(component - inputs)
                : std::numeric_limits<Real>::quiet_NaN();
   }
@@ -181,7 +181,7 @@ class ModalMonitor {
   [[nodiscard]] static std::size_t rebuilding_age(std::size_t /*component*/) { return 0; }
   [[nodiscard]] static Real rows_per_sample() { return 1; }
   [[nodiscard]] static bool is_outside() { return false; }  // a model has no range
-  [[nodiscard]] Real energy() const { return clues_.energy(); }
+  [[nodiscard]] Real energy() const { return statistics_.energy(); }
 
   // The tests that speak of a component, and not of another's fault.
   [[nodiscard]] const Decision<Real>& decision_on(std::size_t component) const {
@@ -210,7 +210,7 @@ class ModalMonitor {
   template <typename Visit>
   void each_state(Visit& visit) {
     evidence_.each_state(visit);
-    clues_.each_state(visit);
+    statistics_.each_state(visit);
     for (std::size_t index = 0; index < watch_count(); ++index) {
       watches_[index].decision_.each_state(visit);
       watches_[index].diagnoser_.each_state(visit);
@@ -256,8 +256,8 @@ class ModalMonitor {
     }
     const auto component = static_cast<std::size_t>(watch.report_.component());
     watch.diagnoser_.count_row();
-    if (fitted && !evidence_.lacks(component) && !clues_.is_gross()) {
-      watch.diagnoser_.add(evidence_, component, clues_.noise() * healthy_[component]);
+    if (fitted && !evidence_.lacks(component) && !statistics_.is_gross()) {
+      watch.diagnoser_.add(evidence_, component, statistics_.noise() * healthy_[component]);
     }
   }
 
@@ -269,9 +269,9 @@ class ModalMonitor {
     if (state_.rows_left == 0 || (named == kNoComponent && !state_.fresh)) {
       status = decision.skip();
     } else if (named == kNoComponent) {
-      status = decision.step(clues_.of_all(evidence_, aside_));
+      status = decision.step(statistics_.of_all(evidence_, aside_));
       // A fault waits for its window to end, and then half a length for the fit.
-      const bool by_window = decision.detectors().level(1 + clues_.leader()) >= 1 ||
+      const bool by_window = decision.detectors().level(1 + statistics_.leader()) >= 1 ||
                              decision.detectors().level(0) >= 1;
       status.age += status.new_event && by_window ? (evidence_.config().stride + rows()) / 2 : 0;
     } else {
@@ -279,7 +279,7 @@ class ModalMonitor {
         decision.keep_open();
       }
       const bool last = state_.fresh && free_watch() == watch_count();
-      status = decision.step(clues_.of_one(component, evidence_, last));
+      status = decision.step(statistics_.of_one(component, evidence_, last));
     }
     status.checked = !status.no_data;
     watch.report_.follow(status, false);
@@ -340,7 +340,7 @@ class ModalMonitor {
   }
 
   ModalEvidence<Real> evidence_;
-  ModalClues<Real> clues_;
+  ModalStatistics<Real> statistics_;
   Watch watches_[kMostWatches];
   std::size_t count_;
   std::size_t most_excluded_;

@@ -127,15 +127,15 @@ class Energies {
     attributed_ = bridging_ || attribution_.unexplained() != nullptr;
   }
 
-  static Real objection(const MissingValues<Real>& missing, std::size_t channel) {
-    return missing.any_in_window() ? missing.objection(channel) : Real(0);
+  static Real clipping_energy(const MissingValues<Real>& missing, std::size_t channel) {
+    return missing.any_in_window() ? missing.clipping_energy(channel) : Real(0);
   }
 
   // Each dimension that is lost counts at its healthy mean, which the thresholds expect.
   [[nodiscard]] Real total_energy(const EnergyInputs<Real>& inputs, const Real* residual) const {
     Real total = dot(residual, residual, residuals_) + static_cast<Real>(inputs.missing.lost());
     for (std::size_t channel = 0; channel < components_; ++channel) {
-      total += objection(inputs.missing, channel);
+      total += clipping_energy(inputs.missing, channel);
     }
     return inputs.discount * total;
   }
@@ -145,7 +145,7 @@ class Energies {
     const Real excess = values[0] - static_cast<Real>(residuals_);
     for (std::size_t channel = 0; channel < components_; ++channel) {
       Real explained =
-          inputs.discount * (fits_.explained(channel) + objection(inputs.missing, channel));
+          inputs.discount * (fits_.explained(channel) + clipping_energy(inputs.missing, channel));
       if (inputs.missed != nullptr && inputs.missed[channel] < 1) {
         explained = 1 + (1 - inputs.missed[channel]) * excess;
       }

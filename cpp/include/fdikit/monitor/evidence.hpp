@@ -192,8 +192,10 @@ class Evidence {
   [[nodiscard]] bool has_reported(std::size_t channel) const { return reported_[channel] > 0; }
 
   [[nodiscard]] const Real* window() const { return window_.values(); }
-  [[nodiscard]] const Real* residual() const { return residual_; }     // before the postfilter
-  [[nodiscard]] const Real* whole_residual() const { return whole_; }  // with the stand-ins in it
+  [[nodiscard]] const Real* residual() const { return residual_; }  // before the postfilter
+  [[nodiscard]] const Real* whole_residual() const {
+    return whole_;
+  }  // with the placeholders in it
   [[nodiscard]] const NoiseLevel<Real>& noise() const { return noise_; }
   [[nodiscard]] const ShapeProducts<Real>& products() const { return products_; }
   [[nodiscard]] const Real* flat() const { return channel_detectors_.flatness.flat(); }
@@ -265,12 +267,12 @@ class Evidence {
 
   Supply take_in(const Real* inputs, const Real* outputs) {
     if (config_.intake.channels > 0) {
-      const Beat beat = intake_.step(inputs, outputs, config_.front_end.offsets);
-      if (beat == Beat::kBetween) {
+      const Timing timing = intake_.step(inputs, outputs, config_.front_end.offsets);
+      if (timing == Timing::kBetween) {
         return Supply::kBetween;
       }
       state_.repeated = intake_.repeats();
-      if (beat == Beat::kLost || state_.repeated) {
+      if (timing == Timing::kLost || state_.repeated) {
         interrupt();
         return Supply::kMissing;
       }
@@ -294,7 +296,7 @@ class Evidence {
     }
     for (std::size_t output = 0; output < config_.front_end.outputs; ++output) {
       if (glitches_.replaced(output)) {
-        missing_.doubt(config_.front_end.inputs + output, config_.front_end);
+        missing_.mark_missing(config_.front_end.inputs + output, config_.front_end);
       }
     }
   }
@@ -325,7 +327,7 @@ class Evidence {
     Real* scores = values_ + 1 + channels(config_);
     fill(levels_, channels(config_), Real(0));
     channel_detectors_.step({sample, scores, levels_});
-    // A stand-in is no evidence.
+    // A placeholder is no evidence.
     for (std::size_t channel = 0; channel < channels(config_); ++channel) {
       if (lacks(channel)) {
         levels_[channel] = 0;
@@ -436,7 +438,7 @@ class Evidence {
       noise_.allow_for_missing();
     }
     if (envelope_.is_cautious()) {
-      noise_.allow_for(envelope_.errors(), envelope_.rises());
+      noise_.allow_for(envelope_.errors(), envelope_.extra_noise());
     }
     lone_.clear();
     if (missing_.any_in_window()) {

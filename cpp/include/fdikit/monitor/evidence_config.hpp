@@ -72,7 +72,7 @@ struct EvidenceConfig : ChannelDetectorsConfig<Real> {
   // The rows of a log for each sample that the relations use.
   [[nodiscard]] constexpr Real rows_per_sample() const {
     const Real period =
-        intake.channels > 0 ? intake.cadence.periods[intake.cadence.pacer] : Real(1);
+        intake.channels > 0 ? intake.cadence.periods[intake.cadence.trigger] : Real(1);
     return period * static_cast<Real>(front_end.decimation);
   }
 };

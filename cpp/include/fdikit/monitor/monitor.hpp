@@ -57,11 +57,12 @@ class Monitor {
     if (state_.changed) {
       rearrange();
     }
-    const Tenure tenure =
-        state_.spare == state_.leader ? Tenure::kUsual : reports_[state_.spare].tenure_of_others();
+    const NameChange name_change = state_.spare == state_.leader
+                                       ? NameChange::kIfBetter
+                                       : reports_[state_.spare].name_change_of_others();
     for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
-        step_watch(index, inputs, outputs, tenure);
+        step_watch(index, inputs, outputs, name_change);
       }
     }
     return summary();
@@ -129,7 +130,7 @@ class Monitor {
       }
     }
     const FrontEndConfig<Real>& scaling = config().front_end;
-    if (!best.is_telling()) {
+    if (!best.is_usable()) {
       return std::numeric_limits<Real>::quiet_NaN();
     }
     const Real value = best.value / scaling.gains[component] + scaling.offsets[component];
@@ -245,7 +246,7 @@ class Monitor {
         any_left = any_left && (flags[channel] == 0 || decoupled[channel * residuals + index] > 0);
       }
     }
-    return any_left && has_room(config().unknowns, flags);
+    return any_left && has_capacity(config().unknowns, flags);
   }
 
   // Flags what a watch should set aside, and returns whether it can.
@@ -259,15 +260,16 @@ class Monitor {
     return can_do_without(flags_);
   }
 
-  // `tenure` is other than usual while the spare watch has an alarm beside a named fault.
-  void step_watch(std::size_t index, const Real* inputs, const Real* outputs, Tenure tenure) {
+  // `name_change` is other than usual while the spare watch has an alarm beside a named fault.
+  void step_watch(std::size_t index, const Real* inputs, const Real* outputs,
+                  NameChange name_change) {
     WatchReport& report = reports_[index];
     const int before = report.component();
     const int named = report.status().component;
-    const bool advised = tenure != Tenure::kUsual && index == state_.spare &&
-                         watches_[state_.leader].testify(flags_);
+    const bool advised = name_change != NameChange::kIfBetter && index == state_.spare &&
+                         watches_[state_.leader].rule_out_by_noisy_sensor(flags_);
     const Advice<Real> advice{has_others(index) && report.status().component == kNoComponent,
-                              report.is_crowded() ? Tenure::kFixed : tenure,
+                              report.is_crowded() ? NameChange::kNever : name_change,
                               advised ? flags_ : nullptr};
     report.follow(watches_[index].step(inputs, outputs, advice), advice.beside_fault);
     if (report.component() != before || report.status().component != named ||

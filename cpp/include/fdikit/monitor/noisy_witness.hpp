@@ -16,13 +16,14 @@ namespace fdikit {
 // `evidence` is that of the watch which has named `noisy`, and `noise` the energy that its fault
 // adds to each sample. Writes 1 for each component whose bias fits far worse than another's, or 0.
 template <typename Real>
-void clear_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise, Real* cleared) {
+void rule_out_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise,
+                      Real* ruled_out) {
   constexpr Real kSignificant = 25;
   constexpr Real kLeastShare = Real(0.75);  // of the mean's energy, for the best fit
   const std::size_t components = evidence.config().products.components;
   const std::size_t residuals = evidence.config().products.residuals;
   const Real* means = evidence.noise().means();
-  Real* explained = cleared;
+  Real* explained = ruled_out;
   std::size_t best = 0;
   for (std::size_t component = 0; component < components; ++component) {
     Real along = 0;
@@ -36,11 +37,10 @@ void clear_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise
     best = explained[component] > explained[best] ? component : best;
   }
   const Real chance = kSignificant * (1 + noise) / (2 * NoiseLevel<Real>::kVarianceSamples);
-  const bool telling =
-      best != noisy && explained[best] > kLeastShare * dot(means, means, residuals);
-  const Real bar = telling ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
+  const bool clear = best != noisy && explained[best] > kLeastShare * dot(means, means, residuals);
+  const Real bar = clear ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
   for (std::size_t component = 0; component < components; ++component) {
-    cleared[component] = explained[component] < bar ? Real(1) : Real(0);
+    ruled_out[component] = explained[component] < bar ? Real(1) : Real(0);
   }
 }
 

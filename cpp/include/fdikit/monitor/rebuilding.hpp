@@ -26,7 +26,7 @@ struct Rebuilt {
   static constexpr Rebuilt unknown() { return {0, Unknowns<Real>::kPriorDeviation}; }
 
   // The other channels account for at least three quarters of its variance.
-  [[nodiscard]] bool is_telling() const { return deviation < Real(0.5); }
+  [[nodiscard]] bool is_usable() const { return deviation < Real(0.5); }
 };
 
 template <typename Real>
@@ -77,20 +77,20 @@ class Rebuilding {
     }
   }
 
-  // `window` holds the stand-ins, lag 0 first.
+  // `window` holds the placeholders, lag 0 first.
   [[nodiscard]] Rebuilt<Real> value(const EvidenceConfig<Real>& config,
                                     const MissingValues<Real>& missing, const Real* window,
                                     std::size_t channel, std::size_t age) const {
-    const Real stand_in = window[age * config.products.components + channel];
+    const Real placeholder = window[age * config.products.components + channel];
     const auto estimate = missing.estimate(channel, age);
     // A residual that is not healthy shows that something else is wrong too. All of its excess
     // may be in the one direction that the estimate rests on.
     const Real variance = estimate.deviation * estimate.deviation * (1 + larger(misfit_, Real(0)));
     if (channel >= inputs_) {
-      return {stand_in - estimate.error, std::sqrt(variance + level_variance(config, channel))};
+      return {placeholder - estimate.error, std::sqrt(variance + level_variance(config, channel))};
     }
-    const Rebuilt<Real> direct{stand_in - estimate.error, std::sqrt(variance)};
-    const Rebuilt<Real> fitted = from_command(fits_ + channel * kFitSize, stand_in);
+    const Rebuilt<Real> direct{placeholder - estimate.error, std::sqrt(variance)};
+    const Rebuilt<Real> fitted = from_command(fits_ + channel * kFitSize, placeholder);
     return fitted.deviation < direct.deviation ? fitted : direct;
   }
 

@@ -248,7 +248,7 @@ class SignatureSearch {
         copy(row(kLacking), config_.sources, flags);
         flags[state_.first] = flags[state_.second] = 1;
         flag_terms(config.terms, flags);
-        if (has_room(config_, flags)) {
+        if (has_capacity(config_, flags)) {
           unknowns_.start(flags);
           state_.left = 0;
           return true;

@@ -186,7 +186,7 @@ class SlowSensor {
 
   // Whether the sensor is to blame if nothing else is: it froze in working order, or the others
   // vouch for it and it was once right. What differs from the first report on may be the plant.
-  [[nodiscard]] bool is_answerable() const {
+  [[nodiscard]] bool is_to_blame() const {
     return is_still() ? state_[kTroubled] == 0
                       : config_.vouched != 0 && state_[kCalm] >= kFewestReports;
   }
@@ -217,8 +217,9 @@ class SlowSensor {
       }
       return {FaultKind::kBias, sums.bias_alone().bias, 0};
     }
-    const bool stepped = state_[kLeap] != 0 && excess < kSignificant + state_[kFaultyReports];
-    return {stepped ? FaultKind::kBias : FaultKind::kUnknown, state_[kLeap], 0};
+    const bool stepped =
+        state_[kConfirmedJump] != 0 && excess < kSignificant + state_[kFaultyReports];
+    return {stepped ? FaultKind::kBias : FaultKind::kUnknown, state_[kConfirmedJump], 0};
   }
 
  private:
@@ -239,8 +240,8 @@ class SlowSensor {
     kPredictionVariance,  // over that of one report's error
     kSum,
     kEnergy,
-    kStep,  // the size of the first wild report
-    kLeap,  // the same, once the next ones have borne it out
+    kStep,           // the size of the first wild report
+    kConfirmedJump,  // the same, once the next ones have borne it out
     kSinceFiring,
     kFaultyReports,
     kFaultyEnergy,
@@ -357,9 +358,10 @@ class SlowSensor {
       history_[config_.channel] -= step;
       return;
     }
-    state_[kLeap] = state_[kWild] == kWildReports && state_[kSinceFiring] == 0 ? state_[kStep]
-                    : level() > 0                                              ? state_[kLeap]
-                                                                               : Real(0);
+    state_[kConfirmedJump] = state_[kWild] == kWildReports && state_[kSinceFiring] == 0
+                                 ? state_[kStep]
+                             : level() > 0 ? state_[kConfirmedJump]
+                                           : Real(0);
     weigh(residual, wild, Sums::of(residual, scale * gain, scale * bias),
           Sums::of(residual, scale * (gain + error), scale * bias));
   }

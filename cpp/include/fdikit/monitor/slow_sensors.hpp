@@ -56,8 +56,8 @@ class SlowSensors {
     fill(memory, memory_size(config), Real(0));
     window_.attach(memory, config.channels, lags(config));
     sample_ = memory + SampleWindow<Real>::memory_size(config.channels, lags(config));
-    doubts_ = sample_ + config.channels;
-    levels_ = doubts_ + config.channels;
+    deviations_ = sample_ + config.channels;
+    levels_ = deviations_ + config.channels;
     uncleared_ = levels_ + config.channels;
     suspects_ = uncleared_ + config.channels;
   }
@@ -92,18 +92,18 @@ class SlowSensors {
   }
 
   // `alarm_age` counts the samples of the alarm, and is 0 outside one.
-  Accusation<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
+  SlowFinding<Real> step(const Evidence<Real>& evidence, std::size_t alarm_age) {
     push(evidence);
     const Real inflation = evidence.unexplained() == nullptr
                                ? Real(1)
                                : evidence.inflation() * evidence.noise().divisors()[0];
     const SlowSensorConfig<Real>* leader = nullptr;
-    Case lead{};
+    Candidate lead{};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      const Real guesswork = guesswork_in(sensor, own);
+      const Real estimate_variance = estimate_variance_in(sensor, own);
       const int clipping = evidence.clipping(own.channel);
       const bool aside = evidence.is_aside(own.channel);
-      const bool usable = window_.full() && guesswork < kMostGuesswork &&
+      const bool usable = window_.full() && estimate_variance < kMostEstimateVariance &&
                           (aside || clipping != 0 || !evidence.lacks(own.channel));
       const SlowInputs<Real> inputs{window_.values(),
                                     evidence.reading(own.channel),
@@ -112,7 +112,7 @@ class SlowSensors {
                                     usable,
                                     !evidence.at_rest(),
                                     evidence.config().rows_per_sample() == 1,
-                                    inflation + guesswork};
+                                    inflation + estimate_variance};
       if (aside) {
         sensor.predict(inputs);
       } else {
@@ -122,8 +122,8 @@ class SlowSensors {
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
       uncleared_[own.channel] = evidence.is_in_term(own.channel) && !cleared ? Real(1) : Real(0);
-      const Case found{sensor.is_still() && sensor.is_answerable(), sensor.is_answerable(),
-                       sensor.excess(), sensor.age()};
+      const Candidate found{sensor.is_still() && sensor.is_to_blame(), sensor.is_to_blame(),
+                            sensor.excess(), sensor.age()};
       if (levels_[own.channel] >= kListedLevel && (leader == nullptr || found.beats(lead))) {
         leader = &own;
         lead = found;
@@ -137,9 +137,9 @@ class SlowSensors {
             suspects_,
             uncleared_,
             static_cast<int>(leader->channel),
-            alone && lead.answerable,
+            alone && lead.to_blame,
             static_cast<std::size_t>(lead.age),
-            lead.still || (lead.excess > kGrossRises * leader->reference &&
+            lead.still || (lead.excess > kStrongReferences * leader->reference &&
                            !evidence.envelope().is_outside())};
   }
 
@@ -164,7 +164,8 @@ class SlowSensors {
   [[nodiscard]] Rebuilt<Real> rebuilt(std::size_t channel) const {
     Rebuilt<Real> found = Rebuilt<Real>::unknown();
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      found = own.channel == channel ? sensor.predicted(1 + guesswork_in(sensor, own)) : found;
+      found =
+          own.channel == channel ? sensor.predicted(1 + estimate_variance_in(sensor, own)) : found;
     });
     return found;
   }
@@ -175,24 +176,24 @@ class SlowSensors {
   }
 
  private:
-  struct Case {
+  struct Candidate {
     bool still;
-    bool answerable;
+    bool to_blame;
     Real excess;
     Real age;
 
-    [[nodiscard]] bool beats(const Case& other) const {
+    [[nodiscard]] bool beats(const Candidate& other) const {
       return still == other.still ? excess > other.excess : still;
     }
   };
 
   // A value of which nothing is known is within a few deviations of the channel's last.
-  static constexpr Real kLargestDoubt = 3;
-  static constexpr Real kKeptDoubt = Real(0.98);
-  static constexpr Real kNegligibleDoubt = Real(1e-6);
-  static constexpr Real kMostGuesswork = 10000;  // past which a check would mean nothing
+  static constexpr Real kLargestDeviation = 3;
+  static constexpr Real kKeptDeviation = Real(0.98);
+  static constexpr Real kNegligibleDeviation = Real(1e-6);
+  static constexpr Real kMostEstimateVariance = 10000;  // past which a check would mean nothing
   static constexpr Real kClearingReports = 4;
-  static constexpr Real kGrossRises = 4;
+  static constexpr Real kStrongReferences = 4;
   static constexpr Real kListedLevel = Real(0.5);
   // A sensor's fault shows most in its own relation, but only so much more in a twin's.
   static constexpr Real kRivalShare = Real(0.6);
@@ -218,32 +219,34 @@ class SlowSensors {
     copy(evidence.window(), config_.channels, sample_);
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       // An estimate stays in the intervals for a while after its channel is back.
-      doubts_[channel] =
-          doubts_[channel] > kNegligibleDoubt ? doubts_[channel] * kKeptDoubt : Real(0);
+      deviations_[channel] = deviations_[channel] > kNegligibleDeviation
+                                 ? deviations_[channel] * kKeptDeviation
+                                 : Real(0);
       if (evidence.lacks(channel)) {
         const auto estimate = evidence.missing().estimate(channel);
         // One that is hardly determined, such as an actuator's newest, can be far worse than none.
-        sample_[channel] -= estimate.deviation < kLargestDoubt ? estimate.error : Real(0);
-        doubts_[channel] = larger(doubts_[channel], smaller(estimate.deviation, kLargestDoubt));
+        sample_[channel] -= estimate.deviation < kLargestDeviation ? estimate.error : Real(0);
+        deviations_[channel] =
+            larger(deviations_[channel], smaller(estimate.deviation, kLargestDeviation));
       }
     }
     window_.push(sample_);
   }
 
   // The variance that estimates in place of missing values add to a sensor's residual.
-  [[nodiscard]] Real guesswork_in(const SlowSensor<Real>& sensor,
-                                  const SlowSensorConfig<Real>& own) const {
+  [[nodiscard]] Real estimate_variance_in(const SlowSensor<Real>& sensor,
+                                          const SlowSensorConfig<Real>& own) const {
     Real deviation = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
-      if (doubts_[channel] > 0 && channel != own.channel) {
-        deviation += doubts_[channel] * sensor.sensitivity(channel);
+      if (deviations_[channel] > 0 && channel != own.channel) {
+        deviation += deviations_[channel] * sensor.sensitivity(channel);
       }
     }
     return deviation * deviation;
   }
 
   // Returns their count.
-  std::size_t list_suspects(const SlowSensorConfig<Real>& leader, const Case& lead) {
+  std::size_t list_suspects(const SlowSensorConfig<Real>& leader, const Candidate& lead) {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       const bool hides = leader.hidden[channel] > larger(lead.excess, Real(0));
       suspects_[channel] = hides && !lead.still ? Real(1) : Real(0);
@@ -260,7 +263,7 @@ class SlowSensors {
   SlowSensorsConfig<Real> config_;
   SampleWindow<Real> window_;  // with estimates in place of what is missing
   Real* sample_;
-  Real* doubts_;  // the deviation of each channel's recent estimates, or 0
+  Real* deviations_;  // the deviation of each channel's recent estimates, or 0
   Real* levels_;
   Real* uncleared_;
   Real* suspects_;

@@ -53,8 +53,8 @@ struct MonitorConfig {
 template <typename Real>
 struct Advice {
   bool beside_fault;  // another watch answers for a component, and this one has named none
-  Tenure tenure;
-  const Real* cleared;  // per component: 1 if it is not the cause of an alarm. May be null.
+  NameChange name_change;
+  const Real* ruled_out;  // per component: 1 if it is not the cause of an alarm. May be null.
 };
 
 template <typename Real>
@@ -176,14 +176,14 @@ class Watch {
   }
 
   // Writes what a named sensor that is merely noisy says of the others. False if there is none.
-  FDIKIT_SELDOM bool testify(Real* cleared) const {
+  FDIKIT_SELDOM bool rule_out_by_noisy_sensor(Real* ruled_out) const {
     const Diagnosis<Real> found = diagnoser_.diagnosis();
     if (found.kind != FaultKind::kNoise || no_data_) {
       return false;
     }
     const auto noisy = static_cast<std::size_t>(event_.component);
     const Real deviation = found.size * evidence_.config().front_end.gains[noisy];
-    clear_by_mean(evidence_, noisy, deviation * deviation * noise_energies_[noisy], cleared);
+    rule_out_by_mean(evidence_, noisy, deviation * deviation * noise_energies_[noisy], ruled_out);
     return true;
   }
 
@@ -227,8 +227,8 @@ class Watch {
   };
 
   static constexpr Real kGrossReferences = 4;  // which a healthy energy all but never reaches
-  static constexpr Real kRisesBesideFault = 6;
-  static constexpr Real kRisesOutOfRange = 20;
+  static constexpr Real kStrengthBesideFault = 6;
+  static constexpr Real kStrengthOutOfRange = 20;
   static constexpr std::size_t kLongestCount = 1000000;
 
   [[nodiscard]] const IsolationConfig<Real>& isolation() const {
@@ -241,36 +241,37 @@ class Watch {
           {evidence_.values(), evidence_.energy(), evidence_.unexplained(), nullptr});
     }
     const Envelope<Real>& envelope = evidence_.envelope();
-    const ShapeClues<Real> shapes{evidence_.products().products(),
-                                  evidence_.products().jumps(),
-                                  evidence_.products().jump_sizes(),
-                                  evidence_.noise().roughness(),
-                                  evidence_.noise().overwhelmed(),
-                                  evidence_.trim().shifts(),
-                                  evidence_.overdrive(),
-                                  evidence_.flat(),
-                                  evidence_.excused(),
-                                  envelope.is_cautious() ? envelope.bars() : nullptr,
-                                  evidence_.fitted(),
-                                  evidence_.lone(),
-                                  evidence_.is_partial(),
-                                  envelope.has_shifted(evidence_.config().front_end.inputs)};
-    const Accusation<Real> slow =
-        slow_.any() ? slow_.step(evidence_, decision_.age()) : Accusation<Real>{};
+    const ShapeEvidence<Real> shapes{evidence_.products().products(),
+                                     evidence_.products().jumps(),
+                                     evidence_.products().jump_sizes(),
+                                     evidence_.noise().disturbance(),
+                                     evidence_.noise().overwhelmed(),
+                                     evidence_.trim().shifts(),
+                                     evidence_.overdrive(),
+                                     evidence_.flat(),
+                                     evidence_.excused(),
+                                     envelope.is_cautious() ? envelope.least_excess() : nullptr,
+                                     evidence_.fitted(),
+                                     evidence_.lone(),
+                                     evidence_.is_partial(),
+                                     envelope.has_shifted(evidence_.config().front_end.inputs)};
+    const SlowFinding<Real> slow =
+        slow_.any() ? slow_.step(evidence_, decision_.age()) : SlowFinding<Real>{};
     if (cannot_show_recovery()) {
       decision_.keep_open();
     }
     for (std::size_t component = 0; component < evidence_.config().products.components;
          ++component) {
       const bool out = evidence_.is_aside(component) || search_.rules_out(component) ||
-                       (advice.cleared != nullptr && advice.cleared[component] > 0);
+                       (advice.ruled_out != nullptr && advice.ruled_out[component] > 0);
       ruled_out_[component] = out ? Real(1) : Real(0);
     }
-    const Status status = decision_.step(
-        {evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
-         slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(), advice.tenure,
-         evidence_.is_partial() ? evidence_.config().lags : 0,
-         evidence_.is_partial() && search_.is_pending(), least_rises(advice), evidence_.levels()});
+    const Status status =
+        decision_.step({evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
+                        slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(),
+                        advice.name_change, evidence_.is_partial() ? evidence_.config().lags : 0,
+                        evidence_.is_partial() && search_.is_pending(), least_strength(advice),
+                        evidence_.levels()});
     search_.step(evidence_, isolation(), status.alarm, status.component);
     if (slow_.any() && decision_.residual_fires()) {
       slow_.forget(evidence_);
@@ -282,11 +283,11 @@ class Watch {
 
   // A fault takes a plant to where the relations are less true, such as a wheel through zero speed.
   // That can look just like a slight fault in another component.
-  [[nodiscard]] Real least_rises(const Advice<Real>& advice) const {
+  [[nodiscard]] Real least_strength(const Advice<Real>& advice) const {
     if (!advice.beside_fault) {
       return 0;
     }
-    return evidence_.envelope().is_outside() ? kRisesOutOfRange : kRisesBesideFault;
+    return evidence_.envelope().is_outside() ? kStrengthOutOfRange : kStrengthBesideFault;
   }
 
   // The named component has no value. Or the plant is so far out that the tests excuse a residual

@@ -8,15 +8,15 @@
 
 namespace fdikit {
 
-// The numbers in so many rows, which is also where the next row starts.
-constexpr std::size_t triangle_size(std::size_t rows) { return rows * (rows + 1) / 2; }
+// The count of numbers in the first `rows` rows, which is also where the next row starts.
+constexpr std::size_t packed_size(std::size_t rows) { return rows * (rows + 1) / 2; }
 
 // Writes T v, and unless `twice` is null also Tᵀ T v, from one reading of T.
 template <typename Real>
 void multiply_triangle(const Real* triangle, std::size_t size, const Real* vector, Real* once,
                        Real* twice) {
   for (std::size_t row = 0; row < size; ++row) {
-    const Real* entries = triangle + triangle_size(row);
+    const Real* entries = triangle + packed_size(row);
     once[row] = dot(entries, vector, row + 1);
     if (twice != nullptr) {
       twice[row] = 0;
@@ -29,7 +29,7 @@ void multiply_triangle(const Real* triangle, std::size_t size, const Real* vecto
 template <typename Real>
 void solve_transposed_triangle(const Real* triangle, std::size_t size, Real* vector) {
   for (std::size_t row = size; row-- > 0;) {
-    const Real* entries = triangle + triangle_size(row);
+    const Real* entries = triangle + packed_size(row);
     vector[row] /= entries[row];
     add_scaled(-vector[row], entries, row, vector);
   }

@@ -36,22 +36,22 @@ class MissingValues {
   void attach(const UnknownsConfig<Real>& config, Real* memory) {
     config_ = config;
     channels_ = config.columns / 2;
-    doubts_ = place(unknowns_, config, memory);
-    lacking_ = doubts_ + config.sources;
+    spoilt_for_ = place(unknowns_, config, memory);
+    lacking_ = spoilt_for_ + config.sources;
     clipping_ = lacking_ + config.sources;
     clipped_for_ = clipping_ + config.sources;
-    objections_ = clipped_for_ + config.sources;
-    flags_ = objections_ + config.sources;
+    clipping_energies_ = clipped_for_ + config.sources;
+    flags_ = clipping_energies_ + config.sources;
     dropped_ = flags_ + config.sources;
-    fill(doubts_, 6 * config.sources + config.residuals, Real(0));
+    fill(spoilt_for_, 6 * config.sources + config.residuals, Real(0));
   }
 
   void clear() {
     unknowns_.clear();
-    fill(doubts_, 5 * config_.sources, Real(0));
+    fill(spoilt_for_, 5 * config_.sources, Real(0));
   }
 
-  // For each of the intake's steps. A stand-in spoils the anti-alias filter until that settles.
+  // For each of the intake's steps. A placeholder spoils the anti-alias filter until that settles.
   void note(const Intake<Real>& intake, const FrontEndConfig<Real>& front_end) {
     const std::size_t settling = front_end.anti_alias.settling;
     for (std::size_t channel = 0; channel < channels_; ++channel) {
@@ -62,15 +62,15 @@ class MissingValues {
       clipped_for_[channel] = sign * steps;
       // Only once the filter has settled on the end of the range is that a bound on its output.
       clipping_[channel] = steps > static_cast<Real>(settling) ? sign : Real(0);
-      doubts_[channel] = side != 0 || !intake.is_known(channel)
-                             ? static_cast<Real>(settling + 1)
-                             : larger(doubts_[channel] - 1, Real(0));
+      spoilt_for_[channel] = side != 0 || !intake.is_known(channel)
+                                 ? static_cast<Real>(settling + 1)
+                                 : larger(spoilt_for_[channel] - 1, Real(0));
     }
   }
 
-  // Follows `note`, for a value that has turned out to be a stand-in too.
-  void doubt(std::size_t channel, const FrontEndConfig<Real>& front_end) {
-    doubts_[channel] = static_cast<Real>(front_end.anti_alias.settling + 1);
+  // Follows `note`, for a value that has turned out to be a placeholder too.
+  void mark_missing(std::size_t channel, const FrontEndConfig<Real>& front_end) {
+    spoilt_for_[channel] = static_cast<Real>(front_end.anti_alias.settling + 1);
   }
 
   // Counts a channel as missing from the whole window, and likewise any that has a value missing
@@ -85,7 +85,7 @@ class MissingValues {
     for (std::size_t index = 0; index < unknowns_.count(); ++index) {
       flags_[unknowns_.source(index)] = 1;
     }
-    if (!has_room(config_, flags_)) {
+    if (!has_capacity(config_, flags_)) {
       return false;
     }
     unknowns_.start(flags_);
@@ -94,7 +94,7 @@ class MissingValues {
 
   // For each sample that enters the window. False if too much is missing to check anything.
   bool advance(const TermConfig<Real>& terms) {
-    copy(doubts_, channels_, lacking_);
+    copy(spoilt_for_, channels_, lacking_);
     flag_terms(terms, lacking_);
     unknowns_.advance();
     bool clipped = false;
@@ -186,7 +186,9 @@ class MissingValues {
   }
 
   // After `fit`: the energy with which the other channels deny that a sensor is clipping.
-  [[nodiscard]] Real objection(std::size_t channel) const { return objections_[channel]; }
+  [[nodiscard]] Real clipping_energy(std::size_t channel) const {
+    return clipping_energies_[channel];
+  }
 
   template <typename Visit>
   void each_state(Visit& visit) {
@@ -198,25 +200,25 @@ class MissingValues {
   static constexpr Real kChanceDeviations = 3;
 
   void weigh_clipping() {
-    fill(objections_, channels_, Real(0));
+    fill(clipping_energies_, channels_, Real(0));
     for (std::size_t index = 0; index < unknowns_.newest(); ++index) {
       const std::size_t source = unknowns_.source(index);
       if (clipping_[source] != 0) {
         const auto estimate = unknowns_.estimate(index);
         const Real inside = clipping_[source] * estimate.error / estimate.deviation;
         const Real beyond_chance = larger(inside - kChanceDeviations, Real(0));
-        objections_[source] = beyond_chance * beyond_chance;
+        clipping_energies_[source] = beyond_chance * beyond_chance;
       }
     }
   }
 
   UnknownsConfig<Real> config_;
   Unknowns<Real> unknowns_;
-  Real* doubts_;  // the steps for which a channel stays spoilt
+  Real* spoilt_for_;  // the steps for which a channel stays spoilt
   Real* lacking_;
   Real* clipping_;
   Real* clipped_for_;  // steps, with the sign of the side
-  Real* objections_;
+  Real* clipping_energies_;
   Real* flags_;
   Real* dropped_;
   std::size_t channels_;

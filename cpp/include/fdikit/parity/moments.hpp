@@ -10,9 +10,9 @@
 
 #include <cstddef>
 
-namespace fdikit {
+#include "fdikit/numeric/triangular.hpp"
 
-constexpr std::size_t packed_size(std::size_t size) { return size * (size + 1) / 2; }
+namespace fdikit {
 
 template <typename Real>
 void add_outer_product(const Real* window, std::size_t size, Real* packed) {

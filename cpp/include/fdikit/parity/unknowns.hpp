@@ -1,11 +1,11 @@
 // Takes the values that are missing from the window out of the residual, so that the other
 // channels stay checked.
 //
-// A stand-in for a missing value is off by an unknown amount, which reaches the residual through
+// A placeholder for a missing value is off by an unknown amount, which reaches the residual through
 // that channel's taps for as long as it is in the window. A square-root information filter fits
 // those amounts by least squares, with Householder reflections. What they leave of the residual is
 // white again, has a dimension fewer for each missing channel, and does not depend on the
-// stand-ins. This is splitter.hpp's factorisation, done as the samples come.
+// placeholders. This is splitter.hpp's factorisation, done as the samples come.
 //
 // Further columns go through the same reflections. They are what each fault would add to the
 // residual, and come out as what it adds to the remainder.
@@ -53,7 +53,7 @@ std::size_t count_used(const UnknownsConfig<Real>& config, const Real* flags) {
 
 // Whether all of these sources may be missing for good, and still leave a residual.
 template <typename Real>
-bool has_room(const UnknownsConfig<Real>& config, const Real* flags) {
+bool has_capacity(const UnknownsConfig<Real>& config, const Real* flags) {
   const std::size_t count = count_used(config, flags);
   return count < config.residuals && count * (config.lags + 1) <= config.capacity;
 }
@@ -61,12 +61,12 @@ bool has_room(const UnknownsConfig<Real>& config, const Real* flags) {
 template <typename Real>
 class Unknowns {
  public:
-  // How far from the truth a stand-in is presumed to be. That only keeps a value solvable while no
-  // tap has reached it yet.
+  // How far from the truth a placeholder is presumed to be. That only keeps a value solvable while
+  // no tap has reached it yet.
   static constexpr Real kPriorDeviation = Real(1e4);
 
   struct Estimate {
-    Real error;  // the stand-in, less the true value
+    Real error;  // the placeholder, less the true value
     Real deviation;
   };
 

@@ -2,7 +2,7 @@
 //
 // A slow channel may be blank between its reports, or repeat the last one. Either way its latest
 // report is held, and nothing is taken from the future. The monitor steps whenever its fastest
-// sensors report. One of them is the pacer, so the phase at which a log starts does not matter.
+// sensors report. One of them is the trigger, so the phase at which a log starts does not matter.
 #ifndef FDIKIT_CADENCE_HPP
 #define FDIKIT_CADENCE_HPP
 
@@ -15,8 +15,8 @@
 
 namespace fdikit {
 
-enum class Beat : std::uint8_t {
-  kBetween,  // the pacer has not reported in this row
+enum class Timing : std::uint8_t {
+  kBetween,  // the trigger has not reported in this row
   kStep,
   kLost,  // the time since the last step is not a step's
 };
@@ -28,7 +28,7 @@ struct CadenceConfig {
   const Real* periods;  // per channel: the mean rows between its reports
   // Per channel: the first of those that report together. When one changes, all have reported.
   const std::size_t* packets;
-  std::size_t pacer;
+  std::size_t trigger;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t channel_count) {
@@ -36,12 +36,12 @@ struct CadenceConfig {
     visit.size("channels", channels, channel_count);
     visit.array("periods", periods, {channels});
     visit.indices("packets", packets, channels, channels);
-    visit.count("pacer", pacer);
-    visit.require(pacer < channels, "has a pacer that is no channel");
+    visit.count("trigger", trigger);
+    visit.require(trigger < channels, "has a trigger that is no channel");
   }
 };
 
-// Periods are estimates, so a channel that is this much slower still keeps step with the pacer.
+// Periods are estimates, so a channel that is this much slower still keeps step with the trigger.
 constexpr double kSameRate = 1.25;
 
 // The most rows between two reports that is still jitter, and not a lost report.
@@ -75,7 +75,7 @@ class Cadence {
   }
 
   // Takes a row, in which whatever is not finite is blank.
-  Beat step(const Real* values) {
+  Timing step(const Real* values) {
     fill(row(kChanged), config_.channels, Real(0));
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       if (period_of(channel) > 1 && is_news(channel, values[channel])) {
@@ -85,11 +85,11 @@ class Cadence {
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       take(channel, values[channel]);
     }
-    const Beat beat = pace();
-    if (beat != Beat::kBetween) {
+    const Timing timing = find_timing();
+    if (timing != Timing::kBetween) {
       close_step();
     }
-    return beat;
+    return timing;
   }
 
   // These follow a step. A command that is faster than the steps is averaged.
@@ -154,41 +154,42 @@ class Cadence {
     }
   }
 
-  // While the pacer is blank for too long, a sensor that reports together with it takes its place.
-  [[nodiscard]] std::size_t acting_pacer() const {
+  // While the trigger is blank for too long, a sensor that reports together with it takes its
+  // place.
+  [[nodiscard]] std::size_t acting_trigger() const {
     const auto is_out = [&](std::size_t one) { return is_overdue(one) || !has_begun(one); };
-    std::size_t acting = config_.pacer;
+    std::size_t acting = config_.trigger;
     for (std::size_t other = config_.inputs; other < config_.channels && is_out(acting); ++other) {
-      const bool together = config_.packets[other] == config_.packets[config_.pacer];
+      const bool together = config_.packets[other] == config_.packets[config_.trigger];
       acting = together && !is_out(other) ? other : acting;
     }
     return acting;
   }
 
   // While all of those are silent, the rows are counted instead.
-  Beat pace() {
-    const Real period = period_of(config_.pacer);
+  Timing find_timing() {
+    const Real period = period_of(config_.trigger);
     if (period <= 1) {
-      return Beat::kStep;
+      return Timing::kStep;
     }
-    const std::size_t pacer = acting_pacer();
+    const std::size_t trigger = acting_trigger();
     const bool started = since_step_ >= 0;
     since_step_ += started ? 1 : 0;
     const Real waited = since_step_;
-    if (row(kCounts)[pacer] > 0) {
-      since_step_ = row(kAges)[pacer];
+    if (row(kCounts)[trigger] > 0) {
+      since_step_ = row(kAges)[trigger];
       const bool timely = 2 * waited >= period && waited <= longest_wait(period);
-      return timely || !started ? Beat::kStep : Beat::kLost;
+      return timely || !started ? Timing::kStep : Timing::kLost;
     }
-    if (!is_overdue(pacer) || (started && waited < period)) {
-      return Beat::kBetween;
+    if (!is_overdue(trigger) || (started && waited < period)) {
+      return Timing::kBetween;
     }
     since_step_ = started ? waited - period * std::floor(waited / period) : Real(0);
-    return started && waited < period + 1 ? Beat::kStep : Beat::kLost;
+    return started && waited < period + 1 ? Timing::kStep : Timing::kLost;
   }
 
   void close_step() {
-    const Real in_step = Real(kSameRate) * period_of(config_.pacer);
+    const Real in_step = Real(kSameRate) * period_of(config_.trigger);
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       const Real count = row(kCounts)[channel];
       const bool averaged = channel < config_.inputs && count > 1;

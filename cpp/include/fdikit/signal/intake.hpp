@@ -92,7 +92,7 @@ class Intake {
   }
 
   // A channel that has not reported yet, or is not read, stands at its value in `usual`.
-  Beat step(const Real* inputs, const Real* outputs, const Real* usual) {
+  Timing step(const Real* inputs, const Real* outputs, const Real* usual) {
     copy(inputs, config_.inputs, row_);
     for (std::size_t channel = config_.inputs; channel < config_.channels; ++channel) {
       row_[channel] = aside_[channel] > 0 ? std::numeric_limits<Real>::quiet_NaN()
@@ -100,18 +100,18 @@ class Intake {
     }
     if (!angles_.step(row_)) {
       clear();
-      return Beat::kLost;
+      return Timing::kLost;
     }
     for (std::size_t input = 0; input < config_.inputs; ++input) {
       if (has_limits(input) && std::isfinite(row_[input])) {
         row_[input] = smaller(larger(row_[input], config_.lowest[input]), config_.highest[input]);
       }
     }
-    const Beat beat = cadence_.step(row_);
-    if (beat != Beat::kBetween) {
+    const Timing timing = cadence_.step(row_);
+    if (timing != Timing::kBetween) {
       take_sample(usual);
     }
-    return beat;
+    return timing;
   }
 
   // These follow a step. The sample is finite, and holds the last value of what is missing.

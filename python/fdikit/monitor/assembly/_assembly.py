@@ -8,13 +8,13 @@ import scipy
 from fdikit import _core
 from fdikit._common.checks import Array, cache_aligned, finite_number
 from fdikit.errors import FitError, InputError
+from fdikit.monitor.assembly._capacities import size_capacities
 from fdikit.monitor.assembly._parameters import (
     DecisionParameters,
     EvidenceParameters,
     MonitorParameters,
     samples_to_name,
 )
-from fdikit.monitor.assembly._room import make_room
 from fdikit.monitor.data._filters import FilterParameters, Filters, filtered, power_response
 from fdikit.monitor.data._glitches import design_glitches
 from fdikit.monitor.data._intake import IntakeParameters, plain_intake
@@ -70,7 +70,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Guards:
+class ChannelChecks:
     """The checks on raw channels, and the stillness scores of healthy data."""
 
     stillness: StillnessParameters
@@ -81,7 +81,7 @@ class Guards:
 def assemble(
     extended: TrainingData,
     bank: Bank,
-    guards: Guards,
+    checks: ChannelChecks,
     settings: Settings,
     notes: list[str],
     intake: IntakeParameters | None = None,
@@ -104,7 +104,7 @@ def assemble(
     products = design_products(taps, inputs, bank.predicts)
     replay = replay_shapes(extended, bank, noise_level, products, energies)
     healthy = HealthyEvidence(
-        len(taps), degrees, energies[known], replay.divisors[known], guards.scores
+        len(taps), degrees, energies[known], replay.divisors[known], checks.scores
     )
     # The cumulative sums and the tests of fault shapes get half of the false alarms each.
     rows = settings.filters.decimation * intake.cadence.rows_per_step
@@ -141,22 +141,22 @@ def assemble(
         ),
         shape_isolation=rivals,
     )
-    room = make_room(window, intake, inputs, structured=bank.decoupled is not None)
+    capacities = size_capacities(window, intake, inputs, structured=bank.decoupled is not None)
     evidence = EvidenceParameters(
         front_end=data.front_end,
         taps=taps,
         biases=-bank.taps[:, -1],
         postfilter=postfilter,
         attribution=attribution,
-        stillness=guards.stillness,
-        novelty=guards.novelty,
+        stillness=checks.stillness,
+        novelty=checks.novelty,
         glitches=design_glitches(data) if recorded else None,
         noise_level=noise_level,
         products=products,
         trim=trim,
         intake=intake,
         terms=extended.terms and replace(extended.terms, taps=window[:, :, channels:].copy()),
-        unknowns=room.unknowns,
+        unknowns=capacities.unknowns,
         envelope=design_envelope(data, taps, effects, intake.angles) if recorded else None,
         **(detectors_from_logs(data) if recorded else {}),
     )
@@ -170,8 +170,8 @@ def assemble(
         decision=decision,
         diagnosis=design_diagnosis(taps, spectra, inputs, len(energies) if recorded else np.inf),
         slow=None,
-        search=room.search,
-        spare_watches=room.spare_watches,
+        search=capacities.search,
+        spare_watches=capacities.spare_watches,
         coverage=effects,
         notes=tuple(notes),
         example=data.example(samples_to_name(taps, postfilter)),

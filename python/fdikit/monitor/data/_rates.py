@@ -25,18 +25,18 @@ class CadenceParameters:
 
     periods: Array
     packets: tuple[int, ...]
-    pacer: int
+    trigger: int
 
     @property
     def rows_per_step(self) -> float:
         """The rows of a log from one step of the intake to the next."""
-        return float(self.periods[self.pacer])
+        return float(self.periods[self.trigger])
 
 
 def every_row(channels: int) -> CadenceParameters:
     """Return the cadence of channels that all report in every row."""
     return CadenceParameters(
-        periods=np.ones(channels), packets=tuple(range(channels)), pacer=channels - 1
+        periods=np.ones(channels), packets=tuple(range(channels)), trigger=channels - 1
     )
 
 
@@ -67,7 +67,7 @@ def find_cadence(logs: list[Log]) -> CadenceParameters:
     return CadenceParameters(
         periods=periods[packets],
         packets=tuple(packets),
-        pacer=_pacer(joined, periods[packets], inputs),
+        trigger=_trigger(joined, periods[packets], inputs),
     )
 
 
@@ -174,18 +174,18 @@ def _packets(reports: dict[int, Indices], periods: Array, inputs: int) -> list[i
     return packets
 
 
-def _pacer(reports: dict[int, Indices], periods: Array, inputs: int) -> int:
+def _trigger(reports: dict[int, Indices], periods: Array, inputs: int) -> int:
     """Return one of the fastest sensors: that whose report finds the others' freshest."""
     fastest = periods[inputs:].min()
     if fastest == 1:
         return inputs + int(np.argmin(periods[inputs:]))
     in_step = [channel for channel in reports if periods[channel] <= _core.SAME_RATE * fastest]
 
-    def staleness(pacer: int) -> float:
-        rows = reports[pacer]
+    def staleness(trigger: int) -> float:
+        rows = reports[trigger]
         latest = (reports[one][np.searchsorted(reports[one], rows, "right") - 1] for one in in_step)
         return float(sum(np.median(rows - one) for one in latest))
 
     # One that is a little slower would drop some of the others' reports.
-    pacers = [one for one in in_step if one >= inputs and periods[one] <= 1.01 * fastest]
-    return min(pacers, key=staleness)
+    triggers = [one for one in in_step if one >= inputs and periods[one] <= 1.01 * fastest]
+    return min(triggers, key=staleness)

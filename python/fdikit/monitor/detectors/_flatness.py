@@ -28,5 +28,5 @@ class FlatnessParameters:
         )
         some = motions[:: len(motions) // 8192 + 1, :count]
         rarely, usually = np.quantile(some, [_MOST_FLAT, 0.5], axis=0)
-        watched = data.varies & (np.arange(count) >= inputs)
-        return cls(limits=np.minimum(rarely, _FLAT_SHARE * usually) * watched)
+        tested = data.varies & (np.arange(count) >= inputs)
+        return cls(limits=np.minimum(rarely, _FLAT_SHARE * usually) * tested)

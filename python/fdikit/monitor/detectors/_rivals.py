@@ -21,7 +21,7 @@ _DISTURBED_RATIO = 10
 _TWIN_SHARE = 0.02
 _VOTED_CORRELATION, _VOTED_GAINS = 0.99, 0.1
 # A new load may be taken for a fault in a sensor that explains this share of a command's effect.
-_WITNESSED_SHARE = 0.65
+_LOAD_SHARE = 0.65
 _FREQUENCIES = 2048
 _FEWEST_STEP_ROWS = 16
 
@@ -61,7 +61,7 @@ def design_rivals(
         unvouched=unvouched,
         disturbed=disturbed,
         voted=_voted(data),
-        loaded=_sole_witnesses(taps, effects.spectra, inputs if recorded else 0),
+        loaded=_load_sensors(taps, effects.spectra, inputs if recorded else 0),
         groups=_twin_groups(effects, inputs),
         likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
     )
@@ -88,7 +88,7 @@ def _voted(data: TrainingData) -> Array:
     return np.pad(1.0 * (alike.sum(axis=0) >= 3), (len(data.inputs), 0))
 
 
-def _sole_witnesses(taps: Array, spectra: Array, inputs: int) -> Array:
+def _load_sensors(taps: Array, spectra: Array, inputs: int) -> Array:
     """Return 1 for each sensor whose signature explains most of what some mix of the commands does.
 
     So it is with the vertical accelerometer and a multirotor's collective thrust.
@@ -106,11 +106,9 @@ def _sole_witnesses(taps: Array, spectra: Array, inputs: int) -> Array:
         overlaps.append(power**0.5 * commands.conj().T @ sensors)
     whitened = np.linalg.inv(np.linalg.cholesky(energies)) @ np.array(overlaps)
     # The largest share is a largest eigenvalue, which cannot pass the trace.
-    for sensor in np.flatnonzero(np.sum(np.abs(whitened) ** 2, axis=(0, 1)) > _WITNESSED_SHARE):
+    for sensor in np.flatnonzero(np.sum(np.abs(whitened) ** 2, axis=(0, 1)) > _LOAD_SHARE):
         own = whitened[:, :, sensor]
-        found[inputs + sensor] = (
-            np.linalg.eigvalsh((own.conj().T @ own).real)[-1] > _WITNESSED_SHARE
-        )
+        found[inputs + sensor] = np.linalg.eigvalsh((own.conj().T @ own).real)[-1] > _LOAD_SHARE
     return found
 
 

@@ -33,7 +33,7 @@ _FEWEST_WINDOWS = 8
 # The worst healthy fit must stay under a third of its threshold, since service lasts much longer.
 _SAFETY = 3
 # A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds soar.
-_TELLING_WINDOWS = 4
+_SHORT_LOG_WINDOWS = 4
 _JUMP_SAFETY = 2
 _DOUBTED_LOGS = 3
 
@@ -88,7 +88,7 @@ def calibrate_shapes(
     )
     limits[:, NOISE] += GAIN_TOLERANCES**2 * allowances
     gaussian = _gaussian_thresholds(taps, rate)
-    caution = 1 + (_TELLING_WINDOWS * windows[1] / count) ** 2
+    caution = 1 + (_SHORT_LOG_WINDOWS * windows[1] / count) ** 2
     steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
     # A step within the tolerance raises no alarm, but may help to name what does.
     harmless = (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps)
@@ -203,7 +203,9 @@ def _gaussian_thresholds(taps: Array, rate: float) -> Array:
 
 def _needed_thresholds(replay: ShapeReplay, explained: Array, limits: Array) -> Array:
     """Return the thresholds at which the worst healthy fit has a level of 1 / `_SAFETY`."""
-    weather = replay.roughness[:, None, :, None] * replay.samples[:, :, None, None]
-    wanted = np.maximum(_SAFETY * explained - weather * np.array(_core.ROUGH_SHARES), 0)
+    summed_disturbance = replay.disturbance[:, None, :, None] * replay.samples[:, :, None, None]
+    wanted = np.maximum(
+        _SAFETY * explained - summed_disturbance * np.array(_core.DISTURBANCE_SHARES), 0
+    )
     by_chance = np.sqrt(np.maximum(wanted**2 - (limits**2 * replay.informations) ** 2, 0))
     return np.asarray(np.max(by_chance / replay.chance[:, :, None, None], axis=0))

@@ -46,7 +46,7 @@ class ShapeReplay:
     divisors: Array  # (samples, 1 + components)
     jumps: Array  # (components,): the largest
     logs: Indices  # (rows,): where each is from
-    roughness: Array  # (rows, components)
+    disturbance: Array  # (rows, components)
     samples: Array  # (rows, time scales): in the window
     chance: Array  # (rows, time scales)
     sizes: Array  # (rows, time scales, components, shapes)
@@ -117,12 +117,12 @@ def replay_shapes(
             )
             parts.append(found)
             row += len(piece.residuals)
-    jumps, roughness, counts, fits = map(np.concatenate, zip(*parts, strict=True))
+    jumps, disturbance, counts, fits = map(np.concatenate, zip(*parts, strict=True))
     return ShapeReplay(
         divisors,
         jumps.reshape(-1, components).max(axis=0),
         np.repeat([piece.log for piece in bank.healthy], [len(part[1]) for part in parts]),
-        roughness,
+        disturbance,
         counts[..., 0],
         counts[..., 1],
         fits[..., 0],

@@ -17,7 +17,7 @@ _THRESHOLD_GROWTH = 1.5
 _BLOCK_SAMPLES = 32
 _SLOW_BLOCK_SAMPLES = 128
 # A log of this many rows shows about half of how far a plant's noise wanders.
-_TELLING_ROWS = 640
+_SHORT_LOG_ROWS = 640
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ def calibrate_detectors(
 
 def short_log_caution(samples: int) -> float:
     """Return how many times the usual rise of an energy is no fault, after so few samples."""
-    return 1 + (_TELLING_ROWS / samples) ** 2
+    return 1 + (_SHORT_LOG_ROWS / samples) ** 2
 
 
 def calibrate_isolation(
@@ -127,12 +127,12 @@ def energy_detector(
     noisiest = _moving_means(clipped, _SLOW_BLOCK_SAMPLES).max()
     reference = max(reference, mean + 1.5 * (noisiest - mean))
 
-    def threshold_for(room: float) -> float:
-        variance = _long_run_variance(np.minimum(values, reference + room))
+    def threshold_for(span: float) -> float:
+        variance = _long_run_variance(np.minimum(values, reference + span))
         return max(
             gaussian,
             _gamma_threshold(mean, variance, reference, rate),
-            _extrapolated(values, reference, reference + room, rate),
+            _extrapolated(values, reference, reference + span, rate),
         )
 
     # A high threshold needs a high clip level, or even a gross fault would be slow to reach it.

@@ -7,7 +7,7 @@ import numpy as np
 from fdikit._common.checks import Array
 from fdikit.errors import FitError
 from fdikit.log import Log
-from fdikit.monitor.assembly._assembly import Guards, Settings, assemble
+from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import EvidenceParameters, MonitorParameters
 from fdikit.monitor.data._data_notes import distrust_notes
 from fdikit.monitor.data._filters import Filters
@@ -81,11 +81,13 @@ def calibrate_parameters(
         if structured
         else Bank(flat, pieces, len(data.outputs))
     )
-    guards = Guards(*design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs)))
+    checks = ChannelChecks(
+        *design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs))
+    )
     distrusted = healthy_logs.distrusted_ranges(wild)
     notes = distrust_notes(distrusted, len(logs))
     return replace(
-        healthy_logs.completed(assemble(data, bank, guards, settings, notes, intake), data),
+        healthy_logs.completed(assemble(data, bank, checks, settings, notes, intake), data),
         variation=variation_of_logs(len(logs), False, settings.tolerance),
         distrusted=distrusted,
     )

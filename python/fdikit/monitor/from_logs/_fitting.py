@@ -10,7 +10,7 @@ from fdikit._common.checks import Array, checked_lags
 from fdikit._common.progress import Progress
 from fdikit.errors import FitError
 from fdikit.log import Log, complete_stretches, matching_logs
-from fdikit.monitor.assembly._assembly import Guards, Settings, assemble
+from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._angles import AngleOption, QuaternionOption
 from fdikit.monitor.data._data_notes import data_notes, distrust_notes, glitch_notes, missing_notes
@@ -129,7 +129,7 @@ def _fit(
     # Least squares is off by one unit of residual energy per tap, over the training windows.
     tap_error = _TAP_ERROR_SAFETY * len(refined.taps) * (moments.lags + 1) / moments.count
     plain = data.without_terms()
-    guards = Guards(
+    checks = ChannelChecks(
         *design_stillness(plain, refined.error_variances),
         design_novelty(data, moments, predictor.input_floor, used_share),
     )
@@ -155,7 +155,7 @@ def _fit(
         *predictor.notes,
     ]
     bank = Bank(refined.taps, pieces, tap_error, predicts=True)
-    parameters = healthy.completed(assemble(data, bank, guards, settings, notes, intake), data)
+    parameters = healthy.completed(assemble(data, bank, checks, settings, notes, intake), data)
     progress(1.0)
     variation = variation_of_logs(sources, data.log_folds() is not None, settings.tolerance)
     return replace(parameters, variation=variation, distrusted=distrusted)

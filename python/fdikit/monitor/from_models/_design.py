@@ -13,7 +13,7 @@ from fdikit._common.checks import Array, per_channel
 from fdikit._common.progress import Progress
 from fdikit.errors import InputError
 from fdikit.model import StateSpace
-from fdikit.monitor.assembly._assembly import Guards, Settings, assemble
+from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.data._training import TrainingData
@@ -97,7 +97,7 @@ def design_parameters(
         clean = _simulated(calm, rows, sizes, generator)
     progress(0.7)
     parameters = assemble(
-        data, bank, design_guards(data, clean, levels, len(plants) > 1), settings, notes
+        data, bank, design_channel_checks(data, clean, levels, len(plants) > 1), settings, notes
     )
     parameters = allow_for_gusts(parameters, models[0])
     progress(1.0)
@@ -130,7 +130,9 @@ def _simulated(
     return [np.hstack([log.u, log.y]) / sizes for log in logs]
 
 
-def design_guards(data: TrainingData, clean: list[Array], levels: Array, uncertain: bool) -> Guards:
+def design_channel_checks(
+    data: TrainingData, clean: list[Array], levels: Array, uncertain: bool
+) -> ChannelChecks:
     """Design the checks on raw channels. `clean` lacks the noise, whose sizes are `levels`."""
     inputs = len(data.inputs)
     # The stated noise may be quantisation, and the plant may move less than was stated. A sensor
@@ -138,4 +140,6 @@ def design_guards(data: TrainingData, clean: list[Array], levels: Array, uncerta
     steps = np.where(levels > 0, 12**0.5 * levels, 1e-9)
     gentle = replace(data, stretches=[np.round(0.3 * one / steps) * steps for one in clean])
     stillness, scores = design_stillness(gentle, 1e-4 * levels[inputs:] ** 2)
-    return Guards(stillness, scores, power_novelty(data) if uncertain else no_novelty(inputs))
+    return ChannelChecks(
+        stillness, scores, power_novelty(data) if uncertain else no_novelty(inputs)
+    )

@@ -60,7 +60,7 @@ def modal_decision(
             for own, count, allowance in zip(energies.T, degrees, allowances, strict=True)
         ]
     )
-    references = np.r_[_core.LOUDEST_NOISE * outputs, references / rows]
+    references = np.r_[_core.HIGHEST_NOISE_LEVEL * outputs, references / rows]
     thresholds = np.r_[references[0], thresholds]
     still = np.transpose([stillness_detector(scores, rate) for scores in stillness.T])
     spreads = np.maximum(means, degrees) * np.sqrt(2 / degrees / rows)

@@ -14,15 +14,15 @@ from fdikit.model import StateSpace
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.data._filters import NO_FILTER, FrontEndParameters
 from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData
-from fdikit.monitor.from_models._design import command_sizes, design_guards, stated_noise
+from fdikit.monitor.from_models._design import command_sizes, design_channel_checks, stated_noise
 from fdikit.monitor.from_models._disturbances import DisturbedModel
 from fdikit.monitor.from_models._modal_form import UNSTABLE, Modes, modal_form, steady_covariance
 from fdikit.monitor.structures._modal_decision import LEAST_NOISE_SHARE, MISMATCH, modal_decision
 from fdikit.monitor.structures._modal_parameters import (
-    ModalCluesParameters,
     ModalEvidenceParameters,
     ModalFitParameters,
     ModalMonitorParameters,
+    ModalStatisticsParameters,
 )
 from fdikit.monitor.structures._modal_ports import model_parameters
 from fdikit.monitor.structures._modal_windows import WindowFit, window_gramian
@@ -105,7 +105,7 @@ def _designed(
     data = TrainingData(
         [samples], front_end, varies, model.inputs, model.outputs, model.dt, example
     )
-    guards = design_guards(data, [clean], levels, uncertain=False)
+    checks = design_channel_checks(data, [clean], levels, uncertain=False)
     missed = _missed_shares(fit)
     likeness = _likeness(fit, missed)
     close = _leads(fit, losses[:, np.newaxis], missed, likeness) < 1
@@ -126,11 +126,11 @@ def _designed(
                 state_factor=cache_aligned(_packed(fit.factor)),
                 factors=cache_aligned(factors),
             ),
-            stillness=guards.stillness,
+            stillness=checks.stillness,
             stride=_stride(fit.rows, ported.sweep_work),
             rebuildable=(errors < signal_std / trusted / 2).astype(float),
         ),
-        healthy=ModalCluesParameters(
+        healthy=ModalStatisticsParameters(
             total=fit.degrees,
             explained=healthy,
             level=float(np.mean((noise / trusted) ** 2)),
@@ -138,7 +138,7 @@ def _designed(
             tolerated=_DRIFT_MARGIN * settings.tolerance**2,
         ),
         decision=modal_decision(
-            healthy[np.newaxis], healthy, losses, fit.rows, data, guards.scores, settings
+            healthy[np.newaxis], healthy, losses, fit.rows, data, checks.scores, settings
         ),
         spare_watches=min(_core.MOST_WATCHES, len(noise)) - 1,
         most_excluded=len(noise) // _SENSORS_PER_EXCLUSION,

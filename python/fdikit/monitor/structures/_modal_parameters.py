@@ -62,7 +62,7 @@ class ModalEvidenceParameters:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ModalCluesParameters:
+class ModalStatisticsParameters:
     """See modal_clues.hpp."""
 
     total: float
@@ -97,7 +97,7 @@ class ModalMonitorParameters:
     false_alarm_rate: float
     tolerance: float
     evidence: ModalEvidenceParameters
-    healthy: ModalCluesParameters
+    healthy: ModalStatisticsParameters
     decision: DecisionParameters
     spare_watches: int
     most_excluded: int

@@ -24,7 +24,7 @@ class UnknownsParameters:
 
 
 @dataclass(frozen=True)
-class Room:
+class Capacities:
     """See unknowns.hpp, signature_search.hpp and monitor.hpp."""
 
     unknowns: UnknownsParameters
@@ -32,7 +32,9 @@ class Room:
     spare_watches: int
 
 
-def make_room(window: Array, intake: IntakeParameters, inputs: int, structured: bool) -> Room:
+def size_capacities(
+    window: Array, intake: IntakeParameters, inputs: int, structured: bool
+) -> Capacities:
     """Allow for as many absent channels as still leave a residual.
 
     `window` has the taps of the channels and then of the terms.
@@ -45,7 +47,7 @@ def make_room(window: Array, intake: IntakeParameters, inputs: int, structured: 
     absent = min(residuals - 1 + clips, affordable)
     searched = min(residuals - 1, affordable, _MOST_SEARCHED + sources - len(intake.lowest))
     search = UnknownsParameters(capacity=searched * length, used=used)
-    return Room(
+    return Capacities(
         unknowns=UnknownsParameters(capacity=absent * length, used=used),
         search=search if searched > 1 and not structured else None,
         spare_watches=min(

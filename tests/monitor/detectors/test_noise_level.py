@@ -12,8 +12,8 @@ from tests.support import random_plant
 PLANT = random_plant(0, states=6, inputs=2, outputs=4)
 
 
-def flown(rows, seed, weather=1.0, drive=1.0, faults=()):
-    """The weather scales noise and disturbances. It and the drive change at row 500."""
+def flown(rows, seed, turbulence=1.0, drive=1.0, faults=()):
+    """The turbulence scales noise and disturbances. It and the drive change at row 500."""
     generator = np.random.default_rng(seed)
 
     def drawn(columns, factor):
@@ -23,8 +23,8 @@ def flown(rows, seed, weather=1.0, drive=1.0, faults=()):
     return simulate(
         PLANT,
         drawn(2, drive),
-        noise=0.1 * drawn(4, weather),
-        disturbance=0.03 * drawn(6, weather),
+        noise=0.1 * drawn(4, turbulence),
+        disturbance=0.03 * drawn(6, turbulence),
         faults=faults,
     )
 
@@ -42,9 +42,9 @@ def test_a_plant_at_rest_or_driven_hard_raises_no_alarm(monitor, drive):
         assert result.checked_rows > 3800
 
 
-@pytest.mark.parametrize(("weather", "drive"), [(2, 1), (3, 1), (3, 4)])
-def test_weather_blames_nothing_and_is_quiet_once_it_has_set_in(monitor, weather, drive):
-    results = [monitor.run(flown(4000, seed, weather, drive)) for seed in range(1, 21)]
+@pytest.mark.parametrize(("turbulence", "drive"), [(2, 1), (3, 1), (3, 4)])
+def test_turbulence_blames_nothing_and_is_quiet_once_it_has_set_in(monitor, turbulence, drive):
+    results = [monitor.run(flown(4000, seed, turbulence, drive)) for seed in range(1, 21)]
     assert sum(bool(result.events) for result in results) <= 2
     for result in results:
         assert all(event.component is None for event in result.events)
@@ -52,11 +52,11 @@ def test_weather_blames_nothing_and_is_quiet_once_it_has_set_in(monitor, weather
         assert result.checked_rows > 3800
 
 
-@pytest.mark.parametrize(("weather", "drive"), [(2, 1), (3, 1), (1, 4), (3, 4)])
+@pytest.mark.parametrize(("turbulence", "drive"), [(2, 1), (3, 1), (1, 4), (3, 4)])
 @pytest.mark.parametrize("component", PLANT.components)
-def test_a_halved_component_is_still_named(monitor, component, weather, drive):
+def test_a_halved_component_is_still_named(monitor, component, turbulence, drive):
     fault = Fault(component, "gain", start=1000, size=0.5)
-    (event,) = monitor.run(flown(1600, 7, weather, drive, fault)).events
+    (event,) = monitor.run(flown(1600, 7, turbulence, drive, fault)).events
     assert event.component == component
     assert 1000 <= event.start < 1100
 
@@ -94,7 +94,7 @@ def test_a_lasting_wild_value_is_a_fault(monitor):
 
 
 def test_a_healthy_log_has_no_glitches(monitor):
-    assert monitor.run(flown(4000, 1, weather=3, drive=2)).glitches == []
+    assert monitor.run(flown(4000, 1, turbulence=3, drive=2)).glitches == []
 
 
 def test_a_wild_reading_is_set_aside_before_a_filter_spreads_it(mast):
