@@ -5,7 +5,7 @@
 
 #include "common/arrays.hpp"
 #include "common/config_reader.hpp"
-#include "fdikit/modal/modal_clues.hpp"
+#include "fdikit/detectors/noise_level.hpp"
 #include "fdikit/modal/modal_fit.hpp"
 
 namespace fdikit::bindings {

@@ -290,6 +290,9 @@ void bind_monitor(py::module_& module) {
   module.attr("NOVELTY_SAFETY") = Novelty<double>::kSafety;
   module.attr("ISOLATION_DEVIATIONS") = Isolation<double>::kDeviations;
   module.attr("ISOLATION_MEMORY") = Isolation<double>::kMemorySamples;
+  module.attr("LARGEST_MISSED_SHARE") = Isolation<double>::kLargestMissedShare;
+  module.attr("LARGEST_REBUILT_DEVIATION") = Rebuilt<double>::kLargestDeviation;
+  module.attr("TOLERANCES_PER_TURN") = kTolerancesPerTurn;
   py::class_<EventRecord>(module, "EventRecord")
       .def_readonly("start", &EventRecord::start)
       .def_property_readonly("onset", &EventRecord::onset)

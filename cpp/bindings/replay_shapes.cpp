@@ -52,7 +52,8 @@ class ShapeReplay {
 
   // `samples` starts with the first residual's past. `unexplained` is NaN where it is not known.
   // Returns the divisors in each row and each component's largest jump. For every `stride`-th row
-  // it adds the disturbance, each window's samples and chance, and each fit's size and information.
+  // it adds the disturbance level, each window's samples and chance, and each fit's size and
+  // information.
   py::tuple feed(const Array& taps, const Array& term_taps, const Array& samples,
                  const Array& residuals, const Array& unexplained, std::size_t stride) {
     const std::size_t components = config_.components;

@@ -6,9 +6,10 @@
 namespace fdikit::host {
 namespace {
 
-// A plant at the edge of its range crosses it again and again. That is one excursion.
+// A plant at the edge of its range crosses it again and again. Excursions that are fewer than this
+// many rows apart are reported as one.
 constexpr std::size_t kShortestReturn = 256;
-// Any long log has a peak beyond those that were learnt from. That is no news.
+// Any long log has a peak beyond those that were learnt from, so shorter ones are not reported.
 constexpr std::size_t kShortestExcursion = 32;
 
 void extend(std::vector<RowRange>& ranges, std::size_t row) {

@@ -20,8 +20,9 @@ namespace {
 constexpr std::size_t kShortRows = 16;
 // Fewer rows do not repay the packing.
 constexpr std::size_t kFewestRows = 48;
+// The most rows that the core takes between two tries that fail.
 constexpr std::size_t kLongestPause = 1024;
-// Multiplications: far more than a thread costs.
+// The multiplications that justify a further thread, which is far more than starting one costs.
 constexpr std::size_t kWorkPerThread = 4000000;
 
 // A thread's own memory.

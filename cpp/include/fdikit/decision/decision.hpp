@@ -3,6 +3,9 @@
 // It knows nothing of how the evidence was made. Detector values come in this order: the total
 // residual energy, the part of it that each component explains, then one stillness score for each
 // of the last components, which are the sensors. The tests of fault shapes may be switched off.
+//
+// A sample supports an event if some test is up, and is quiet otherwise. The event ends after a run
+// of quiet samples, whose length is the off-delay.
 #ifndef FDIKIT_DECISION_HPP
 #define FDIKIT_DECISION_HPP
 
@@ -26,10 +29,10 @@ template <typename Real>
 struct DecisionConfig {
   DetectorConfig<Real> detectors;
   IsolationConfig<Real> isolation;
-  const Real*
-      off_delays;  // per component: the fewest quiet samples that end an event that names it
-  // An event also waits this many times as long as its detector took to fire, and as its longest
-  // quiet spell. Both show a weak fault, which will drop out of sight at times.
+  const Real* off_delays;  // per component: the least off-delay of an event that names it
+  // The patience is a factor on two times: that which the detector took to fire, and the event's
+  // longest quiet spell. The off-delay grows to both, since a weak fault drops out of sight at
+  // times.
   std::size_t patience;
   ShapeTestConfig<Real> shape_tests;
   ShapeIsolationConfig<Real> shape_isolation;
@@ -110,14 +113,7 @@ class Decision {
     status_.new_event = false;
     status_.revised = false;
     residual_fires_ = fired < detector_count_ || shape.component < components_;
-    bool any = residual_fires_;
-    if (kWithRates && evidence.slow != nullptr) {
-      shapes_.raise_to(evidence.slow->levels);
-      if (!any && evidence.slow->leader != kNoComponent) {
-        shape = {static_cast<std::size_t>(evidence.slow->leader), nullptr, evidence.slow->age};
-        any = evidence.slow->levels[shape.component] >= 1;
-      }
-    }
+    const bool any = join_slow_sensors(evidence.slow, shape);
     if (!status_.alarm && any) {
       open_event(fired, shape);
     }
@@ -184,31 +180,44 @@ class Decision {
   using ShapeFiring = typename ShapeTests<Real>::Firing;
 
   struct EventState {
-    Finding pending;
+    Finding pending;        // the latest finding
     std::size_t age;        // samples of the alarm, up to kLongestOffDelay
     std::size_t off_delay;  // the quiet samples that end it
     std::size_t quiet;      // those so far
-    std::size_t
-        first_test;      // what fired: a detector, or their count plus a component for its shapes
-    std::size_t streak;  // samples for which `pending` has been the finding
-    std::size_t listed;  // the length of the list of suspects
-    std::size_t listed_for;
-    std::size_t shortest;  // of the short lists that have lasted, or 0
-    Real least_strength;   // the most that was asked during the event
+    // The test that opened the event: a detector, or their count plus a component for its shapes.
+    std::size_t first_test;
+    std::size_t streak;      // samples for which `pending` has been the finding
+    std::size_t listed;      // the length of the list of suspects
+    std::size_t listed_for;  // samples for which it has had that length
+    std::size_t shortest;    // of the short lists that have lasted, or 0
+    Real least_strength;     // the most that was asked during the event
     bool named_while_disturbed;
     bool by_residual;  // or else only a slow sensor's tests have fired
   };
 
-  static constexpr Real kReleaseLevel = Real(0.5);
-  static constexpr Real kClosestRival = Real(0.1);
+  static constexpr Real kReleaseLevel = Detectors<Real>::kReleaseLevel;
+  // The bounds of the off-delay. A short one splits a fault into several events, and a long one
+  // hides that it has cleared.
   static constexpr std::size_t kLeastOffDelay = 32;
   static constexpr std::size_t kLongestOffDelay = 1000;
+  // A finding must hold for this many samples in a row to give a name. That trades delay against
+  // names that a fault's first transient suggests. Shapes are less sure, and wait longer.
   static constexpr std::size_t kSamplesToName = 8;
   static constexpr std::size_t kSamplesToNameByShape = 16;
+  // A named event must be unexplained for this long to suggest a second fault. Much less would
+  // report the transient at the first fault's end.
   static constexpr std::size_t kSamplesToDoubt = 64;
-  static constexpr std::size_t kLongCalm = 128;
+  // A named component keeps its name while it misses less than this share of the excess. With much
+  // more, a second fault could not take over the event.
+  static constexpr Real kClosestRival = Real(0.1);
+  // An alarm is sudden if its CUSUM rose within the first of these, after the second without an
+  // alarm. A fault may do that, and a change of load or of operating point seldom does.
   static constexpr std::size_t kSuddenSamples = 16;
+  static constexpr std::size_t kLongCalm = 128;
+  // A list of up to this many suspects is worth keeping against later, longer ones.
   static constexpr std::size_t kShortList = 3;
+  // A component's fast tests outweigh its slow ones at this many times their level.
+  static constexpr Real kFastLead = 2;
 
   [[nodiscard]] std::size_t first_stillness() const { return 1 + components_; }
   [[nodiscard]] std::size_t stillness_of(std::size_t sensor) const {
@@ -245,11 +254,24 @@ class Decision {
     return seen ? status_.component : kNoComponent;
   }
 
+  // Returns whether any test has fired. If no other has, `shape` becomes the leading slow sensor's.
+  bool join_slow_sensors(const SlowFinding<Real>* slow, ShapeFiring& shape) {
+    if (!kWithRates || slow == nullptr) {
+      return residual_fires_;
+    }
+    shapes_.raise_to(slow->levels);
+    if (residual_fires_ || slow->leader == kNoComponent) {
+      return residual_fires_;
+    }
+    shape = {static_cast<std::size_t>(slow->leader), nullptr, slow->age};
+    return slow->levels[shape.component] >= 1;
+  }
+
   FDIKIT_SELDOM void open_event(std::size_t fired, const ShapeFiring& shape) {
     status_.alarm = true;
     status_.new_event = true;
-    naming_.begin_event(calm_ >= kLongCalm && fired < detector_count_ &&
-                        detectors_.age(fired) <= kSuddenSamples);
+    const bool rose_quickly = fired < detector_count_ && detectors_.age(fired) <= kSuddenSamples;
+    naming_.begin_event(calm_ >= kLongCalm && rose_quickly);
     if (fired < detector_count_) {
       event_.first_test = fired;
       status_.age = detectors_.age(fired) - 1;
@@ -262,6 +284,7 @@ class Decision {
     status_.age = shape.age > 0 ? shape.age - 1 : 0;
     if (shape.window != nullptr) {
       naming_.shapes().start_from(*shape.window);
+      // A fault that takes a whole window to show may drop out of sight for half of one.
       wait_at_least(static_cast<std::size_t>(shape.window->samples() / 2));
     }
   }
@@ -297,7 +320,7 @@ class Decision {
     if (event_.first_test < detector_count_) {
       return detectors_.level(event_.first_test) >= kReleaseLevel;
     }
-    // A step is over in a few samples, and must last long enough to be weighed.
+    // A jump is over in a few samples, but its event must last long enough to be weighed.
     const std::size_t component = event_.first_test - detector_count_;
     return shape_level(component) >= kReleaseLevel ||
            (event_.age < kLeastOffDelay &&
@@ -317,15 +340,16 @@ class Decision {
     return still;
   }
 
-  // Once a faster channel's test has fired, it may account for a slow sensor's alarm while it is
-  // up.
+  // Whether the slow sensors' tests decide the name. They do not while a fast test that has fired
+  // in this event is still up, since its fault may be what upsets the slow sensor's relation.
   [[nodiscard]] bool is_for_slow_sensors(const StepEvidence<Real>& evidence) const {
     if (!kWithRates || evidence.slow == nullptr || evidence.slow->leader == kNoComponent ||
         residual_fires_) {
       return false;
     }
     for (std::size_t component = 0; component < components_ && event_.by_residual; ++component) {
-      if (own_level(component) >= larger(kReleaseLevel, 2 * evidence.slow->levels[component])) {
+      if (own_level(component) >=
+          larger(kReleaseLevel, kFastLead * evidence.slow->levels[component])) {
         return false;
       }
     }
@@ -359,9 +383,15 @@ class Decision {
     event_.streak = same ? smaller(event_.streak + 1, kSamplesToDoubt) : 1;
     event_.pending = finding;
     status_.revised = improves_the_list(finding);
+    act_on(finding, adopts, evidence);
+  }
+
+  // Gives a name, a verdict without one, or the sign of a second fault. `adopted` says that the
+  // finding is that of the slow sensors.
+  void act_on(const Finding& finding, bool adopted, const StepEvidence<Real>& evidence) {
     if (finding.verdict == Verdict::kIsolated) {
       const bool ready =
-          may_name_yet(static_cast<std::size_t>(finding.component), adopts, evidence);
+          may_name_yet(static_cast<std::size_t>(finding.component), adopted, evidence);
       if (ready && event_.streak >= (naming_.by_shape() ? kSamplesToNameByShape : kSamplesToName)) {
         name(finding.component, evidence);
       }
@@ -386,8 +416,8 @@ class Decision {
     return signatures.total_excess() >= event_.least_strength * rise * signatures.samples();
   }
 
-  // In weather no signature ever explained all of the residual, so that is no sign of a second
-  // fault. Old sums could still drown one.
+  // Under a disturbance no signature ever explained all of the residual, so that is no sign of a
+  // second fault. The sums are still cleared, or they could drown one.
   void doubt_the_name(const StepEvidence<Real>& evidence) {
     if (event_.named_while_disturbed && !evidence.shapes->overwhelmed) {
       naming_.signatures().clear();
@@ -424,6 +454,14 @@ class Decision {
     return naming_.is_suspect(named) || (has_shapes() && (close || is_still(named)));
   }
 
+  [[nodiscard]] bool may_pass_name_to(std::size_t rival, NameChange rule) const {
+    const bool first_cleared = naming_.signatures().leaves_nothing(rival);
+    if (rule == NameChange::kNever || (rule == NameChange::kIfFirstCleared && !first_cleared)) {
+      return false;
+    }
+    return !keeps_the_name(static_cast<std::size_t>(status_.component));
+  }
+
   void name(int component, const StepEvidence<Real>& evidence) {
     if (component == status_.component) {
       forget_evidence();
@@ -433,10 +471,7 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      const bool healed = naming_.signatures().leaves_nothing(static_cast<std::size_t>(component));
-      if (evidence.name_change == NameChange::kNever ||
-          (evidence.name_change == NameChange::kIfFirstCleared && !healed) ||
-          keeps_the_name(static_cast<std::size_t>(status_.component))) {
+      if (!may_pass_name_to(static_cast<std::size_t>(component), evidence.name_change)) {
         return;
       }
       status_.new_event = true;

@@ -3,6 +3,9 @@
 // Each sample brings the total energy and, per component, the energy that no fault in that
 // component could have caused. The failed component's stays at its healthy level. A component is
 // named when it explains the excess and every rival does clearly worse.
+//
+// An excess is an energy less its healthy mean, summed over the recent samples. The leader is the
+// component with the least unexplained excess, and every other one is its rival.
 #ifndef FDIKIT_ISOLATION_HPP
 #define FDIKIT_ISOLATION_HPP
 
@@ -10,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/detectors/shape_window.hpp"
 #include "fdikit/numeric/entries.hpp"
 
 namespace fdikit {
@@ -37,8 +41,8 @@ struct IsolationConfig {
   const Real* healthy_unexplained;
   const Real* unexplained_spreads;
   const Real* explained_spreads;
-  const Real*
-      mismatches;  // the share of its own fault that a component may miss, through model error
+  // The share of its own fault that a component may miss, through model error.
+  const Real* mismatches;
   // For structured banks, else null. [rival][leader]: the least share of a fault in the rival that
   // must show in relations that are decoupled from the leader, where the leader's signature is the
   // smaller.
@@ -59,8 +63,18 @@ struct IsolationConfig {
 template <typename Real>
 class Isolation {
  public:
-  static constexpr Real kDeviations = 4;       // how far out a healthy sum may lie
-  static constexpr Real kMemorySamples = 256;  // of evidence, during an alarm
+  // A healthy sum may lie this many standard deviations out. Fewer would give wrong names by
+  // chance, and more would need a stronger fault or a longer wait.
+  static constexpr Real kDeviations = 4;
+  // The memory of the sums during an alarm. A longer one separates closer rivals, but is slower to
+  // notice a second fault.
+  static constexpr Real kMemorySamples = 256;
+  // A component may leave this share of the excess besides chance and its mismatch, since a fault
+  // moves a real plant off the conditions that it was modelled in.
+  static constexpr Real kModelShare = Real(0.05);
+  // It is not named if it leaves more than this share, even within chance. A weak excess is within
+  // chance for every component.
+  static constexpr Real kLargestMissedShare = Real(0.35);
 
   static constexpr std::size_t memory_size(const IsolationConfig<Real>& config) {
     return config.components;
@@ -175,11 +189,9 @@ class Isolation {
  private:
   friend class HandOver;
 
-  static constexpr Real kPreludeSamples = 12;
+  static constexpr Real kPreludeSamples = kPreludeWindow;
+  // Sums of fewer squares are too far from Gaussian for a margin in standard deviations.
   static constexpr Real kFewestSamples = 6;
-  // A fault moves a real plant off the conditions that it was modelled in.
-  static constexpr Real kModelShare = Real(0.05);
-  static constexpr Real kLargestMissedShare = Real(0.35);
 
   [[nodiscard]] Real surplus() const { return total_excess_ > 0 ? total_excess_ : Real(0); }
 

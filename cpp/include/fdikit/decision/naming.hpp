@@ -15,7 +15,7 @@
 
 namespace fdikit {
 
-// The case from tests that stand outside the residual: those of slow sensors.
+// What the slow sensors' tests have found. Those stand outside the residual: see slow_sensors.hpp.
 template <typename Real>
 struct SlowFinding {
   const Real* levels;    // per component; a test fires at 1
@@ -88,7 +88,7 @@ class Naming {
     }
   }
 
-  // Takes over an slow's list, for an alarm in which the residual has no part.
+  // Takes over the slow sensors' list, for an alarm in which the residual has no part.
   Finding adopt(const SlowFinding<Real>& slow) {
     count_ = 0;
     by_shape_ = false;
@@ -153,12 +153,15 @@ class Naming {
  private:
   friend class HandOver;
 
-  // The share of its own fault that a component may miss, where its signature is only approximate.
-  static constexpr Real kFlatSensorsMiss = Real(0.25);
-  static constexpr Real kLocalFitsMiss = Real(0.15);
-  static constexpr Real kPartialMiss = Real(0.3);
-  static constexpr Real kSlowSensorsMiss = Real(0.75);  // its fit needs some samples to catch up
-  static constexpr Real kRivalExcess = Real(1e-3);      // it explains as much, and is listed second
+  // Where a component's signature is only approximate, it stays a suspect while it misses less than
+  // one of these shares of the excess. A larger share gives more lists in place of names, and a
+  // smaller one more wrong names.
+  static constexpr Real kFlatSensorsMiss = Real(0.25);  // a sensor that flatness.hpp finds flat
+  static constexpr Real kLocalFitsMiss = Real(0.15);    // a channel that acts through a term
+  static constexpr Real kPartialMiss = Real(0.3);       // any component, while values are missing
+  static constexpr Real kSlowSensorsMiss = Real(0.75);  // a slow sensor in a term, whose fit lags
+  // The excess that is reported for a slow sensor's rival. It only ranks that one second.
+  static constexpr Real kRivalExcess = Real(1e-3);
 
   Finding find(int still, int incumbent, const ShapeTestConfig<Real>& tests,
                const ShapeEvidence<Real>* evidence) {
@@ -187,15 +190,23 @@ class Naming {
       keep_close_rivals();
     }
     const std::size_t leader = shapes_.leader();
-    const bool named =
-        count_ == 1 && (alone || !shapes_.is_tentative()) &&
-        (may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out())) &&
-        (shapes_.has_seen_enough(leader) || shapes_.has_large_jump(tests, leader)) &&
-        (incumbent == kNoComponent || incumbent == static_cast<int>(leader));
-    return named ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
-                 : Finding{Verdict::kAmbiguous, kNoComponent};
+    const bool unrivalled = count_ == 1 && (alone || !shapes_.is_tentative());
+    return unrivalled && may_name_by_shape(leader, incumbent, tests)
+               ? Finding{Verdict::kIsolated, static_cast<int>(leader)}
+               : Finding{Verdict::kAmbiguous, kNoComponent};
   }
 
+  [[nodiscard]] bool may_name_by_shape(std::size_t leader, int incumbent,
+                                       const ShapeTestConfig<Real>& tests) const {
+    const bool convincing =
+        may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out());
+    const bool seen_enough =
+        shapes_.has_seen_enough(leader) || shapes_.has_large_jump(tests, leader);
+    const bool vacant = incumbent == kNoComponent || incumbent == static_cast<int>(leader);
+    return convincing && seen_enough && vacant;
+  }
+
+  // Whether a change of the process could look just like this component's fault.
   [[nodiscard]] bool is_doubted(std::size_t component, const ShapeTestConfig<Real>& tests,
                                 const ShapeEvidence<Real>& evidence) const {
     // A heavier vehicle is heavier from the start, or grows so slowly.
@@ -205,14 +216,17 @@ class Naming {
            (evidence.lone != nullptr && evidence.lone[component] > 0);
   }
 
-  // At a new operating point, for a fault that neither is gross nor came as a step. A sensor's must
-  // also be sudden, unless it has been outvoted, since its relations may simply not hold there.
+  // At a new operating point the relations may simply not hold. A name there needs a large jump, or
+  // the least excess of envelope.hpp. A sensor's fault must also be sudden, unless it is outvoted.
   [[nodiscard]] bool is_too_slight(std::size_t component, const ShapeTestConfig<Real>& tests,
                                    const ShapeEvidence<Real>& evidence) const {
-    return evidence.least_excess != nullptr && evidence.least_excess[component] > 0 &&
-           !shapes_.has_large_jump(tests, component) &&
-           ((!sudden_ && component >= tests.inputs && !shapes_.is_voted(component)) ||
-            signatures_.total_excess() < evidence.least_excess[component] * signatures_.samples());
+    const Real least =
+        evidence.least_excess != nullptr ? evidence.least_excess[component] : Real(0);
+    if (!(least > 0) || shapes_.has_large_jump(tests, component)) {
+      return false;
+    }
+    const bool creeping = !sudden_ && component >= tests.inputs && !shapes_.is_voted(component);
+    return creeping || signatures_.total_excess() < least * signatures_.samples();
   }
 
   // While values are missing, a narrow lead means little: the rivals' fits are rough, and the
@@ -248,8 +262,8 @@ class Naming {
 
   // Returns false, and leaves the list alone, if the shapes have nothing to add.
   bool list_by_shape(const ShapeTestConfig<Real>& tests, const ShapeEvidence<Real>& evidence) {
-    // In rough weather no signature explains the excess, so they rule nobody out. A change that is
-    // too gross for weather, such as two faults at once, is left unexplained.
+    // Under a strong disturbance no signature explains the excess, so they rule nobody out. A
+    // change that is too large for a disturbance, such as two faults at once, is left unexplained.
     const bool vetoes = signatures_.explains(signatures_.best());
     if ((!vetoes && evidence.overwhelmed) || !shapes_.rank(tests, evidence) ||
         (vetoes && !is_suspect(shapes_.leader())) || signatures_.is_ruled_out(shapes_.leader())) {

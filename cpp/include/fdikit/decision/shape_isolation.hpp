@@ -1,6 +1,7 @@
 // Weighs the components by how well a fault of known shape fits, where signatures do not decide.
 //
-// A signature lets a fault be anything, so it needs a strong fault and calm weather. A shape has a
+// A signature lets a fault be anything, so it needs a strong fault and little disturbance. A shape
+// has a
 // few free numbers, and separates components whose signatures overlap. But the true fault may have
 // none of these shapes, so only components that the signatures allow take part.
 //
@@ -12,6 +13,7 @@
 #include <cmath>
 #include <cstddef>
 
+#include "fdikit/decision/isolation.hpp"
 #include "fdikit/detectors/shape_tests.hpp"
 #include "fdikit/detectors/shape_window.hpp"
 #include "fdikit/numeric/entries.hpp"
@@ -24,7 +26,8 @@ template <typename Real>
 struct ShapeIsolationConfig {
   std::size_t components;
   std::size_t inputs;
-  // 1 for a sensor that the other channels do not predict: it may be right, whatever it reads.
+  // The other channels vouch for a sensor if they predict it, which is analytical redundancy. This
+  // has 1 for a sensor that lacks it, and so may be right whatever it reads.
   const Real* unvouched;
   // 1 for a sensor whose quantity drifts by itself when healthy: a disturbance has its signature.
   const Real* disturbed;
@@ -87,7 +90,7 @@ class ShapeIsolation {
     for (std::size_t component = 0; component < config_.components; ++component) {
       jumped = jumped || evidence.jumps[component] >= tests.jump_thresholds[component];
     }
-    // Only a step at the onset speaks of the cause. Later ones are the commands' or the plant's.
+    // Only a jump at the onset speaks of the cause. Later ones are the commands' or the plant's.
     if (jumped && age < kPreludeWindow) {
       for (std::size_t component = 0; component < config_.components; ++component) {
         if (evidence.jumps[component] > jumps_[component]) {
@@ -109,7 +112,7 @@ class ShapeIsolation {
     return jumps_[component] >= tests.jump_thresholds[component];
   }
 
-  // A step that needs no later samples to bear it out.
+  // A jump that raises an alarm by itself, and so needs no later samples to confirm it.
   [[nodiscard]] bool has_large_jump(const ShapeTestConfig<Real>& tests,
                                     std::size_t component) const {
     return jumps_[component] >= ShapeTests<Real>::kAlarmingJump * tests.jump_thresholds[component];
@@ -135,7 +138,8 @@ class ShapeIsolation {
       shifted = own_shift > shift ? component : shifted;
       shift = larger(shift, own_shift);
     }
-    // A shifted command speaks as much for any component whose bias the controller would hide so.
+    // A controller would hide any like bias by the same shift of that command. So the shift counts
+    // for every component, in proportion to the likeness of its bias.
     if (shift >= kLeastLevel) {
       add_scaled(kEnergyAtTrimLimit * shift, config_.likeness + shifted * config_.components,
                  config_.components, explained_);
@@ -150,7 +154,7 @@ class ShapeIsolation {
            explained_[leader_] >= kLeastSteadyShare * window_.steady_energy();
   }
 
-  // These follow `rank`.
+  // These follow `rank`. A tentative lead is enough for a list of suspects, but not for a name.
   [[nodiscard]] std::size_t leader() const { return leader_; }
   [[nodiscard]] bool is_tentative() const { return tentative_; }
   [[nodiscard]] Real explained(std::size_t component) const { return explained_[component]; }
@@ -159,10 +163,10 @@ class ShapeIsolation {
     return larger(explained_[leader_], window_.steady_energy());
   }
 
-  // Whether no other component explains even a third as much.
+  // Whether the leader explains many times what any other component does.
   [[nodiscard]] bool stands_out() const {
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (component != leader_ && 3 * explained_[component] > explained_[leader_]) {
+      if (component != leader_ && kClearRatio * explained_[component] > explained_[leader_]) {
         return false;
       }
     }
@@ -174,16 +178,15 @@ class ShapeIsolation {
     const Real margin = kChanceLead * window_.chance() + kModelShare * best;
     // The leader's fit may owe much to how loosely a healthy plant keeps that size.
     const bool more_unusual = levels_[component] > levels_[leader_];
-    return explained_[component] >=
-               (more_unusual ? smaller(best / 2, best - margin) : best - margin) ||
-           config_.groups[component] == config_.groups[leader_];
+    const Real least = more_unusual ? smaller(best * kUnusualShare, best - margin) : best - margin;
+    return explained_[component] >= least || config_.groups[component] == config_.groups[leader_];
   }
 
-  // Over a short stretch, one manoeuvre's model error can fit any shape. So can one gust.
+  // Over a short stretch, one manoeuvre's model error can fit any shape. So can one gust, so a
+  // disturbed sample counts for as little as half of one.
   [[nodiscard]] bool has_seen_enough(std::size_t component) const {
-    const Real summed_disturbance =
-        smaller(window_.sum(kDisturbance, component), window_.samples());
-    return window_.samples() - summed_disturbance / 2 >= kFastWindow;
+    const Real disturbed = smaller(window_.sum(kDisturbance, component), window_.samples());
+    return window_.samples() - disturbed / 2 >= kFastWindow;
   }
 
   [[nodiscard]] bool is_vouched_for(std::size_t component) const {
@@ -212,20 +215,40 @@ class ShapeIsolation {
  private:
   friend class HandOver;
 
+  // A jump is kept for this many samples, in case the alarm that it began is still to come.
   static constexpr std::size_t kJumpMemory = 3 * kMatchedSamples;
-  // The alarm has paid for trying so many tests, so a name needs less than the whole threshold.
+  // The leader's test must be at this level. The thresholds allow for trying many tests over a long
+  // time, and the alarm has passed that hurdle, so a name needs less than the whole threshold.
   static constexpr Real kLeastLevel = Real(0.6);
+  // The leader must explain this share of the energy in the residual's mean. The rest of that mean
+  // points to a change of the process.
   static constexpr Real kLeastSteadyShare = Real(0.6);
+
+  // The leader must beat a rival by this energy, for odds of exp(14 / 2), or 1,000 to 1. It must
+  // also beat it by the share of its own energy that model error could give.
+  static constexpr Real kChanceLead = 14;
+  static constexpr Real kModelShare = Isolation<Real>::kModelShare;
+  // A rival whose test is higher than the leader's stays a suspect with this share of its energy.
+  static constexpr Real kUnusualShare = Real(0.5);
+  // A leader that explains this many times what any rival does may be named though none of its own
+  // tests has fired.
+  static constexpr Real kClearRatio = 3;
+
+  // A gain error or a bias is large from these sizes on, the bias in standard deviations of the
+  // channel. Much smaller ones would let changed dynamics pass for a fault.
   static constexpr Real kLargeGainError = Real(0.25);
-  static constexpr Real kLargeBias = Real(0.5);  // deviations of the channel
+  static constexpr Real kLargeBias = Real(0.5);
+  // A smaller fault must explain this share of the excess energy, give or take so many standard
+  // deviations of that.
   static constexpr Real kLeastExcessShare = Real(0.4);
   static constexpr Real kDeviations = 2;
-  static constexpr Real kChanceLead = 14;  // odds of 1,000 to 1
-  static constexpr Real kModelShare = Real(0.05);
-  // A change of load moves several trims a little, so a name needs more of one than a list does.
+
+  // A change of load moves several trims a little, so a name needs more of one than an alarm does.
   static constexpr Real kTrimLevelToName = 2;
-  static constexpr Real kEnergyAtTrimLimit = 16;  // a limit is at least four deviations
-  // White noise through a difference gives the pulse filter 1.5 times the residual's energy.
+  // This turns a trim's level into an energy. Its limit is at least four standard deviations.
+  static constexpr Real kEnergyAtTrimLimit = 16;
+  // A white residual gives the pulse filter its own energy. A sensor's white noise comes through a
+  // difference, and gives it 1.5 times as much. This lies half-way.
   static constexpr Real kPulseLead = Real(1.25);
 
   // Changed dynamics shift every gain a little, and leave much that no one shape explains. So a
@@ -238,9 +261,9 @@ class ShapeIsolation {
     const bool large = by_gain ? std::abs(fits[kGainShape].size) >= kLargeGainError
                                : std::abs(fits[kBiasShape].size) >= kLargeBias;
     const Real explained = explained_[leader_] / window_.least_weight();
-    return (!large || partial) && !has_jumped(tests, leader_) &&
-           window_.total(kExcessEnergy) >
-               explained / kLeastExcessShare + kDeviations * window_.energy_spread();
+    const Real most_excess = explained / kLeastExcessShare + kDeviations * window_.energy_spread();
+    const bool leaves_much = window_.total(kExcessEnergy) > most_excess;
+    return (!large || partial) && !has_jumped(tests, leader_) && leaves_much;
   }
 
   ShapeIsolationConfig<Real> config_;

@@ -8,14 +8,15 @@
 
 namespace fdikit {
 
-// The most events that can be open at once: see monitor.hpp.
+// The most events that can be open at once. Each has a watch, which is one copy of the monitor's
+// tests: see watch.hpp. Each watch adds its own memory and work.
 constexpr std::size_t kMostWatches = 3;
 
 struct Status {
   bool alarm;
   bool no_data;     // nothing could be checked in this step
   bool new_event;   // an event starts here, and ends the one before if that was still open
-  bool supported;   // this step's evidence holds the alarm up, and not just its persistence
+  bool supported;   // a test is up in this step, and not just the off-delay running
   bool incomplete;  // the named component has stopped explaining all of the alarm
   Verdict verdict;
   int component;         // counts inputs, then outputs; kNoComponent if none is named

@@ -27,7 +27,8 @@ class WatchReport {
     running_ = true;
   }
 
-  // For one of a pair that began with the alarm of `first`. The others set it aside for a while.
+  // For one of two faults that began together, with the alarm of `first`. The other watches set the
+  // component aside until this one names it, or gives up.
   void expect(int component, const WatchReport& first) {
     rows_ = first.rows_;
     expected_ = component;
@@ -59,7 +60,7 @@ class WatchReport {
 
   void note_further_fault() { status_.incomplete = status_.component != kNoComponent; }
 
-  // It has no room to set aside what the others have named.
+  // A watch is crowded if it lacks the capacity to set aside what the others have named.
   void set_crowded(bool crowded) { crowded_ = crowded; }
 
   [[nodiscard]] const Status& status() const { return status_; }
@@ -71,8 +72,8 @@ class WatchReport {
     return status_.component != kNoComponent ? status_.component : expected_;
   }
 
-  // For the other watches, if this one has named nothing. A gross second fault would otherwise
-  // take the first one's name before it had a name of its own.
+  // Whether the other watches may change their names, if this one has named nothing. A gross second
+  // fault would otherwise take the first one's name before it had a name of its own.
   [[nodiscard]] NameChange name_change_of_others() const {
     if (!alarm_) {
       return NameChange::kIfBetter;
@@ -85,11 +86,15 @@ class WatchReport {
  private:
   friend class HandOver;
 
+  // An alarm that follows fewer calm samples than this may still be the first fault's transient.
   static constexpr std::size_t kCalmSamples = 64;
+  // Beside a named fault, a strong alarm after a calm is reported once it has lasted for the first
+  // of these, and any other needs the second. Shorter waits would report the first fault's side
+  // effects as faults.
   static constexpr std::size_t kLastingSamples = 32;
-  static constexpr std::size_t kLongSamples = 256;      // for one that is slight
-  static constexpr std::size_t kExpectedSamples = 512;  // in which a name comes, if it ever does
-  static constexpr std::size_t kLongestCount = 1000000;
+  static constexpr std::size_t kLongSamples = 256;
+  // A name comes within this many samples if it ever does. It is twice the memory of the sums.
+  static constexpr std::size_t kExpectedSamples = 512;
 
   void count_samples(const Status& status) {
     if (alarm_ && !status.alarm) {
@@ -101,6 +106,7 @@ class WatchReport {
     supported_ = smaller(supported_ + (status.supported ? 1 : 0), kExpectedSamples);
   }
 
+  // The monitor's status is that of the watch with the highest rank.
   [[nodiscard]] int rank() const {
     const bool named = status_.component != kNoComponent;
     return (running_ ? 1 : 0) + (status_.alarm ? 1 : 0) + (named ? 1 : 0) + (newly_named_ ? 1 : 0);

@@ -6,7 +6,7 @@ namespace fdikit {
 
 template <typename Real>
 struct ChannelStep {
-  const Real* sample;  // the scaled inputs, then the outputs. A missing value has a placeholder.
+  const Real* sample;  // the scaled inputs, then the outputs, with placeholders if missing
   Real* stillness;     // per output: the value for its CUSUM of stillness
   Real* levels;        // per channel, from 0: a detector may raise one, and an alarm starts at 1
 };

@@ -1,8 +1,12 @@
-// A bank of cumulative-sum detectors (Page's test).
+// A bank of cumulative-sum (CUSUM) detectors, which are Page's test. For a value x in each sample:
 //
-// Each adds up how far its value exceeds a reference, never goes below zero, and fires at its
-// threshold. Values are cut off at a clip level, so one wild sample cannot fire a detector. Sums
-// stop at the threshold, so a long fault clears as quickly as a short one and nothing can drift.
+//     sum = max(0, sum + min(x, clip level) − reference)
+//
+// A detector fires when its sum reaches its threshold. Its level is the sum over the threshold, and
+// every other test is scaled likewise, so that it fires at a level of 1.
+//
+// The clip level keeps one wild sample from firing a detector. A sum stops at its threshold, so a
+// long fault clears as quickly as a short one.
 #ifndef FDIKIT_DETECTORS_HPP
 #define FDIKIT_DETECTORS_HPP
 
@@ -37,11 +41,15 @@ Value cumulative_sum_step(Value sum, Value value, Value reference, Value clip_le
 template <typename Real>
 class Detectors {
  public:
+  // A test that has fired keeps its alarm up until it falls below this level. Nearer to 1, a weak
+  // fault's alarm would chatter. Nearer to 0, chance would keep it up after the fault has cleared.
+  static constexpr Real kReleaseLevel = Real(0.5);
+
   static constexpr std::size_t memory_size(const DetectorConfig<Real>& config) {
     return 2 * config.count;
   }
 
-  // With room for the decision stage's looks at their levels.
+  // This includes the work of the decision stage in reading their levels.
   static constexpr std::size_t operations(const DetectorConfig<Real>& config) {
     return 60 * config.count;
   }
@@ -105,7 +113,7 @@ class Detectors {
  private:
   friend class HandOver;
 
-  static constexpr Real kOldest = 1000000;
+  static constexpr Real kOldest = kLongestCount;
 
   DetectorConfig<Real> config_;
   Real* sums_;

@@ -7,10 +7,12 @@
 //   - the slope of each channel that is out of range may be wrong;
 //   - the component's own gain and offset may depend on those channels, as on a temperature;
 //   - the noise may be somewhat larger.
+// Each channel has two fading means. Its swing is how far the fast one is beyond its healthy range,
+// and its shift is the same for the slow one. Both are in standard deviations of the channel.
 //
 // A fault also takes its own channel out of range. So a channel's distance counts in its own tests
-// only as far as other channels bear it out. And a fault can take the whole plant out of range, so
-// no allowance grows during an alarm.
+// only as far as other channels are out of range too. And a fault can take the whole plant out of
+// range, so no allowance grows during an alarm.
 #ifndef FDIKIT_ENVELOPE_HPP
 #define FDIKIT_ENVELOPE_HPP
 
@@ -23,8 +25,8 @@
 
 namespace fdikit {
 
-// A running mean follows a manoeuvre over the first of these, and the operating point over the
-// second. A plant that is only driven harder has not moved by that one.
+// The samples in the fast mean, which follows a manoeuvre, and in the slow one, which follows the
+// operating point. The slow one must be long enough that driving a plant harder does not move it.
 constexpr std::size_t kEnvelopeSamples = 16;
 constexpr std::size_t kOperatingSamples = 128;
 
@@ -52,7 +54,7 @@ struct EnvelopeConfig {
 template <typename Real>
 class Envelope {
  public:
-  // Swings and shifts are the squared distances of the two means from their ranges.
+  // The rows of the memory. Swings and shifts are kept as squares.
   enum Row : std::uint8_t {
     kMeans,
     kOperatingMeans,
@@ -64,7 +66,7 @@ class Envelope {
     kRows,
   };
 
-  // Of the swings, of the shifts, and of the energy that wrong slopes add.
+  // Sums over the channels: of the squared swings and shifts, and of what wrong slopes may add.
   template <typename Value>
   struct Sums {
     Value swing;
@@ -72,8 +74,8 @@ class Envelope {
     Value energy;
   };
 
-  // A log may start outside, so the means start from its first samples. A mean of so few is still
-  // noisy, and gets some slack.
+  // The newest sample's weight in each mean. A log may start out of range, so at first these are
+  // plain averages. An average of few samples is noisy, so its range is widened by the slack.
   struct Weights {
     Real weight;
     Real slow_weight;
@@ -128,15 +130,10 @@ class Envelope {
                                                 config_.own_energies[channel], state_.extra_noise);
       set(kErrors, allowed.error);
       set(kExtraNoise, allowed.extra_noise);
-      const Real others = larger(sums.shift - row(kShifts)[channel], Real(0));
-      const Real by_gain = config_.own_energies[channel] * others;
-      // The bar stands as it was when the alarm began, unless the operating point was not known
-      // yet. An alarm that outlasts the excursion is not of its making.
-      const bool shifted = others > kClearShift * kClearShift;
+      // The least excess stands as it was when the alarm began, unless the operating point was not
+      // known yet. An alarm that outlasts the excursion was not caused by it.
       if (!alarm || starting || state_.in_range == kOperatingSamples) {
-        row(kLeastExcess)[channel] =
-            waiting ? kOutOfReach
-                    : (shifted ? kLeastExcessFactor * (1 + others + by_gain) : Real(0));
+        row(kLeastExcess)[channel] = waiting ? kOutOfReach : least_excess_of(channel, sums.shift);
       }
     }
   }
@@ -144,8 +141,10 @@ class Envelope {
   static Weights weights_after(Real samples) {
     const Real weight = 1 / smaller(samples, Real(kEnvelopeSamples));
     const Real slow_weight = 1 / samples;
-    return {weight, slow_weight, 3 * (weight - Real(1) / kEnvelopeSamples),
-            2 * std::sqrt(larger(slow_weight - Real(1) / kOperatingSamples, Real(0)))};
+    // A mean's variance goes as its weight, so each slack is 0 once the weight is the final one.
+    const Real slack = kStartSlack * (weight - Real(1) / kEnvelopeSamples);
+    const Real extra_variance = larger(slow_weight - Real(1) / kOperatingSamples, Real(0));
+    return {weight, slow_weight, slack, kSlowStartSlack * std::sqrt(extra_variance)};
   }
 
   // Updates one channel's rows up to kShifts. Returns how far it is past anything healthy, or 0.
@@ -172,13 +171,14 @@ class Envelope {
     return shifts > 0 ? 0 : smaller(in_range + 1, kOperatingSamples);
   }
 
-  // For a channel with this swing and shift. It is 0 while all are in range.
+  // The energy per sample that the tests of a channel with this swing and shift put down to wrong
+  // relations, and to more noise. Both are 0 while all channels are in range.
   template <typename Value>
   static Allowance<Value> allowance(const Sums<Value>& sums, Value swing, Value shift,
                                     Value slope_energy, Value own_energy, Value extra_noise) {
     const Value by_gain = own_energy * larger(sums.shift - shift, Real(0));
-    return {borne_out(sums.energy, slope_energy * swing) + by_gain,
-            smaller(borne_out(sums.swing, swing), extra_noise)};
+    return {confirmed(sums.energy, slope_energy * swing) + by_gain,
+            smaller(confirmed(sums.swing, swing), extra_noise)};
   }
 
   // Forgets how far one channel has been from its usual value.
@@ -188,8 +188,9 @@ class Envelope {
     }
   }
 
-  // While it is cautious, per component: the energy in each sample that its tests put down to the
-  // relations' errors and to noise, and that which a fault must add to be given a name.
+  // It is cautious while any mean is out of range, and until an alarm that began then has ended.
+  // The arrays then have an energy per sample for each component: the two parts of its allowance,
+  // and the excess that its fault must add to be given a name.
   [[nodiscard]] bool is_cautious() const { return state_.cautious; }
   [[nodiscard]] const Real* errors() const { return row(kErrors); }
   [[nodiscard]] const Real* extra_noise() const { return row(kExtraNoise); }
@@ -215,36 +216,60 @@ class Envelope {
 
   struct State {
     Real samples;      // so far, up to kOperatingSamples
-    Real extra_noise;  // of the noise
+    Real extra_noise;  // a fading mean of the squared swings
     std::size_t furthest;
     std::size_t in_range;  // samples since the operating point was out of range
-    bool early_alarm;
+    bool early_alarm;      // one came within kEarlySamples of the start
     bool cautious;
-    bool outside;
-    bool distant;
+    bool outside;  // the healthy logs have nothing like this
+    bool distant;  // the swings are past kFarDistance
   };
 
-  // A plant leaves its range slowly, and a fault is there at once.
+  // The allowance for noise builds up over this many samples. A plant leaves its range slowly and a
+  // fault is there at once, so a much quicker allowance would hide a fault's onset.
   static constexpr Real kExtraNoiseSamples = 32;
-  // About twice the amplitude. More would hide a process fault that takes the plant far out.
+  // The most noise that is allowed for, in healthy energies: about twice the amplitude. More would
+  // hide a process fault that takes the plant far out.
   static constexpr Real kMostExtraNoise = 4;
-  // How much a gain depends on the operating point is a guess. So at a new one, a fault that is
-  // not far beyond the guess leaves its component a suspect, and gets no name.
+  // How much a gain depends on the operating point is a guess. So at a new one, a fault gets a name
+  // only if it adds this many times the energy that is guessed. Otherwise it leaves a suspect.
   static constexpr Real kLeastExcessFactor = 12;
-  static constexpr Real kClearShift =
-      Real(0.25);  // in deviations of the channel, as the next three
+  // The other channels' shift that makes a new operating point. Much less would withhold names at
+  // every brush with the edge of the range.
+  static constexpr Real kClearShift = Real(0.25);
+  // A shift past this is reported as outside, even if no extreme of the healthy logs is passed.
   static constexpr Real kOutsideShift = 1;
-  static constexpr Real kOutOfReach = Real(1e30);
-  static constexpr Real kEarlySamples = 64;
+  // Past this swing the allowances are so wide that silent tests are no sign of a recovery.
   static constexpr Real kFarDistance = 10;
-  static constexpr Real kFurthest = 30;  // so that one wild value is soon forgotten
+  // Samples are clipped at this many standard deviations, so that a wild one is soon forgotten.
+  static constexpr Real kFurthest = 30;
+  // An alarm this early may be due to a log that starts at a new operating point, which the slow
+  // mean cannot show yet. Its name waits, by a least excess that no fault reaches.
+  static constexpr Real kEarlySamples = 64;
+  static constexpr Real kOutOfReach = Real(1e30);
+  // Each mean's slack in the first sample is about this many standard deviations. With much less, a
+  // log that starts during a manoeuvre would seem out of range.
+  static constexpr Real kStartSlack = 3;
+  static constexpr Real kSlowStartSlack = 2;
+  // A total counts up to this many times the other channels' part of it. So a fault that takes only
+  // its own channel out of range gains no allowance.
+  static constexpr Real kTotalOverOthers = 4;
 
   [[nodiscard]] Real* row(Row which) const { return memory_ + which * config_.channels; }
 
-  // The total, in which one channel's part may be at most three times that of all the others.
+  // For a fault in `channel`, given the sum of all squared shifts. It is 0 at a known operating
+  // point.
+  [[nodiscard]] Real least_excess_of(std::size_t channel, Real shifts) const {
+    const Real others = larger(shifts - row(kShifts)[channel], Real(0));
+    const Real by_gain = config_.own_energies[channel] * others;
+    const bool shifted = others > kClearShift * kClearShift;
+    return shifted ? kLeastExcessFactor * (1 + others + by_gain) : Real(0);
+  }
+
+  // As much of the total as the other channels confirm.
   template <typename Value>
-  static Value borne_out(Value total, Value own) {
-    return smaller(total, 4 * larger(total - own, Real(0)));
+  static Value confirmed(Value total, Value own) {
+    return smaller(total, kTotalOverOthers * larger(total - own, Real(0)));
   }
 
   template <typename Value>

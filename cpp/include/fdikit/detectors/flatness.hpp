@@ -1,7 +1,7 @@
 // Finds a sensor that has stopped following anything, though its own noise goes on: a blocked
 // pitot tube, or a probe that has come loose.
 //
-// Calm weather does that to a healthy sensor too, so it raises no alarm. But no shape of fault fits
+// Calm air does that to a healthy sensor too, so it raises no alarm. But no shape of fault fits
 // a reading that does not move, so such a sensor cannot be ruled out for lack of one.
 #ifndef FDIKIT_FLATNESS_HPP
 #define FDIKIT_FLATNESS_HPP
@@ -80,7 +80,8 @@ class Flatness {
  private:
   friend class HandOver;
 
-  // Together they notice within the 64 samples that a name by shape needs.
+  // The two means make a band-pass filter, whose output is squared and averaged over the third
+  // count. Together they notice within the kFastWindow samples that a name by shape needs.
   static constexpr Real kFastSamples = 4;
   static constexpr Real kSlowSamples = 16;
   static constexpr Real kMotionSamples = 32;

@@ -9,6 +9,12 @@
 
 namespace fdikit {
 
+// A size that is fitted to noise of unit variance explains an energy of z², for a Gaussian z. So a
+// fit that explains this much is five standard deviations from chance.
+template <typename Real>
+constexpr Real kSignificantEnergy = Real(25);
+
+// The five sums of products that make up the normal equations.
 template <typename Real>
 struct GainBiasSums {
   static constexpr std::size_t kSize = 5;
@@ -69,6 +75,7 @@ struct GainBiasSums {
   }
 
  private:
+  // These keep a fit finite when an effect is zero, or when g and b differ only by rounding.
   static constexpr Real kTiny = Real(1e-9);
   static constexpr Real kRounding = 256 * std::numeric_limits<Real>::epsilon();
 

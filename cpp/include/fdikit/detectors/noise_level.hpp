@@ -1,8 +1,11 @@
 // Follows the noise, so that turbulence or a plant driven harder is not taken for a fault.
 //
-// A fault raises only the energy that its own component explains. Weather also raises what that
-// component leaves unexplained. So each component's tests are judged against its unexplained
-// energy, which the fault that they look for cannot raise.
+// A fault raises only the energy that its own component explains. A disturbance, such as turbulence
+// or vibration, also raises what that component leaves unexplained. So each component's tests are
+// judged against its unexplained energy, which the fault that they look for cannot raise.
+//
+// A component's noise level is that energy over its healthy value. Its disturbance level ρ is the
+// share by which the noise level has lastingly passed what chance would give, and is 0 in a calm.
 #ifndef FDIKIT_NOISE_LEVEL_HPP
 #define FDIKIT_NOISE_LEVEL_HPP
 
@@ -14,6 +17,10 @@
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
+
+// Noise of up to this many times the healthy energy, which is seven times the amplitude, only
+// scales the tests. More raises an alarm, so that a gross change is never passed over as noise.
+constexpr double kHighestNoiseLevel = 50;
 
 template <typename Real>
 struct NoiseLevelConfig {
@@ -34,14 +41,18 @@ struct NoiseLevelConfig {
 template <typename Real>
 class NoiseLevel {
  public:
-  // Seven times the amplitude. No weather is allowed more, so that a gross change still alarms.
-  static constexpr Real kHighestLevel = 50;
+  static constexpr Real kHighestLevel = static_cast<Real>(kHighestNoiseLevel);
+  // A held-out estimate of the healthy level is good to about this factor.
+  static constexpr Real kUsualLevel = Real(1.2);
+  // The samples in each residual's own mean and variance. Much fewer would make the weights noisy,
+  // and much more would let a gust into the fits at full weight.
   static constexpr Real kVarianceSamples = 32;
-  // The fast mean must rise before a detector can fire, which takes four samples.
+  // The fast level must rise before a detector can fire, which takes four samples.
   static constexpr Real kFastSamples = 8;
+  // The slow level says whether a rise has lasted.
   static constexpr Real kSlowSamples = 64;
 
-  // Each is a running mean, over kFastSamples or more. A level is relative to the healthy one.
+  // The rows of the memory. Each holds fading means.
   enum ComponentRow : std::uint8_t { kFastLevel, kSlowLevel, kComponentRows };
   enum ResidualRow : std::uint8_t { kFastSquare, kSlowSquare, kFastMean, kSlowMean, kResidualRows };
 
@@ -116,14 +127,15 @@ class NoiseLevel {
     divisors_[0] += least;
   }
 
-  // Follows `step` while values are missing. Weather is then more uneven, since it has fewer
+  // Follows `step` while values are missing. A disturbance is then more uneven, since it has fewer
   // directions to spread over, and local fits follow more of it than signatures do.
   void allow_for_missing() {
     for (std::size_t index = 0; index <= config_.components; ++index) {
-      divisors_[index] = smaller(2 * divisors_[index] - 1, larger(divisors_[index], kHighestLevel));
+      const Real widened = kMissingFactor * divisors_[index] - (kMissingFactor - 1);
+      divisors_[index] = smaller(widened, larger(divisors_[index], kHighestLevel));
     }
     for (std::size_t component = 0; component < config_.components; ++component) {
-      disturbances_[component] *= 2;
+      disturbances_[component] *= kMissingFactor;
     }
   }
 
@@ -137,7 +149,7 @@ class NoiseLevel {
   // What to divide the total energy by, then each component's explained energy. At least 1.
   [[nodiscard]] const Real* divisors() const { return divisors_; }
 
-  // Per component: by how many times its healthy level the noise has clearly risen. 0 when calm.
+  // Per component: ρ.
   [[nodiscard]] const Real* disturbance() const { return disturbances_; }
 
   // Per residual: the weight of this sample in a least-squares fit. At most 1.
@@ -146,7 +158,7 @@ class NoiseLevel {
   // Per residual: its mean over about kVarianceSamples.
   [[nodiscard]] const Real* means() const { return moments_ + kSlowMean * config_.residuals; }
 
-  // No weather accounts for what even the likeliest component leaves unexplained.
+  // Whether even the likeliest component leaves more unexplained than any disturbance may.
   [[nodiscard]] bool overwhelmed() const {
     for (std::size_t component = 0; component < config_.components; ++component) {
       if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kHighestLevel) {
@@ -178,14 +190,16 @@ class NoiseLevel {
     own[kSlowLevel] += (smaller(ratio, most) - own[kSlowLevel]) * weight;
   }
 
-  // What a healthy running mean stays under: three deviations of a chi-square above the usual.
+  // What a healthy level stays under. A fading mean over N samples, of a chi-square of d degrees
+  // divided by d, has a standard deviation of about 1 / √(d N).
   static Levels<Real> usual_levels(std::size_t residuals) {
     const auto degrees = static_cast<Real>(residuals > 1 ? residuals - 1 : 1);
-    return {kUsualLevel + 3 / std::sqrt(degrees * kFastSamples),
-            kUsualLevel + 3 / std::sqrt(degrees * kSlowSamples)};
+    return {kUsualLevel + kChanceDeviations / std::sqrt(degrees * kFastSamples),
+            kUsualLevel + kChanceDeviations / std::sqrt(degrees * kSlowSamples)};
   }
 
-  // Weather shakes most residuals. A process fault may shake a few, or shift them all. So once a
+  // A disturbance shakes most residuals. A process fault may shake a few, or shift them all. So
+  // once a
   // level is past this, none counts for more than `widespread_level`.
   static Real highest_unlimited(Real usual) { return larger(usual, kUnweightedRise); }
 
@@ -202,7 +216,8 @@ class NoiseLevel {
     return kUnweightedRise * std::exp(logarithms / static_cast<Real>(residuals));
   }
 
-  // `inverse_usual` holds the reciprocals of the usual levels.
+  // The divisor is the slow level, plus a margin for a disturbance that favours this component's
+  // signature. `inverse_usual` holds the reciprocals of the usual levels.
   template <typename Value>
   static Judgement<Value> judge(const Levels<Value>& levels, const Levels<Real>& inverse_usual) {
     const Value sudden = levels.fast * inverse_usual.fast - 1;
@@ -237,18 +252,23 @@ class NoiseLevel {
  private:
   friend class HandOver;
 
-  // So that one burst does not leave the slow means high for long.
+  // A sample counts in a slow level for at most this many times that level, so that one burst does
+  // not leave it high for long.
   static constexpr Real kLargestRise = 8;
   static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kHighestLevel
-  // A held-out estimate of the healthy level is good to about this.
-  static constexpr Real kUsualLevel = Real(1.2);
-  // Weather is not alike in all directions: one signature can gain many times what the others do.
-  // That is allowed for in full only once the rise has lasted, so that sudden faults fire at once.
+  // A mean counts as raised once it is this many standard deviations above the usual.
+  static constexpr Real kChanceDeviations = 3;
+  // While values are missing, every allowance for a disturbance is multiplied by this.
+  static constexpr Real kMissingFactor = 2;
+  // A disturbance is not alike in all directions: one signature can gain many times what the others
+  // do. A sudden rise is multiplied by the first of these, and a lasting one by the second. Much
+  // larger, they would hide faults in turbulence; much smaller, a gust would blame a component.
   static constexpr Real kFastUnevenness = 4;
   static constexpr Real kSlowUnevenness = 16;
   // Up to here a variance estimate is mostly chance, and weighting by it would lose information.
   static constexpr Real kUnweightedRise = Real(1.5);
-  static constexpr Real kLargestWeightedSquare = 9;  // three deviations, as in a Huber fit
+  // A residual past three standard deviations is weighted down, as in a Huber fit.
+  static constexpr Real kLargestWeightedSquare = 9;
 
   [[nodiscard]] Entries<Real> of_component(std::size_t component) const {
     return entries(levels_, config_.components, component);
@@ -287,7 +307,8 @@ class NoiseLevel {
       divisors_[0] = smaller(divisors_[0], judgement.divisor);
       least = {smaller(least.fast, levels.fast), smaller(least.slow, levels.slow)};
     }
-    // The total has the least room above its mean, and is not needed for a single fault.
+    // The total energy's CUSUM has the least margin above its mean, and a single fault does not
+    // need it. So it is scaled by a sudden rise in full.
     divisors_[0] = larger(divisors_[0], least.fast);
     return least.slow;
   }

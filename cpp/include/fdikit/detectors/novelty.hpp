@@ -4,6 +4,9 @@
 // such commands raise the residual of a healthy plant. Least squares says by how much: the residual
 // variance grows with the window's leverage. That is a quadratic form in the whole window, and is
 // close to the recent energy of the commands after a filter that whitens the training commands.
+//
+// Novelty is the leverage beyond what the training commands had. The inflation is the factor by
+// which it may raise a healthy residual's energy, and the discount is 1 over that.
 #ifndef FDIKIT_NOVELTY_HPP
 #define FDIKIT_NOVELTY_HPP
 
@@ -37,8 +40,10 @@ struct NoveltyConfig {
 template <typename Real>
 class Novelty {
  public:
-  // The taps' error is one fixed draw, which can be well above its expected size at one frequency.
+  // Least squares expects an inflation of 1 + novelty. But the taps' error is one fixed draw, which
+  // can be well above its expected size at one frequency, so the novelty is multiplied by this.
   static constexpr Real kSafety = 4;
+  // Past this novelty the inflation is over 1,000, and rows without an alarm count as unchecked.
   static constexpr Real kLargestLeverage = 250;
 
   static constexpr std::size_t memory_size(const NoveltyConfig<Real>& config) {
@@ -91,7 +96,7 @@ class Novelty {
 
   [[nodiscard]] Real leverage() const { return leverage_; }
 
-  // By how many times their usual size the commands are larger than in training. 0 if they are not.
+  // The overdrive is the commands' recent RMS over that in training, less 1, and at least 0.
   [[nodiscard]] Real overdrive() const { return overdrive_at(power_); }
 
   // How many times larger than usual a healthy residual's energy may be now.
@@ -140,9 +145,11 @@ class Novelty {
  private:
   friend class HandOver;
 
-  // Smooth training commands lead to a short window, which modes that they missed outlast.
+  // The leverage is averaged over at least this many samples. Smooth training commands lead to a
+  // short window, but a mode that they never excited goes on ringing for longer.
   static constexpr std::size_t kLeastMemory = 32;
-  static constexpr Real kLargestPower = 400;  // so that one wild command is soon forgotten
+  // The commands' mean square is clipped at this, so that a wild command is soon forgotten.
+  static constexpr Real kLargestPower = 400;
 
   // Gives a command the value that is least novel. An actuator that is switched off would otherwise
   // take a mixer's commands out of the combinations that were learnt.

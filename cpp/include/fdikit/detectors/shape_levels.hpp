@@ -20,16 +20,21 @@
 
 namespace fdikit {
 
-// ε. Wind and load move a plant's trim far more than they move its gains.
+// ε. Wind and load move a plant's trim far more than they move its gains, so a gain error stays in
+// sight in turbulence that hides a bias. The test of noise is divided by the noise level already.
 template <typename Real>
 constexpr Real disturbance_share(std::size_t shape) {
-  return shape == kGainShape ? Real(0.06) : (shape == kNoiseShape ? Real(0) : Real(1.2));
+  constexpr Real kOfGain = Real(0.06);
+  constexpr Real kOfOffset = Real(1.2);
+  return shape == kGainShape ? kOfGain : (shape == kNoiseShape ? Real(0) : kOfOffset);
 }
 
-// A command that stays far from its usual mean shows up any error in the steady gain.
+// How much of the widening for large commands is added to each shape's θ₀. A bias gets more than a
+// gain, since a command that stays far from its usual mean shows up any error in the steady gain.
 template <typename Real>
 constexpr Real widening_share(std::size_t shape) {
-  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? Real(5) : Real(0));
+  constexpr Real kOfBias = 5;
+  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? kOfBias : Real(0));
 }
 
 // What is the same for every component of a window.
@@ -64,7 +69,8 @@ struct ShapeLimits {
   Value is_sensor;  // 1 or 0
 };
 
-// ρ n. A lull does not make the window's older samples any better.
+// ρ n, from the present ρ or from its sum over the window, whichever gives more. A lull does not
+// make the window's older samples any better.
 template <typename Value>
 Value disturbance_in(Value disturbance, Value samples, Value summed_disturbance) {
   return larger(disturbance * samples, summed_disturbance);
@@ -83,11 +89,13 @@ Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& li
     const Value size =
         widening > 0 ? limits.sizes[shape] + widening * window.widening : limits.sizes[shape];
     const Value by_spread = ShapeFit<Value>{size, fits[shape].information}.explained();
-    return fits[shape].explained() / (sqrt(by_chance * by_chance + by_spread * by_spread) + excuse);
+    const Value healthy = sqrt(by_chance * by_chance + by_spread * by_spread) + excuse;
+    return fits[shape].explained() / healthy;
   };
   const auto with_disturbance = [&](Shape shape) {
     return disturbance_share<Real>(shape) * summed_disturbance + misfit;
   };
+  // A sensor's noise is in both r and g. It alone gives Σ r·g a part of up to this size.
   const Value correlation =
       2 * (limits.own_noise * window.samples + limits.is_sensor * window.unpredicted);
   const Value by_own_noise = correlation * (correlation / fits[kGainShape].information);
@@ -99,18 +107,23 @@ Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& li
 
 // The square of an input's shift over its limit. It is 0 if the fitted bias shows that the plant
 // did respond to the shift, which in the window was `in_window`. Wind moves a trim too, so the
-// limit grows with the disturbance.
+// limit grows with the disturbance level.
 template <typename Real, typename Value>
 Value trim_level(Value shift, Value in_window, Value limit, const ShapeFit<Value>& bias,
                  Value disturbance) {
   using std::abs;
   using std::sqrt;
-  // Least squares knows a steady gain poorly when it has seen it only in closed loop.
+  // A weak actuator shows a bias as large as its shift. Only this share of that is asked for, since
+  // least squares knows a steady gain poorly when it has seen it only in closed loop.
   constexpr Real kLeastShare = Real(1) / 3;
-  const Value unanswered = choose(shift > 0, bias.size, -bias.size);
-  const Value ratio = shift / (limit * (1 + 2 * disturbance));
-  return choose(unanswered + 2 / sqrt(bias.information) < kLeastShare * abs(in_window), Real(0),
-                ratio * ratio);
+  // The bias is given the benefit of this many standard deviations.
+  constexpr Real kBiasDeviations = 2;
+  // The limit grows by this many times ρ. With much less, a steady wind would blame an actuator.
+  constexpr Real kLimitGrowth = 2;
+  const Value undelivered = choose(shift > 0, bias.size, -bias.size);
+  const Value most_undelivered = undelivered + kBiasDeviations / sqrt(bias.information);
+  const Value ratio = shift / (limit * (1 + kLimitGrowth * disturbance));
+  return choose(most_undelivered < kLeastShare * abs(in_window), Real(0), ratio * ratio);
 }
 
 }  // namespace fdikit

@@ -5,7 +5,8 @@
 // multiple of b = H(1). Summed over a window, the products of r, g and b give least-squares sizes
 // and generalised likelihood ratios: see shape_window.hpp.
 //
-// Matched filters on the last few residuals look for a step, and for the pulses of added noise.
+// Matched filters on the last few residuals look for a jump, which is a sudden step in one channel,
+// and for the pulses of added noise.
 #ifndef FDIKIT_SHAPE_PRODUCTS_HPP
 #define FDIKIT_SHAPE_PRODUCTS_HPP
 
@@ -14,6 +15,7 @@
 #include <cstdint>
 
 #include "fdikit/detectors/noise_level.hpp"
+#include "fdikit/detectors/novelty.hpp"
 #include "fdikit/numeric/entries.hpp"
 #include "fdikit/numeric/vectors.hpp"
 #include "fdikit/signal/window.hpp"
@@ -29,8 +31,8 @@ enum Product : std::uint8_t {
   kResidualBias,
   kBiasBias,
   kPulseExcess,    // the pulse filter's energy above its healthy mean
-  kClippedExcess,  // the same, of which a burst cannot make much
-  kDisturbance,    // see noise_level.hpp
+  kClippedExcess,  // the same, clipped so that a burst counts for little
+  kDisturbance,    // ρ: see noise_level.hpp
   kProducts,
 };
 
@@ -45,7 +47,8 @@ constexpr std::size_t product_count(std::size_t components, std::size_t residual
   return kProducts * components + 2 * residuals + kTotals;
 }
 
-// A sensor's step has mostly passed through a predictor after this many samples.
+// The length of the matched filters. A sensor's step has mostly passed through a predictor after
+// this many samples, so longer ones would add delay and work, but little signal.
 constexpr std::size_t kMatchedSamples = 8;
 
 template <typename Real>
@@ -180,11 +183,10 @@ class ShapeProducts {
 
   [[nodiscard]] const Real* products() const { return products_; }
 
-  // Per component: the energy of a step that began kMatchedSamples ago and explains all since, or
-  // 0.
+  // Per component: the energy of a jump kMatchedSamples ago, or 0 unless it explains all since.
   [[nodiscard]] const Real* jumps() const { return jumps_; }
 
-  // The size of that step, on the scaled channel.
+  // The size of that jump, on the scaled channel.
   [[nodiscard]] const Real* jump_sizes() const { return steps_; }
 
   // Adds one residual's share of the first five products.
@@ -220,10 +222,11 @@ class ShapeProducts {
     products[kClippedExcess] = smaller(pulse, kLargestPulse) - 1;
   }
 
-  // What chance leaves, at most, in the residuals that a matched filter spans.
+  // The most energy that noise leaves in the residuals that a matched filter spans: a chi-square of
+  // d degrees has the mean d and the variance 2 d.
   static Real chance_energy(std::size_t residuals) {
     const auto degrees = static_cast<Real>(kMatchedSamples * residuals);
-    return degrees + 4 * std::sqrt(2 * degrees);
+    return degrees + kChanceDeviations * std::sqrt(2 * degrees);
   }
 
   // `energy` is what a step explains of the `total` in those residuals.
@@ -240,10 +243,15 @@ class ShapeProducts {
  private:
   friend class HandOver;
 
-  static constexpr Real kLargestPulse = 9;  // three deviations
-  // Novelty allows four times the error that it expects, and half of that is tied to one shape.
-  static constexpr Real kInflationPerMisfit = 8;
-  static constexpr Real kLargestEnergy = Real(1e12);
+  // Pulses are clipped at three standard deviations, so that a few spikes do not pass for noise.
+  static constexpr Real kLargestPulse = 9;
+  // The inflation holds the expected error times a safety factor, and half of that error is taken
+  // to be tied to one shape.
+  static constexpr Real kInflationPerMisfit = 2 * Novelty<Real>::kSafety;
+  static constexpr Real kLargestEnergy = Real(1e12);  // keeps the sums within a float's range
+  // A jump may leave over this many standard deviations of noise, and this share of its own energy
+  // for the error in the taps. With much more of either, any burst would count as a jump.
+  static constexpr Real kChanceDeviations = 4;
   static constexpr Real kMisfitShare = Real(0.1);
 
   [[nodiscard]] Real* row(Product product) const {

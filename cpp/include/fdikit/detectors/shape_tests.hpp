@@ -16,18 +16,21 @@ namespace fdikit {
 // What the evidence stage passes on in each step.
 template <typename Real>
 struct ShapeEvidence {
-  const Real* products;  // see shape_products.hpp
+  // From shape_products.hpp.
+  const Real* products;
   const Real* jumps;
   const Real* jump_sizes;
-  const Real* disturbance;  // see noise_level.hpp
-  bool overwhelmed;
-  const Real* trims;                   // see trim.hpp; may be null
+  // From noise_level.hpp.
+  const Real* disturbance;
+  bool overwhelmed;  // the residual is too large for any disturbance
+  // Any of the arrays from here on may be null.
+  const Real* trims;                   // see trim.hpp
   Real overdrive;                      // see novelty.hpp
-  const Real* flat = nullptr;          // see flatness.hpp; may be null
-  const Real* excused = nullptr;       // the errors of envelope.hpp; may be null
-  const Real* least_excess = nullptr;  // likewise
-  const Real* fitted = nullptr;        // see LocalFits::preferred; may be null
-  const Real* lone = nullptr;          // see lone_sensors.hpp; may be null
+  const Real* flat = nullptr;          // see flatness.hpp
+  const Real* excused = nullptr;       // each component's own part of μ
+  const Real* least_excess = nullptr;  // for a name: see envelope.hpp
+  const Real* fitted = nullptr;        // see LocalFits::preferred
+  const Real* lone = nullptr;          // see lone_sensors.hpp
   bool partial = false;                // values are missing
   bool commands_shifted = false;       // a command's mean is beyond those of the healthy logs
 };
@@ -42,7 +45,7 @@ struct ShapeTestConfig {
   // Per component: the energy that its own noise adds to g in each sample. Where the channel moves
   // no more than that, g correlates with a healthy residual.
   const Real* own_noise;
-  const Real* jump_thresholds;  // per component: the energy of a step that is more than chance
+  const Real* jump_thresholds;  // per component: the energy of a jump that is more than chance
   const Real* trim_limits;      // [time scale][input]: the shift that no healthy recording has
   // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
   Real nonlinearity;
@@ -100,8 +103,8 @@ class WindowTest {
   }
 
  private:
-  // The limits θ₀ were set on the whole residual. With a channel missing, the drift that healthy
-  // logs showed in one component's sizes turns up in another's.
+  // This is added to μ while values are missing. The limits θ₀ were set on the whole residual, and
+  // without a channel, the drift that healthy logs showed in one component turns up in another.
   static constexpr Real kDisplaced = Real(0.5);
 
   [[nodiscard]] Real summed_disturbance(std::size_t component) const {
@@ -118,10 +121,11 @@ class WindowTest {
 template <typename Real>
 class ShapeTests {
  public:
-  // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
-  // before it is large enough to raise an alarm by itself.
+  // A jump raises an alarm by itself at this many times its threshold, since disturbances come in
+  // steps too and have heavy tails. From the threshold on, it helps to name a component.
   static constexpr Real kAlarmingJump = 8;
-  // It takes this long to learn the weather that a log starts in.
+  // No test runs on fewer samples. It takes this long to learn the noise level that a log starts
+  // in.
   static constexpr Real kFewestSamples = 20;
   // Below this a level is chance. It rises about linearly from a fault's onset, so its time above
   // this gives the fault's age.
@@ -227,7 +231,8 @@ class ShapeTests {
       age = next_age(age, level, length);
       if (level >= highest) {
         highest = level;
-        firing = {component, &window, static_cast<std::size_t>(age / (1 - kRisingLevel))};
+        const Real since_onset = age / (1 - kRisingLevel);
+        firing = {component, &window, static_cast<std::size_t>(since_onset)};
       }
     }
     return firing;

@@ -19,12 +19,14 @@ namespace fdikit {
 
 enum Shape : std::uint8_t { kGainShape, kBiasShape, kDriftShape, kNoiseShape, kShapes };
 
-// The fast and the slow time scale, in samples.
+// The fast and the slow time scale, in samples. A longer window finds a weaker fault, but is slower
+// to find it and to let it go, so there is one of each.
 constexpr std::size_t kTimeScales = 2;
 constexpr std::size_t kFastWindow = 64;
 constexpr std::size_t kSlowWindow = 256;
 
-// While there is no alarm, only the samples in which a new fault began are kept for naming it.
+// The prelude is the past that is kept while there is no alarm. It spans the few samples in which a
+// new fault began. A much longer one would dilute that evidence with healthy samples.
 constexpr std::size_t kPreludeWindow = 12;
 
 template <typename Value>
@@ -45,7 +47,8 @@ struct WindowCounts {
 template <typename Real>
 class ShapeWindow {
  public:
-  // These sums are weighted by the samples' age, or its square. A row for each product follows.
+  // A drift's effect is b times the time, so it needs sums that are weighted by the samples' age,
+  // or its square. A row for each product follows these.
   enum Aged : std::uint8_t { kAgeResidualBias, kAgeBiasBias, kSquareBiasBias, kAgedRows };
 
   static constexpr std::size_t memory_size(std::size_t components, std::size_t residuals) {
@@ -95,7 +98,7 @@ class ShapeWindow {
     return sums_[kProducts * components_ + 2 * residuals_ + which];
   }
 
-  // By how much chance may raise the total excess energy, in one deviation.
+  // The standard deviation of the total excess energy in a healthy plant.
   [[nodiscard]] Real energy_spread() const {
     return std::sqrt(2 * static_cast<Real>(residuals_) * counts_[1]);
   }
@@ -153,6 +156,7 @@ class ShapeWindow {
     const Value steady = sums[kBiasBias] + kTiny;
     const Value inverse_steady = 1 / steady;
     const Value bias = sums[kResidualBias] * inverse_steady;
+    // Fits a shape to what a bias leaves over, from its products with r, with b and with itself.
     const auto beside_bias = [&](Value with_residual, Value with_bias, Value with_itself) {
       const Value apart = with_itself - with_bias * (with_bias * inverse_steady);
       const Value information = larger(apart, Real(0)) + (kRounding * with_itself + kTiny);
@@ -164,6 +168,7 @@ class ShapeWindow {
     fits[kDriftShape].size = -fits[kDriftShape].size;  // age runs against time
     // A mean square is far from Gaussian over a few samples, so those yet to come count as healthy.
     const Value count = larger(samples, Real(kFastWindow));
+    // Each squared pulse has a variance of 2, and so brings an information of ½.
     fits[kNoiseShape] = {larger(sums[kClippedExcess], Real(0)) / count, count * Real(0.5)};
   }
 

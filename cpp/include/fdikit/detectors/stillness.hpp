@@ -105,7 +105,10 @@ class Stillness {
  private:
   friend class HandOver;
 
+  // A channel's squared step counts for at most this many of its usual ones.
   static constexpr Real kLargestShare = 4;
+  // The activity must fall before a stillness CUSUM can fire on a plant that has come to rest. That
+  // takes at least −log(false-alarm rate) samples, which is 14 for a rate of 1e-6.
   static constexpr Real kSmoothingSamples = 8;
 
   StillnessConfig<Real> config_;

@@ -8,14 +8,16 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "fdikit/detectors/shape_window.hpp"
 #include "fdikit/numeric/entries.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
 
-// A shift is averaged over this many samples: for one that is gross, and for one that is slight.
+// A shift is the distance of a command's mean from where the other means put it. It is averaged
+// over a few samples to find a large one soon, and over the slow window to find a slight one.
 constexpr std::size_t kQuickTrimSamples = 4;
-constexpr std::size_t kTrimSamples = 256;
+constexpr std::size_t kTrimSamples = kSlowWindow;
 
 // The first two are the shifts for the shape tests' time scales. The fast mean spans their fast
 // window.
@@ -72,6 +74,7 @@ class Trim {
     own[kQuickTrim] += (shift - own[kQuickTrim]) * (Real(1) / kQuickTrimSamples);
     own[kSlowTrimMean] += (shift - own[kSlowTrimMean]) * (Real(1) / kTrimSamples);
     own[kFastTrimMean] += (shift - own[kFastTrimMean]) * (1 / kFastSamples);
+    // The slow shift is whichever mean is nearer to 0, and 0 if their signs differ.
     const Value lower = smaller(own[kSlowTrimMean], own[kFastTrimMean]);
     const Value upper = larger(own[kSlowTrimMean], own[kFastTrimMean]);
     own[kSlowTrim] = choose(lower > 0, lower, smaller(upper, Real(0)));
@@ -83,7 +86,7 @@ class Trim {
  private:
   friend class HandOver;
 
-  static constexpr Real kFastSamples = 64;
+  static constexpr Real kFastSamples = kFastWindow;
 
   TrimConfig<Real> config_;
   Real* memory_;

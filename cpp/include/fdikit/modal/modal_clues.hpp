@@ -1,4 +1,4 @@
-// Turns a fitted window's energies into clues for the decision stage.
+// Turns a fitted window's energies into the statistics that the decision stage tests.
 //
 // That stage takes a step for every row, so a window's energies are shared out among as many rows
 // as it has. They stand until the next window is fitted, or those rows are used up.
@@ -17,15 +17,14 @@
 #include <cstddef>
 
 #include "fdikit/decision/clues.hpp"
+#include "fdikit/decision/isolation.hpp"
 #include "fdikit/decision/status.hpp"
 #include "fdikit/detectors/detectors.hpp"
+#include "fdikit/detectors/noise_level.hpp"
 #include "fdikit/modal/modal_evidence.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
-
-// A noise variance of up to so many times the stated one is no fault, and only scales the tests.
-constexpr double kHighestNoiseLevel = 50;
 
 // The mean energies of a healthy window.
 template <typename Real>
@@ -85,7 +84,7 @@ class ModalStatistics {
   bool take(const ModalFit<Real>& fit, bool calm) {
     const Real degrees =
         config_.total - dot(config_.explained, fit.unknown_rows(), components()) / rows();
-    if (!(degrees > config_.total / 4)) {
+    if (!(degrees > config_.total * kLeastKnownShare)) {
       return false;
     }
     for (std::size_t component = 0; component < components(); ++component) {
@@ -109,16 +108,7 @@ class ModalStatistics {
     // Gains that have drifted leave an error that is as slow as the motion, and so swells more.
     const Real slow = smaller(larger(window_.level - config_.level, Real(0)), kMostSlowError);
     window_.noise = loudness + kSlowErrorWeight * slow;
-    // What is above the stated noise need not be white, and then varies far more than chance.
-    const Real allowed = window_.usual * (1 + chance) + (window_.usual - 1) / 2;
-    window_.surprise = larger(window_.level - allowed, Real(0)) * degrees / window_.noise;
-    window_.quietest =
-        smaller(window_.level, window_.quietest + (config_.level - window_.quietest) / 64);
-    window_.stray =
-        (window_.level - window_.quietest + chance / 2 * loudness) * degrees / window_.noise;
-    if (calm && scaled_excess(window_.leader) < kQuietRows * rows()) {
-      window_.usual = larger(loudness, window_.usual + (loudness - window_.usual) / 8);
-    }
+    follow_noise(degrees, chance, loudness, calm);
     return true;
   }
 
@@ -179,13 +169,23 @@ class ModalStatistics {
     Real usual;          // the noise of earlier, quiet windows
     Real surprise;       // what the leader leaves beyond that
     Real quietest;       // the level that noise alone has left
-    Real stray;          // the energy above that, with room for chance
+    Real stray;          // the energy above that, with a margin for chance
   };
 
-  static constexpr Real kDeviations = 4;
-  static constexpr Real kMostSlowError = Real(0.5);  // of gains that are all off by the tolerance
+  static constexpr Real kDeviations = Isolation<Real>::kDeviations;
+  // A window is judged only if missing values leave it this share of its degrees of freedom.
+  static constexpr Real kLeastKnownShare = Real(0.25);
+  // What is left beyond the stated noise counts in the tests' scale with this further weight. That
+  // stops at the level of gains that are all off by the tolerance, so it cannot hide a gross fault.
   static constexpr Real kSlowErrorWeight = 3;
-  // Excess energies per row.
+  static constexpr Real kMostSlowError = Real(0.5);
+  // The usual noise rises at once, and falls over the first of these counts of windows. The
+  // quietest falls at once, and rises over the second.
+  static constexpr Real kUsualWindows = 8;
+  static constexpr Real kQuietestWindows = 64;
+  // Excess energies per row. Below the first a window shows no fault, and may teach the usual
+  // noise. Past the second a fault spoils the fitted state, and nothing is rebuilt or diagnosed
+  // from it.
   static constexpr Real kQuietRows = 2;
   static constexpr Real kGrossRows = 100;
 
@@ -196,6 +196,21 @@ class ModalStatistics {
   [[nodiscard]] Real scaled_excess(std::size_t component) const {
     const Real healthy = config_.explained[component];
     return (excess_[component] + healthy) / window_.noise - healthy;
+  }
+
+  // Sets what is left beyond the usual noise, and beyond the quietest. `chance` is the share by
+  // which an energy of so many degrees of freedom may stray.
+  void follow_noise(Real degrees, Real chance, Real loudness, bool calm) {
+    // What is above the stated noise need not be white, and then varies far more than chance.
+    const Real allowed = window_.usual * (1 + chance) + (window_.usual - 1) / 2;
+    window_.surprise = larger(window_.level - allowed, Real(0)) * degrees / window_.noise;
+    const Real recovered = window_.quietest + (config_.level - window_.quietest) / kQuietestWindows;
+    window_.quietest = smaller(window_.level, recovered);
+    window_.stray =
+        (window_.level - window_.quietest + chance / 2 * loudness) * degrees / window_.noise;
+    if (calm && scaled_excess(window_.leader) < kQuietRows * rows()) {
+      window_.usual = larger(loudness, window_.usual + (loudness - window_.usual) / kUsualWindows);
+    }
   }
 
   // Finds the leader, and returns its excess. Rivals explain the same energy. But if the largest
@@ -255,6 +270,7 @@ class ModalStatistics {
     return total;
   }
 
+  // Writes a component's values for its detectors, and the energy that it leaves unexplained.
   void set_component(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
     const std::size_t detector = 1 + component;
     const Real drift = component < config_.inputs

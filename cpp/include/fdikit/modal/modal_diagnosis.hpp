@@ -89,12 +89,18 @@ class ModalDiagnoser {
     Real left;
   };
 
-  static constexpr Real kOldest = 1000000;
-  static constexpr Real kMostWindows = 64;  // which bounds the sums
+  static constexpr Real kOldest = kLongestCount;
+  // The diagnosis is final after this many windows, which also bounds the sums.
+  static constexpr Real kMostWindows = 64;
+  // A window shows the fault once its energy is this many times what noise gives. A shape fits if
+  // it leaves less than that, plus this share of the fault for the error in the model.
   static constexpr Real kLeastRise = Real(1.7);
   static constexpr Real kMisfitShare = Real(0.02);
-  static constexpr Real kSignificant = 16;  // what a free number must explain, with the next share
+  // Each free number of a shape must explain four standard deviations, plus this share of the
+  // fault. With less, noise or model error would make every dead component look like a gain error.
+  static constexpr Real kSignificant = 16;
   static constexpr Real kNegligibleShare = Real(1e-3);
+  // A fault counts as white noise if it correlates less than this from one row to the next.
   static constexpr Real kMostCorrelation = Real(0.4);
 
   [[nodiscard]] Real product(Signal left, Signal right) const {

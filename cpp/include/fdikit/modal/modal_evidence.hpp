@@ -153,8 +153,8 @@ class ModalEvidence {
     bool has_seen;  // `seen_` is of the last sample's state
   };
 
-  static constexpr Real kLargestScaled = Real(1e8);  // as in front_end.hpp
-  static constexpr std::size_t kMostRepeats = 8;     // more are a plant at rest
+  // Up to this many equal rows are repeated packets. More are a plant at rest.
+  static constexpr std::size_t kMostRepeats = 8;
 
   [[nodiscard]] const ModalModelConfig<Real>& model() const { return config_.fit.model; }
   [[nodiscard]] std::size_t rows() const { return config_.fit.rows; }
@@ -163,7 +163,9 @@ class ModalEvidence {
     return (state_.newest + rows() - age) % rows() * model().channels();
   }
 
-  static Real capped(Real value) { return larger(smaller(value, kLargestScaled), -kLargestScaled); }
+  static Real capped(Real value) {
+    return larger(smaller(value, kLargestScaled<Real>), -kLargestScaled<Real>);
+  }
 
   // Leaves NaN for each value that is missing.
   Step scale(const Real* inputs, const Real* outputs, const Real* excluded) {

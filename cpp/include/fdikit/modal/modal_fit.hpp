@@ -99,7 +99,7 @@ class ModalFit {
     job_ = {};
   }
 
-  // The caller fills in each row, and flags with 1 the values that only stand in for unknown ones.
+  // The caller fills in each row, and flags with 1 the values that are only placeholders.
   [[nodiscard]] Real* values(std::size_t row) { return values_ + row * channels(); }
   [[nodiscard]] Real* unknown(std::size_t row) { return unknown_ + row * channels(); }
 
@@ -180,8 +180,13 @@ class ModalFit {
     Real length;      // the share of them that was made
   };
 
-  static constexpr Real kMostDropouts = 4;  // with more, all of a channel's values are fitted
+  // A few missing values are corrected by steepest descent. That is slow for more than this many in
+  // a channel, so all of its values are then fitted.
+  static constexpr Real kMostDropouts = 4;
+  // The unknown values have settled once no correction would take away more energy than this, which
+  // is two standard deviations of the noise.
   static constexpr Real kSettledEnergy = 4;
+  // Each pass delays the verdict by half a window, so the fit gives up after this many.
   static constexpr std::size_t kMostPasses = 8;
 
   // In the steps of a pass that the sweeps and the solution leave.

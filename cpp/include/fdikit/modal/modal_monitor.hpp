@@ -222,7 +222,7 @@ class ModalMonitor {
  private:
   struct State {
     std::size_t leader;     // the watch whose status is given
-    std::size_t rows_left;  // for which the last window's clues stand
+    std::size_t rows_left;  // for which the last window's statistics stand
     std::size_t excluded;
     bool fresh;      // that window had aside all that is aside now
     bool changed;    // what should be aside

@@ -12,6 +12,7 @@
 #include <limits>
 
 #include "fdikit/decision/fault_kind.hpp"
+#include "fdikit/detectors/gain_bias_fit.hpp"
 #include "fdikit/monitor/evidence.hpp"
 #include "fdikit/numeric/features.hpp"
 #include "fdikit/numeric/seldom.hpp"
@@ -64,8 +65,9 @@ class Diagnoser {
     tally_ = {};
   }
 
-  // Begins afresh, on this component. One that only the shape of its fault could name has a shape
-  // for certain, and is likely in weather. So its samples are weighted by their noise.
+  // Begins afresh, on this component. If only the shape of its fault could name it, the fault has a
+  // shape for certain, and the plant is likely disturbed. Its samples are then weighted by their
+  // noise.
   void start(std::size_t component, bool has_shape) {
     clear();
     component_ = component;
@@ -84,7 +86,7 @@ class Diagnoser {
     tally_.samples = before.best_fit >= kPrecise ? kMostSamples : Real(0);
   }
 
-  // A step at the onset is a bias, unless later samples show more. `size` is on the scaled channel.
+  // A jump at the onset is a bias, unless later samples show more. `size` is on the scaled channel.
   void assume_step(const EvidenceConfig<Real>& config, Real size) {
     found_ = {FaultKind::kBias, in_units(config, size)};
   }
@@ -126,8 +128,9 @@ class Diagnoser {
   }
 
  private:
-  // The residual, its previous value, and what a fault of each shape would add to it. The gain's
-  // instrument lacks the present sample's noise, which would otherwise correlate with itself.
+  // The residual, its previous value, and what a fault of each shape would add to it. The gain is
+  // fitted with an instrumental variable: its effect without the present sample's noise, which
+  // would otherwise correlate with itself.
   enum Signal : std::uint8_t {
     kResidual,
     kPrevious,
@@ -141,17 +144,17 @@ class Diagnoser {
 
   struct Tally {
     Real samples;
-    Real excess;  // of the signature's energy
-    Real noise;   // the sum of the noise levels
-    Real zeros;
-    Real stills;
-    Real best_fit;
-    Real best_excess;
-    Real fitting;  // samples for which some shape has fitted
-    Real misfit;
-    Real elapsed;
-    Real earlier;
-    Real reading;  // the last one
+    Real excess;       // of the signature's energy
+    Real noise;        // the sum of the noise levels
+    Real zeros;        // samples that read zero
+    Real stills;       // samples in which the stillness detector had fired
+    Real best_fit;     // the energy that the accepted fit explained
+    Real best_excess;  // the highest excess so far, over the root of its samples
+    Real fitting;      // samples for which some shape has fitted
+    Real misfit;       // the excess over what the accepted fit explained, as a ratio
+    Real elapsed;      // samples since the estimated onset
+    Real earlier;      // as in Diagnosis
+    Real reading;      // the last one
     bool has_shape;
     bool partial;  // other channels lack values
     bool has_moved;
@@ -169,17 +172,39 @@ class Diagnoser {
     Real earlier = 0;
   };
 
+  struct GainFit {
+    Real share;      // of the channel's effect that is in the residual
+    Real offset;     // the bias beside it
+    Real explained;  // by both
+    bool is_significant;
+    bool accounts_for_offset;  // so it need not beat a bias by much
+  };
+
+  // Nothing is said on fewer samples than this, since any shape fits a few.
   static constexpr Real kFewestSamples = 16;
+  // A fit has settled once it has held for this many samples, and for so many windows. Noise
+  // through a narrow band looks like any shape for about as long as the taps are.
   static constexpr Real kSettledSamples = 64;
-  static constexpr Real kPrecise = 2500;      // the energy at which a size is known to 2%
-  static constexpr Real kMostSamples = 4096;  // which also bounds the sums
-  static constexpr Real kSignificant = 25;    // five deviations
-  // A real fault is not quite its shape, and the relations are not quite the plant.
+  static constexpr std::size_t kSettledWindows = 3;
+  // A size that explains an energy E has a relative error of 1 / √E, which here is 2%.
+  static constexpr Real kPrecise = 2500;
+  // The diagnosis is final after this many samples, which also bounds the sums.
+  static constexpr Real kMostSamples = 4096;
+  static constexpr Real kSignificant = kSignificantEnergy<Real>;
+  // A shape fits if it leaves no more than this share of its energy, besides half of the noise. A
+  // real fault is not quite its shape, and the relations are not quite the plant.
   static constexpr Real kMisfitShare = Real(0.15);
+  // A shape with more free numbers must explain this share more, or model error would choose it.
   static constexpr Real kNegligibleShare = Real(0.02);
   // An actuator's taps are estimates, so this much of its effect counts as none.
   static constexpr Real kDeadShare = Real(0.1);
-  static constexpr Real kZeroReading = Real(1e-4);  // what a settled filter leaves, in deviations
+  // The residual's correlation may be this many standard deviations from that of white noise.
+  static constexpr Real kCorrelationDeviations = 3;
+  // A reading within this many standard deviations of zero is zero. A settled filter leaves less.
+  static constexpr Real kZeroReading = Real(1e-4);
+  // A sensor that is never negative is rectified if it reads zero in this share of the samples.
+  // About half is usual, but a signal with a positive mean gives fewer.
+  static constexpr Real kRectifiedShare = Real(0.125);
   static constexpr Real kRounding = 16 * std::numeric_limits<Real>::epsilon();
   static constexpr Real kTiny = Real(1e-9);
 
@@ -258,15 +283,15 @@ class Diagnoser {
     const Real strength = larger(tally_.excess, Real(0)) / std::sqrt(tally_.samples);
     const Real allowed = tally_.noise / 2 + kMisfitShare * fit.explained;
     const bool fits = tally_.has_shape || tally_.excess - fit.explained <= allowed;
-    // Noise through a narrow band looks like any shape for about as long as the taps are.
     const bool settled =
-        tally_.fitting >= larger(kSettledSamples, static_cast<Real>(3 * config.lags));
+        tally_.fitting >= larger(kSettledSamples, static_cast<Real>(kSettledWindows * config.lags));
     if (fits && fit.explained >= kSignificant * noise) {
       accept(fit, settled && !tally_.has_shape);
     } else if (!tally_.has_shape && !settled && !tally_.partial) {
       tally_.fitting = 0;
-      if (strength >= larger(tally_.best_excess, std::sqrt(2 * kSignificant) * noise) &&
-          tally_.excess > tally_.noise / 2) {
+      // A sum of n squares has a standard deviation of √(2 n).
+      const bool significant = strength >= std::sqrt(2 * kSignificant) * noise;
+      if (significant && strength >= tally_.best_excess && tally_.excess > tally_.noise / 2) {
         found_ = shapeless(config);
         tally_.earlier = own_.delays[component_];
         tally_.best_fit = 0;
@@ -298,7 +323,7 @@ class Diagnoser {
     FaultKind kind = FaultKind::kUnknown;
     if (tally_.zeros == tally_.samples) {
       kind = FaultKind::kZero;
-    } else if (!tally_.has_gone_negative && 8 * tally_.zeros > tally_.samples) {
+    } else if (!tally_.has_gone_negative && tally_.zeros > kRectifiedShare * tally_.samples) {
       kind = FaultKind::kRectified;
     } else if (!tally_.has_moved || 2 * tally_.stills > tally_.samples) {
       kind = FaultKind::kStuck;
@@ -307,7 +332,8 @@ class Diagnoser {
     }
     // A dead sensor that comes back looks rectified for a while, but goes negative in the end.
     const bool was_dead = found_.kind == FaultKind::kZero && kind != FaultKind::kZero;
-    if (!was_dead || (kind == FaultKind::kRectified && 3 * tally_.zeros < 2 * tally_.samples)) {
+    const bool often_moves = 3 * tally_.zeros < 2 * tally_.samples;
+    if (!was_dead || (kind == FaultKind::kRectified && often_moves)) {
       found_ = {kind, 0};
     }
     // A coarse sensor can rest for a while, so only a longer spell closes the case.
@@ -318,6 +344,7 @@ class Diagnoser {
     return true;
   }
 
+  // Starts from a bias, which any other shape must beat by a significant energy.
   [[nodiscard]] Fit best_shape(const EvidenceConfig<Real>& config, Real significant) const {
     const Real offset = coefficient(kResidual, kBias);
     const Real biased = offset * product(kResidual, kBias);
@@ -327,19 +354,44 @@ class Diagnoser {
     const Real slope = beside_bias(kResidual, kRamp) / beside_bias(kRamp, kRamp);
     const Real drifting = biased + slope * beside_bias(kResidual, kRamp);
     if (drifting > to_beat) {
-      // The ramp is followed back to zero, but not much further than it has been seen.
-      const Real earlier = offset / slope - coefficient(kRamp, kBias);
-      best = {{FaultKind::kDrift, in_units(config, slope) / config.rows_per_sample()},
-              drifting,
-              smaller(larger(earlier, Real(0)), 2 * tally_.elapsed)};
+      best = drift_of(config, offset, slope, drifting);
       to_beat = drifting;
     }
 
+    const GainFit gain = fit_gain(config, offset, biased, significant);
+    if (gain.is_significant && (gain.explained > to_beat ||
+                                (gain.accounts_for_offset && gain.explained > best.explained))) {
+      best = {scaled_by(config, gain.share, gain.offset), gain.explained};
+    }
+
+    // A rectified actuator has lost all of its command's negative part.
+    const Real lost = coefficient(kResidual, kNegativePart);
+    const Real rectified = lost * product(kResidual, kNegativePart);
+    if (!is_sensor(config) && std::abs(lost - 1) < 2 * kDeadShare &&
+        rectified > best.explained * (1 + kNegligibleShare) + significant) {
+      best = {{FaultKind::kRectified, 0}, rectified};
+    }
+    return best;
+  }
+
+  // The ramp is followed back to zero, but not much further than it has been seen.
+  [[nodiscard]] Fit drift_of(const EvidenceConfig<Real>& config, Real offset, Real slope,
+                             Real explained) const {
+    const Real earlier = offset / slope - coefficient(kRamp, kBias);
+    return {{FaultKind::kDrift, in_units(config, slope) / config.rows_per_sample()},
+            explained,
+            smaller(larger(earlier, Real(0)), 2 * tally_.elapsed)};
+  }
+
+  // Fits a gain error beside a bias. The bias alone has the size `offset`, and explains `biased`.
+  [[nodiscard]] GainFit fit_gain(const EvidenceConfig<Real>& config, Real offset, Real biased,
+                                 Real significant) const {
     const Real with_instrument = beside_bias(kResidual, kInstrument);
     const Real share = with_instrument / larger(beside_bias(kGain, kInstrument), kTiny);
+    // The energy that the instrument explains, and that which the gain's own effect does.
     const Real shown = with_instrument * (with_instrument / beside_bias(kInstrument, kInstrument));
-    const Real swing = larger(
-        shown, share * (2 * beside_bias(kResidual, kGain) - share * beside_bias(kGain, kGain)));
+    const Real by_effect =
+        share * (2 * beside_bias(kResidual, kGain) - share * beside_bias(kGain, kGain));
     const Real left = offset - share * coefficient(kGain, kBias);
     // A gain error on a large, steady signal is mostly an offset, but one of just the right size.
     // So is an actuator that sticks far out, but it has lost all of its swing.
@@ -348,19 +400,9 @@ class Diagnoser {
     // chance far more than a healthy residual does.
     const Real unshown =
         is_sensor(config) ? larger(tally_.excess - biased - shown, Real(0)) : Real(0);
-    if (shown > significant + kSignificant * unshown / tally_.samples &&
-        (biased + swing > to_beat ||
-         ((about_zero || share > 1 - kDeadShare) && biased + swing > best.explained))) {
-      best = {scaled_by(config, share, left), biased + swing};
-    }
-
-    const Real lost = coefficient(kResidual, kNegativePart);
-    const Real rectified = lost * product(kResidual, kNegativePart);
-    if (!is_sensor(config) && std::abs(lost - 1) < 2 * kDeadShare &&
-        rectified > best.explained * (1 + kNegligibleShare) + significant) {
-      best = {{FaultKind::kRectified, 0}, rectified};
-    }
-    return best;
+    return {share, left, biased + larger(shown, by_effect),
+            shown > significant + kSignificant * unshown / tally_.samples,
+            about_zero || share > 1 - kDeadShare};
   }
 
   // For a residual of `share` times the channel's effect, and `offset` times a bias's.
@@ -373,17 +415,16 @@ class Diagnoser {
       return {FaultKind::kGain, 1 - share};
     }
     const Real delivered = (1 - share) * coefficient(kGain, kBias) - offset;
-    return {
-        std::abs(delivered - origin(config)) < kDeadShare ? FaultKind::kZero : FaultKind::kStuck,
-        0};
+    const bool delivers_nothing = std::abs(delivered - origin(config)) < kDeadShare;
+    return {delivers_nothing ? FaultKind::kZero : FaultKind::kStuck, 0};
   }
 
   // What fits no shape is added noise if it is as white as noise would be.
   [[nodiscard]] Kind shapeless(const EvidenceConfig<Real>& config) const {
     const Real expected = own_.noise_correlations[component_];
     const Real found = product(kResidual, kPrevious) / tally_.excess;
-    const Real chance =
-        3 * product(kResidual, kResidual) / tally_.excess / std::sqrt(tally_.samples);
+    const Real chance = kCorrelationDeviations * product(kResidual, kResidual) / tally_.excess /
+                        std::sqrt(tally_.samples);
     if (std::abs(found - expected) > kMisfitShare + chance) {
       return {FaultKind::kUnknown, 0};
     }

@@ -1,7 +1,7 @@
 // Works out the residual's energy, and the part of it that each component explains.
 //
 // A whole residual goes through the postfilter and attribution.hpp. So does what is left of a
-// structured bank. Otherwise a missing value changes every signature, and local_fits.hpp stands in.
+// structured bank. Otherwise a missing value changes every signature, and local_fits.hpp serves.
 #ifndef FDIKIT_ENERGIES_HPP
 #define FDIKIT_ENERGIES_HPP
 
@@ -192,7 +192,7 @@ class Energies {
   std::size_t components_;
   std::size_t residuals_;
   bool attributed_;  // what each component leaves unexplained is known
-  bool bridging_;    // local fits stand in until the splitter has settled again
+  bool bridging_;    // local fits serve until the splitter has settled again
 };
 
 }  // namespace fdikit

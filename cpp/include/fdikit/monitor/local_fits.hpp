@@ -83,13 +83,19 @@ class LocalFits {
  private:
   using Sums = GainBiasSums<Real>;
 
+  // The memory of the fits. A longer one would lag a fault that changes, and a shorter one would
+  // fit more of the noise.
   static constexpr Real kSamples = 12;
   // A signature explains 1 of a healthy residual, and the thresholds expect it. Two fitted sizes
   // explain about 4 / kSamples.
   static constexpr Real kMissedByChance = 1 - 4 / kSamples;
+  // A stillness score above this means that the reading has not moved.
   static constexpr Real kFrozenScore = Real(0.999);
+  // The fit replaces the signature once it has lately explained this much more per sample, which is
+  // as much again as a healthy signature explains.
   static constexpr Real kClearLead = 1;
-  static constexpr Real kLargestLead = 100;  // so that a gross fault is soon forgotten
+  // Each sample's lead is clipped at this, so that a gross fault is soon forgotten.
+  static constexpr Real kLargestLead = 100;
 
   Real* sums_;
   Real* explained_;

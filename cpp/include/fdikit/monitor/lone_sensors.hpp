@@ -1,4 +1,5 @@
-// Finds the sensors that nothing vouches for any more, now that other channels are missing.
+// Finds the lone sensors: those that have lost their redundancy, because the channels that
+// predicted them are missing.
 //
 // The last of three voted sensors is checked only against its own past. Its thresholds were set
 // while the other two agreed with it, and an ordinary move of the process would pass them. So its
@@ -67,7 +68,8 @@ class LoneSensors {
   // Follows `lone`. Per component: the energy in each sample that is no fault, `errors` included.
   [[nodiscard]] const Real* excused() const { return excused_; }
 
-  // A sensor's prediction error has an energy of 1 on average, and this in a lively spell.
+  // The energy per sample that a lone sensor's tests allow for. Its prediction error has an energy
+  // of 1 on average, and this much in a lively spell.
   static constexpr Real kOwnErrorEnergy = 10;
 
   template <typename Visit>
@@ -76,9 +78,13 @@ class LoneSensors {
   }
 
  private:
+  // A sensor's level no longer shows once the effect of its bias has fallen to this share of its
+  // energy. Much more would excuse sensors that still have a useful check.
   static constexpr Real kLostShare = Real(0.02);
+  // Its motion is the fading mean of its effect's energy. Each sample is clipped, so that one step
+  // of the process does not pass for a gross fault.
   static constexpr Real kMotionSamples = 32;
-  static constexpr Real kLargestMotion = 100;  // so that one step of the process is not gross
+  static constexpr Real kLargestMotion = 100;
 
   Real* motions_;
   Real* lone_;

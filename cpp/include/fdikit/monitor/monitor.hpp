@@ -7,9 +7,9 @@
 //
 // The caller owns the configuration's arrays and the memory, and keeps both in place while the
 // monitor is used. Missing values are passed over, or give `no_data`; nothing asserts or throws.
-//
-// One watch runs while the plant is healthy. When it names a component, a spare one branches off
-// with that component set aside, and looks for the next fault. Each watch sets aside what the
+// A watch is one copy of the tests, which judges the plant as if some components did not exist: see
+// watch.hpp. One runs while the plant is healthy. When it names a component, a spare one branches
+// off with that component set aside, and looks for the next fault. Each watch sets aside what the
 // others have named, so each sees a single fault, and follows it to its end.
 #ifndef FDIKIT_MONITOR_HPP
 #define FDIKIT_MONITOR_HPP
@@ -208,6 +208,7 @@ class Monitor {
     return config().intake.channels > 0 ? Exclusion::kDone : Exclusion::kUnsupported;
   }
 
+  // A watch is free if it runs and answers for no component.
   [[nodiscard]] bool is_free(std::size_t index) const {
     return reports_[index].is_running() && reports_[index].component() == kNoComponent;
   }
@@ -234,7 +235,7 @@ class Monitor {
     return index;
   }
 
-  // `flags` has the channels', and room for the terms'.
+  // `flags` has an entry for each channel, and space for those of the terms.
   [[nodiscard]] FDIKIT_SELDOM bool can_do_without(Real* flags) const {
     flag_terms(config().terms, flags);
     const Real* decoupled = config().attribution.decoupled;
@@ -260,7 +261,8 @@ class Monitor {
     return can_do_without(flags_);
   }
 
-  // `name_change` is other than usual while the spare watch has an alarm beside a named fault.
+  // `name_change` is stricter than kIfBetter while the spare watch has an alarm beside a named
+  // fault.
   void step_watch(std::size_t index, const Real* inputs, const Real* outputs,
                   NameChange name_change) {
     WatchReport& report = reports_[index];
@@ -304,7 +306,8 @@ class Monitor {
     }
   }
 
-  // Of a free watch: an open event counts most, and then having settled without what is excluded.
+  // Ranks the free watches, of which only one is kept. An open event counts most, and then having
+  // settled without what is excluded.
   [[nodiscard]] int worth(std::size_t index) const {
     bool settled = true;
     for (std::size_t channel = 0; channel < channels(); ++channel) {
@@ -327,6 +330,12 @@ class Monitor {
         reports_[index].stop();
       }
     }
+    start_idle_watch(kept);
+  }
+
+  // Starts one for the second fault of a pair, or because none is free. `kept` is the watch that
+  // was free, or their count.
+  void start_idle_watch(std::size_t kept) {
     const std::size_t idle = idle_watch();
     if (kept < watch_count() && is_free(kept) && has_pair(kept)) {
       // Each gets a watch that sets the other aside, and must still earn its name there.

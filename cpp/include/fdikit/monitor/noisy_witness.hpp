@@ -8,6 +8,7 @@
 
 #include <cstddef>
 
+#include "fdikit/detectors/gain_bias_fit.hpp"
 #include "fdikit/monitor/evidence.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
@@ -18,8 +19,8 @@ namespace fdikit {
 template <typename Real>
 void rule_out_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise,
                       Real* ruled_out) {
-  constexpr Real kSignificant = 25;
-  constexpr Real kLeastShare = Real(0.75);  // of the mean's energy, for the best fit
+  // The best bias must explain this share of the mean's energy, or the mean is not of one drift.
+  constexpr Real kLeastShare = Real(0.75);
   const std::size_t components = evidence.config().products.components;
   const std::size_t residuals = evidence.config().products.residuals;
   const Real* means = evidence.noise().means();
@@ -36,11 +37,13 @@ void rule_out_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real no
     explained[component] = along * along * reciprocal_or_zero(size);
     best = explained[component] > explained[best] ? component : best;
   }
-  const Real chance = kSignificant * (1 + noise) / (2 * NoiseLevel<Real>::kVarianceSamples);
+  // A fading mean over N samples has 1 / (2 N) of their variance.
+  const Real chance =
+      kSignificantEnergy<Real> * (1 + noise) / (2 * NoiseLevel<Real>::kVarianceSamples);
   const bool clear = best != noisy && explained[best] > kLeastShare * dot(means, means, residuals);
-  const Real bar = clear ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
+  const Real least = clear ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
   for (std::size_t component = 0; component < components; ++component) {
-    ruled_out[component] = explained[component] < bar ? Real(1) : Real(0);
+    ruled_out[component] = explained[component] < least ? Real(1) : Real(0);
   }
 }
 

@@ -23,10 +23,12 @@ struct Rebuilt {
   Real value;
   Real deviation;
 
+  // Below this, the other channels account for at least three quarters of the value's variance.
+  static constexpr Real kLargestDeviation = Real(0.5);
+
   static constexpr Rebuilt unknown() { return {0, Unknowns<Real>::kPriorDeviation}; }
 
-  // The other channels account for at least three quarters of its variance.
-  [[nodiscard]] bool is_usable() const { return deviation < Real(0.5); }
+  [[nodiscard]] bool is_usable() const { return deviation < kLargestDeviation; }
 };
 
 template <typename Real>
@@ -107,12 +109,20 @@ class Rebuilding {
   static constexpr std::size_t kExcess = kSamples + 1;
   static constexpr std::size_t kFitSize = kExcess + 1;
 
+  // The memory of an actuator's fit. A longer one is less noisy, but lags a fault that changes.
   static constexpr Real kFitSamples = 32;
-  static constexpr Real kLeastInformation = 25;
+  // The fit is not used until the effects of a unit gain error and a unit bias would be
+  // significant.
+  static constexpr Real kLeastInformation = kSignificantEnergy<Real>;
+  // The memory of what a fit leaves over. It is shorter, so that a fit which fails is soon dropped.
   static constexpr Real kMisfitSamples = 16;
-  static constexpr Real kUsualLevel = Real(1.2);  // of a healthy residual's variance
-  static constexpr Real kSteadyError =
-      Real(0.5);  // of a healthy residual, from one day to the next
+  static constexpr Real kUsualLevel = NoiseLevel<Real>::kUsualLevel;
+  // A healthy residual's mean may move by this many standard deviations from one day to the next.
+  static constexpr Real kSteadyError = Real(0.5);
+  // The priors, as 1 / variance. A gain error is about 1, and a bias that the sensors cannot see is
+  // about a third of a standard deviation.
+  static constexpr Real kGainPrior = 1;
+  static constexpr Real kBiasPrior = 10;
 
   // The filter takes the residual for white, so it would trust the faintest trace of a level.
   static Real level_variance(const EvidenceConfig<Real>& config, std::size_t sensor) {
@@ -124,8 +134,9 @@ class Rebuilding {
     return kSteadyError * kSteadyError / information;
   }
 
-  // A gain error is about 1, and a bias that the sensors cannot see about a third of a deviation.
-  static Sums with_priors(const Real* fit) { return Sums::load(fit).plus({0, 1, 0, 0, 10}); }
+  static Sums with_priors(const Real* fit) {
+    return Sums::load(fit).plus({0, kGainPrior, 0, 0, kBiasPrior});
+  }
 
   static Rebuilt<Real> from_command(const Real* fit, Real command) {
     if (Sums::load(fit).gain_gain + Sums::load(fit).bias_bias < kLeastInformation) {

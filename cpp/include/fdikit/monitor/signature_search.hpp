@@ -142,22 +142,35 @@ class SignatureSearch {
     bool shapeless;
   };
 
+  // More replays in each step bring the verdict sooner, and add to the worst step's work.
   static constexpr std::size_t kReplaysPerStep = 4;
-  // A block holds a window's worth to start the filter, then these before and after the rise.
+  // A block holds a window's worth to start the filter, then these samples before and after the
+  // energy rose. A longer block separates closer rivals, and takes longer to record and to replay.
   static constexpr std::size_t kSamplesBefore = 16;
   static constexpr std::size_t kSamplesAfter = 32;
   static constexpr Real kJudgedSamples = kSamplesBefore + kSamplesAfter;
+  // The energy is up while its fading mean over this many samples is past chance, and past the
+  // share by which a healthy energy moves from one day to the next.
   static constexpr Real kRecentSamples = 16;
+  static constexpr Real kUsualRise = Real(0.2);
+  // A candidate is judged by the same margins as a signature is.
   static constexpr Real kDeviations = Isolation<Real>::kDeviations;
-  static constexpr Real kUsualRise = Real(0.2);    // of a healthy energy, from one day to the next
-  static constexpr Real kModelShare = Real(0.05);  // as for the signatures of isolation.hpp
-  static constexpr Real kLargestMissedShare = Real(0.35);
+  static constexpr Real kModelShare = Isolation<Real>::kModelShare;
+  static constexpr Real kLargestMissedShare = Isolation<Real>::kLargestMissedShare;
+  // The local fits follow a fault if they explain this share of it. Otherwise it has no shape that
+  // they know, such as added noise, and the search's result takes their place.
   static constexpr Real kFollowedShare = Real(0.8);
-  // Two faults seldom cancel, so each explains some of the excess by itself, and both most of it.
+  // A pair is tried only if each explains the first share by itself, and their shares add up to the
+  // second. Two faults seldom cancel, and trying every pair would take too long.
   static constexpr Real kLeastOwnShare = Real(0.02);
   static constexpr Real kLeastJointShare = Real(0.7);
-  static constexpr Real kLeastPairExcess = 6;  // times chance: any two explain most of less
-  static constexpr Real kFailed = Real(1e30);
+  // A block is searched if its excess is this many times chance. Pairs need more, since any two
+  // components explain most of a weak excess.
+  static constexpr Real kLeastExcess = 2;
+  static constexpr Real kLeastPairExcess = 6;
+  // To save work, a replay stops once it has left this many times what the true cause may.
+  static constexpr Real kHopelessRatio = 2;
+  static constexpr Real kFailed = Real(1e30);  // what such a candidate is taken to leave
 
   static constexpr std::size_t length(const UnknownsConfig<Real>& config) {
     return config.lags + kSamplesBefore + kSamplesAfter;
@@ -210,7 +223,7 @@ class SignatureSearch {
     for (std::size_t sample = config_.lags; sample < length(config_); ++sample) {
       state_.block_excess += block(sample)[config_.residuals];
     }
-    if (state_.block_excess < 2 * block_chance()) {
+    if (state_.block_excess < kLeastExcess * block_chance()) {
       return;
     }
     copy(evidence.missing().lacking(), config_.sources, row(kLacking));
@@ -264,7 +277,7 @@ class SignatureSearch {
     return false;
   }
 
-  // A single candidate is its own second.
+  // The candidates are the pairs (first, second). For a single one, the two are the same.
   void next_candidate(std::size_t channels) {
     if (state_.phase == Phase::kSingles || ++state_.second == channels) {
       state_.second = ++state_.first;
@@ -299,7 +312,8 @@ class SignatureSearch {
     if (state_.position++ >= config_.lags) {
       state_.left += state_.discount * unknowns_.left_over() - state_.healthy;
     }
-    const bool hopeless = state_.left > 2 * (block_chance() + kModelShare * state_.block_excess);
+    const Real allowed = block_chance() + kModelShare * state_.block_excess;
+    const bool hopeless = state_.left > kHopelessRatio * allowed;
     if (hopeless || state_.position == length(config_)) {
       state_.left = hopeless ? kFailed : larger(state_.left, Real(0));
       score_candidate();

@@ -15,12 +15,15 @@
 #include "fdikit/decision/fault_kind.hpp"
 #include "fdikit/detectors/detectors.hpp"
 #include "fdikit/detectors/gain_bias_fit.hpp"
+#include "fdikit/detectors/shape_tests.hpp"
 #include "fdikit/monitor/rebuilding.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
 
-constexpr std::size_t kSlowFitReports = 32;  // the memory of the fit of a gain error and a bias
+// The memory of the fit of a gain error and a bias, in reports. It is shorter than the fast
+// channels' windows, since each report spans several steps.
+constexpr std::size_t kSlowFitReports = 32;
 
 template <typename Real>
 struct SlowSensorConfig {
@@ -36,8 +39,8 @@ struct SlowSensorConfig {
   Real timing_variance;       // of the residual, for each step by which a report is off time
   Real gate;                  // a residual beyond this is wild
   Real reference;             // of the cumulative sum on the residual's energy
-  Real clip_level;            //
-  Real threshold;             //
+  Real clip_level;            // of that sum
+  Real threshold;             // of that sum
   Real fit_threshold;         // of the energy that a gain error and a bias explain
   std::size_t still_reports;  // equal ones in a row that make it frozen
   std::size_t coarse;         // 1 if a healthy reading often equals the last
@@ -131,8 +134,8 @@ class SlowSensor {
   // Returns whether the relation was checked.
   bool step(const SlowInputs<Real>& inputs) {
     add_scaled(1 / config_.period, inputs.window, config_.channels, history_);
-    state_[kWaited] = smaller(state_[kWaited] + 1, kLongestCount);
-    state_[kAge] = level() > 0 ? smaller(state_[kAge] + 1, kLongestCount) : Real(0);
+    state_[kWaited] = smaller(state_[kWaited] + 1, kOldest);
+    state_[kAge] = level() > 0 ? smaller(state_[kAge] + 1, kOldest) : Real(0);
     if (!inputs.usable) {
       clear();
     }
@@ -152,7 +155,7 @@ class SlowSensor {
     } else if (++state_[kWaited] >= config_.period) {
       state_[kWaited] -= config_.period;
       history_[config_.channel] = 0;
-      if (is_full() && state_[kPredictionVariance] < kLongestCount) {
+      if (is_full() && state_[kPredictionVariance] < kOldest) {
         state_[kPrediction] = -error_of(inputs) / config_.report_taps[config_.channel];
         history_[config_.channel] = state_[kPrediction];
         follow_prediction_error();
@@ -176,8 +179,10 @@ class SlowSensor {
   // From 0 at rest to 1 at an alarm.
   [[nodiscard]] Real level() const {
     const Real fit = fitted_energy() / config_.fit_threshold;
-    return larger(larger(state_[kSum] / config_.threshold, fit > kRisingLevel ? fit : Real(0)),
-                  state_[kRepeats] / static_cast<Real>(config_.still_reports));
+    const Real by_fit = fit > kRisingLevel ? fit : Real(0);
+    const Real by_sum = state_[kSum] / config_.threshold;
+    const Real by_stillness = state_[kRepeats] / static_cast<Real>(config_.still_reports);
+    return larger(larger(by_sum, by_fit), by_stillness);
   }
 
   [[nodiscard]] bool is_still() const {
@@ -191,9 +196,8 @@ class SlowSensor {
                       : config_.vouched != 0 && state_[kCalm] >= kFewestReports;
   }
 
-  [[nodiscard]] Real age() const {
-    return state_[kAge];
-  }  // the steps for which the level has risen
+  // The steps for which the level has been above 0.
+  [[nodiscard]] Real age() const { return state_[kAge]; }
   [[nodiscard]] Real residual() const { return state_[kResidual]; }
   [[nodiscard]] Real fitted_energy() const { return recent().explained(recent().both()); }
 
@@ -212,7 +216,7 @@ class SlowSensor {
     const Real gain = sums.both().gain;
     if (state_[kFaultyReports] >= kFewestReports && both > kSignificant &&
         both > kFittingShare * excess) {
-      if (both - biased > kSignificant + biased / 8 && gain < 1) {
+      if (both - biased > kSignificant + kGainLead * biased && gain < 1) {
         return {FaultKind::kGain, 1 / (1 - gain), 0};
       }
       return {FaultKind::kBias, sums.bias_alone().bias, 0};
@@ -226,44 +230,58 @@ class SlowSensor {
   using Sums = GainBiasSums<Real>;
 
   enum Scalar : std::uint8_t {
-    kFilled,  // reports in the history
-    kWaited,  // steps since the last
-    kLateness,
+    kFilled,    // reports in the history
+    kWaited,    // steps since the last
+    kLateness,  // the square of the steps by which recent reports were off time
     kLastRaw,
-    kRepeats,
+    kRepeats,  // equal readings in a row
     kAge,
     kCalm,      // reports that were checked and found healthy, up to kFewestReports
     kTroubled,  // 1 if the other tests were up before the readings stopped
-    kWild,      // reports in a row
+    kWild,      // reports in a row that were past the gate
     kResidual,
     kPrediction,
     kPredictionVariance,  // over that of one report's error
-    kSum,
-    kEnergy,
-    kStep,           // the size of the first wild report
-    kConfirmedJump,  // the same, once the next ones have borne it out
-    kSinceFiring,
-    kFaultyReports,
+    kSum,                 // the CUSUM
+    kEnergy,              // the residual's fading mean square
+    kStep,                // the size of the first wild report
+    kConfirmedJump,       // the same, once the next ones have confirmed it
+    kSinceFiring,         // reports for which a test has been up
+    kFaultyReports,       // those of them whose whole history is faulty, and their energy
     kFaultyEnergy,
     kScalars,
   };
 
-  static constexpr Real kWildReports = 4;           // as many as it takes a cumulative sum to fire
-  static constexpr Real kBetweenSteps = Real(0.5);  // the square of how far off time that may be
+  // This many wild reports in a row are a fault, as many as it takes a CUSUM to fire.
+  static constexpr Real kWildReports = 4;
+  // The variance, in steps squared, of the time of a report that may fall between two steps.
+  static constexpr Real kBetweenSteps = Real(0.5);
+  // The period is an estimate, so a lateness this near to a whole step counts as that step.
+  static constexpr Real kPeriodError = Real(0.1);
+  // This is taken off the remembered lateness at each report, so that it comes back to 0.
+  static constexpr Real kLatenessDecay = Real(1e-3);
+  // The memory of the excess energy, by which the slow sensors are ranked.
   static constexpr Real kEnergyReports = 8;
   static constexpr Real kFitReports = kSlowFitReports;
+  // It takes this many reports to show that a sensor was healthy, or what kind its fault is.
   static constexpr Real kFewestReports = 6;
-  static constexpr Real kMostReports = 64;  // so that what follows a fault's end changes nothing
-  static constexpr Real kSignificant = 25;
+  // The diagnosis is final after this many, so that what follows a fault's end changes nothing.
+  static constexpr Real kMostReports = 64;
+  // A gain error and a bias must explain this share of the excess, or the fault has no known kind.
   static constexpr Real kFittingShare = Real(0.85);
-  static constexpr Real kRisingLevel = Real(0.25);
-  static constexpr Real kLongestCount = 1000000;
-  static constexpr Real kUnknownReading = 9;  // its variance: it is within three deviations
+  // A gain error must explain this share more than a bias alone, or model error would choose it.
+  static constexpr Real kGainLead = Real(0.125);
+  // The variance of a reading of which nothing is known: it is within three standard deviations.
+  static constexpr Real kUnknownReading = 9;
+  static constexpr Real kSignificant = kSignificantEnergy<Real>;
+  static constexpr Real kRisingLevel = ShapeTests<Real>::kRisingLevel;
+  static constexpr Real kReleaseLevel = Detectors<Real>::kReleaseLevel;
+  static constexpr Real kOldest = kLongestCount;
 
   [[nodiscard]] Sums recent() const { return Sums::load(state_ + kScalars); }
 
   bool take_report(const SlowInputs<Real>& inputs) {
-    const Real lateness = std::floor(std::abs(state_[kWaited] - config_.period) + Real(0.1));
+    const Real lateness = std::floor(std::abs(state_[kWaited] - config_.period) + kPeriodError);
     const bool repeat = inputs.raw == state_[kLastRaw] && inputs.clipping == 0;
     state_[kWaited] = 0;
     state_[kLastRaw] = inputs.raw;
@@ -281,8 +299,9 @@ class SlowSensor {
       return false;
     }
     // Jitter tends to go on, and two late reports in a row have an interval that looks right.
-    state_[kLateness] = larger(state_[kFilled] > 0 && !repeat ? lateness * lateness : Real(0),
-                               state_[kLateness] * (1 - 1 / kFitReports) - Real(1e-3));
+    const Real present = state_[kFilled] > 0 && !repeat ? lateness * lateness : Real(0);
+    const Real remembered = state_[kLateness] * (1 - 1 / kFitReports) - kLatenessDecay;
+    state_[kLateness] = larger(present, remembered);
     history_[config_.channel] = inputs.window[config_.channel];
     const bool full = is_full();
     if (full) {
@@ -344,13 +363,7 @@ class SlowSensor {
     const Real residual = state_[kResidual] = scale * error;
     const bool wild = std::abs(residual) > config_.gate;
     const Real step = error / own[0];
-    if (wild && state_[kWild] == 0) {
-      state_[kStep] = step;
-    } else if (state_[kWild] > 0 && state_[kWild] < kWildReports &&
-               2 * std::abs(step - state_[kStep]) > std::abs(state_[kStep])) {
-      state_[kStep] = 0;  // it did not last
-    }
-    state_[kWild] = wild ? smaller(state_[kWild] + 1, kWildReports + 1) : Real(0);
+    count_wild_reports(wild, step);
     if (wild && state_[kWild] < kWildReports) {
       // One bad report must not spoil the next, and a step must show in more than one.
       state_[kSum] =
@@ -358,14 +371,29 @@ class SlowSensor {
       history_[config_.channel] -= step;
       return;
     }
-    state_[kConfirmedJump] = state_[kWild] == kWildReports && state_[kSinceFiring] == 0
-                                 ? state_[kStep]
-                             : level() > 0 ? state_[kConfirmedJump]
-                                           : Real(0);
+    if (state_[kWild] == kWildReports && state_[kSinceFiring] == 0) {
+      state_[kConfirmedJump] = state_[kStep];
+    } else if (!(level() > 0)) {
+      state_[kConfirmedJump] = 0;
+    }
     weigh(residual, wild, Sums::of(residual, scale * gain, scale * bias),
           Sums::of(residual, scale * (gain + error), scale * bias));
   }
 
+  // `step` is how far the reading is from its prediction. The first wild one is kept while the next
+  // ones are within half of it.
+  void count_wild_reports(bool wild, Real step) {
+    if (wild && state_[kWild] == 0) {
+      state_[kStep] = step;
+    } else if (state_[kWild] > 0 && state_[kWild] < kWildReports &&
+               2 * std::abs(step - state_[kStep]) > std::abs(state_[kStep])) {
+      state_[kStep] = 0;
+    }
+    state_[kWild] = wild ? smaller(state_[kWild] + 1, kWildReports + 1) : Real(0);
+  }
+
+  // Steps the tests. The gain's effect holds the present reading as `predicted` for those, and as
+  // it was `read` for the diagnosis.
   void weigh(Real residual, bool wild, const Sums& predicted, const Sums& read) {
     const Real energy = residual * residual;
     const Real sum =
@@ -373,12 +401,12 @@ class SlowSensor {
     state_[kSum] = wild ? config_.threshold : smaller(sum, config_.threshold);
     state_[kEnergy] += (energy - state_[kEnergy]) / kEnergyReports;
     // A gross fault's sums would hold its event open long after it had cleared.
-    (wild ? Sums{} : recent().plus(predicted, 1 - 1 / kFitReports)).store(state_ + kScalars);
-    state_[kCalm] = smaller(
-        state_[kCalm] + (energy < config_.reference && level() < kRisingLevel ? Real(1) : Real(0)),
-        kFewestReports);
+    const Sums fit = wild ? Sums{} : recent().plus(predicted, 1 - 1 / kFitReports);
+    fit.store(state_ + kScalars);
+    const bool calm = energy < config_.reference && level() < kRisingLevel;
+    state_[kCalm] = smaller(state_[kCalm] + (calm ? Real(1) : Real(0)), kFewestReports);
     Real* faulty = state_ + kScalars + Sums::kSize;
-    if (level() < Real(0.5)) {
+    if (level() < kReleaseLevel) {
       fill(state_ + kSinceFiring, kScalars - kSinceFiring, Real(0));
       Sums{}.store(faulty);
     } else if (state_[kFaultyReports] < kMostReports &&

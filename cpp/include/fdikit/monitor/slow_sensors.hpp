@@ -100,24 +100,7 @@ class SlowSensors {
     const SlowSensorConfig<Real>* leader = nullptr;
     Candidate lead{};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      const Real estimate_variance = estimate_variance_in(sensor, own);
-      const int clipping = evidence.clipping(own.channel);
-      const bool aside = evidence.is_aside(own.channel);
-      const bool usable = window_.full() && estimate_variance < kMostEstimateVariance &&
-                          (aside || clipping != 0 || !evidence.lacks(own.channel));
-      const SlowInputs<Real> inputs{window_.values(),
-                                    evidence.reading(own.channel),
-                                    clipping,
-                                    evidence.has_reported(own.channel),
-                                    usable,
-                                    !evidence.at_rest(),
-                                    evidence.config().rows_per_sample() == 1,
-                                    inflation + estimate_variance};
-      if (aside) {
-        sensor.predict(inputs);
-      } else {
-        sensor.step(inputs);
-      }
+      step_sensor(sensor, own, evidence, inflation);
       levels_[own.channel] = sensor.level();
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
@@ -133,14 +116,15 @@ class SlowSensors {
       return {levels_, suspects_, uncleared_, kNoComponent, false, 0, false};
     }
     const bool alone = list_suspects(*leader, lead) == 1;
+    const bool far_past = lead.excess > kStrongReferences * leader->reference;
+    const bool strong = lead.still || (far_past && !evidence.envelope().is_outside());
     return {levels_,
             suspects_,
             uncleared_,
             static_cast<int>(leader->channel),
             alone && lead.to_blame,
             static_cast<std::size_t>(lead.age),
-            lead.still || (lead.excess > kStrongReferences * leader->reference &&
-                           !evidence.envelope().is_outside())};
+            strong};
   }
 
   [[nodiscard]] bool has(std::size_t channel) const {
@@ -187,15 +171,23 @@ class SlowSensors {
     }
   };
 
-  // A value of which nothing is known is within a few deviations of the channel's last.
+  // A value of which nothing is known is within this many standard deviations of the last one.
   static constexpr Real kLargestDeviation = 3;
+  // The share of an estimate's deviation that is kept in each step, and where it counts as gone.
   static constexpr Real kKeptDeviation = Real(0.98);
   static constexpr Real kNegligibleDeviation = Real(1e-6);
-  static constexpr Real kMostEstimateVariance = 10000;  // past which a check would mean nothing
+  // With estimates that add 100 times a healthy residual's size, a check would mean nothing.
+  static constexpr Real kMostEstimateVariance = 10000;
+  // A sensor in a term is cleared once an alarm has lasted for this many of its periods with its
+  // own tests at rest. A fault would have fired them by then.
   static constexpr Real kClearingReports = 4;
+  // A fault is strong at this many times its CUSUM's reference. Beside another fault, only a strong
+  // one is named.
   static constexpr Real kStrongReferences = 4;
-  static constexpr Real kListedLevel = Real(0.5);
-  // A sensor's fault shows most in its own relation, but only so much more in a twin's.
+  // A sensor can lead from the level at which its test would keep an alarm up.
+  static constexpr Real kListedLevel = Detectors<Real>::kReleaseLevel;
+  // Another slow sensor is a suspect with this share of the leader's excess. A fault shows most in
+  // its own relation, but not much less in that of a sensor of the same quantity.
   static constexpr Real kRivalShare = Real(0.6);
 
   template <typename Action>
@@ -231,6 +223,29 @@ class SlowSensors {
       }
     }
     window_.push(sample_);
+  }
+
+  // Checks the sensor, or predicts it while it is set aside.
+  void step_sensor(SlowSensor<Real>& sensor, const SlowSensorConfig<Real>& own,
+                   const Evidence<Real>& evidence, Real inflation) const {
+    const Real estimate_variance = estimate_variance_in(sensor, own);
+    const int clipping = evidence.clipping(own.channel);
+    const bool aside = evidence.is_aside(own.channel);
+    const bool usable = window_.full() && estimate_variance < kMostEstimateVariance &&
+                        (aside || clipping != 0 || !evidence.lacks(own.channel));
+    const SlowInputs<Real> inputs{window_.values(),
+                                  evidence.reading(own.channel),
+                                  clipping,
+                                  evidence.has_reported(own.channel),
+                                  usable,
+                                  !evidence.at_rest(),
+                                  evidence.config().rows_per_sample() == 1,
+                                  inflation + estimate_variance};
+    if (aside) {
+      sensor.predict(inputs);
+    } else {
+      sensor.step(inputs);
+    }
   }
 
   // The variance that estimates in place of missing values add to a sensor's residual.

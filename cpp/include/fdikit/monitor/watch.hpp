@@ -1,7 +1,9 @@
-// One view of the plant, which follows one event at a time: evidence, decision and diagnosis.
+// A watch is one copy of a monitor's tests: the evidence, the decision and the diagnosis. It
+// follows one event at a time.
 //
-// It can set components aside, and then judges the rest as if those did not exist. monitor.hpp
-// keeps several, so that each fault has a watch that does not see the others.
+// It runs under the hypothesis that some components have failed. Those are set aside: their values
+// count as missing, and the rest are judged as if they did not exist. monitor.hpp keeps a bank of
+// watches, so that each fault has one that does not see the others.
 #ifndef FDIKIT_WATCH_HPP
 #define FDIKIT_WATCH_HPP
 
@@ -175,7 +177,8 @@ class Watch {
     return both ? found : ComponentPair{kNoComponent, kNoComponent};
   }
 
-  // Writes what a named sensor that is merely noisy says of the others. False if there is none.
+  // If the named sensor is merely noisy, flags the components that its mean rules out: see
+  // noisy_witness.hpp. Otherwise returns false.
   FDIKIT_SELDOM bool rule_out_by_noisy_sensor(Real* ruled_out) const {
     const Diagnosis<Real> found = diagnoser_.diagnosis();
     if (found.kind != FaultKind::kNoise || no_data_) {
@@ -226,10 +229,13 @@ class Watch {
     Diagnosis<Real> slow;  // if the component is a slow sensor
   };
 
-  static constexpr Real kGrossReferences = 4;  // which a healthy energy all but never reaches
+  // An energy is gross at this many times its CUSUM's reference. A healthy one all but never is.
+  static constexpr Real kGrossReferences = 4;
+  // The strength that a name needs beside another fault, within the healthy range and outside it.
+  // Much less would blame healthy components for the first fault's side effects, and much more
+  // would leave second faults unnamed.
   static constexpr Real kStrengthBesideFault = 6;
   static constexpr Real kStrengthOutOfRange = 20;
-  static constexpr std::size_t kLongestCount = 1000000;
 
   [[nodiscard]] const IsolationConfig<Real>& isolation() const {
     return decision_.naming().signatures().config();
@@ -240,38 +246,25 @@ class Watch {
       return decision_.step(
           {evidence_.values(), evidence_.energy(), evidence_.unexplained(), nullptr});
     }
-    const Envelope<Real>& envelope = evidence_.envelope();
-    const ShapeEvidence<Real> shapes{evidence_.products().products(),
-                                     evidence_.products().jumps(),
-                                     evidence_.products().jump_sizes(),
-                                     evidence_.noise().disturbance(),
-                                     evidence_.noise().overwhelmed(),
-                                     evidence_.trim().shifts(),
-                                     evidence_.overdrive(),
-                                     evidence_.flat(),
-                                     evidence_.excused(),
-                                     envelope.is_cautious() ? envelope.least_excess() : nullptr,
-                                     evidence_.fitted(),
-                                     evidence_.lone(),
-                                     evidence_.is_partial(),
-                                     envelope.has_shifted(evidence_.config().front_end.inputs)};
+    const ShapeEvidence<Real> shapes = shape_evidence();
     const SlowFinding<Real> slow =
         slow_.any() ? slow_.step(evidence_, decision_.age()) : SlowFinding<Real>{};
     if (cannot_show_recovery()) {
       decision_.keep_open();
     }
-    for (std::size_t component = 0; component < evidence_.config().products.components;
-         ++component) {
-      const bool out = evidence_.is_aside(component) || search_.rules_out(component) ||
-                       (advice.ruled_out != nullptr && advice.ruled_out[component] > 0);
-      ruled_out_[component] = out ? Real(1) : Real(0);
-    }
-    const Status status =
-        decision_.step({evidence_.values(), evidence_.energy(), evidence_.unexplained(), &shapes,
-                        slow_.any() ? &slow : nullptr, ruled_out_, !evidence_.is_partial(),
-                        advice.name_change, evidence_.is_partial() ? evidence_.config().lags : 0,
-                        evidence_.is_partial() && search_.is_pending(), least_strength(advice),
-                        evidence_.levels()});
+    list_ruled_out(advice);
+    const bool partial = evidence_.is_partial();
+    StepEvidence<Real> present{evidence_.values(), evidence_.energy(), evidence_.unexplained(),
+                               &shapes};
+    present.slow = slow_.any() ? &slow : nullptr;
+    present.ruled_out = ruled_out_;
+    present.whole = !partial;
+    present.name_change = advice.name_change;
+    present.least_age = partial ? evidence_.config().lags : 0;
+    present.awaits_search = partial && search_.is_pending();
+    present.least_strength = least_strength(advice);
+    present.levels = evidence_.levels();
+    const Status status = decision_.step(present);
     search_.step(evidence_, isolation(), status.alarm, status.component);
     if (slow_.any() && decision_.residual_fires()) {
       slow_.forget(evidence_);
@@ -279,6 +272,33 @@ class Watch {
     evidence_.note_alarm(status.alarm);
     diagnose(status);
     return status;
+  }
+
+  [[nodiscard]] ShapeEvidence<Real> shape_evidence() const {
+    const Envelope<Real>& envelope = evidence_.envelope();
+    return {evidence_.products().products(),
+            evidence_.products().jumps(),
+            evidence_.products().jump_sizes(),
+            evidence_.noise().disturbance(),
+            evidence_.noise().overwhelmed(),
+            evidence_.trim().shifts(),
+            evidence_.overdrive(),
+            evidence_.flat(),
+            evidence_.excused(),
+            envelope.is_cautious() ? envelope.least_excess() : nullptr,
+            evidence_.fitted(),
+            evidence_.lone(),
+            evidence_.is_partial(),
+            envelope.has_shifted(evidence_.config().front_end.inputs)};
+  }
+
+  void list_ruled_out(const Advice<Real>& advice) {
+    const std::size_t components = evidence_.config().products.components;
+    for (std::size_t component = 0; component < components; ++component) {
+      const bool out = evidence_.is_aside(component) || search_.rules_out(component) ||
+                       (advice.ruled_out != nullptr && advice.ruled_out[component] > 0);
+      ruled_out_[component] = out ? Real(1) : Real(0);
+    }
   }
 
   // A fault takes a plant to where the relations are less true, such as a wheel through zero speed.
@@ -315,7 +335,7 @@ class Watch {
       diagnose_slow(component);
       return;
     }
-    // The onset is only an estimate, so this leaves a margin.
+    // The window must hold only faulty samples. The onset is an estimate, so this leaves a margin.
     const std::size_t settling = config.lags + kMatchedSamples +
                                  config.front_end.anti_alias.settling / config.front_end.decimation;
     if (status.component != kNoComponent && status.supported && event_.elapsed >= settling) {
@@ -338,7 +358,7 @@ class Watch {
   FDIKIT_SELDOM void start_diagnosis(std::size_t component) {
     const Naming<Real>& naming = decision_.naming();
     const bool plain = naming.signatures().explains(component) &&
-                       decision_.detectors().level(1 + component) >= Real(0.5);
+                       decision_.detectors().level(1 + component) >= Detectors<Real>::kReleaseLevel;
     diagnoser_.start(component, naming.by_shape() && !plain);
     if (naming.shapes().has_jumped(decision_.shapes().config(), component)) {
       diagnoser_.assume_step(evidence_.config(), naming.shapes().jump_size(component));

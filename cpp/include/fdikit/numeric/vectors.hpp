@@ -6,9 +6,13 @@
 
 namespace fdikit {
 
-// Added to a fading mean, which would otherwise sink into the denormal numbers. Those are slow.
+// Added to a fading mean, which would otherwise sink into the denormal numbers. Those are slow. A
+// fading mean over N samples is the exponential average m += (x − m) / N.
 template <typename Real>
 constexpr Real kNeverDenormal = static_cast<Real>(1e-20);
+
+// Counters stop here, so that an endless run overflows none and a float holds each one exactly.
+constexpr std::size_t kLongestCount = 1000000;
 
 // How many numbers to work on together. A type that holds several units fills a vector by itself.
 template <typename Real>

@@ -102,6 +102,8 @@ class Attribution {
  private:
   friend class HandOver;
 
+  // The splitter is orthogonal, so on average no more energy leaves it than enters. This many times
+  // more is past chance, and shows that it is giving back what it stored of an earlier fault.
   static constexpr Real kRingingRatio = 10;
 
   [[nodiscard]] std::size_t components() const { return config_.splitter.components; }

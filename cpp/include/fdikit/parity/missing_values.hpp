@@ -74,7 +74,7 @@ class MissingValues {
   }
 
   // Counts a channel as missing from the whole window, and likewise any that has a value missing
-  // there. False if there is no room.
+  // there. False if that passes the capacity.
   bool distrust_past(std::size_t channel, const TermConfig<Real>& terms) {
     fill(flags_, config_.sources, Real(0));
     flags_[channel] = 1;
@@ -185,7 +185,7 @@ class MissingValues {
     return {0, Unknowns<Real>::kPriorDeviation};
   }
 
-  // After `fit`: the energy with which the other channels deny that a sensor is clipping.
+  // After `fit`: the energy of the evidence that a clipped reading should be well inside its range.
   [[nodiscard]] Real clipping_energy(std::size_t channel) const {
     return clipping_energies_[channel];
   }
@@ -196,7 +196,9 @@ class MissingValues {
   }
 
  private:
-  // The estimate runs open loop while the clipping lasts, so its error is not fresh each sample.
+  // A clipped sensor's estimate counts against it only past this many standard deviations. The
+  // estimate runs open loop while the clipping lasts, so one error persists and a CUSUM would add
+  // it up.
   static constexpr Real kChanceDeviations = 3;
 
   void weigh_clipping() {

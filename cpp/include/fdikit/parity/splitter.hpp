@@ -1,5 +1,6 @@
-// Splits a white residual, for every component at once, into the energy that a fault in that
-// component could have caused and the energy that it could not.
+// The splitter splits a white residual, for every component at once, into the energy that a fault
+// in that component could have caused and the energy that it could not. The first part is the
+// generalised likelihood ratio (GLR) statistic for a fault of unknown course.
 //
 // Any fault in a component adds H(z) f to the residual, where H is that channel's taps and f is
 // unknown. Fitting f by least squares is a QR factorisation of a banded Toeplitz matrix. Its

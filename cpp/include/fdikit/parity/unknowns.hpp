@@ -1,11 +1,11 @@
 // Takes the values that are missing from the window out of the residual, so that the other
 // channels stay checked.
-//
-// A placeholder for a missing value is off by an unknown amount, which reaches the residual through
-// that channel's taps for as long as it is in the window. A square-root information filter fits
-// those amounts by least squares, with Householder reflections. What they leave of the residual is
-// white again, has a dimension fewer for each missing channel, and does not depend on the
-// placeholders. This is splitter.hpp's factorisation, done as the samples come.
+// A missing value is replaced by a placeholder, such as the last one. That is off by an unknown
+// amount, which reaches the residual through that channel's taps for as long as it is in the
+// window. A square-root information filter fits those amounts by least squares, with Householder
+// reflections. What they leave of the residual is white again, has a dimension fewer for each
+// missing channel, and does not depend on the placeholders. This is splitter.hpp's factorisation,
+// done as the samples come.
 //
 // Further columns go through the same reflections. They are what each fault would add to the
 // residual, and come out as what it adds to the remainder.
@@ -99,7 +99,7 @@ class Unknowns {
     newest_ = 0;
   }
 
-  // Starts afresh, with each flagged source missing from the whole window. They must have room.
+  // Starts afresh, with each flagged source missing from the whole window. See `has_capacity`.
   void start(const Real* flags) {
     clear();
     for (std::size_t age = 0; age <= config_.lags; ++age) {
@@ -127,7 +127,7 @@ class Unknowns {
     newest_ = 0;
   }
 
-  // Marks the newest value of each flagged source as missing. False if there is no room.
+  // Marks the newest value of each flagged source as missing. False if that passes the capacity.
   bool add(const Real* flags) {
     for (std::size_t source = 0; source < config_.sources; ++source) {
       if (flags[source] > 0 && config_.used[source] > 0) {

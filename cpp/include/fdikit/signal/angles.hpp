@@ -13,6 +13,10 @@ namespace fdikit {
 
 constexpr std::size_t kQuaternionParts = 4;
 
+// A wrap that training never showed is accepted only if a turn is at least this many tolerances.
+// With fewer, an ordinary step or a fault could pass for one.
+constexpr int kTolerancesPerTurn = 8;
+
 // The first five arrays have one entry per channel, in its own units.
 template <typename Real>
 struct AngleConfig {
@@ -112,7 +116,7 @@ class Angles {
   [[nodiscard]] Real largest_plain_step(std::size_t channel) const {
     const Real tolerance = config_.tolerances[channel];
     if (config_.turns[channel] > 0) {
-      return Real(0.49) * config_.turns[channel];
+      return Real(0.49) * config_.turns[channel];  // just under half, so rounding cannot decide
     }
     if (tolerance > 0 && may_cross(tolerance, kDegrees)) {
       return (may_cross(tolerance, kRadians) ? kRadians : kDegrees) - 2 * tolerance;
@@ -125,12 +129,14 @@ class Angles {
 
   static constexpr Real kRadians = Real(6.283185307179586);
   static constexpr Real kDegrees = 360;
-  static constexpr Real kNever = 1000000;
+  static constexpr Real kNever = kLongestCount;  // the age of a channel with no reading
   // Rounding stays under a hundred-thousandth of a turn, and the front end's limit is not reached.
   static constexpr Real kMostTurns =
       smaller(Real(1e-5) / std::numeric_limits<Real>::epsilon(), Real(1e4));
 
-  static bool may_cross(Real tolerance, Real turn) { return 8 * tolerance <= turn; }
+  static bool may_cross(Real tolerance, Real turn) {
+    return kTolerancesPerTurn * tolerance <= turn;
+  }
 
   // q and −q are one attitude.
   void keep_sign(const std::size_t* parts, Real* row) {

@@ -2,7 +2,8 @@
 //
 // A slow channel may be blank between its reports, or repeat the last one. Either way its latest
 // report is held, and nothing is taken from the future. The monitor steps whenever its fastest
-// sensors report. One of them is the trigger, so the phase at which a log starts does not matter.
+// sensors report. One of them is the trigger, whose report starts a step. So the phase at which a
+// log starts does not matter.
 #ifndef FDIKIT_CADENCE_HPP
 #define FDIKIT_CADENCE_HPP
 
@@ -15,10 +16,11 @@
 
 namespace fdikit {
 
+// Where a row falls among the monitor's steps.
 enum class Timing : std::uint8_t {
   kBetween,  // the trigger has not reported in this row
   kStep,
-  kLost,  // the time since the last step is not a step's
+  kLost,  // a step is due, but not one period after the last, so no window may span both
 };
 
 template <typename Real>
@@ -44,7 +46,8 @@ struct CadenceConfig {
 // Periods are estimates, so a channel that is this much slower still keeps step with the trigger.
 constexpr double kSameRate = 1.25;
 
-// The most rows between two reports that is still jitter, and not a lost report.
+// The most rows between two reports that is still jitter. A lost report doubles the interval, so
+// the line is drawn at one and a half periods, and at least a row past the period.
 template <typename Real>
 Real longest_wait(Real period) {
   return period > 1 ? larger(std::ceil(period) + 1, std::floor(period * 3 / 2)) : Real(1);

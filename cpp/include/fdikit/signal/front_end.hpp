@@ -11,6 +11,12 @@
 
 namespace fdikit {
 
+// Scaled values are clipped at this. It is far beyond any fault that needs measuring, and low
+// enough that no energy overflows a float.
+template <typename Real>
+constexpr Real kLargestScaled = static_cast<Real>(1e8);
+
+// Whether a row supplies a sample for the relations.
 enum class Supply : std::uint8_t {
   kMissing,  // a value is not finite, or a filter or a window is still filling
   kBetween,  // decimation passes over this sample
@@ -89,7 +95,7 @@ class FrontEnd {
 
   template <typename Value>
   static Value scaled(Value raw, Value offset, Value gain) {
-    return larger(-kLargestScaled, smaller(kLargestScaled, (raw - offset) * gain));
+    return larger(-kLargestScaled<Real>, smaller(kLargestScaled<Real>, (raw - offset) * gain));
   }
 
   // The inputs, then the outputs.
@@ -102,9 +108,6 @@ class FrontEnd {
   }
 
  private:
-  // Far beyond any fault that needs measuring, and low enough that no energy overflows a float.
-  static constexpr Real kLargestScaled = Real(1e8);
-
   bool scale(const Real* raw, std::size_t first, std::size_t count) {
     for (std::size_t index = 0; index < count; ++index) {
       if (!std::isfinite(raw[index])) {

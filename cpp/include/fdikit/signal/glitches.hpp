@@ -30,7 +30,11 @@ struct GlitchConfig {
 template <typename Real>
 class Glitches {
  public:
-  static constexpr Real kAllowance = 3;  // readings in a row
+  // This many wild readings in a row are set aside. That is one fewer than it takes a CUSUM to
+  // fire, and each one delays the alarm for a sensor that has really failed.
+  static constexpr Real kAllowance = 3;
+  // One reading of the allowance comes back in this many samples, so more frequent ones are a
+  // fault.
   static constexpr Real kRefillSamples = 16;
 
   static constexpr std::size_t memory_size(const GlitchConfig<Real>& config) {
@@ -75,7 +79,7 @@ class Glitches {
 
   template <typename Value>
   static Value least_wild_step(Value lowest, Value highest) {
-    return (highest - lowest) * Real(0.25);
+    return (highest - lowest) * kWildShare;
   }
 
   template <typename Value>
@@ -93,6 +97,9 @@ class Glitches {
  private:
   friend class HandOver;
 
+  // A glitch arrives in one step. That must be this share of the span between the limits, and this
+  // many times the largest recent step, or the growing readings of a diverging plant would count.
+  static constexpr Real kWildShare = Real(0.25);
   static constexpr Real kWildStrides = 4;
 
   // A quantity that has left its range by ordinary steps, or by growing ones, is really there.

@@ -193,7 +193,9 @@ class Intake {
     }
     const bool same = reports > 0 && !moved;
     repeats_ = same ? smaller(repeats_, config_.most_repeats) + 1 : 0;
-    sensors_moved_ = same ? sensors_moved_ : reports > 0 && 4 * changes >= 3 * reports;
+    // If three quarters of the sensors were moving, they are unlikely all to stop by chance.
+    const bool most_changed = reports > 0 && 4 * changes >= 3 * reports;
+    sensors_moved_ = same ? sensors_moved_ : most_changed;
   }
 
   IntakeConfig<Real> config_;

@@ -162,10 +162,11 @@ class Terms {
   }
 
  private:
-  // In deviations of the channel: small against a term's curvature, and large against rounding.
+  // The step of the finite difference that gives a slope, in standard deviations of the channel. It
+  // is small against a term's curvature, and large against rounding.
   static constexpr Real kNudge = Real(0.05);
   static constexpr Real kRounding = 4 * std::numeric_limits<Real>::epsilon();
-  static constexpr Real kLargest = Real(1e8);  // as for the channels
+  static constexpr Real kLargest = kLargestScaled<Real>;
 
   static constexpr std::size_t width(const TermConfig<Real>& config) {
     return config.count + 2 * config.links;
