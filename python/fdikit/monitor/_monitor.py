@@ -21,8 +21,9 @@ from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log, aligned, common_period, matching_logs
 from fdikit.model import ModelLike
+from fdikit.monitor._abilities import describe, describe_modal
 from fdikit.monitor._base import BaseMonitor
-from fdikit.monitor._description import Description, describe, describe_modal
+from fdikit.monitor._description import Description
 from fdikit.monitor._migration import MONITOR_MIGRATIONS
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.assembly._parameters import MonitorParameters
@@ -35,7 +36,7 @@ from fdikit.monitor.from_models._design import design_parameters
 from fdikit.monitor.from_models._disturbances import disturbed_models
 from fdikit.monitor.runtime._exclusion import without_excluded
 from fdikit.monitor.runtime._rebuilding import rebuild_log
-from fdikit.monitor.structures._modal_decision import recalibrated
+from fdikit.monitor.structures._modal_calibration import recalibrated
 from fdikit.monitor.structures._modal_design import design_modal
 from fdikit.monitor.structures._modal_parameters import (
     ModalEvidenceParameters,

@@ -16,8 +16,8 @@ from fdikit.monitor.data._intake import plain_intake
 from fdikit.monitor.data._terms import extended, rescaled
 from fdikit.monitor.data._training import TrainingData, refuse_empty, training_data
 from fdikit.monitor.detectors._novelty import no_novelty
-from fdikit.monitor.detectors._shape_limits import variation_of_logs
 from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._variation import variation_of_logs
 from fdikit.monitor.from_logs._healthy_logs import HealthyLogs
 from fdikit.monitor.relations._bank import Bank, Piece
 from fdikit.monitor.relations._folds import NOISE_FLOOR

@@ -24,8 +24,8 @@ from fdikit.monitor.data._saturation import NO_LIMIT, limit_notes
 from fdikit.monitor.data._terms import refuse_undefined, term_notes
 from fdikit.monitor.data._training import TrainingData, refuse_empty
 from fdikit.monitor.detectors._novelty import design_novelty
-from fdikit.monitor.detectors._shape_limits import variation_of_logs
 from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._variation import variation_of_logs
 from fdikit.monitor.from_logs._actuator_limits import command_limits
 from fdikit.monitor.from_logs._healthy_logs import HealthyLogs
 from fdikit.monitor.from_logs._screening import Places, screened_fit

@@ -21,7 +21,8 @@ from fdikit.monitor.from_models._model_relations import (
     MOST_MOMENTS,
     WORTHWHILE_GROWTH,
 )
-from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS, WORTHWHILE_GAIN
+from fdikit.monitor.relations._folds import WORTHWHILE_GAIN
+from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS
 
 _LARGEST_WINDOW = math.isqrt(MOST_MOMENTS)
 # Keeps a Cholesky factorisation clear of rounding, when the state's prior dwarfs the noise.

@@ -18,8 +18,8 @@ from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._novelty import no_novelty, power_novelty
-from fdikit.monitor.detectors._shape_limits import variation_of_models
 from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._variation import variation_of_models
 from fdikit.monitor.from_models._bounded_plants import (
     Plant,
     bounded_plant,

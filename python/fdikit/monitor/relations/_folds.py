@@ -16,6 +16,8 @@ from fdikit.monitor.data._training import FOLDS, NEVER_HELD_OUT, TrainingData
 NOISE_FLOOR = 1e-10
 # Large against a signal's variance of 1, and small enough that rounding stays below that floor.
 _FREE_OFFSET_VARIANCE = 1e3
+# A longer window must cut the held-out variance by this share to be worth its cost and delay.
+WORTHWHILE_GAIN = 0.01
 
 
 @dataclass(frozen=True)
