@@ -162,6 +162,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
     rise = parameters.decision.rises[1 + index]
     output = index - len(parameters.inputs)
     tested = output >= 0 and bool(parameters.evidence.stillness.noise_weights[output] > 0)
+    # A rival cannot be ruled out if it misses no more than Isolation::is_beaten allows.
     chance = (
         _core.ISOLATION_DEVIATIONS
         * np.hypot(isolation.explained_spreads, isolation.explained_spreads[index])
@@ -192,6 +193,7 @@ def _describe_component(parameters: MonitorParameters, index: int) -> ComponentD
 
 def _gain_test_energy(parameters: MonitorParameters, index: int) -> float:
     """Return the energy per sample at which the slow test of a component's gain fires."""
+    # This solves the formula of shape_levels.hpp for a level of 1, in a calm and a full window.
     tests, energy = parameters.decision.shape_tests, parameters.coverage.energies[index]
     # A sensor's own prediction error is part of that energy, and tells the test nothing.
     information = energy - (index >= len(parameters.inputs))

@@ -7,9 +7,9 @@ from fdikit._common.channels import Names
 from fdikit._common.checks import Indices
 from fdikit._common.text import first_few
 from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.detectors._rivals import SAME_EFFECT
 
-# Below this share of its energy, a rival misses a fault only by the error in the taps.
-_SAME_EFFECT = 0.02
+# More would make the description too long to read.
 _MOST_GROUPS, _MOST_NAMES = 8, 8
 
 
@@ -19,7 +19,7 @@ def remedies(parameters: MonitorParameters, confused_with: list[Names]) -> list[
     ties = np.array([np.isin(names, own) for own in confused_with])
     count, labels = scipy.sparse.csgraph.connected_components(ties, directed=False)
     coverage = parameters.coverage
-    alike = coverage.missed <= _SAME_EFFECT * coverage.energies[:, np.newaxis]
+    alike = coverage.missed <= SAME_EFFECT * coverage.energies[:, np.newaxis]
     sentences = []
     for group in (np.flatnonzero(labels == label) for label in range(count)):
         if len(group) < 2:

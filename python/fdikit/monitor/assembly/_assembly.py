@@ -28,6 +28,7 @@ from fdikit.monitor.detectors._shape_limits import calibrate_shapes, drift_energ
 from fdikit.monitor.detectors._shapes import design_noise_level, design_products, replay_shapes
 from fdikit.monitor.detectors._signatures import (
     AttributionParameters,
+    Coverage,
     SplitterParameters,
     coverage,
     design_splitter,
@@ -35,6 +36,7 @@ from fdikit.monitor.detectors._signatures import (
 )
 from fdikit.monitor.detectors._stillness import StillnessParameters
 from fdikit.monitor.detectors._thresholds import (
+    LARGEST_RATE,
     HealthyEvidence,
     calibrate_detectors,
     calibrate_isolation,
@@ -42,12 +44,19 @@ from fdikit.monitor.detectors._thresholds import (
 from fdikit.monitor.detectors._trims import design_trim
 from fdikit.monitor.relations._bank import Bank, window_of
 
-SPECTRUM_SAMPLES = 512
-_LONGEST_OFF_DELAY = 400
+SPECTRUM_SAMPLES = 512  # in each segment of Welch's method
+# A gain error hides while its channel is near its mean. So an event's off-delay outlasts this share
+# of the channel's spells on one side of the mean, up to this many samples.
+_OUTLASTED_SPELLS, _LONGEST_OFF_DELAY = 0.99, 400
+# The bounds on the share of its own fault that an actuator may miss. Below the first, an error in
+# the taps could rule out the true cause. Past the second, a weak actuator could never be ruled out.
 ACTUATOR_MISMATCHES = (1e-4, 0.05)
+# A sensor's signature is exact, so this covers only rounding.
 SENSOR_MISMATCH = 1e-8
+# Fewer healthy residuals say too little of their spread to set a threshold on.
 _FEWEST_RESIDUALS = 50
-# See decision.hpp. The slow tests of fault shapes hold a weak fault in sight, so it can be short.
+# The factor by which an event's off-delay grows: see decision.hpp. The slow tests of fault shapes
+# hold a weak fault in sight, so it can be small.
 PATIENCE = 2
 
 
@@ -71,7 +80,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class ChannelChecks:
-    """The checks on raw channels, and the stillness scores of healthy data."""
+    """The checks that look at the channels themselves, and the healthy data's stillness scores."""
 
     stillness: StillnessParameters
     scores: Array
@@ -108,14 +117,9 @@ def assemble(
     )
     # The cumulative sums and the tests of fault shapes get half of the false alarms each.
     rows = settings.filters.decimation * intake.cadence.rows_per_step
-    rate = min(settings.false_alarm_rate * rows, 0.1) / 2
+    rate = min(settings.false_alarm_rate * rows, LARGEST_RATE) / 2
     trim, trim_limits = design_trim(data, taps) if recorded else (None, np.ones((2, inputs)))
     rivals = design_rivals(data, taps, products.steady, effects)
-    # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
-    mismatches = np.clip(
-        bank.tap_error / np.maximum(effects.energies, 1e-300), *ACTUATOR_MISMATCHES
-    )
-    mismatches[inputs if bank.decoupled is None else 0 :] = SENSOR_MISMATCH
     allowances = settings.tolerance**2 * effects.energies
     if recorded:
         allowances += drift_energies(replay, effects, inputs)
@@ -123,7 +127,7 @@ def assemble(
         detectors=calibrate_detectors(healthy, rate, allowances),
         isolation=calibrate_isolation(
             healthy,
-            mismatches,
+            _mismatches(bank, effects, inputs),
             np.empty(0) if bank.decoupled is None else veto_shares(bank.decoupled, effects),
         ),
         off_delays=off_delays_of(data),
@@ -186,6 +190,15 @@ def _attribution(taps: Array, decoupled: Array | None) -> tuple[AttributionParam
     return AttributionParameters(splitter=unused, decoupled=decoupled), (1 - decoupled).sum(axis=1)
 
 
+def _mismatches(bank: Bank, effects: Coverage, inputs: int) -> Array:
+    """Return the share of its own fault that each component may miss."""
+    # A sensor's signature is its taps, exactly. An actuator's is only as good as the model.
+    by_taps = bank.tap_error / np.maximum(effects.energies, 1e-300)
+    mismatches = np.asarray(np.clip(by_taps, *ACTUATOR_MISMATCHES))
+    mismatches[inputs if bank.decoupled is None else 0 :] = SENSOR_MISMATCH
+    return mismatches
+
+
 def _healthy_energies(
     bank: Bank, postfilter: FilterParameters, attribution: AttributionParameters, channels: int
 ) -> Array:
@@ -225,5 +238,5 @@ def off_delays_of(data: TrainingData) -> Array:
     off_delays = []
     for signal in np.concatenate(data.stretches).T:
         spells = np.diff(np.flatnonzero(np.diff(signal > 0)), prepend=0, append=len(signal))
-        off_delays.append(min(np.quantile(spells, 0.99), _LONGEST_OFF_DELAY))
+        off_delays.append(min(np.quantile(spells, _OUTLASTED_SPELLS), _LONGEST_OFF_DELAY))
     return np.asarray(np.ceil(off_delays))

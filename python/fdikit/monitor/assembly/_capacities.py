@@ -9,7 +9,8 @@ from fdikit.monitor.data._rates import slow_channels
 
 # The memory and the work for missing values grow with the square of their count in a window.
 _MOST_UNKNOWNS = 128
-# However long the window, there is room for the first of these many channels.
+# However long the window, the first of these many channels may be absent. However short it is, no
+# more than the second may, which bounds the work of a step.
 _FEWEST_ABSENT, _MOST_ABSENT = 2, 6
 # The search adds its candidates to what is absent: one to the most faults that are followed.
 _MOST_SEARCHED = _core.MOST_WATCHES
@@ -17,7 +18,7 @@ _MOST_SEARCHED = _core.MOST_WATCHES
 
 @dataclass(frozen=True, kw_only=True)
 class UnknownsParameters:
-    """See unknowns.hpp."""
+    """How many missing values a window may hold, and which sources matter. See unknowns.hpp."""
 
     capacity: int
     used: Array
@@ -25,7 +26,7 @@ class UnknownsParameters:
 
 @dataclass(frozen=True)
 class Capacities:
-    """See unknowns.hpp, signature_search.hpp and monitor.hpp."""
+    """The sizes for missing values, for the exact search, and for following further faults."""
 
     unknowns: UnknownsParameters
     search: UnknownsParameters | None
@@ -47,11 +48,10 @@ def size_capacities(
     absent = min(residuals - 1 + clips, affordable)
     searched = min(residuals - 1, affordable, _MOST_SEARCHED + sources - len(intake.lowest))
     search = UnknownsParameters(capacity=searched * length, used=used)
+    # Each named component costs a residual, or a slow sensor its own relation.
+    relations = residuals + len(slow_channels(intake.cadence, inputs, 1))
     return Capacities(
         unknowns=UnknownsParameters(capacity=absent * length, used=used),
         search=search if searched > 1 and not structured else None,
-        spare_watches=min(
-            residuals + len(slow_channels(intake.cadence, inputs, 1)), _core.MOST_WATCHES
-        )
-        - 1,
+        spare_watches=min(relations, _core.MOST_WATCHES) - 1,
     )

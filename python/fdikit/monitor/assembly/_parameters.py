@@ -35,7 +35,7 @@ from fdikit.monitor.detectors._trims import TrimParameters
 
 @dataclass(frozen=True, kw_only=True)
 class EvidenceParameters(ChannelDetectorParameters):
-    """See evidence.hpp."""
+    """The relations, and all else that turns rows into evidence. See evidence.hpp."""
 
     front_end: FrontEndParameters
     taps: Array
@@ -72,7 +72,7 @@ def samples_to_name(taps: Array, postfilter: FilterParameters) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class DecisionParameters:
-    """See decision.hpp."""
+    """The thresholds and waits that turn evidence into events. See decision.hpp."""
 
     detectors: DetectorParameters
     isolation: IsolationParameters
@@ -83,17 +83,24 @@ class DecisionParameters:
 
     @property
     def rises(self) -> Array:
-        """The rise that raises an alarm: of the total energy, then of each signature's."""
+        """The least excess energy per sample that makes a CUSUM rise towards an alarm.
+
+        The first is for the total energy, and then there is one for each component's signature.
+        """
         total = self.isolation.healthy_total
         healthy = np.r_[total, total - self.isolation.healthy_unexplained]
         references = self.detectors.references[: len(healthy)]
-        # The healthy means include rough spells, which the detectors see scaled down.
+        # The healthy means include disturbed spells, which the detectors see scaled down. A
+        # reference is at least 1.5 times the mean that they see, so a third of it is a rise.
         return np.asarray(np.maximum(references - healthy, references / 3))
 
 
 @dataclass(frozen=True, kw_only=True)
 class SlowSensorParameters:
-    """See slow_sensor.hpp. `loss_energy` is what losing the sensor adds, and only describes."""
+    """One slow sensor's relation and tests. See slow_sensor.hpp.
+
+    `loss_energy` is what losing the sensor adds to its residual, and serves only to describe.
+    """
 
     PYTHON_ONLY: ClassVar[Names] = ("loss_energy",)
 
@@ -118,7 +125,7 @@ class SlowSensorParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class SlowParameters:
-    """See slow_sensors.hpp."""
+    """The sensors that report less often than the monitor steps. See slow_sensors.hpp."""
 
     sensors: tuple[SlowSensorParameters, ...]
 

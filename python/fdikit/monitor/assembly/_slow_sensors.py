@@ -16,6 +16,7 @@ from fdikit.monitor.assembly._parameters import (
 from fdikit.monitor.data._intake import Sampled
 from fdikit.monitor.data._saturation import NO_LIMIT
 from fdikit.monitor.data._training import TrainingData, wanders
+from fdikit.monitor.detectors._shape_limits import GAIN_TOLERANCES, SAFETY
 from fdikit.monitor.detectors._shapes import ignores_level
 from fdikit.monitor.detectors._thresholds import energy_detector, short_log_caution
 from fdikit.monitor.relations._slow_relations import (
@@ -25,13 +26,20 @@ from fdikit.monitor.relations._slow_relations import (
     fit_slow_relation,
 )
 
-# The worst healthy residual, fit or run of equal readings stays under a third of its limit.
-_SAFETY = 3
-_OFFSET_TOLERANCES = 5  # in deviations of the signal: half of what a fast sensor's test allows
-_LEAST_GATE = 8  # deviations
+# An offset of this many tolerances, in standard deviations of the signal, is normal drift. That is
+# half of what a fast sensor's test allows.
+_OFFSET_TOLERANCES = 5
+# A report is wild past this many standard deviations at least. A few in a row are a fault at once,
+# so noise must all but never give one.
+_LEAST_GATE = 8
 # A sensor is coarse if it repeats more of its readings than lost reports would explain.
 _COARSE_SHARE = 0.03
+# A frozen sensor needs at least as many reports as a CUSUM takes to fire.
 _FEWEST_STILL_REPORTS = 4
+# The false alarms are shared among each channel's CUSUM, fit and test of stillness. No threshold is
+# set for more of them per report than this.
+_TESTS, _LARGEST_RATE = 3, 0.01
+_MOST_SAMPLES = 20_000  # enough to measure a variance on
 # A fault is sure to show in the monitor's steps at this many times the rise that raises an alarm.
 _SURE_RISES = 4
 
@@ -111,10 +119,11 @@ def _calibrated(
     # What a gain and an offset that are within the tolerance add, as for the other sensors.
     drift = parameters.tolerance**2 * (loss_energy + (_OFFSET_TOLERANCES * own.sum()) ** 2)
     rows = problem.period * parameters.evidence.rows_per_sample
-    rate = min(parameters.false_alarm_rate * rows / (3 * len(problem.fast)), 0.01)
+    rate = min(parameters.false_alarm_rate * rows / (_TESTS * len(problem.fast)), _LARGEST_RATE)
     caution = short_log_caution(len(errors))
     reference, clip_level, threshold = energy_detector(errors**2, 1, drift, rate, caution)
     runs = [end - start for start, end in row_ranges(repeats)]
+    # If a reading repeats with a chance p, then k in a row do with a chance pᵏ.
     by_chance = np.log(rate) / np.log(np.clip(repeats.mean(), 1e-9, 0.999))
     needed = relation.step_taps.any(axis=0) | relation.report_taps.any(axis=0)
     sensor = SlowSensorParameters(
@@ -125,12 +134,12 @@ def _calibrated(
         needed=needed.astype(float),
         bias=relation.bias,
         timing_variance=_timing_variance(problem, relation, signals),
-        gate=float(max(_LEAST_GATE * (1 + drift) ** 0.5, _SAFETY * np.abs(errors).max())),
+        gate=float(max(_LEAST_GATE * (1 + drift) ** 0.5, SAFETY * np.abs(errors).max())),
         reference=reference,
         clip_level=clip_level,
         threshold=threshold,
         fit_threshold=NO_LIMIT,
-        still_reports=int(max(_FEWEST_STILL_REPORTS, _SAFETY * max(runs, default=0), by_chance)),
+        still_reports=int(max(_FEWEST_STILL_REPORTS, SAFETY * max(runs, default=0), by_chance)),
         coarse=int(coarse),
         vouched=int(needed.sum() > 1),
         loss_energy=loss_energy,
@@ -145,13 +154,11 @@ def _calibrated(
         ]
     )
     # A chi-square of two degrees, which a fading sum halves, exceeds −log(rate) at that rate.
-    worst = _SAFETY * np.nanmax(fits, initial=0)
-    return replace(
-        sensor,
-        fit_threshold=float(
-            caution * max(-2 * np.log(rate), worst) + 4 * _core.SLOW_FIT_REPORTS * drift
-        ),
-    )
+    worst = SAFETY * np.nanmax(fits, initial=0)
+    by_noise = caution * max(-2 * np.log(rate), worst)
+    # As for a fast channel, a fault must have twice the size of the normal drift.
+    by_drift = GAIN_TOLERANCES**2 * _core.SLOW_FIT_REPORTS * drift
+    return replace(sensor, fit_threshold=float(by_noise + by_drift))
 
 
 def _full_rate_taps(problem: SlowProblem, relation: SlowRelation) -> Array:
@@ -167,7 +174,7 @@ def _full_rate_taps(problem: SlowProblem, relation: SlowRelation) -> Array:
 
 def _timing_variance(problem: SlowProblem, relation: SlowRelation, signals: list[Array]) -> float:
     """Return the residual's variance when a reading is a step older than it seems."""
-    samples = max((record.samples for record in problem.records), key=len)[:20_000]
+    samples = max((record.samples for record in problem.records), key=len)[:_MOST_SAMPLES]
     taps = _full_rate_taps(problem, relation)
     predicted = _core.residuals(samples[:, :0], samples, taps[np.newaxis])[len(taps) :, 0]
     own = relation.report_taps[:, problem.channel]
@@ -188,19 +195,19 @@ def _hidden_energies(
 ) -> Array:
     """Compare the two energies of a bias, a gain error and added noise in each fast channel."""
     slow, fast = _full_rate_taps(problem, relation), parameters.evidence.taps
-    samples = max((record.samples for record in problem.records), key=len)[:20_000]
+    samples = max((record.samples for record in problem.records), key=len)[:_MOST_SAMPLES]
     ratios = np.zeros(len(problem.fast))
     for channel in np.flatnonzero(slow.any(axis=0) & problem.fast):
         own = slow[:, channel]
-        here = [
+        in_slow = [
             own.sum() ** 2,
             np.mean(np.convolve(samples[:, channel], own, "valid") ** 2),
             own @ own,
         ]
-        there = [
+        in_fast = [
             np.sum(fast[:, :, channel].sum(axis=1) ** 2),
             parameters.coverage.energies[channel],
             np.sum(fast[:, :, channel] ** 2),
         ]
-        ratios[channel] = np.max(np.divide(here, np.maximum(there, 1e-9)))
+        ratios[channel] = np.max(np.divide(in_slow, np.maximum(in_fast, 1e-9)))
     return np.asarray(_SURE_RISES * parameters.decision.rises[1:] * ratios)

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from fdikit import _core
 from fdikit._common.channels import Names, find_channel, listed
 from fdikit._common.checks import Array, positive_number
 from fdikit.errors import InputError
@@ -22,12 +23,14 @@ _STEP_SAFETY = 4
 _OVERSHOOT = 0.03
 # Two channels follow one angle if their difference keeps its direction this well.
 _CONCENTRATION = 0.9
+# Four channels are a quaternion if their squares sum to 1 within this, in this share of the rows.
+# That allows for few digits, and for a few garbled packets.
 _NORM_TOLERANCE, _UNIT_SHARE = 0.02, 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
 class AngleParameters:
-    """See angles.hpp."""
+    """Which channels wrap or form quaternions, and how to unwrap them. See angles.hpp."""
 
     turns: Array
     starts: Array
@@ -194,6 +197,7 @@ def _recognised_turn(values: Array) -> tuple[float, float]:
             start - slack <= low and high <= start + turn + slack for start in (-turn / 2, 0)
         )
         if in_range and 0 < wraps.sum() < len(steps):
+            # An angle that moves a third of a turn in one step cannot be told from one that wraps.
             ordinary = np.quantile(steps[~wraps], 0.99)
             seamless = np.abs(steps[wraps] - turn) <= min(_STEP_SAFETY * ordinary, turn / 3)
             # The step from one log to the next is among them, and may be anything.
@@ -203,7 +207,7 @@ def _recognised_turn(values: Array) -> tuple[float, float]:
     if not wanders(values):
         return 0.0, 0.0
     tolerance = _STEP_SAFETY * float(np.quantile(steps, 0.999))
-    return 0.0, tolerance if 8 * tolerance <= 360 else 0.0
+    return 0.0, tolerance if _core.TOLERANCES_PER_TURN * tolerance <= 360 else 0.0
 
 
 def _anchors(samples: Array, turns: Array, centres: Array) -> list[int]:

@@ -9,13 +9,19 @@ from fdikit.monitor.data._intake import IntakeParameters, Sampled
 from fdikit.monitor.data._silences import Silences
 from fdikit.monitor.data._training import TrainingData
 
+# These constants choose what the user is told. Only poor excitation also changes the fit, by
+# stopping the screening of rows.
 _MOST_RANGES_SHOWN = 8
 _WILD_STEPS = 8  # times the step that one sample in a hundred exceeds
+# A coarse sensor may well rest for fewer rows than this.
 _FEWEST_STILL_ROWS = 100
+# Two channels that correlate this well differ only by rounding.
 _COPY_CORRELATION = 1 - 1e-9
+# A command that changes fewer times than this is only a few steps.
 _FEWEST_CHANGES = 10
 # A sum of a few sines spans two dimensions of a window for each, however long it runs.
 _EXCITATION_WINDOW, _EXCITATION_ROWS = 40, 20_000
+# So this asks for more than four sines. A dimension counts from the next share of the largest.
 _FEWEST_DIMENSIONS = 9
 _NEGLIGIBLE_VARIANCE = 1e-8
 

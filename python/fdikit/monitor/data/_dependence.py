@@ -10,10 +10,11 @@ from fdikit._common.checks import Array, Indices
 from fdikit.monitor.data._training import TrainingData
 
 # A combination of the scaled commands never moves if its variance is below the first of these, and
-# its size below the second in nine rows of ten. Saturation moves it a little in the others.
-_UNMOVED_VARIANCE, _UNMOVED_SIZE = 1e-2, 0.03
+# its size below the second in the third's share of the rows. Saturation moves it in the others.
+_UNMOVED_VARIANCE, _UNMOVED_SIZE, _UNMOVED_ROWS = 1e-2, 0.03, 0.9
 # Commands whose spreads differ by more than this are in different units.
 _LARGEST_UNIT_RATIO = 10
+# A smaller entry of the projector on those combinations does not tie two commands together.
 _LEAST_PART = 1e-2
 
 
@@ -49,8 +50,8 @@ def dependent_sets(data: TrainingData) -> list[DependentSet]:
         return []
     samples = np.concatenate([one[:, commands] for one in data.stretches])
     variances, directions = np.linalg.eigh(samples.T @ samples / len(samples))
-    quiet = directions[:, variances < _UNMOVED_VARIANCE]
-    unmoved = quiet[:, np.mean(np.abs(samples @ quiet) < _UNMOVED_SIZE, axis=0) > 0.9]
+    weak = directions[:, variances < _UNMOVED_VARIANCE]
+    unmoved = weak[:, np.mean(np.abs(samples @ weak) < _UNMOVED_SIZE, axis=0) > _UNMOVED_ROWS]
     projector = unmoved @ unmoved.T
     count, labels = scipy.sparse.csgraph.connected_components(np.abs(projector) > _LEAST_PART)
     sets = []

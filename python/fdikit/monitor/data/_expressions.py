@@ -18,7 +18,10 @@ _COMMUTATIVE = (Opcode.ADD, Opcode.MULTIPLY, Opcode.HYPOT, Opcode.MIN, Opcode.MA
 
 @dataclass(frozen=True, kw_only=True)
 class ExpressionParameters:
-    """See expressions.hpp. The texts are kept to describe the terms, and are not read again."""
+    """The terms of known physics as postfix programs. See expressions.hpp.
+
+    The texts are kept to describe the terms, and are not read again.
+    """
 
     PYTHON_ONLY: ClassVar[Names] = ("texts",)
 
@@ -104,7 +107,7 @@ def _standard_form(program: list[Step]) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class TermParameters:
-    """See terms.hpp."""
+    """The terms with their scaling, their mean slopes and their taps. See terms.hpp."""
 
     expressions: ExpressionParameters
     offsets: Array

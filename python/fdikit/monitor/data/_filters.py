@@ -27,7 +27,7 @@ _LONGEST_SETTLING = 1_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class FilterParameters:
-    """See iir.hpp."""
+    """An IIR filter's second-order sections, and its settling time. See iir.hpp."""
 
     coefficients: Array
     settling: int
@@ -38,7 +38,7 @@ NO_FILTER = FilterParameters(coefficients=np.empty((0, 5)), settling=0)
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEndParameters:
-    """See front_end.hpp."""
+    """How raw channels are centred, scaled, filtered and decimated. See front_end.hpp."""
 
     offsets: Array
     gains: Array

@@ -11,13 +11,15 @@ from fdikit.monitor.data._training import TrainingData
 # A value is wild this many times the range of the middle 98% beyond that range: 21 deviations of a
 # Gaussian signal, which leaves room for a hard manoeuvre or the first jolt of a real fault.
 _WILD_RANGES = 4.0
+# A longer run of wild rows may be something that the plant really did, and is left to the
+# screening.
 _LONGEST_GLITCH = 5
 _UNBOUNDED = 1e9  # past the largest scaled value that the front end lets through
 
 
 @dataclass(frozen=True, kw_only=True)
 class GlitchParameters:
-    """See glitches.hpp."""
+    """The range beyond which each sensor's reading is wild. See glitches.hpp."""
 
     lowest: Array
     highest: Array

@@ -26,7 +26,7 @@ _MOST_REPEATED = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class IntakeParameters:
-    """See intake.hpp."""
+    """How a logger's rows become samples: angles, rates, limits and repeats. See intake.hpp."""
 
     angles: AngleParameters
     cadence: CadenceParameters

@@ -9,19 +9,29 @@ from fdikit._common.channels import Names, listed
 from fdikit._common.checks import Array, Indices
 from fdikit.log import Log, between_gaps
 
+# A period is measured on at least the first of these many intervals. A new log's is checked on the
+# second.
 _FEWEST_INTERVALS, _COMPARED_REPORTS = 12, 100
 # Below this, a channel reports in every row and now and then loses one.
 _SHORTEST_PERIOD = 1.2
 # Reports that come at random have intervals of variance p (p − 1). A clock's have far less.
 _CLOCK_VARIANCE = 0.4
+# This share of the intervals may be lost reports or pauses.
 _MOST_ODD_INTERVALS = 0.1
 # A coarse sensor changes at only some of its reports, but those are whole periods apart.
+# They may be off by this share of a period.
 _LARGEST_JITTER = 0.15
+# Two sensors share a packet if their periods agree within this share, and so many of their reports
+# coincide. A change in either then shows that both have reported.
+_SAME_PERIOD, _SHARED_REPORTS = 0.02, 0.99
+# Only a sensor within this factor of the shortest period may be the trigger. One that is a little
+# slower would drop some of the others' reports.
+_TRIGGER_PERIOD = 1.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class CadenceParameters:
-    """See cadence.hpp."""
+    """How often each channel reports, and whose report triggers a step. See cadence.hpp."""
 
     periods: Array
     packets: tuple[int, ...]
@@ -145,13 +155,12 @@ def _period(reports: list[Indices]) -> float:
     middle = np.median(intervals)
     usual = intervals[intervals <= max(_core.longest_wait(middle), 2)]
     period = usual.mean()
-    if (
-        period >= _SHORTEST_PERIOD
-        and len(usual) >= (1 - _MOST_ODD_INTERVALS) * len(intervals)
-        and usual.var() <= _CLOCK_VARIANCE * min(period * (period - 1), period**2 / 8 + 1)
-        and usual.min() >= 1 + (period > 4) * period / 4
-    ):
+    few_lost = len(usual) >= (1 - _MOST_ODD_INTERVALS) * len(intervals)
+    regular = usual.var() <= _CLOCK_VARIANCE * min(period * (period - 1), period**2 / 8 + 1)
+    never_bunched = usual.min() >= 1 + (period > 4) * period / 4
+    if period >= _SHORTEST_PERIOD and few_lost and regular and never_bunched:
         return float(period)
+    # Otherwise it may be a coarse sensor, whose changes are whole periods apart.
     shortest = np.quantile(intervals, _MOST_ODD_INTERVALS, method="lower")
     multiples = np.maximum(np.round(intervals / shortest), 1)
     on_time = np.abs(intervals - multiples * shortest) <= _LARGEST_JITTER * shortest
@@ -167,8 +176,8 @@ def _packets(reports: dict[int, Indices], periods: Array, inputs: int) -> list[i
     for index, channel in enumerate(sensors):
         for first in sensors[:index]:
             fewer, more = sorted((reports[channel], reports[first]), key=len)
-            alike = abs(periods[channel] / periods[first] - 1) < 0.02
-            if packets[first] == first and alike and np.isin(fewer, more).mean() > 0.99:
+            alike = abs(periods[channel] / periods[first] - 1) < _SAME_PERIOD
+            if packets[first] == first and alike and np.isin(fewer, more).mean() > _SHARED_REPORTS:
                 packets[channel] = first
                 break
     return packets
@@ -186,6 +195,6 @@ def _trigger(reports: dict[int, Indices], periods: Array, inputs: int) -> int:
         latest = (reports[one][np.searchsorted(reports[one], rows, "right") - 1] for one in in_step)
         return float(sum(np.median(rows - one) for one in latest))
 
-    # One that is a little slower would drop some of the others' reports.
-    triggers = [one for one in in_step if one >= inputs and periods[one] <= 1.01 * fastest]
+    longest = _TRIGGER_PERIOD * fastest
+    triggers = [one for one in in_step if one >= inputs and periods[one] <= longest]
     return min(triggers, key=staleness)

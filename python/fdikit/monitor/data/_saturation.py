@@ -9,6 +9,10 @@ NO_LIMIT = 1e30  # which single precision can hold too
 
 # A sensor clips if its extreme comes this often, and this many times as often as its neighbours.
 _FEWEST_CLIPPED, _PILE_UP = 5, 5
+_NEIGHBOURS = 8
+# Another log may be written with fewer digits. A reading counts as at an end within the first share
+# of that end's size, and never beyond the second share of the sensor's range.
+_DIGITS_SHARE, _RANGE_SHARE = 1e-6, 1e-4
 # With fewer values it is a switch. With more rows at an end, that is where the quantity rests.
 _FEWEST_VALUES, _MOST_CLIPPED = 32, 0.3
 
@@ -20,7 +24,7 @@ def sensor_range(values: Array) -> tuple[float, float]:
         return -NO_LIMIT, NO_LIMIT
 
     def clips(from_end: Indices) -> bool:
-        least = max(_FEWEST_CLIPPED, _PILE_UP * from_end[1:9].max())
+        least = max(_FEWEST_CLIPPED, _PILE_UP * from_end[1 : 1 + _NEIGHBOURS].max())
         return bool(least <= from_end[0] <= _MOST_CLIPPED * counts.sum())
 
     return (
@@ -34,7 +38,8 @@ def resolution(values: Array, ends: Array) -> float:
     known = np.abs(ends[np.abs(ends) < NO_LIMIT])
     if not len(known):
         return 0.0
-    return float(min(1e-6 * known.max(), 1e-4 * np.ptp(values[np.isfinite(values)])))
+    span = np.ptp(values[np.isfinite(values)])
+    return float(min(_DIGITS_SHARE * known.max(), _RANGE_SHARE * span))
 
 
 def limit_notes(lowest: Array, highest: Array, names: Names, inputs: int) -> list[str]:

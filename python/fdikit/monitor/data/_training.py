@@ -13,6 +13,8 @@ from fdikit.log import Log, common_period, complete_stretches, row_ranges
 from fdikit.monitor.data._expressions import TermParameters
 from fdikit.monitor.data._filters import Filters, FrontEndParameters, filtered
 
+# Each fit sees all but one of this many folds. More would cost more fits, and fewer would leave
+# each fit clearly worse than the final one.
 FOLDS = 5
 # The fold of windows that every fit sees, because nothing else in the data is like them.
 NEVER_HELD_OUT = -1
@@ -25,6 +27,7 @@ _LARGEST_HELD_OUT_SHARE = 2 / 3
 _CONSTANT_SHARE = 1e-13
 # A signal wanders if it moves less than its spread in this part of the log.
 _WANDER_SPANS = 40
+# A monitor keeps this many healthy samples past its settling, on which an export is checked.
 EXAMPLE_SAMPLES = 300
 
 

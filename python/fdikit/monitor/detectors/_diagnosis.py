@@ -6,7 +6,8 @@ import numpy as np
 
 from fdikit._common.checks import Array
 
-# The error in the taps is one draw, so their response counts only well above its expected size.
+# A command's response counts only where it is this many times the expected error of its taps. That
+# error is one draw, so it may be well above its expected size.
 _TAP_ERRORS = 4
 # A fault shows once the loss of its component would have added this much energy to a sample.
 _SHOWING_ENERGY = 8
@@ -14,7 +15,7 @@ _SHOWING_ENERGY = 8
 
 @dataclass(frozen=True, kw_only=True)
 class DiagnosisParameters:
-    """See diagnosis.hpp."""
+    """How a fault in each component shows, for finding its kind and onset. See diagnosis.hpp."""
 
     delays: Array
     noise_energies: Array

@@ -16,19 +16,22 @@ from fdikit.monitor.detectors._signatures import Coverage
 
 # The relations are fitted where most rows are, so their range ends before the last few.
 _RARE_SHARE = 0.005
-# Beyond it, a slope may be wrong by this share, and a gain by this share for each deviation.
+# Beyond that range a slope may be wrong by the first share, and a gain by the second for each
+# standard deviation of distance. Both are judgements of how nonlinear a plant is. Much smaller, a
+# new operating point would raise alarms; much larger, it would hide faults.
 _SLOPE_ERROR, _GAIN_ERROR = 0.1, 0.05
-# The monitor speaks up once a mean is past the healthy extremes by this share of their span.
+# The plant is reported as outside once a mean is past the healthy extremes by this share of their
+# span. Any longer log passes them by a little.
 _EXTREME_MARGIN = 0.15
-# A log shows few operating points, so their range is widened by this many deviations of the
-# channel over the root of their number.
+# A log shows few operating points, so their range is widened by this many standard errors: that is
+# the channel's standard deviation over the root of their number.
 _OPERATING_DOUBT = 2.0
 _UNBOUNDED = 1e3  # past the furthest that a mean can be
 
 
 @dataclass(frozen=True, kw_only=True)
 class EnvelopeParameters:
-    """See envelope.hpp."""
+    """The range of the healthy logs, and the errors allowed beyond it. See envelope.hpp."""
 
     usual: Array
     operating: Array
@@ -70,7 +73,6 @@ def _means(data: TrainingData, samples: int) -> Array:
     means = []
     for log in data.whole_logs():
         filled = 1 - (1 - 1 / samples) ** np.arange(1, len(log) + 1)
-        means.append(
-            (running_means(log, samples) / filled[:, np.newaxis])[min(samples, len(log) // 2) :]
-        )
+        unbiased = running_means(log, samples) / filled[:, np.newaxis]
+        means.append(unbiased[min(samples, len(log) // 2) :])
     return np.concatenate(means)

@@ -10,12 +10,14 @@ from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
 
 # A sensor is flat below this share of its usual motion, and in at most this share of healthy rows.
+# A flat sensor is hard to rule out, so larger values would turn more names into lists.
 _FLAT_SHARE, _MOST_FLAT = 0.3, 0.03
+_MOST_ROWS = 8192  # enough for those quantiles
 
 
 @dataclass(frozen=True, kw_only=True)
 class FlatnessParameters:
-    """See flatness.hpp."""
+    """The motion below which each sensor counts as flat. See flatness.hpp."""
 
     limits: Array
 
@@ -26,7 +28,7 @@ class FlatnessParameters:
         motions = _core.replay_channel_detector(
             "flatness", cls(limits=np.zeros(count)), inputs, np.concatenate(data.stretches)
         )
-        some = motions[:: len(motions) // 8192 + 1, :count]
+        some = motions[:: len(motions) // _MOST_ROWS + 1, :count]
         rarely, usually = np.quantile(some, [_MOST_FLAT, 0.5], axis=0)
         tested = data.varies & (np.arange(count) >= inputs)
         return cls(limits=np.minimum(rarely, _FLAT_SHARE * usually) * tested)

@@ -9,12 +9,18 @@ from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.relations._folds import FoldMoments, whitener
 
+# The commands' power wanders, so it counts as unusual only past this many times its mean.
 _USUAL_POWER = 1.2
+# The thresholds were set on the training commands, and so cover this many times their mean
+# leverage.
+_FAMILIAR_RATIO = 2
+# The tap of a command that never moved. It makes the slightest change a large leverage.
+_UNMOVED_TAP = 1e3
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoveltyParameters:
-    """See novelty.hpp."""
+    """The filter that gives the commands' leverage, and how much is familiar. See novelty.hpp."""
 
     taps: Array
     familiar: float
@@ -38,12 +44,13 @@ def design_novelty(
     covariance = errors @ moments.total @ errors.T / moments.count + unknown
     window = (whitener(covariance) @ errors)[:, :-1].reshape(count, moments.lags + 1, -1)
     taps = np.ascontiguousarray(window[:, :, :count] * np.sqrt(used_share / moments.count))
-    # Nothing is known of an input that never moved, so any real change in it blinds the monitor.
+    # Nothing is known of an input that never moved, so any real change in it leaves rows unchecked.
     unmoved = np.flatnonzero(~data.varies[:count])
-    taps[unmoved, 0, unmoved] = 1e3
+    taps[unmoved, 0, unmoved] = _UNMOVED_TAP
     unbounded = NoveltyParameters(taps=taps, familiar=0.0)
     leverages = [_core.replay_novelty(unbounded, data.split(rows)[0]) for rows in data.stretches]
-    return NoveltyParameters(taps=taps, familiar=2 * float(np.concatenate(leverages).mean()))
+    usual = float(np.concatenate(leverages).mean())
+    return NoveltyParameters(taps=taps, familiar=_FAMILIAR_RATIO * usual)
 
 
 def power_novelty(data: TrainingData) -> NoveltyParameters:

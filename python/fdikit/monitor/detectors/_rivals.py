@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._shapes import (
@@ -12,23 +13,31 @@ from fdikit.monitor.detectors._shapes import (
 )
 from fdikit.monitor.detectors._signatures import Coverage
 
-# The other channels vouch for a sensor if they leave less than this share of its variance.
+# The other channels vouch for a sensor if they predict all but this share of its variance. Any
+# other sensor is named only for freezing. A larger share would blame sensors for real moves of the
+# process.
 UNVOUCHED_SHARE = 0.3
 # What they leave is white for sensor noise. Past this ratio of its variance to that of its
 # innovation, it is the quantity itself that moves.
 _DISTURBED_RATIO = 10
-# Two actuators have the same effect if each misses less than this share of the other's.
-_TWIN_SHARE = 0.02
-_VOTED_CORRELATION, _VOTED_GAINS = 0.99, 0.1
-# A new load may be taken for a fault in a sensor that explains this share of a command's effect.
-_LOAD_SHARE = 0.65
+# Two components have the same effect if each misses less than this share of the other's. That
+# little may be only the error in the taps.
+SAME_EFFECT = 0.02
+# Two sensors read the same quantity if they correlate this well, and their standard deviations
+# differ by less than this share. Three such sensors can outvote one of them.
+_VOTED_CORRELATION, _VOTED_GAINS, _VOTERS = 0.99, 0.1, 3
+# A signature that explains this share of an excess energy may name its component. So whatever it
+# explains this well, such as a new load or a gust, can imitate that component's fault.
+IMITATED_SHARE = 1 - _core.LARGEST_MISSED_SHARE
 _FREQUENCIES = 2048
+# A sensor whose level is ignored is judged by its changes over at least this many rows. Over fewer,
+# they would be mostly its own noise.
 _FEWEST_STEP_ROWS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShapeIsolationParameters:
-    """See shape_isolation.hpp."""
+    """Which components a change of the process, or a twin, can imitate. See shape_isolation.hpp."""
 
     unvouched: Array
     disturbed: Array
@@ -51,7 +60,10 @@ def design_rivals(
         spectrum = 1 / np.maximum(np.sum(np.abs(response) ** 2, axis=0), 1e-30)
         share = _unpredicted_share(data, channel, spectrum, taps.shape[1] if free[channel] else 0)
         unvouched[channel] = share > UNVOUCHED_SHARE
-        disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * np.exp(np.log(spectrum).mean())
+        # By the Kolmogorov-Szegő formula, the innovation's variance is the spectrum's geometric
+        # mean.
+        innovation = np.exp(np.log(spectrum).mean())
+        disturbed[channel] = spectrum.mean() > _DISTURBED_RATIO * innovation
     # A model says what else moves the plant, so a design marks these itself: see _gusts.py.
     recorded = data.origins is not None
     disturbed *= recorded
@@ -85,7 +97,7 @@ def _voted(data: TrainingData) -> Array:
     scales = np.log(data.front_end.gains[len(data.inputs) :])
     alike = np.abs(readings.T @ readings) > _VOTED_CORRELATION
     alike &= np.abs(scales - scales[:, np.newaxis]) < _VOTED_GAINS
-    return np.pad(1.0 * (alike.sum(axis=0) >= 3), (len(data.inputs), 0))
+    return np.pad(1.0 * (alike.sum(axis=0) >= _VOTERS), (len(data.inputs), 0))
 
 
 def _load_sensors(taps: Array, spectra: Array, inputs: int) -> Array:
@@ -106,14 +118,14 @@ def _load_sensors(taps: Array, spectra: Array, inputs: int) -> Array:
         overlaps.append(power**0.5 * commands.conj().T @ sensors)
     whitened = np.linalg.inv(np.linalg.cholesky(energies)) @ np.array(overlaps)
     # The largest share is a largest eigenvalue, which cannot pass the trace.
-    for sensor in np.flatnonzero(np.sum(np.abs(whitened) ** 2, axis=(0, 1)) > _LOAD_SHARE):
+    for sensor in np.flatnonzero(np.sum(np.abs(whitened) ** 2, axis=(0, 1)) > IMITATED_SHARE):
         own = whitened[:, :, sensor]
-        found[inputs + sensor] = np.linalg.eigvalsh((own.conj().T @ own).real)[-1] > _LOAD_SHARE
+        found[inputs + sensor] = np.linalg.eigvalsh((own.conj().T @ own).real)[-1] > IMITATED_SHARE
     return found
 
 
 def _twin_groups(effects: Coverage, inputs: int) -> Array:
-    imitates = effects.missed < _TWIN_SHARE * effects.energies[:, np.newaxis]
+    imitates = effects.missed < SAME_EFFECT * effects.energies[:, np.newaxis]
     imitates[inputs:] = False
     _, groups = scipy.sparse.csgraph.connected_components(imitates & imitates.T, directed=False)
     return np.asarray(groups, float)

@@ -1,6 +1,6 @@
 """Sets the tests of fault shapes, by how far their fits stray on healthy data.
 
-shape_tests.hpp has the formula that these numbers go into.
+shape_levels.hpp has the formula that these numbers go into.
 """
 
 from dataclasses import dataclass
@@ -20,27 +20,39 @@ from fdikit.monitor.detectors._signatures import Coverage
 
 GAIN, BIAS, DRIFT, NOISE = range(4)
 
-# The least limits, in tolerances. A gain error must be clearly past the tolerance. An offset is in
-# deviations of the signal, and offsets move with temperature far more than gains do.
+# The least limits θ₀, in multiples of the user's tolerance. A gain error must be clearly past the
+# tolerance. An offset is in standard deviations of the signal, and offsets move with temperature
+# far more than gains do.
 GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
 # A sensor that nothing vouches for reads the process, whose level may move by its own spread.
 _UNVOUCHED_OFFSET = 1.0
+# Added noise must at least double a channel's noise energy, which wanders in a healthy plant too.
 _LEAST_NOISE_RISE = 1.0
-# A limit lies this many deviations out: of a size's healthy spread, and of the error in the taps.
+# A limit lies this many standard deviations out: of a size's healthy spread, and of the error in
+# the taps. Neither averages out in service, so a limit that is too near gives a lasting alarm.
 _SPREAD_DEVIATIONS, _TAP_DEVIATIONS = 4, 5
 # A spread is measured in the slowest window that the data fills this many times over.
 _FEWEST_WINDOWS = 8
 # The worst healthy fit must stay under a third of its threshold, since service lasts much longer.
-_SAFETY = 3
-# A log of a few slow windows cannot show how a plant wanders. Below this many, thresholds soar.
+SAFETY = 3
+# A short log cannot show how a plant wanders. One of this many slow windows doubles the Gaussian
+# thresholds, and the extra falls with the square of its length.
 _SHORT_LOG_WINDOWS = 4
-_JUMP_SAFETY = 2
+# A jump's threshold is this many times the largest healthy jump. It is less than SAFETY, since an
+# alarm needs several times the threshold. It is also this energy above what Gaussian noise needs.
+_JUMP_SAFETY, _JUMP_MARGIN = 2, 10
+# A spread that is measured on this few logs may well be half the true one, so it is doubled.
 _DOUBTED_LOGS = 3
+# A fading mean crosses z standard deviations about z φ(z) / window times per sample, on each side.
+# That is about z² / window times the chance of being past z, and this takes the place of z².
+_CROSSING_FACTOR = 32
+# That estimate holds only in the tail, so no larger chance is asked of it.
+_LARGEST_CHANCE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShapeTestParameters:
-    """See shape_tests.hpp."""
+    """The thresholds and limits of the GLR tests of fault shapes. See shape_levels.hpp."""
 
     thresholds: Array
     limits: Array
@@ -67,43 +79,23 @@ def calibrate_shapes(
 
     `allowances` is the energy per component that counts as the plant's normal drift.
     """
-    windows, count = np.array(_core.SHAPE_WINDOWS), len(replay.divisors)
+    inputs = trim_limits.shape[1]
     rate = false_alarm_rate / replay.sizes[0].size
-    own_noise = _own_noise(taps, products, trim_limits.shape[1])
-    per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
+    own_noise = _own_noise(taps, products, inputs)
     floors = _least_limits(taps, products.steady, unvouched, tolerance)
     # Least squares shrinks the taps of a noisy channel, which shows when it is driven harder.
-    floors[:, GAIN] = np.maximum(floors[:, GAIN], 2 * own_noise / per_sample[:, GAIN])
-    explained = replay.sizes**2 * replay.informations
-    scale = int(count >= _FEWEST_WINDOWS * windows[1])
-    beyond_chance = np.mean(explained[:, scale] - replay.chance[:, scale, None, None], axis=0)
-    spreads = np.maximum(beyond_chance, 0) / replay.informations[:, scale].mean(axis=0)
-    strays = np.maximum(
-        _SPREAD_DEVIATIONS**2 * spreads, _between_logs(replay, trim_limits.shape[1])
-    )
-    limits = np.sqrt(floors**2 + strays + _TAP_DEVIATIONS**2 / (per_sample * count))
-    # Noise comes in spells, and its rise is a square already.
-    limits[:, NOISE] = np.maximum(
-        limits[:, NOISE], _SAFETY * replay.sizes[:, 0, :, NOISE].max(axis=0)
-    )
+    shrinkage = 2 * own_noise / _information_per_sample(replay)[:, GAIN]
+    floors[:, GAIN] = np.maximum(floors[:, GAIN], shrinkage)
+    limits = _limits(replay, floors, inputs)
     limits[:, NOISE] += GAIN_TOLERANCES**2 * allowances
-    gaussian = _gaussian_thresholds(taps, rate)
-    caution = 1 + (_SHORT_LOG_WINDOWS * windows[1] / count) ** 2
-    steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
-    # A step within the tolerance raises no alarm, but may help to name what does.
-    harmless = (_OFFSET_TOLERANCES * tolerance) ** 2 * steps * ~ignores_level(taps)
+
+    caution = 1 + (_SHORT_LOG_WINDOWS * _core.SHAPE_WINDOWS[1] / len(replay.divisors)) ** 2
+    gaussian = caution * _gaussian_thresholds(taps, rate)
     return ShapeTestParameters(
-        thresholds=np.maximum(caution * gaussian, _needed_thresholds(replay, explained, limits)),
+        thresholds=np.maximum(gaussian, _needed_thresholds(replay, limits)),
         limits=limits,
         own_noise=own_noise,
-        jump_thresholds=np.max(
-            [
-                np.full(len(steps), scipy.special.chdtri(1, rate) + 10),
-                _JUMP_SAFETY * replay.jumps,
-                harmless / _core.ALARMING_JUMP,
-            ],
-            axis=0,
-        ),
+        jump_thresholds=_jump_thresholds(replay, taps, rate, tolerance),
         trim_limits=trim_limits,
         nonlinearity=GAIN_TOLERANCES * float(tolerance),
         model_error=model_error,
@@ -112,14 +104,47 @@ def calibrate_shapes(
 
 def drift_energies(replay: ShapeReplay, effects: Coverage, inputs: int) -> Array:
     """Return the energy that a new day's own gains and offsets may add to each signature."""
-    per_sample = np.mean(replay.informations[:, -1] / replay.samples[:, -1, None, None], axis=0)
-    own = np.sum((_between_logs(replay, inputs) * per_sample)[:, [GAIN, BIAS]], axis=1)
+    by_shape = _between_logs(replay, inputs) * _information_per_sample(replay)
+    own = np.sum(by_shape[:, [GAIN, BIAS]], axis=1)
     # One channel's drift also shows in each signature that overlaps its own.
     missed = effects.missed / np.maximum(effects.energies, np.finfo(float).eps)[:, np.newaxis]
     return np.asarray(np.maximum(own, np.max(own[:, np.newaxis] * (1 - missed), axis=0)))
 
 
+def _information_per_sample(replay: ShapeReplay) -> Array:
+    """Return I / n in the slow window, by component and shape."""
+    ratios = replay.informations[:, -1] / replay.samples[:, -1, None, None]
+    return np.asarray(np.mean(ratios, axis=0))
+
+
+def _limits(replay: ShapeReplay, floors: Array, inputs: int) -> Array:
+    """Return θ₀. Its square sums those of its floor, the healthy spread and the taps' error."""
+    count = len(replay.divisors)
+    scale = int(count >= _FEWEST_WINDOWS * _core.SHAPE_WINDOWS[1])
+    beyond_chance = replay.explained[:, scale] - replay.chance[:, scale, None, None]
+    information = replay.informations[:, scale].mean(axis=0)
+    within_logs = np.maximum(np.mean(beyond_chance, axis=0), 0) / information
+    by_spread = np.maximum(_SPREAD_DEVIATIONS**2 * within_logs, _between_logs(replay, inputs))
+    by_taps = _TAP_DEVIATIONS**2 / (_information_per_sample(replay) * count)
+    limits = np.asarray(np.sqrt(floors**2 + by_spread + by_taps))
+    # Noise comes in spells, and its rise is a square already.
+    worst_noise = replay.sizes[:, 0, :, NOISE].max(axis=0)
+    limits[:, NOISE] = np.maximum(limits[:, NOISE], SAFETY * worst_noise)
+    return limits
+
+
+def _jump_thresholds(replay: ShapeReplay, taps: Array, rate: float, tolerance: float) -> Array:
+    """Return the energy from which a jump in each component is more than chance."""
+    unit_steps = np.sum(step_responses(taps) ** 2, axis=(0, 1))
+    gaussian = np.full(len(unit_steps), scipy.special.chdtri(1, rate) + _JUMP_MARGIN)
+    # A jump within the tolerance raises no alarm, but may help to name what does.
+    harmless = (_OFFSET_TOLERANCES * tolerance) ** 2 * unit_steps * ~ignores_level(taps)
+    candidates = [gaussian, _JUMP_SAFETY * replay.jumps, harmless / _core.ALARMING_JUMP]
+    return np.asarray(np.max(candidates, axis=0))
+
+
 def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float) -> Array:
+    """Return the floors of θ₀ that the tolerance sets, by component and shape."""
     offsets = np.maximum(_OFFSET_TOLERANCES * tolerance, _UNVOUCHED_OFFSET * unvouched)
     offsets[ignores_level(taps)] = 0
     # One channel's harmless offset also shows in the test of any whose effect is like its own.
@@ -143,7 +168,7 @@ def _between_logs(replay: ShapeReplay, inputs: int) -> Array | float:
         sizes, informations = replay.sizes[own, -1], replay.informations[own, -1]
         mean = np.sum(sizes * informations, axis=0) / informations.sum(axis=0)
         squares.append(mean**2 - 1 / informations.max(axis=0))
-    # A spread that is measured on a few logs may well be half the true one.
+
     deviations = _SPREAD_DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
     variances = np.maximum(np.mean(squares, axis=0), 0)
     # Nor is one sensor likely to be much steadier than the others, though it was in these logs.
@@ -164,8 +189,7 @@ def _own_noise(taps: Array, products: ShapeProductParameters, inputs: int) -> Ar
 def _gaussian_thresholds(taps: Array, rate: float) -> Array:
     """Return what white Gaussian residuals need, by time scale, component and shape."""
     windows = np.array(_core.SHAPE_WINDOWS)[:, np.newaxis]
-    # A fading mean crosses z deviations at about z φ(z) / window times per sample, on each side.
-    chances = np.minimum(rate * windows / 32, 0.1)
+    chances = np.minimum(rate * windows / _CROSSING_FACTOR, _LARGEST_CHANCE)
     thresholds = np.empty((len(windows), taps.shape[2], 4))
     thresholds[:] = scipy.special.chdtri(1, chances)[:, :, np.newaxis]
     # The pulse filter's output is correlated, so its mean square has fewer degrees of freedom.
@@ -177,11 +201,10 @@ def _gaussian_thresholds(taps: Array, rate: float) -> Array:
     return thresholds
 
 
-def _needed_thresholds(replay: ShapeReplay, explained: Array, limits: Array) -> Array:
-    """Return the thresholds at which the worst healthy fit has a level of 1 / `_SAFETY`."""
+def _needed_thresholds(replay: ShapeReplay, limits: Array) -> Array:
+    """Return the thresholds at which the worst healthy fit has a level of 1 / `SAFETY`."""
     summed_disturbance = replay.disturbance[:, None, :, None] * replay.samples[:, :, None, None]
-    wanted = np.maximum(
-        _SAFETY * explained - summed_disturbance * np.array(_core.DISTURBANCE_SHARES), 0
-    )
+    by_disturbance = summed_disturbance * np.array(_core.DISTURBANCE_SHARES)
+    wanted = np.maximum(SAFETY * replay.explained - by_disturbance, 0)
     by_chance = np.sqrt(np.maximum(wanted**2 - (limits**2 * replay.informations) ** 2, 0))
     return np.asarray(np.max(by_chance / replay.chance[:, :, None, None], axis=0))

@@ -13,6 +13,7 @@ from fdikit.monitor.relations._bank import Bank, window_of
 # The steady effect of a channel whose level the relations ignore is this ramp's, in deviations per
 # sample. Any slope would do: this one keeps the sizes of drifts and of biases alike.
 _UNIT_RAMP = 0.01
+# The relations ignore a level if its effect is below this share of the taps' size: only rounding.
 _IGNORED_LEVEL = 1e-6
 # A component that leaves less healthy energy than this explains every residual.
 _LEAST_UNEXPLAINED = 0.1
@@ -24,14 +25,14 @@ _MOST_OPERATIONS, _FEWEST_ROWS = 1.5e9, 2048
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseLevelParameters:
-    """See noise_level.hpp."""
+    """The healthy energies by which the noise level is measured. See noise_level.hpp."""
 
     scales: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShapeProductParameters:
-    """See shape_products.hpp."""
+    """What a bias, a jump and a pulse in each channel do. See shape_products.hpp."""
 
     steady: Array
     innovations: Array
@@ -52,6 +53,11 @@ class ShapeReplay:
     sizes: Array  # (rows, time scales, components, shapes)
     informations: Array  # likewise
 
+    @property
+    def explained(self) -> Array:
+        """The energy θ² I that each fit explains, in the shape of `sizes`."""
+        return self.sizes**2 * self.informations
+
 
 def ignores_level(taps: Array) -> Mask:
     """Return whether a constant added to each channel leaves the residual as it was."""
@@ -68,7 +74,7 @@ def step_responses(taps: Array) -> Array:
 def design_noise_level(energies: Array) -> NoiseLevelParameters:
     """Take the healthy levels from the total energy and the part that each component explains."""
     unexplained = np.mean(energies[:, :1] - energies[:, 1:], axis=0)
-    return NoiseLevelParameters(scales=_reciprocal(unexplained, _LEAST_UNEXPLAINED))
+    return NoiseLevelParameters(scales=reciprocal(unexplained, _LEAST_UNEXPLAINED))
 
 
 def design_products(taps: Array, inputs: int, predicts: bool) -> ShapeProductParameters:
@@ -80,8 +86,8 @@ def design_products(taps: Array, inputs: int, predicts: bool) -> ShapeProductPar
     return ShapeProductParameters(
         steady=np.where(ignores_level(taps), ramps, taps.sum(axis=1)),
         innovations=innovations,
-        step_scales=_reciprocal(np.sum(step_responses(taps) ** 2, axis=(0, 1))),
-        pulse_scales=_reciprocal(np.sum(taps[:, : _core.MATCHED_SAMPLES] ** 2, axis=(0, 1))),
+        step_scales=reciprocal(np.sum(step_responses(taps) ** 2, axis=(0, 1))),
+        pulse_scales=reciprocal(np.sum(taps[:, : _core.MATCHED_SAMPLES] ** 2, axis=(0, 1))),
     )
 
 
@@ -130,5 +136,6 @@ def replay_shapes(
     )
 
 
-def _reciprocal(values: Array, least: float = 1e-12) -> Array:
+def reciprocal(values: Array, least: float = 1e-12) -> Array:
+    """Return 1 / values, and 0, which switches a test off, for those not above `least`."""
     return np.divide(1, values, out=np.zeros_like(values), where=values > least)

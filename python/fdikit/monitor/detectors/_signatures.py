@@ -11,22 +11,28 @@ from fdikit._common.checks import Array, Mask, cache_aligned
 # A slight preference for small faults makes the factorisation unique when a signature starts with
 # zeros or vanishes at some frequency. A component then misses about 1e-12 of its own fault.
 _REGULARISATION = 1e-6
-# A fault's spectrum need not be its channel's, which shifts its energy among the relations.
+# A veto counts on only this share of the energy that is expected. A fault's spectrum need not be
+# its channel's, which shifts its energy among the relations.
 _VETO_SAFETY = 0.02
+# The steady factorisation stops at a stretch of 2⁴⁰ windows, or once its ends are this little tied.
 _MOST_DOUBLINGS = 40
 _CONVERGED = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
 class SplitterParameters:
-    """See splitter.hpp."""
+    """The filters that take each component's signature out of the residual. See splitter.hpp."""
 
     reflections: Array
 
 
 @dataclass(frozen=True, kw_only=True)
 class AttributionParameters:
-    """See attribution.hpp. Either the splitter's array or the table is empty."""
+    """How the residual's energy is put down to components. See attribution.hpp.
+
+    A structured bank has a table and an empty splitter. Any other has a splitter and an empty
+    table.
+    """
 
     splitter: SplitterParameters
     decoupled: Array

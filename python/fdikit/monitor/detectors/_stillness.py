@@ -7,16 +7,22 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
+from fdikit.monitor.detectors._shapes import reciprocal
 
-# A sensor is too still when its squared steps fall below this share of what its noise gives.
+# A sensor is too still when its squared steps fall below this share of what its noise gives. A
+# Gaussian step does so with a chance of 0.3, under the 1/e that `stillness_detector` relies on.
 _STILL_SHARE = 0.15
 # The plant is at rest when its squared steps fall below this share of the usual.
+# That is half of their size. A larger share would switch the test off in gentle manoeuvres.
 _RESTING_SHARE = 0.25
+# A model's noise may be overstated, so a monitor from one counts on only this share of its
+# variance.
+MODEL_NOISE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
 class StillnessParameters:
-    """See stillness.hpp."""
+    """How large a step each channel usually takes, and what counts as still. See stillness.hpp."""
 
     step_weights: Array
     noise_weights: Array
@@ -29,10 +35,11 @@ def design_stillness(
     """Return the parameters, and their scores on the training data."""
     steps = sum(np.sum(np.diff(stretch, axis=0) ** 2, axis=0) for stretch in data.stretches)
     mean_steps = np.asarray(steps) * data.varies / data.windows(1)
+    # A step is the difference of two readings, so white noise gives it twice its variance.
     noise_steps = np.minimum(mean_steps[len(data.inputs) :], 2 * error_variances)
     ungated = StillnessParameters(
-        step_weights=_reciprocal(mean_steps),
-        noise_weights=_reciprocal(_STILL_SHARE * noise_steps),
+        step_weights=reciprocal(mean_steps, 0),
+        noise_weights=reciprocal(_STILL_SHARE * noise_steps, 0),
         least_activity=0.0,
     )
     activity = np.median(_replay_stillness(ungated, data)[:, 0])
@@ -50,8 +57,3 @@ def _replay_stillness(parameters: StillnessParameters, data: TrainingData) -> Ar
             for rows in data.stretches
         ]
     )
-
-
-def _reciprocal(values: Array) -> Array:
-    """Return 1 / values, and 0 for a channel that is switched off by a value of 0."""
-    return np.divide(1, values, out=np.zeros_like(values), where=values > 0)

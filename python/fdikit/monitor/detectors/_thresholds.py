@@ -10,11 +10,21 @@ from fdikit import _core
 from fdikit._common.checks import Array
 
 # A real plant's residual energy wanders. A rise of less than this share is never a fault.
-_LEAST_RISE = 0.5
-# Not a whole number, so that rounding never decides which sample fires.
+LEAST_RISE = 0.5
+# A reference lies this many times as far above the mean as the noisiest healthy stretch does, since
+# service will bring noisier ones.
+STRETCH_SAFETY = 1.5
+# The clip level lets a gross fault fire in four samples, and a shorter burst never. It is not a
+# whole number, so that rounding never decides which sample fires.
 FEWEST_SAMPLES_TO_FIRE = 3.8
+# No threshold is set for more false alarms per sample than this. The bounds are for rare events.
+LARGEST_RATE = 0.1
+# A higher clip level is taken only while it raises the threshold by less than this factor.
 _THRESHOLD_GROWTH = 1.5
+# The long-run variance is measured on blocks of this many samples. Shorter ones would miss bursts,
+# and longer ones would be too few.
 _BLOCK_SAMPLES = 32
+# The length of a noisy stretch. The threshold deals with shorter ones.
 _SLOW_BLOCK_SAMPLES = 128
 # A log of this many rows shows about half of how far a plant's noise wanders.
 _SHORT_LOG_ROWS = 640
@@ -22,7 +32,7 @@ _SHORT_LOG_ROWS = 640
 
 @dataclass(frozen=True, kw_only=True)
 class DetectorParameters:
-    """See detectors.hpp."""
+    """The reference, clip level and threshold of each CUSUM. See detectors.hpp."""
 
     references: Array
     clip_levels: Array
@@ -31,7 +41,7 @@ class DetectorParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class IsolationParameters:
-    """See isolation.hpp."""
+    """The healthy levels and spreads by which signatures are compared. See isolation.hpp."""
 
     healthy_total: float
     healthy_unexplained: Array
@@ -98,6 +108,7 @@ def calibrate_isolation(
 
 
 def _spreads(energies: Array, degrees: Array) -> Array:
+    """Return the spread of a long sum, per root of its length. It is at least a chi-square's."""
     return np.asarray(
         np.sqrt(np.maximum([_long_run_variance(one) for one in energies.T], 2 * degrees))
     )
@@ -116,16 +127,16 @@ def energy_detector(
     needs, and what the worst healthy excursion needs. `caution` multiplies the rise that is no
     fault.
     """
-    rise = 1 + max(_LEAST_RISE, caution * degrees**-0.5)
+    rise = 1 + max(LEAST_RISE, caution * degrees**-0.5)
     mean = max(float(values.mean()), degrees) + allowance / rise
     reference = rise * mean
-    least_variance = 2 * mean**2 / degrees
+    least_variance = 2 * mean**2 / degrees  # that of a scaled chi-square
     gaussian = _gamma_threshold(mean, least_variance, reference, rate)
     headroom = gaussian / FEWEST_SAMPLES_TO_FIRE
     clipped = np.minimum(values, reference + headroom)
     # A sum must fall in the noisiest healthy stretch too, or a longer such stretch would fire it.
     noisiest = _moving_means(clipped, _SLOW_BLOCK_SAMPLES).max()
-    reference = max(reference, mean + 1.5 * (noisiest - mean))
+    reference = max(reference, mean + STRETCH_SAFETY * (noisiest - mean))
 
     def threshold_for(span: float) -> float:
         variance = _long_run_variance(np.minimum(values, reference + span))

@@ -8,6 +8,7 @@ from fdikit import _core
 from fdikit._common.checks import Array, Indices, Mask
 from fdikit.monitor.data._filters import running_means
 from fdikit.monitor.data._training import TrainingData
+from fdikit.monitor.detectors._shape_limits import SAFETY
 from fdikit.monitor.detectors._shapes import (
     ignores_level,
 )
@@ -16,22 +17,25 @@ from fdikit.monitor.relations._folds import FoldMoments
 # Each channel's mean is taken to move by itself by this share of its spread. That keeps the few
 # slow swings of a log from being fitted exactly.
 _OWN_SHIFT = 0.07
-# A shift counts past this many deviations. Where the logs have shifts of more than half that, the
-# tails are heavy, and the limit lies this many times as far beyond it.
-_DEVIATIONS, _SAFETY = 4, 3
+# A shift counts past this many standard deviations. Where the logs have shifts of more than half of
+# that, the tails are heavy, and the limit lies `SAFETY` times as far beyond that half.
+_DEVIATIONS = 4
 # A mean of a few samples is tested afresh far more often, and is further from Gaussian.
 _QUICK_DEVIATIONS = 7
-# Logs from one day do not show how trims differ between days. A command's own spread hints at it.
+# Logs from one day do not show how trims differ between days. So a limit is at least this many
+# standard deviations of its command, and more for the quick mean, which follows manoeuvres too.
 _LEAST_LIMIT, _LEAST_QUICK_LIMIT = 1.0, 3.0
+# A limit that no shift reaches, for a command that is not under feedback.
 _NEVER = 1e12
 # A command reacts if past readings cut its prediction error by this share, beyond chance.
 _REACTION = 0.02
+# This bounds the work of that regression.
 _MOST_TAPS = 1500
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrimParameters:
-    """See trim.hpp."""
+    """The regression of each command's mean on those of the other channels. See trim.hpp."""
 
     taps: Array
 
@@ -57,7 +61,7 @@ def design_trim(data: TrainingData, taps: Array) -> tuple[TrimParameters | None,
 
 def _limit(shifts: Array, gaussian: Array, least: float) -> Array:
     usual = gaussian / 2
-    by_tails = usual + _SAFETY * (np.abs(shifts).max(axis=0) - usual)
+    by_tails = usual + SAFETY * (np.abs(shifts).max(axis=0) - usual)
     return np.asarray(np.maximum(np.maximum(gaussian, by_tails), least))
 
 

@@ -12,6 +12,7 @@ from fdikit.monitor.relations._predictor import Predictor, window_residuals
 
 # The shares of the rows beyond the knees that are tried first.
 _TAILS = (0.4, 0.3, 0.2, 0.12, 0.07, 0.04, 0.02, 0.01, 0.004, 0.0015, 0.0005)
+# With fewer rows beyond it, a knee could be fitted to one outlier.
 _FEWEST_BEYOND = 5
 # A knee must explain this much energy, and this share of the excess in the rows that it acts on.
 _LEAST_ENERGY, _LEAST_SHARE = 100, 0.4

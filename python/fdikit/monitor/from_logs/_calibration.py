@@ -25,6 +25,11 @@ from fdikit.monitor.relations._predictor import fit_predictor, window_residuals
 
 # A channel whose taps are below this share of a relation's is not in it.
 _ABSENT = 1e-11
+# A whitened residual has a variance of 1, or of nearly 0 if it only repeats the others. This
+# divides the two.
+_LEAST_VARIANCE = 0.3
+# Enough lags to predict a sensor's smooth motion from its own past, which leaves its noise.
+_OWN_NOISE_LAGS = 8
 
 
 def calibrate_parameters(
@@ -119,10 +124,9 @@ def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, list[Array]]:
     held_out = np.concatenate(
         [window_residuals(unseen, block.samples) for block, unseen in predictor.held_out()]
     )
-    # Relations that repeat one another, with or without delay, leave directions with nothing in
-    # them.
+    # Relations that repeat one another, with or without delay, leave empty directions.
     variances, directions = np.linalg.eigh(held_out.T @ held_out)
-    kept = directions[:, variances > 0.3 * len(held_out)]
+    kept = directions[:, variances > _LEAST_VARIANCE * len(held_out)]
     ends = np.cumsum([max(len(one) + 1 - joined.shape[1], 0) for one in stretches])
     whitened = kept.T @ np.column_stack([joined.reshape(count, -1), constant])
     return whitened, np.split(held_out @ kept, ends[:-1])
@@ -141,5 +145,5 @@ def _own_noise(data: TrainingData) -> Array:
             outputs=(data.outputs[output],),
             origins=None,
         )
-        variances[output] = fit_predictor(alone, 8, False).error_variances[0]
+        variances[output] = fit_predictor(alone, _OWN_NOISE_LAGS, False).error_variances[0]
     return variances

@@ -33,7 +33,11 @@ from fdikit.monitor.relations._bank import Bank, Piece
 from fdikit.monitor.relations._predictor import Predictor, fit_predictor
 from fdikit.monitor.relations._refinement import refine
 
+# The error in an actuator's taps is one draw, so this many times its expected energy is allowed.
+# Too little would rule out the true cause, and too much would keep rivals in the list.
 _TAP_ERROR_SAFETY = 10
+# Under an anti-alias filter, each reading is taken to carry white noise of this share of its
+# unfiltered prediction error. Without it, whitening would undo the filter.
 _STOP_BAND_SHARE = 0.1
 # A limit bends the fit that finds it, so the two are found in turn, until a limit moves by less
 # than this many deviations of its command.
@@ -111,7 +115,7 @@ def _fit(
         Filters() if filtering else filters,
         lambda data: fit_predictor(data, None if filtering else lags, feedthrough),
     )
-    # Left alone, whitening would undo the filter. Some noise in its stop band prevents that.
+
     floors = _STOP_BAND_SHARE * first.error_variances * filtering
     progress(0.1)
     predictor, left_out = screened_fit(

@@ -17,8 +17,12 @@ from fdikit.log import Log, complete_stretches, joined
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.from_logs._screening import Places
 
+# A piece is long against any window, and short enough that many fit in memory.
 _PIECE_ROWS = 8192
+# The rows that are fitted on: as many as hold this many values, within these bounds.
 _MOST_ROWS, _FEWEST_ROWS, _MOST_VALUES = 1 << 18, 1 << 16, 1 << 22
+# This many pieces at most are added for the second fit. Each must have taken some test past this
+# level, which is near enough to 1 that service would raise an alarm.
 _MOST_ADDED = 8
 _UNFAMILIAR_LEVEL = 0.6
 
@@ -83,14 +87,14 @@ def _pieces(sources: Sources, decimation: int) -> Iterator[_Piece]:
     """Cut each log at the same rows, however its blocks fall."""
     numbers, size = itertools.count(), _PIECE_ROWS * decimation
     for source, blocks in enumerate(sources):
-        parts, room, start = list[Log](), size, 0
+        parts, rows_left, start = list[Log](), size, 0
         for block in blocks:
-            for first in range(room - size, max(len(block), 1), size):
+            for first in range(rows_left - size, max(len(block), 1), size):
                 parts.append(block[max(first, 0) : first + size])
-                room -= len(parts[-1])
-                if not room:
+                rows_left -= len(parts[-1])
+                if not rows_left:
                     yield _Piece(next(numbers), source, start, joined(parts))
-                    parts, room, start = [], size, start + size
+                    parts, rows_left, start = [], size, start + size
         if parts:
             yield _Piece(next(numbers), source, start, joined(parts))
 

@@ -23,12 +23,13 @@ _PARTS, _USUAL_SHARE = 20, 2 / 3
 _FAR_OUT = 6.0
 # A predictor follows a lasting error and leaves little of it in any one row, so means count too.
 _MEAN_ROWS = 16
+# Surprising rows that are this close make one episode, which is long from the second count on.
 _EPISODE_GAP, _LONG_EPISODE = 8, 100
 # Bad rows pull the fit towards them and hide others, so it takes a few rounds to find them all.
 _ROUNDS = 4
-# More than this is no longer a few rows.
+# No more than this share of the rows is left out. More is the plant's nature, and not a few rows.
 _MOST_LEFT_OUT = 0.15
-# More than this leaves too little to hold out.
+# No more than this share stays in every fit, or too little would be left to hold out.
 _MOST_NEW = 0.5
 
 # For logs that are pieces of longer ones: the log that each comes from, and its first row there.

@@ -17,16 +17,27 @@ from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.model import StateSpace
 from fdikit.monitor.from_models._disturbances import DisturbedModel
-from fdikit.monitor.from_models._modal_form import MARGINAL, UNSTABLE, modal_form, steady_covariance
+from fdikit.monitor.from_models._modal_form import (
+    DAMPING,
+    MARGINAL,
+    UNSTABLE,
+    modal_form,
+    steady_covariance,
+)
 from fdikit.monitor.relations._predictor import LAG_CHOICES
 from fdikit.parity.internal import state_covariance
 from fdikit.simulation import simulate
 
+# Of each signal, when no noise is stated. The user is warned of this guess.
 _DEFAULT_NOISE_SHARE = 0.01
-# A mode that no controller can bound is sized as if it lost this share in each sample.
-_DAMPING = 1e-3
+
+# Past this many states, a large model is stabilised mode by mode.
 _MOST_DENSE_STATES = 200
+# The sum for a covariance stops once the closed loop's power has fallen below this.
 _NEGLIGIBLE_POWER = 1e-8
+# The regulator weighs the outputs by this against the commands. It is small, so that the plant
+# moves nearly as it would by itself.
+_OUTPUT_WEIGHT = 1e-2
 
 
 @dataclass(frozen=True)
@@ -156,11 +167,11 @@ def disturbed_plant(calm: Plant, model: DisturbedModel) -> Plant:
 
 
 def _damped(model: StateSpace) -> StateSpace:
-    return StateSpace(model.A * (1 - _DAMPING), model.B, model.C, model.D, model.dt)
+    return StateSpace(model.A * (1 - DAMPING), model.B, model.C, model.D, model.dt)
 
 
 def _regulator(model: StateSpace, view: Array, commands: Array) -> Array:
     drive, weights = model.B * commands, np.eye(len(commands))
-    cost = scipy.linalg.solve_discrete_are(model.A, drive, 1e-2 * view.T @ view, weights)
+    cost = scipy.linalg.solve_discrete_are(model.A, drive, _OUTPUT_WEIGHT * view.T @ view, weights)
     gain = np.linalg.solve(weights + drive.T @ cost @ drive, drive.T @ cost @ model.A)
     return np.asarray(-commands[:, np.newaxis] * gain)

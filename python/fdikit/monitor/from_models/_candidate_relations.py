@@ -18,6 +18,7 @@ from fdikit.monitor.from_models._candidates import Candidates
 from fdikit.monitor.from_models._model_relations import (
     AMPLE_ENERGY,
     FEWEST_SEARCHED_LAGS,
+    LENGTHENING,
     MOST_MOMENTS,
     WORTHWHILE_GROWTH,
 )
@@ -56,7 +57,7 @@ class Predictor:
         lags = self._shortest_good(choices)
         taps = self._taps(lags)
         while lags < self._windows[-1] and (weakest := self._weakest(taps)) < AMPLE_ENERGY:
-            lags = max(one for one in self._windows if one <= 3 * lags)
+            lags = max(one for one in self._windows if one <= LENGTHENING * lags)
             longer = self._taps(lags)
             if self._weakest(longer) < WORTHWHILE_GROWTH * weakest:
                 break

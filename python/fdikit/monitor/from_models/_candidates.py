@@ -12,16 +12,17 @@ from fdikit.model import StateSpace
 from fdikit.monitor.assembly._assembly import SPECTRUM_SAMPLES
 from fdikit.monitor.from_models._bounded_plants import Plant, bounded_plant, disturbed_plant
 from fdikit.monitor.from_models._disturbances import DisturbedModel
+from fdikit.monitor.from_models._modal_form import is_rigid
 from fdikit.monitor.from_models._model_relations import (
     EXACT_STATE_INFLATION,
     FREE_STATE_REACH,
     MOST_GROWTH,
-    is_rigid,
 )
 from fdikit.monitor.relations._folds import NOISE_FLOOR
 from fdikit.monitor.relations._predictor import LAG_CHOICES
 
-_ROUNDING, _FADED = 1e-12, 0.1
+_ROUNDING = 1e-12  # added to a covariance's diagonal, as a share, so that it can be factored
+_FADED = 0.1  # a mode has largely died away once it has fallen to this share
 # The search takes as many models of a set as fit into this many numbers, and at least a few.
 _MOST_NUMBERS, _FEWEST_MODELS = 30_000_000, 4
 

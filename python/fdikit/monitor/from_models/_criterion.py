@@ -30,6 +30,7 @@ _SURE = 2.0
 _MISSED_SHARE = 0.1  # of the faults, because they came in a lull
 _SIGNATURE_EFFICIENCY = 0.4  # the sum needs 2.5 times the energy that the test of a gain does
 _SHAPE_TESTS = 8  # of each component: four shapes in two windows
+# These two only save time: the size of a batch, and from when frequencies are merged.
 _CACHED_NUMBERS = 50_000
 _MANY_COMPONENTS = 24
 

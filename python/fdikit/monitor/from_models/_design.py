@@ -18,7 +18,7 @@ from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._novelty import no_novelty, power_novelty
-from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._stillness import MODEL_NOISE_SHARE, design_stillness
 from fdikit.monitor.detectors._variation import variation_of_models
 from fdikit.monitor.from_models._bounded_plants import (
     Plant,
@@ -38,8 +38,12 @@ SET_TAP_ERROR = 0.05
 # A set's residual is mostly model error. Commands unlike the simulated ones can give all of one
 # residual's energy the shape of a fault.
 SET_MODEL_ERROR = 1.0
+# The thresholds are set on this many simulated rows, which is enough that the margin for a short
+# log is small. Each model of a set gets enough to fill the slow window twice.
 _SIMULATED_ROWS = 8000
 _FEWEST_ROWS_PER_MODEL = 600
+# The test of stillness is set on a plant that moves only this share of what was stated.
+_GENTLE_SHARE = 0.3
 
 
 def design_parameters(
@@ -136,10 +140,12 @@ def design_channel_checks(
     """Design the checks on raw channels. `clean` lacks the noise, whose sizes are `levels`."""
     inputs = len(data.inputs)
     # The stated noise may be quantisation, and the plant may move less than was stated. A sensor
-    # must be stiller than even that would leave it.
+    # must be stiller than even that would leave it. A step of q gives noise of variance q² / 12.
     steps = np.where(levels > 0, 12**0.5 * levels, 1e-9)
-    gentle = replace(data, stretches=[np.round(0.3 * one / steps) * steps for one in clean])
-    stillness, scores = design_stillness(gentle, 1e-4 * levels[inputs:] ** 2)
+    gentle = replace(
+        data, stretches=[np.round(_GENTLE_SHARE * one / steps) * steps for one in clean]
+    )
+    stillness, scores = design_stillness(gentle, MODEL_NOISE_SHARE * levels[inputs:] ** 2)
     return ChannelChecks(
         stillness, scores, power_novelty(data) if uncertain else no_novelty(inputs)
     )

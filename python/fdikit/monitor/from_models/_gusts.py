@@ -12,14 +12,15 @@ from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit._common.stacks import observability_blocks
 from fdikit.monitor.assembly._parameters import MonitorParameters
+from fdikit.monitor.detectors._rivals import IMITATED_SHARE
 from fdikit.monitor.detectors._shape_limits import BIAS, DRIFT
 from fdikit.monitor.detectors._shapes import step_responses
 from fdikit.monitor.from_models._disturbances import DisturbedModel
 
-# In a disturbance's deviations: a lasting gust of three, on top of what it does anyway.
+# The gust that must raise no alarm, in standard deviations of its disturbance: a lasting one of
+# three, on top of the three that it reaches anyway.
 _GUST = 6
-# A signature that explains this share of the excess energy may name its component: isolation.hpp.
-_IMITATED_SHARE = 0.65
+
 # Ten times the stated size of a source with less residual energy than this would raise no alarm.
 _LEAST_ENERGY = 0.005
 
@@ -79,4 +80,4 @@ def _is_imitated(taps: Array, pulses: Array, pole: float) -> Array:
     gains = np.maximum(np.sum(np.abs(signatures) ** 2, axis=2), np.finfo(float).eps)
     shared = np.sum(np.abs(signatures.conj() @ effects.transpose(0, 2, 1)) ** 2, axis=2) / gains
     energy = powers @ np.sum(np.abs(effects) ** 2, axis=(1, 2))
-    return np.asarray((powers @ shared > _IMITATED_SHARE * energy) & (energy > _LEAST_ENERGY))
+    return np.asarray((powers @ shared > IMITATED_SHARE * energy) & (energy > _LEAST_ENERGY))

@@ -9,11 +9,16 @@ import scipy
 from fdikit._common.checks import Array, Mask
 from fdikit.model import StateSpace
 
-MARGINAL, UNSTABLE = 1 - 1e-6, 1 + 1e-4  # a pole's magnitude
+# A pole whose magnitude is past the first of these never comes to rest in practice, and one past
+# the second is unstable beyond rounding.
+MARGINAL, UNSTABLE = 1 - 1e-6, 1 + 1e-4
+# A mode that nothing bounds is sized as if it lost this share in each sample.
+DAMPING = 1e-3
 # Rounding splits the double pole of a rigid-body mode by about its own square root.
 _RIGID = 1e-5
 # What may be left between two modes, in each sample and for states of like size.
 _MOST_COUPLING = 1e-8
+# A basis whose inverse has larger entries would lose about half of the digits.
 _WORST_CONDITION = 1e7
 
 
@@ -45,6 +50,11 @@ class Modes:
     def rigid(self) -> Mask:
         """Which modes stay wherever they are put."""
         return np.asarray((np.abs(np.linalg.eigvals(self.blocks) - 1) < _RIGID).any(axis=1))
+
+
+def is_rigid(real: complex, imaginary: float = 0.0) -> bool:
+    """Tell whether a pole is at 1, in the form that `scipy.linalg.schur` sorts by."""
+    return abs(real + 1j * imaginary - 1) < _RIGID
 
 
 def block_diagonal(blocks: Array) -> "scipy.sparse.csr_array":
@@ -111,9 +121,7 @@ def _rigid_basis(A: Array) -> tuple[Array, Array]:
 
     A double pole has one eigenvector, so these come from the Schur form.
     """
-    form, vectors, count = scipy.linalg.schur(
-        A, sort=lambda real, imaginary: abs(real + 1j * imaginary - 1) < _RIGID
-    )
+    form, vectors, count = scipy.linalg.schur(A, sort=is_rigid)
     positions, speeds, rates = np.linalg.svd(form[:count, :count] - np.eye(count))
     moving = speeds > _MOST_COUPLING
     chains = np.stack([positions[:, moving], rates[moving].T], axis=2).reshape(count, -1)

@@ -11,6 +11,7 @@ from fdikit._common.stacks import observability_blocks, spectral_radius
 from fdikit.model import StateSpace
 from fdikit.monitor.data._training import FOLDS
 from fdikit.monitor.from_models._bounded_plants import Plant
+from fdikit.monitor.from_models._modal_form import is_rigid
 from fdikit.monitor.relations._folds import NOISE_FLOOR, FoldFit, FoldMoments
 from fdikit.monitor.relations._predictor import (
     LAG_CHOICES,
@@ -27,12 +28,19 @@ _FEWEST_TO_HOLD_OUT = 2 * FOLDS
 EXACT_STATE_INFLATION = 100.0
 # How far, in sensor noise deviations, a state may lie that the commands do not bound or move.
 FREE_STATE_REACH = 1e4
+# An unstable mode may grow by this factor within a window. Much more would cost the moments their
+# precision.
 MOST_GROWTH = 1e2
+# However many channels there are, the search goes up to this many lags.
 FEWEST_SEARCHED_LAGS = 12
 # A slow mode integrates a command, so an actuator's trace goes on growing with the window after
 # the prediction has stopped improving. The window grows while the weakest is below this energy.
 AMPLE_ENERGY = 20.0
+# Each try makes the window up to this many times longer, since every one costs a whole fit.
+LENGTHENING = 3
+# A longer window must raise the weakest component's energy by this factor, to be worth its delay.
 WORTHWHILE_GROWTH = 1.25
+# The numbers that the folds' moments may hold, which is 360 MB.
 MOST_MOMENTS = 45_000_000
 
 
@@ -68,7 +76,7 @@ def design_relations(models: ModelSet, lags: int | None) -> tuple[int, FoldFit]:
     )
     fitted = _fitted(models, lags)
     while lags < allowed[-1] and (weakest := _weakest(fitted, models)) < AMPLE_ENERGY:
-        longer = max(choice for choice in allowed if choice <= 3 * lags)
+        longer = max(choice for choice in allowed if choice <= LENGTHENING * lags)
         trial = _fitted(models, longer)
         if _weakest(trial, models) < WORTHWHILE_GROWTH * weakest:
             break
@@ -98,6 +106,7 @@ def _bounded_lags(models: list[StateSpace]) -> list[int]:
     """Return the windows over which no unstable mode grows too much."""
     growth = np.log(max(1.0, *(spectral_radius(model.A) for model in models)))
     shortest = max(len(model.A) for model in models) / len(models[0].outputs)
+    # The window must still hold enough readings to determine the state.
     return [
         choice
         for choice in LAG_CHOICES
@@ -140,7 +149,3 @@ def _free_state(model: StateSpace, noise: Array, lags: int, exact: bool) -> Arra
         / np.maximum(strengths, 1e-6 * strengths.max(initial=0) or 1.0)
     )
     return np.asarray(scaled @ scaled.T / max(directions.shape[1], 1))
-
-
-def is_rigid(real: complex, imaginary: float = 0.0) -> bool:
-    return abs(real + 1j * imaginary - 1) < 1e-5

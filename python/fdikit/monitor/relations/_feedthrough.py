@@ -14,7 +14,10 @@ from fdikit.monitor.relations._folds import (
 # Sensors that are mostly feedthrough are predicted far better than this with the current commands.
 # A controller's reaction to sensor noise is not, so long as the loop is excited at all.
 _FEEDTHROUGH_GAIN = 100.0
+# A prediction with less error variance than this is exact, as a control law is and no sensor.
 _EXACT_VARIANCE = 1e4 * NOISE_FLOOR
+# Feedback is clear if past readings take this much off the log determinant of the commands'
+# prediction errors. Chance takes off far less.
 _CLEAR_REACTION = 0.2
 # Conditioning on a command changes the readings' total correlation by less than this by chance.
 _CLEAR_EXPLANATION = 1.0
@@ -46,7 +49,7 @@ def keeps_current_commands(
         return reaction < WORTHWHILE_GAIN
     # A common cause explains away the correlation between its effects, so feedthrough lowers it. A
     # command that is computed from the readings does not. In doubt it is left out, which costs some
-    # sensitivity where the other mistake would blind the monitor.
+    # sensitivity where the other mistake would hide sensor faults.
     explains = _total_correlation(with_current) < _total_correlation(without) - _CLEAR_EXPLANATION
     if (exact or not explains) and reaction > _CLEAR_REACTION:
         return False

@@ -75,7 +75,7 @@ class FoldMoments:
         return freed
 
     def without(self, fold: Array) -> Array:
-        """Return the moments to fit on when `fold` is held out. A lone fold serves as both."""
+        """Return the moments to fit on when `fold` is held out. A single fold serves as both."""
         return self.total if len(self.folds) == 1 else self.total - fold
 
     def regressors(self, current: Indices, past: Indices) -> Indices:

@@ -1,4 +1,4 @@
-"""Learns the default relations: predict every current output, and whiten the errors."""
+"""Learns the default relations: an ARX model predicts every output, and its errors are whitened."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,13 +19,18 @@ from fdikit.monitor.relations._folds import (
     whitener,
 )
 
+# The orders that are tried. They thin out as they grow, since one more lag then changes little.
 LAG_CHOICES = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)
 # Past this many taps per relation the search takes long and seldom gains.
 MOST_SEARCHED_TAPS = 1500
+# A fit needs this many windows for each tap, and this many in all. With fewer it mostly fits noise,
+# and each fold is too short to show that.
 _WINDOWS_PER_TAP = 3
 _FEWEST_WINDOWS = 200
 
+# The largest ridge, as a share of a command's variance. More would shrink well-excited taps too.
 _LARGEST_INPUT_FLOOR = 1e-3
+_RIDGE_ITERATIONS = 20
 
 
 @dataclass(frozen=True)
@@ -193,7 +198,8 @@ def _input_floor(
     strengths = np.maximum(strengths, 0)
     pulls = np.sum((directions.T @ joint[: len(commands), len(commands) :] @ whiten) ** 2, axis=1)
     floor = _LARGEST_INPUT_FLOOR**2
-    for _ in range(20):
+    # MacKay's iteration: the ridge is the count of well-determined taps over their summed squares.
+    for _ in range(_RIDGE_ITERATIONS):
         damped = strengths + floor * moments.count
         determined = len(sensors) * np.sum(strengths / damped)
         size = max(np.sum(pulls / damped**2), np.finfo(float).eps)

@@ -16,7 +16,8 @@ from fdikit.monitor.relations._sparse import fit_sparse
 _TIED_SHARE = 0.1
 # Otherwise its level is kept only for this gain in log volume, plus what chance gives a short log.
 _WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
-# With no command's tap left, novel commands would never make the monitor cautious.
+# At least this share of the commands' taps counts as used. With none, novel commands would never
+# widen the tests.
 _LEAST_USED_SHARE = 0.02
 
 

@@ -13,6 +13,8 @@ from fdikit.monitor.relations._sparse import CONSTANT, forward_selection
 
 # The earlier reports and the lags that are tried.
 _REPORT_CHOICES, _LAG_CHOICES = (1, 3, 8), (0, 3, 10)
+# A longer relation is tried only with this many reports for each tap on a channel, and none is
+# fitted to fewer than the next count. With less, the held-out errors could not rank them.
 _REPORTS_PER_TAP = 12
 _FEWEST_REPORTS = 40
 # A longer relation, or another channel, must cut the held-out variance by this share.
@@ -22,6 +24,7 @@ _LEVEL_GAIN = 0.3
 # The other channels vouch for a sensor if they take this much off its error's log variance. For
 # less, their part in the relation is mostly how they happened to move together.
 _VOUCHING_GAIN = 0.5
+# More reports add time and memory, but little precision.
 _MOST_REPORTS = 20_000
 
 

@@ -16,8 +16,13 @@ from fdikit.monitor.relations._folds import NOISE_FLOOR, FoldFit, FoldMoments
 
 # The search takes about sensors × regressors³ operations, and is left out past this many.
 _MOST_OPERATIONS = 3e10
-CONSTANT = -1
-_MAIN_SHARE = 0.9  # of the energy in the taps
+CONSTANT = -1  # in place of a channel, for the offset
+# A sensor follows mainly one command if that has this share of the energy in its taps.
+_MAIN_SHARE = 0.9
+# A channel with no bearing has a likelihood ratio that is a chi-square, with a degree for each tap.
+# To be taken, it must pass that mean by this many standard deviations, and by this margin for the
+# long tail that few degrees give.
+_CHANCE_DEVIATIONS, _TAIL_MARGIN = 4, 4
 
 
 def fit_sparse(
@@ -85,8 +90,8 @@ def forward_selection(gram: Array, owners: Indices, count: float) -> list[Indice
         group = groups[owner]
         share = remainder[-1, group] @ _solved(remainder, group, remainder[group, -1])
         ratio = -count * np.log(max(1 - share / remainder[-1, -1], np.finfo(float).tiny))
-        # The likelihood ratio of a channel with no bearing is a chi-square. This is its far tail.
-        return float(ratio - (len(group) + 4 * np.sqrt(2 * len(group)) + 4))
+        by_chance = len(group) + _CHANCE_DEVIATIONS * np.sqrt(2 * len(group)) + _TAIL_MARGIN
+        return float(ratio - by_chance)
 
     take(CONSTANT)
     take(int(owners[-1]))

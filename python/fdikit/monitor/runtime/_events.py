@@ -17,7 +17,9 @@ from fdikit.log import Stamp, row_text
 
 _MOST_SHOWN = 50
 _MOST_IN_HEADLINE = 6
-_LONG_SILENCE = 0.1  # of the rows
+# A silence that has ended is in the summary only if it lasted for this share of the rows.
+_LONG_SILENCE = 0.1
+# A run and a stream order their sums differently, and may differ by this share.
 _ROUNDING = 1e-8
 
 # In the order of the flight core's enumeration.

@@ -11,11 +11,12 @@ from fdikit.log import Log, complete_stretches
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.data._filters import Filters
 from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData
-from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._stillness import MODEL_NOISE_SHARE, design_stillness
 from fdikit.monitor.structures._modal_decision import LEAST_NOISE_SHARE, modal_decision
 from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 from fdikit.monitor.structures._modal_windows import window_fit_of
 
+# Fewer windows give no useful spread, and more add time but little precision.
 _FEWEST_WINDOWS, _MOST_WINDOWS = 5, 500
 
 
@@ -57,7 +58,7 @@ def recalibrated(old: ModalMonitorParameters, logs: list[Log]) -> ModalMonitorPa
     if not varies[inputs:].any():
         raise FitError("no output moves in the logs: record the plant while it is moving")
     data = TrainingData(stretches, front_end, varies, old.inputs, old.outputs, old.dt, longest)
-    stillness, scores = design_stillness(data, 1e-4 * powers / variance)
+    stillness, scores = design_stillness(data, MODEL_NOISE_SHARE * powers / variance)
     healthy, losses = np.array(energies) / variance, old.losses / variance
     settings = Settings(old.false_alarm_rate, old.tolerance, Filters())
     degrees = np.minimum(old.healthy.explained, rows)

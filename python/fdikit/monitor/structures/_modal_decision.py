@@ -9,6 +9,9 @@ from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._thresholds import (
     FEWEST_SAMPLES_TO_FIRE,
+    LARGEST_RATE,
+    LEAST_RISE,
+    STRETCH_SAFETY,
     DetectorParameters,
     IsolationParameters,
     energy_detector,
@@ -16,10 +19,14 @@ from fdikit.monitor.detectors._thresholds import (
     stillness_detector,
 )
 
-MISMATCH = 0.5  # a rival must miss this share of the excess: see modal_clues.hpp
-# Beside so wide a lead, this share of the usual room for chance is enough. A window that raises an
-# alarm by itself can then give the name too.
+# A rival is beaten only if it misses this share of the excess. A change of the structure shows in
+# many components, and one of them leads by accident: see modal_clues.hpp.
+MISMATCH = 0.5
+# Beside so wide a lead, this share of the usual margin for chance is enough. A window that raises
+# an alarm by itself can then give the name too.
 _CHANCE_SHARE = 0.5
+# A swell is a spell in which a component's healthy energy is high, as a mean over this many
+# windows.
 _SPELL_WINDOWS = 4
 LEAST_NOISE_SHARE = 1e-4  # of a signal, which keeps the fit's equations solvable
 
@@ -48,7 +55,7 @@ def modal_decision(
     references, _, thresholds = np.transpose(
         [
             # A window begins every half of a length.
-            energy_detector(own, count, allowance, min(rate * rows / 2, 0.1), caution)
+            energy_detector(own, count, allowance, min(rate * rows / 2, LARGEST_RATE), caution)
             for own, count, allowance in zip(energies.T, degrees, allowances, strict=True)
         ]
     )
@@ -85,4 +92,4 @@ def _swells(energies: Array) -> Array:
     means = energies.mean(axis=0)
     spells = np.lib.stride_tricks.sliding_window_view(energies, _SPELL_WINDOWS, axis=0).mean(axis=2)
     worst = np.max(spells / np.maximum(means, 1), initial=0)
-    return np.asarray(means * max(1.5 * (worst - 1) - 0.5, 0))
+    return np.asarray(means * max(STRETCH_SAFETY * (worst - 1) - LEAST_RISE, 0))

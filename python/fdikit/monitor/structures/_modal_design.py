@@ -16,7 +16,14 @@ from fdikit.monitor.data._filters import NO_FILTER, FrontEndParameters
 from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData
 from fdikit.monitor.from_models._design import command_sizes, design_channel_checks, stated_noise
 from fdikit.monitor.from_models._disturbances import DisturbedModel
-from fdikit.monitor.from_models._modal_form import UNSTABLE, Modes, modal_form, steady_covariance
+from fdikit.monitor.from_models._modal_form import (
+    DAMPING,
+    UNSTABLE,
+    Modes,
+    modal_form,
+    steady_covariance,
+)
+from fdikit.monitor.from_models._model_relations import EXACT_STATE_INFLATION, WORTHWHILE_GROWTH
 from fdikit.monitor.structures._modal_decision import LEAST_NOISE_SHARE, MISMATCH, modal_decision
 from fdikit.monitor.structures._modal_parameters import (
     ModalEvidenceParameters,
@@ -28,26 +35,33 @@ from fdikit.monitor.structures._modal_ports import model_parameters
 from fdikit.monitor.structures._modal_windows import WindowFit, window_gramian
 from fdikit.simulation import simulate
 
-# A mode that never comes to rest is sized as if it lost this share in each sample.
-_DAMPING, _RIGID_DAMPING = 1e-3, 1e-2
-_SIMULATED_ROWS = 1500
-
-# The first state's variance, in those that the commands give, and its reach in noise deviations.
-_STATE_INFLATION, _STATE_REACH = 100.0, 100.0
+# A rigid-body mode never comes to rest, so it is sized as if it lost this share in each sample.
+_RIGID_DAMPING = 1e-2
+_SIMULATED_ROWS = 1500  # for the test of stillness, and for the example
+# A window's first state may lie this many noise deviations out, even where no command moves it.
+_STATE_REACH = 100.0
 _LEAST_PRECISION = 1e-13  # as a share of what the sensors tell, which rounding still resolves
-# 1 / the variance of a fault, in command deviations and in noise deviations.
+# The priors of a fault, as 1 / variance: 10 standard deviations of a command, and 1,000 of a
+# sensor's noise. They keep what the window cannot see of a fault solvable.
 _ACTUATOR_PRECISION, _SENSOR_PRECISION = 1e-2, 1e-6
-
+# A longer window sees weaker actuators, but gives its verdict later. Its factors grow with the
+# square of its rows, and may hold this many numbers.
 _ROW_CHOICES = (20, 30, 40, 60, 80, 100, 120, 160, 200)
 _MOST_FACTOR_NUMBERS = 8_000_000
-_SAMPLED_COMPONENTS = 16
-_AMPLE_ENERGY = 200.0  # of a lost component in one window, with which that window names it
-_WORTHWHILE_GROWTH = 1.25
+# The window is chosen on about this many actuators and sensors, and may fail this share of them.
+_SAMPLED_COMPONENTS, _WEAK_SHARE = 16, 0.1
+# A lost component that adds this energy to one window is named by that window.
+_AMPLE_ENERGY = 200.0
+# No window separates close neighbours, so a rival is taken to miss at least this share.
 _LEAST_MISSED = 0.1
+# The likeness is measured on pulses, and a change of the structure may fit a component better.
 _LIKENESS_MARGIN = 2.0
-_KILOHERTZ_WORK = 800_000  # of a swept row, with which one core of a server just does
+# With this many multiplications in a swept row, one core of a server just keeps up with 1 kHz.
+_KILOHERTZ_WORK = 800_000
+# One component may be excluded for this many sensors. The fit is designed for the whole set.
 _SENSORS_PER_EXCLUSION = 8
-_DRIFT_MARGIN = 1.5  # for the product of a drifted gain's effect with the noise
+# A drifted gain's energy is allowed this many times over, for its product with the noise.
+_DRIFT_MARGIN = 1.5
 
 
 def design_modal(
@@ -110,6 +124,7 @@ def _designed(
     likeness = _likeness(fit, missed)
     close = _leads(fit, losses[:, np.newaxis], missed, likeness) < 1
     ported = model_parameters(modes)
+    largest_errors = signal_std / trusted * _core.LARGEST_REBUILT_DEVIATION
     parameters = ModalMonitorParameters(
         inputs=model.inputs,
         outputs=model.outputs,
@@ -128,7 +143,7 @@ def _designed(
             ),
             stillness=checks.stillness,
             stride=_stride(fit.rows, ported.sweep_work),
-            rebuildable=(errors < signal_std / trusted / 2).astype(float),
+            rebuildable=(errors < largest_errors).astype(float),
         ),
         healthy=ModalStatisticsParameters(
             total=fit.degrees,
@@ -154,7 +169,7 @@ def _designed(
 
 def _damped(modes: Modes) -> Array:
     radii = modes.radii
-    wanted = np.where(modes.rigid, 1 - _RIGID_DAMPING, 1 - _DAMPING)
+    wanted = np.where(modes.rigid, 1 - _RIGID_DAMPING, 1 - DAMPING)
     factors = np.divide(wanted, radii, out=np.ones(len(radii)), where=modes.marginal)
     return np.asarray(modes.blocks * factors[:, np.newaxis, np.newaxis])
 
@@ -171,17 +186,16 @@ def _chosen_fit(modes: Modes, covariance: Array) -> WindowFit:
             break
         trial = _window_fit(modes, covariance, rows)
         pushes = np.trace(trial.actuator_information(actuators), axis1=1, axis2=2)
-        # With few modes, some rival explains most of a loss. No window parts close neighbours.
+        # With few modes, some rival explains most of a loss.
         missed = _missed_shares(trial)
         nearest = np.maximum(missed[actuators].min(axis=1), _LEAST_MISSED)
+        leads = _leads(trial, pushes, nearest, _likeness(trial, missed))
         losses = (
-            np.minimum(
-                pushes, _AMPLE_ENERGY * _leads(trial, pushes, nearest, _likeness(trial, missed))
-            ),
+            np.minimum(pushes, _AMPLE_ENERGY * leads),
             _sensor_losses(trial, covariance, sensors, trial.sensor_information(sensors)),
         )
-        weak = min((np.quantile(one, 0.1) for one in losses if len(one)), default=np.inf)
-        if weak >= _WORTHWHILE_GROWTH * weakest:
+        weak = min((np.quantile(one, _WEAK_SHARE) for one in losses if len(one)), default=np.inf)
+        if weak >= WORTHWHILE_GROWTH * weakest:
             fit, weakest = trial, float(weak)
     return fit
 
@@ -199,7 +213,8 @@ def _window_fit(modes: Modes, covariance: Array, rows: int) -> WindowFit:
     """Give the first state so wide a variance that it need not move as white commands move it."""
     gramian = window_gramian(modes, rows)
     seen = np.diag(gramian)
-    energies = _STATE_INFLATION * np.diag(covariance) * seen + _STATE_REACH**2 * rows * len(modes.C)
+    by_commands = EXACT_STATE_INFLATION * np.diag(covariance) * seen
+    energies = by_commands + _STATE_REACH**2 * rows * len(modes.C)
     shares = np.where(modes.rigid.repeat(2), 0, 1 / energies) + _LEAST_PRECISION
     return WindowFit(modes, rows, np.where(seen > 0, shares * seen, 1), gramian)
 

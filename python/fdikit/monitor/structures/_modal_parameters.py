@@ -13,7 +13,7 @@ from fdikit.monitor.detectors._stillness import StillnessParameters
 
 @dataclass(frozen=True, kw_only=True)
 class PortParameters:
-    """See modal_model.hpp."""
+    """B or C, as directions in the modes' planes and weights on them. See modal_model.hpp."""
 
     modes: tuple[int, ...]
     directions: Array
@@ -22,7 +22,7 @@ class PortParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class ModalModelParameters:
-    """See modal_model.hpp."""
+    """The sampled model, with a 2 × 2 block of A for each mode. See modal_model.hpp."""
 
     blocks: Array
     drive: PortParameters
@@ -37,7 +37,7 @@ class ModalModelParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class ModalFitParameters:
-    """See modal_fit.hpp."""
+    """The factors that fit a state and each component's fault to a window. See modal_fit.hpp."""
 
     model: ModalModelParameters
     rows: int
@@ -49,7 +49,7 @@ class ModalFitParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class ModalEvidenceParameters:
-    """See modal_evidence.hpp. Every row is a sample, as it comes."""
+    """How rows become fitted windows. Every row is a sample. See modal_evidence.hpp."""
 
     intake: ClassVar[None] = None
     rows_per_sample: ClassVar[float] = 1.0
@@ -63,7 +63,7 @@ class ModalEvidenceParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class ModalStatisticsParameters:
-    """See modal_clues.hpp."""
+    """The energies of a healthy window, by which each one is judged. See modal_clues.hpp."""
 
     total: float
     explained: Array
