@@ -154,7 +154,7 @@ class NoiseFeed {
   fdikit::NoiseLevel<float> level_{};
 };
 
-void weather_raises_the_divisors_and_a_fault_does_not_raise_its_own() {
+void a_disturbance_raises_the_divisors_and_a_fault_does_not_raise_its_own() {
   NoiseFeed noise;
   const fdikit::NoiseLevel<float>& level = noise.feed(1, 1, 1);
   EXPECT(level.divisors()[0] == 1 && level.disturbance()[0] == 0 && level.weights()[0] == 1);
@@ -221,7 +221,7 @@ void check::run_tests() {
   a_gain_and_a_drift_are_fitted_beside_a_bias();
   three_wild_readings_are_set_aside_and_the_allowance_refills();
   ordinary_steps_and_readings_after_a_gap_pass();
-  weather_raises_the_divisors_and_a_fault_does_not_raise_its_own();
+  a_disturbance_raises_the_divisors_and_a_fault_does_not_raise_its_own();
   a_steady_shift_is_no_disturbance();
   no_disturbance_excuses_a_gross_change();
   a_trim_rises_slowly_and_ends_quickly();

@@ -1,7 +1,7 @@
 // Takes a monitor through a stretch of quiet rows by the batch kernel, on as many threads as help.
+//
 // plan.hpp says what makes a row quiet. The run stops short of any row that is not, and leaves that
-// to the flight core. So the kernel
-// decides nothing, and a run has the events that a stream would give.
+// to the flight core. So the kernel decides nothing, and a run has the events of a stream.
 #ifndef FDIKIT_SRC_QUIET_QUIET_RUN_HPP
 #define FDIKIT_SRC_QUIET_QUIET_RUN_HPP
 

@@ -1,9 +1,8 @@
 // Weighs the components by how well a fault of known shape fits, where signatures do not decide.
 //
 // A signature lets a fault be anything, so it needs a strong fault and little disturbance. A shape
-// has a
-// few free numbers, and separates components whose signatures overlap. But the true fault may have
-// none of these shapes, so only components that the signatures allow take part.
+// has a few free numbers, and separates components whose signatures overlap. But the true fault may
+// have none of these shapes, so only components that the signatures allow take part.
 //
 // "The process changed" is a rival too. It wins where the residual's mean has moved in a way that
 // no one component explains, and it ties with a sensor that the other channels cannot vouch for.

@@ -3,7 +3,8 @@
 //     sum = max(0, sum + min(x, clip level) − reference)
 //
 // A detector fires when its sum reaches its threshold. Its level is the sum over the threshold, and
-// every other test is scaled likewise, so that it fires at a level of 1.
+// every other test is scaled likewise, so that it fires at a level of 1. A fault is called gross if
+// it is many times the size that fires a test.
 //
 // The clip level keeps one wild sample from firing a detector. A sum stops at its threshold, so a
 // long fault clears as quickly as a short one.

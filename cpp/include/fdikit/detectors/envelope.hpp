@@ -7,6 +7,7 @@
 //   - the slope of each channel that is out of range may be wrong;
 //   - the component's own gain and offset may depend on those channels, as on a temperature;
 //   - the noise may be somewhat larger.
+//
 // Each channel has two fading means. Its swing is how far the fast one is beyond its healthy range,
 // and its shift is the same for the slow one. Both are in standard deviations of the channel.
 //
@@ -141,7 +142,7 @@ class Envelope {
   static Weights weights_after(Real samples) {
     const Real weight = 1 / smaller(samples, Real(kEnvelopeSamples));
     const Real slow_weight = 1 / samples;
-    // A mean's variance goes as its weight, so each slack is 0 once the weight is the final one.
+    // Each slack falls to 0 as its weight falls to the final one.
     const Real slack = kStartSlack * (weight - Real(1) / kEnvelopeSamples);
     const Real extra_variance = larger(slow_weight - Real(1) / kOperatingSamples, Real(0));
     return {weight, slow_weight, slack, kSlowStartSlack * std::sqrt(extra_variance)};

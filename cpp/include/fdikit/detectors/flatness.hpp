@@ -1,8 +1,8 @@
 // Finds a sensor that has stopped following anything, though its own noise goes on: a blocked
 // pitot tube, or a probe that has come loose.
 //
-// Calm air does that to a healthy sensor too, so it raises no alarm. But no shape of fault fits
-// a reading that does not move, so such a sensor cannot be ruled out for lack of one.
+// Calm air does that to a healthy sensor too, so it raises no alarm. But no shape of fault fits a
+// reading that does not move, so such a sensor cannot be ruled out for lack of one.
 #ifndef FDIKIT_FLATNESS_HPP
 #define FDIKIT_FLATNESS_HPP
 

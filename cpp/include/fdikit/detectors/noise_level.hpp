@@ -199,8 +199,7 @@ class NoiseLevel {
   }
 
   // A disturbance shakes most residuals. A process fault may shake a few, or shift them all. So
-  // once a
-  // level is past this, none counts for more than `widespread_level`.
+  // once a level is past this, none counts for more than `widespread_level`.
   static Real highest_unlimited(Real usual) { return larger(usual, kUnweightedRise); }
 
   // A little over the geometric mean of the residuals' variances about their own means.
@@ -258,7 +257,8 @@ class NoiseLevel {
   static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kHighestLevel
   // A mean counts as raised once it is this many standard deviations above the usual.
   static constexpr Real kChanceDeviations = 3;
-  // While values are missing, every allowance for a disturbance is multiplied by this.
+  // While values are missing, each margin for a disturbance is this many times wider. That trades
+  // false alarms in a gust against sensitivity, and costs nothing in a calm.
   static constexpr Real kMissingFactor = 2;
   // A disturbance is not alike in all directions: one signature can gain many times what the others
   // do. A sudden rise is multiplied by the first of these, and a lasting one by the second. Much

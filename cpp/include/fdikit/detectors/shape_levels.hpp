@@ -6,7 +6,7 @@
 //
 // Here h q is chance, θ₀ the size by which healthy recordings differ, and I the information. An
 // error in the relations is tied to the channels just as a fault is, so it adds up over the
-// window's n samples: ε ρ each in weather of disturbance ρ, and μ from an uncertain model, novel
+// window's n samples: ε ρ each at a disturbance level ρ, and μ from an uncertain model, novel
 // commands or a plant outside its range. A test fires at a level of 1.
 #ifndef FDIKIT_SHAPE_LEVELS_HPP
 #define FDIKIT_SHAPE_LEVELS_HPP

@@ -121,6 +121,7 @@ class ModalStatistics {
       if (aside[component] == 0 && unseen_[component] == 0) {
         const Real excess = scaled_excess(component);
         set_component(component, excess, evidence);
+        // The difference of two chi-squares of d degrees has a standard deviation of 2 √d.
         const Real chance = 2 * kDeviations * std::sqrt(config_.explained[component]);
         ruled_out_[component] =
             lead - excess > config_.likeness * window_.stray + chance ? Real(1) : Real(0);

@@ -185,6 +185,7 @@ class ModalEvidence {
       }
     }
     state_.repeats = moved ? 0 : smaller(state_.repeats, kMostRepeats) + 1;
+    // A row that lacks most of its readings is lost, which also bounds the work on placeholders.
     const bool sparse = 2 * missing > model().outputs;
     const bool repeated = !sparse && !moved && state_.repeats <= kMostRepeats;
     return {sparse || repeated, repeated, false};

@@ -150,7 +150,7 @@ class Energies {
         explained = 1 + (1 - inputs.missed[channel]) * excess;
       }
       set_explained(channel, explained, values);
-      // A fit lags a fault's onset, which would pass for weather and delay the name.
+      // A fit lags a fault's onset, which would pass for a disturbance and delay the name.
       const Real at_once = values[0] - inputs.discount * fits_.explained_at_once(channel);
       unexplained_[channel] = smaller(unexplained_[channel], larger(at_once, Real(0)));
     }

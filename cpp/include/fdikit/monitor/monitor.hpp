@@ -7,6 +7,7 @@
 //
 // The caller owns the configuration's arrays and the memory, and keeps both in place while the
 // monitor is used. Missing values are passed over, or give `no_data`; nothing asserts or throws.
+//
 // A watch is one copy of the tests, which judges the plant as if some components did not exist: see
 // watch.hpp. One runs while the plant is healthy. When it names a component, a spare one branches
 // off with that component set aside, and looks for the next fault. Each watch sets aside what the

@@ -166,7 +166,7 @@ class SignatureSearch {
   static constexpr Real kLeastJointShare = Real(0.7);
   // A block is searched if its excess is this many times chance. Pairs need more, since any two
   // components explain most of a weak excess.
-  static constexpr Real kLeastExcess = 2;
+  static constexpr Real kLeastBlockExcess = 2;
   static constexpr Real kLeastPairExcess = 6;
   // To save work, a replay stops once it has left this many times what the true cause may.
   static constexpr Real kHopelessRatio = 2;
@@ -223,7 +223,7 @@ class SignatureSearch {
     for (std::size_t sample = config_.lags; sample < length(config_); ++sample) {
       state_.block_excess += block(sample)[config_.residuals];
     }
-    if (state_.block_excess < kLeastExcess * block_chance()) {
+    if (state_.block_excess < kLeastBlockExcess * block_chance()) {
       return;
     }
     copy(evidence.missing().lacking(), config_.sources, row(kLacking));

@@ -155,7 +155,7 @@ class SlowSensor {
     } else if (++state_[kWaited] >= config_.period) {
       state_[kWaited] -= config_.period;
       history_[config_.channel] = 0;
-      if (is_full() && state_[kPredictionVariance] < kOldest) {
+      if (is_full() && state_[kPredictionVariance] < kLargestPredictionVariance) {
         state_[kPrediction] = -error_of(inputs) / config_.report_taps[config_.channel];
         history_[config_.channel] = state_[kPrediction];
         follow_prediction_error();
@@ -273,6 +273,8 @@ class SlowSensor {
   static constexpr Real kGainLead = Real(0.125);
   // The variance of a reading of which nothing is known: it is within three standard deviations.
   static constexpr Real kUnknownReading = 9;
+  // Predictions stop once their error has grown to this variance, so that none can overflow.
+  static constexpr Real kLargestPredictionVariance = 1000000;
   static constexpr Real kSignificant = kSignificantEnergy<Real>;
   static constexpr Real kRisingLevel = ShapeTests<Real>::kRisingLevel;
   static constexpr Real kReleaseLevel = Detectors<Real>::kReleaseLevel;
@@ -292,9 +294,11 @@ class SlowSensor {
         repeat ? smaller(state_[kRepeats] + counted, static_cast<Real>(config_.still_reports))
                : Real(0);
     // A fine sensor never reads the same twice, so that is a lost report. Nor does the relation
-    // hold at another rate.
-    if (!inputs.usable || (repeat && config_.coarse == 0) ||
-        (state_[kFilled] > 0 && lateness > 1 + config_.period / 3)) {
+    // hold at another rate, which shows in a report that is off by over a step and a third of a
+    // period.
+    const bool lost = repeat && config_.coarse == 0;
+    const bool other_rate = state_[kFilled] > 0 && lateness > 1 + config_.period / 3;
+    if (!inputs.usable || lost || other_rate) {
       clear();
       return false;
     }

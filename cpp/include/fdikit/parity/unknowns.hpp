@@ -1,5 +1,6 @@
 // Takes the values that are missing from the window out of the residual, so that the other
 // channels stay checked.
+//
 // A missing value is replaced by a placeholder, such as the last one. That is off by an unknown
 // amount, which reaches the residual through that channel's taps for as long as it is in the
 // window. A square-root information filter fits those amounts by least squares, with Householder
@@ -36,7 +37,7 @@ struct UnknownsConfig {
     visit.size("lags", lags, lag_count);
     visit.size("columns", columns, column_count);
     visit.count("capacity", capacity);
-    visit.require(capacity <= sources * (lags + 1), "has more room than the window has values");
+    visit.require(capacity <= sources * (lags + 1), "has more capacity than the window has values");
     visit.array("used", used, {sources});
   }
 };
