@@ -194,7 +194,7 @@ void HandOver::give_back(const host::Signals& signals, std::size_t first, std::s
   };
   count_up(watch_.decision_.calm_, Decision<double>::kLongCalm);
   count_up(report.calm_, WatchReport::kCalmSamples);
-  count_up(report.rows_, WatchReport::kLongestCount);
+  count_up(report.rows_, kLongestCount);
 }
 
 void HandOver::refill_windows(const PackedState& state) const {
