@@ -16,7 +16,7 @@ import numpy as np
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array
 from fdikit.log import LogLayout
-from fdikit.monitor.assembly._room import UnknownsParameters
+from fdikit.monitor.assembly._capacities import UnknownsParameters
 from fdikit.monitor.data._expressions import TermParameters
 from fdikit.monitor.data._filters import FilterParameters, FrontEndParameters
 from fdikit.monitor.data._glitches import GlitchParameters
