@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import fdikit
 from fdikit import Fault, InputError, Log, Monitor, inject
 from fdikit.monitor import ObserverMonitor
-from fdikit.monitor._description import _without
+from fdikit.monitor._abilities import _without
 from tests.support import FORMAT_1, quiet_fit, random_plant, record
 from tests.vehicles import CAR_TERMS, car, hexacopter, slowly, smooth, voted
 
