@@ -10,17 +10,20 @@ SPLITTER_LANES: int
 NOVELTY_SAFETY: float
 ISOLATION_DEVIATIONS: float
 ISOLATION_MEMORY: float
+LARGEST_MISSED_SHARE: float
+LARGEST_REBUILT_DEVIATION: float
+TOLERANCES_PER_TURN: int
 SHAPE_WINDOWS: tuple[int, int]
 MATCHED_SAMPLES: int
 TRIM_SAMPLES: tuple[int, int]
 ALARMING_JUMP: float
 MOST_WATCHES: int
-LOUDEST_NOISE: float
+HIGHEST_NOISE_LEVEL: float
 SEARCH_SHARE: float
 SAME_RATE: float
 SLOW_FIT_REPORTS: int
 ENVELOPE_SAMPLES: tuple[int, int]
-ROUGH_SHARES: tuple[float, ...]
+DISTURBANCE_SHARES: tuple[float, ...]
 
 def instruction_sets() -> list[str]: ...
 def residuals(

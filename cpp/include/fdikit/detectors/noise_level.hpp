@@ -1,8 +1,11 @@
 // Follows the noise, so that turbulence or a plant driven harder is not taken for a fault.
 //
-// A fault raises only the energy that its own component explains. Weather also raises what that
-// component leaves unexplained. So each component's tests are judged against its unexplained
-// energy, which the fault that they look for cannot raise.
+// A fault raises only the energy that its own component explains. A disturbance, such as turbulence
+// or vibration, also raises what that component leaves unexplained. So each component's tests are
+// judged against its unexplained energy, which the fault that they look for cannot raise.
+//
+// A component's noise level is that energy over its healthy value. Its disturbance level ρ is the
+// share by which the noise level has lastingly passed what chance would give, and is 0 in a calm.
 #ifndef FDIKIT_NOISE_LEVEL_HPP
 #define FDIKIT_NOISE_LEVEL_HPP
 
@@ -14,6 +17,10 @@
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
+
+// Noise of up to this many times the healthy energy, which is seven times the amplitude, only
+// scales the tests. More raises an alarm, so that a gross change is never passed over as noise.
+constexpr double kHighestNoiseLevel = 50;
 
 template <typename Real>
 struct NoiseLevelConfig {
@@ -34,14 +41,18 @@ struct NoiseLevelConfig {
 template <typename Real>
 class NoiseLevel {
  public:
-  // Seven times the amplitude. No weather is allowed more, so that a gross change still alarms.
-  static constexpr Real kRoughest = 50;
+  static constexpr Real kHighestLevel = static_cast<Real>(kHighestNoiseLevel);
+  // A held-out estimate of the healthy level is good to about this factor.
+  static constexpr Real kUsualLevel = Real(1.2);
+  // The samples in each residual's own mean and variance. Much fewer would make the weights noisy,
+  // and much more would let a gust into the fits at full weight.
   static constexpr Real kVarianceSamples = 32;
-  // The fast mean must rise before a detector can fire, which takes four samples.
+  // The fast level must rise before a detector can fire, which takes four samples.
   static constexpr Real kFastSamples = 8;
+  // The slow level says whether a rise has lasted.
   static constexpr Real kSlowSamples = 64;
 
-  // Each is a running mean, over kFastSamples or more. A level is relative to the healthy one.
+  // The rows of the memory. Each holds fading means.
   enum ComponentRow : std::uint8_t { kFastLevel, kSlowLevel, kComponentRows };
   enum ResidualRow : std::uint8_t { kFastSquare, kSlowSquare, kFastMean, kSlowMean, kResidualRows };
 
@@ -55,7 +66,7 @@ class NoiseLevel {
   template <typename Value>
   struct Judgement {
     Value divisor;
-    Value roughness;
+    Value disturbance;
   };
 
   static constexpr std::size_t memory_size(const NoiseLevelConfig<Real>& config) {
@@ -73,8 +84,8 @@ class NoiseLevel {
     levels_ = memory;
     moments_ = levels_ + kComponentRows * config.components;
     weights_ = moments_ + kResidualRows * config.residuals;
-    roughness_ = weights_ + config.residuals;
-    divisors_ = roughness_ + config.components;
+    disturbances_ = weights_ + config.residuals;
+    divisors_ = disturbances_ + config.components;
     usual_ = usual_levels(config.residuals);
     clear();
   }
@@ -98,7 +109,7 @@ class NoiseLevel {
     }
     const Real least = least_variance(set_divisors(), inflation);
     if (unexplained == nullptr) {
-      divisors_[0] = kRoughest;
+      divisors_[0] = kHighestLevel;
     }
     for (std::size_t index = 0; index < config_.residuals; ++index) {
       weights_[index] = 1 / larger(variance_of(of_residual(index), residual[index]), least);
@@ -106,24 +117,25 @@ class NoiseLevel {
   }
 
   // Follows `step`, outside the healthy range: see envelope.hpp.
-  void allow_for(const Real* errors, const Real* rises) {
-    Real least = errors[0] + rises[0];
+  void allow_for(const Real* errors, const Real* extra_noise) {
+    Real least = errors[0] + extra_noise[0];
     for (std::size_t component = 0; component < config_.components; ++component) {
-      divisors_[1 + component] += errors[component] + rises[component];
-      roughness_[component] += roughness_of_rise(rises[component]);
-      least = smaller(least, errors[component] + rises[component]);
+      divisors_[1 + component] += errors[component] + extra_noise[component];
+      disturbances_[component] += disturbance_of_noise(extra_noise[component]);
+      least = smaller(least, errors[component] + extra_noise[component]);
     }
     divisors_[0] += least;
   }
 
-  // Follows `step` while values are missing. Weather is then more uneven, since it has fewer
+  // Follows `step` while values are missing. A disturbance is then more uneven, since it has fewer
   // directions to spread over, and local fits follow more of it than signatures do.
   void allow_for_missing() {
     for (std::size_t index = 0; index <= config_.components; ++index) {
-      divisors_[index] = smaller(2 * divisors_[index] - 1, larger(divisors_[index], kRoughest));
+      const Real widened = kMissingFactor * divisors_[index] - (kMissingFactor - 1);
+      divisors_[index] = smaller(widened, larger(divisors_[index], kHighestLevel));
     }
     for (std::size_t component = 0; component < config_.components; ++component) {
-      roughness_[component] *= 2;
+      disturbances_[component] *= kMissingFactor;
     }
   }
 
@@ -137,8 +149,8 @@ class NoiseLevel {
   // What to divide the total energy by, then each component's explained energy. At least 1.
   [[nodiscard]] const Real* divisors() const { return divisors_; }
 
-  // Per component: by how many times its healthy level the noise has clearly risen. 0 when calm.
-  [[nodiscard]] const Real* roughness() const { return roughness_; }
+  // Per component: ρ.
+  [[nodiscard]] const Real* disturbance() const { return disturbances_; }
 
   // Per residual: the weight of this sample in a least-squares fit. At most 1.
   [[nodiscard]] const Real* weights() const { return weights_; }
@@ -146,10 +158,10 @@ class NoiseLevel {
   // Per residual: its mean over about kVarianceSamples.
   [[nodiscard]] const Real* means() const { return moments_ + kSlowMean * config_.residuals; }
 
-  // No weather accounts for what even the likeliest component leaves unexplained.
+  // Whether even the likeliest component leaves more unexplained than any disturbance may.
   [[nodiscard]] bool overwhelmed() const {
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kRoughest) {
+      if (config_.scales[component] > 0 && of_component(component)[kFastLevel] < kHighestLevel) {
         return false;
       }
     }
@@ -172,21 +184,22 @@ class NoiseLevel {
   // `ratio` is the component's unexplained energy over its healthy one.
   template <typename Value>
   static void follow_component(Entries<Value> own, Value ratio, Real weight) {
-    const Value most = smaller(kLargestRise * larger(own[kSlowLevel], Real(1)), kRoughest);
+    const Value most = smaller(kLargestRise * larger(own[kSlowLevel], Real(1)), kHighestLevel);
     own[kFastLevel] +=
-        (smaller(ratio, kLargestRise * kRoughest) - own[kFastLevel]) * (1 / kFastSamples);
+        (smaller(ratio, kLargestRise * kHighestLevel) - own[kFastLevel]) * (1 / kFastSamples);
     own[kSlowLevel] += (smaller(ratio, most) - own[kSlowLevel]) * weight;
   }
 
-  // What a healthy running mean stays under: three deviations of a chi-square above the usual.
+  // What a healthy level stays under. A fading mean over N samples, of a chi-square of d degrees
+  // divided by d, has a standard deviation of about 1 / √(d N).
   static Levels<Real> usual_levels(std::size_t residuals) {
     const auto degrees = static_cast<Real>(residuals > 1 ? residuals - 1 : 1);
-    return {kUsualLevel + 3 / std::sqrt(degrees * kFastSamples),
-            kUsualLevel + 3 / std::sqrt(degrees * kSlowSamples)};
+    return {kUsualLevel + kChanceDeviations / std::sqrt(degrees * kFastSamples),
+            kUsualLevel + kChanceDeviations / std::sqrt(degrees * kSlowSamples)};
   }
 
-  // Weather shakes most residuals. A process fault may shake a few, or shift them all. So once a
-  // level is past this, none counts for more than `widespread_level`.
+  // A disturbance shakes most residuals. A process fault may shake a few, or shift them all. So
+  // once a level is past this, none counts for more than `widespread_level`.
   static Real highest_unlimited(Real usual) { return larger(usual, kUnweightedRise); }
 
   // A little over the geometric mean of the residuals' variances about their own means.
@@ -202,14 +215,15 @@ class NoiseLevel {
     return kUnweightedRise * std::exp(logarithms / static_cast<Real>(residuals));
   }
 
-  // `inverse_usual` holds the reciprocals of the usual levels.
+  // The divisor is the slow level, plus a margin for a disturbance that favours this component's
+  // signature. `inverse_usual` holds the reciprocals of the usual levels.
   template <typename Value>
   static Judgement<Value> judge(const Levels<Value>& levels, const Levels<Real>& inverse_usual) {
     const Value sudden = levels.fast * inverse_usual.fast - 1;
-    const Value roughness = larger(levels.slow * inverse_usual.slow - 1, Real(0));
-    const Value uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * roughness);
+    const Value disturbance = larger(levels.slow * inverse_usual.slow - 1, Real(0));
+    const Value uneven = larger(kFastUnevenness * sudden, kSlowUnevenness * disturbance);
     const Value steady = larger(levels.slow * (1 / kUsualLevel), Real(1));
-    return {smaller(steady + uneven, kRoughest), roughness};
+    return {smaller(steady + uneven, kHighestLevel), disturbance};
   }
 
   // A weight is 1 over the larger of these two. `common` is the least of the slow levels.
@@ -225,8 +239,8 @@ class NoiseLevel {
   }
 
   template <typename Value>
-  static Value roughness_of_rise(Value rise) {
-    return rise * (1 / kFastUnevenness);
+  static Value disturbance_of_noise(Value extra_noise) {
+    return extra_noise * (1 / kFastUnevenness);
   }
 
   template <typename Visit>
@@ -237,18 +251,24 @@ class NoiseLevel {
  private:
   friend class HandOver;
 
-  // So that one burst does not leave the slow means high for long.
+  // A sample counts in a slow level for at most this many times that level, so that one burst does
+  // not leave it high for long.
   static constexpr Real kLargestRise = 8;
-  static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kRoughest
-  // A held-out estimate of the healthy level is good to about this.
-  static constexpr Real kUsualLevel = Real(1.2);
-  // Weather is not alike in all directions: one signature can gain many times what the others do.
-  // That is allowed for in full only once the rise has lasted, so that sudden faults fire at once.
+  static constexpr Real kLargestResidual = 20;  // the root of kLargestRise × kHighestLevel
+  // A mean counts as raised once it is this many standard deviations above the usual.
+  static constexpr Real kChanceDeviations = 3;
+  // While values are missing, each margin for a disturbance is this many times wider. That trades
+  // false alarms in a gust against sensitivity, and costs nothing in a calm.
+  static constexpr Real kMissingFactor = 2;
+  // A disturbance is not alike in all directions: one signature can gain many times what the others
+  // do. A sudden rise is multiplied by the first of these, and a lasting one by the second. Much
+  // larger, they would hide faults in turbulence; much smaller, a gust would blame a component.
   static constexpr Real kFastUnevenness = 4;
   static constexpr Real kSlowUnevenness = 16;
   // Up to here a variance estimate is mostly chance, and weighting by it would lose information.
   static constexpr Real kUnweightedRise = Real(1.5);
-  static constexpr Real kLargestWeightedSquare = 9;  // three deviations, as in a Huber fit
+  // A residual past three standard deviations is weighted down, as in a Huber fit.
+  static constexpr Real kLargestWeightedSquare = 9;
 
   [[nodiscard]] Entries<Real> of_component(std::size_t component) const {
     return entries(levels_, config_.components, component);
@@ -276,18 +296,19 @@ class NoiseLevel {
     const Levels<Real> most{most_that_counts(kFastLevel, usual_.fast),
                             most_that_counts(kSlowLevel, usual_.slow)};
     const Levels<Real> inverse_usual{1 / usual_.fast, 1 / usual_.slow};
-    Levels<Real> least{kRoughest, kRoughest};
-    divisors_[0] = kRoughest;
+    Levels<Real> least{kHighestLevel, kHighestLevel};
+    divisors_[0] = kHighestLevel;
     for (std::size_t component = 0; component < config_.components; ++component) {
       const Levels<Real> levels{smaller(of_component(component)[kFastLevel], most.fast),
                                 smaller(of_component(component)[kSlowLevel], most.slow)};
       const Judgement<Real> judgement = judge(levels, inverse_usual);
-      roughness_[component] = judgement.roughness;
+      disturbances_[component] = judgement.disturbance;
       divisors_[1 + component] = judgement.divisor;
       divisors_[0] = smaller(divisors_[0], judgement.divisor);
       least = {smaller(least.fast, levels.fast), smaller(least.slow, levels.slow)};
     }
-    // The total has the least room above its mean, and is not needed for a single fault.
+    // The total energy's CUSUM has the least margin above its mean, and a single fault does not
+    // need it. So it is scaled by a sudden rise in full.
     divisors_[0] = larger(divisors_[0], least.fast);
     return least.slow;
   }
@@ -297,7 +318,7 @@ class NoiseLevel {
   Real* levels_;
   Real* moments_;
   Real* weights_;
-  Real* roughness_;
+  Real* disturbances_;
   Real* divisors_;
   Real samples_;
 };

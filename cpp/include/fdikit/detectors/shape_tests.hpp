@@ -15,21 +15,24 @@ namespace fdikit {
 
 // What the evidence stage passes on in each step.
 template <typename Real>
-struct ShapeClues {
-  const Real* products;  // see shape_products.hpp
+struct ShapeEvidence {
+  // From shape_products.hpp.
+  const Real* products;
   const Real* jumps;
   const Real* jump_sizes;
-  const Real* roughness;  // see noise_level.hpp
-  bool overwhelmed;
-  const Real* trims;              // see trim.hpp; may be null
-  Real overdrive;                 // see novelty.hpp
-  const Real* flat = nullptr;     // see flatness.hpp; may be null
-  const Real* excused = nullptr;  // the errors of envelope.hpp; may be null
-  const Real* bars = nullptr;     // likewise
-  const Real* fitted = nullptr;   // see LocalFits::preferred; may be null
-  const Real* lone = nullptr;     // see lone_sensors.hpp; may be null
-  bool partial = false;           // values are missing
-  bool driven_out = false;        // a command's mean is beyond those of the healthy logs
+  // From noise_level.hpp.
+  const Real* disturbance;
+  bool overwhelmed;  // the residual is too large for any disturbance
+  // Any of the arrays from here on may be null.
+  const Real* trims;                   // see trim.hpp
+  Real overdrive;                      // see novelty.hpp
+  const Real* flat = nullptr;          // see flatness.hpp
+  const Real* excused = nullptr;       // each component's own part of μ
+  const Real* least_excess = nullptr;  // for a name: see envelope.hpp
+  const Real* fitted = nullptr;        // see LocalFits::preferred
+  const Real* lone = nullptr;          // see lone_sensors.hpp
+  bool partial = false;                // values are missing
+  bool commands_shifted = false;       // a command's mean is beyond those of the healthy logs
 };
 
 template <typename Real>
@@ -42,7 +45,7 @@ struct ShapeTestConfig {
   // Per component: the energy that its own noise adds to g in each sample. Where the channel moves
   // no more than that, g correlates with a healthy residual.
   const Real* own_noise;
-  const Real* jump_thresholds;  // per component: the energy of a step that is more than chance
+  const Real* jump_thresholds;  // per component: the energy of a jump that is more than chance
   const Real* trim_limits;      // [time scale][input]: the shift that no healthy recording has
   // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
   Real nonlinearity;
@@ -68,14 +71,14 @@ struct ShapeTestConfig {
 template <typename Real>
 class WindowTest {
  public:
-  WindowTest(const ShapeTestConfig<Real>& config, const ShapeClues<Real>& clues,
+  WindowTest(const ShapeTestConfig<Real>& config, const ShapeEvidence<Real>& evidence,
              const ShapeWindow<Real>& window)
       : config_(config),
-        clues_(clues),
+        evidence_(evidence),
         window_(window),
         facts_(facts_of(window.samples(), window.chance(),
-                        config.model_error + (clues.partial ? kDisplaced : 0),
-                        window.total(kNovelEnergy), config.nonlinearity * clues.overdrive,
+                        config.model_error + (evidence.partial ? kDisplaced : 0),
+                        window.total(kNovelEnergy), config.nonlinearity * evidence.overdrive,
                         window.total(kUnpredicted))) {}
 
   [[nodiscard]] Real shape_level(std::size_t component, const ShapeFit<Real>* fits) const {
@@ -84,33 +87,33 @@ class WindowTest {
                                    config_.thresholds + config_.components * kShapes + first,
                                    config_.limits + first, config_.own_noise[component],
                                    component >= config_.inputs ? Real(1) : Real(0)};
-    const Real excused = clues_.excused != nullptr ? clues_.excused[component] : Real(0);
-    return fdikit::shape_level<Real>(facts_, limits, fits, weather(component), excused);
+    const Real excused = evidence_.excused != nullptr ? evidence_.excused[component] : Real(0);
+    return fdikit::shape_level<Real>(facts_, limits, fits, summed_disturbance(component), excused);
   }
 
   [[nodiscard]] Real trim_level(std::size_t component, const ShapeFit<Real>& bias,
                                 std::size_t scale) const {
-    if (clues_.trims == nullptr || component >= config_.inputs) {
+    if (evidence_.trims == nullptr || component >= config_.inputs) {
       return 0;
     }
-    const Entries<const Real> trims = entries(clues_.trims, config_.inputs, component);
+    const Entries<const Real> trims = entries(evidence_.trims, config_.inputs, component);
     return fdikit::trim_level<Real>(trims[scale], trims[trim_in_window(scale)],
                                     config_.trim_limits[scale * config_.inputs + component], bias,
-                                    weather(component) / facts_.samples);
+                                    summed_disturbance(component) / facts_.samples);
   }
 
  private:
-  // The limits θ₀ were set on the whole residual. With a channel missing, the drift that healthy
-  // logs showed in one component's sizes turns up in another's.
+  // This is added to μ while values are missing. The limits θ₀ were set on the whole residual, and
+  // without a channel, the drift that healthy logs showed in one component turns up in another.
   static constexpr Real kDisplaced = Real(0.5);
 
-  [[nodiscard]] Real weather(std::size_t component) const {
-    return weather_in(clues_.roughness[component], facts_.samples,
-                      window_.sum(kRoughness, component));
+  [[nodiscard]] Real summed_disturbance(std::size_t component) const {
+    return disturbance_in(evidence_.disturbance[component], facts_.samples,
+                          window_.sum(kDisturbance, component));
   }
 
   const ShapeTestConfig<Real>& config_;
-  const ShapeClues<Real>& clues_;
+  const ShapeEvidence<Real>& evidence_;
   const ShapeWindow<Real>& window_;
   WindowFacts<Real> facts_;
 };
@@ -118,10 +121,11 @@ class WindowTest {
 template <typename Real>
 class ShapeTests {
  public:
-  // Disturbances come in steps too, and have heavy tails. A step helps to name a component well
-  // before it is large enough to raise an alarm by itself.
+  // A jump raises an alarm by itself at this many times its threshold, since disturbances come in
+  // steps too and have heavy tails. From the threshold on, it helps to name a component.
   static constexpr Real kAlarmingJump = 8;
-  // It takes this long to learn the weather that a log starts in.
+  // No test runs on fewer samples. It takes this long to learn the noise level that a log starts
+  // in.
   static constexpr Real kFewestSamples = 20;
   // Below this a level is chance. It rises about linearly from a fault's onset, so its time above
   // this gives the fault's age.
@@ -160,17 +164,17 @@ class ShapeTests {
     std::size_t age;                  // samples since the fault began, roughly
   };
 
-  Firing step(const ShapeClues<Real>& clues) {
+  Firing step(const ShapeEvidence<Real>& evidence) {
     fill(levels_, config_.components, Real(0));
-    const Firing fast = test(clues, 0, kFastWindow);
-    const Firing slow = test(clues, 1, kSlowWindow);
+    const Firing fast = test(evidence, 0, kFastWindow);
+    const Firing slow = test(evidence, 1, kSlowWindow);
     if (fast.window != nullptr) {
       // A fault that the fast window sees would linger in the slow one long after it had cleared.
       windows_[1].copy_from(windows_[0]);
     }
     Firing firing = fast.window != nullptr ? fast : slow;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      if (clues.jumps[component] >= kAlarmingJump * config_.jump_thresholds[component]) {
+      if (evidence.jumps[component] >= kAlarmingJump * config_.jump_thresholds[component]) {
         levels_[component] = larger(levels_[component], Real(1));
         firing = firing.window != nullptr ? firing : Firing{component, nullptr, kMatchedSamples};
       }
@@ -208,15 +212,15 @@ class ShapeTests {
     return ShapeWindow<Real>::memory_size(config.components, config.residuals);
   }
 
-  Firing test(const ShapeClues<Real>& clues, std::size_t scale, std::size_t length) {
+  Firing test(const ShapeEvidence<Real>& evidence, std::size_t scale, std::size_t length) {
     ShapeWindow<Real>& window = windows_[scale];
-    window.add(clues.products, length);
+    window.add(evidence.products, length);
     Firing firing{config_.components, nullptr, 0};
     if (window.samples() < kFewestSamples) {
       return firing;
     }
     Real highest = 1;
-    const WindowTest<Real> test(config_, clues, window);
+    const WindowTest<Real> test(config_, evidence, window);
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window.fit(component, fits);
@@ -227,7 +231,8 @@ class ShapeTests {
       age = next_age(age, level, length);
       if (level >= highest) {
         highest = level;
-        firing = {component, &window, static_cast<std::size_t>(age / (1 - kRisingLevel))};
+        const Real since_onset = age / (1 - kRisingLevel);
+        firing = {component, &window, static_cast<std::size_t>(since_onset)};
       }
     }
     return firing;

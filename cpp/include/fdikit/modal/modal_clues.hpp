@@ -1,4 +1,4 @@
-// Turns a fitted window's energies into clues for the decision stage.
+// Turns a fitted window's energies into the statistics that the decision stage tests.
 //
 // That stage takes a step for every row, so a window's energies are shared out among as many rows
 // as it has. They stand until the next window is fitted, or those rows are used up.
@@ -17,19 +17,18 @@
 #include <cstddef>
 
 #include "fdikit/decision/clues.hpp"
+#include "fdikit/decision/isolation.hpp"
 #include "fdikit/decision/status.hpp"
 #include "fdikit/detectors/detectors.hpp"
+#include "fdikit/detectors/noise_level.hpp"
 #include "fdikit/modal/modal_evidence.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
 namespace fdikit {
 
-// A noise variance of up to so many times the stated one is no fault, and only scales the tests.
-constexpr double kLoudestNoise = 50;
-
 // The mean energies of a healthy window.
 template <typename Real>
-struct ModalCluesConfig {
+struct ModalStatisticsConfig {
   std::size_t inputs;
   std::size_t outputs;
   std::size_t rows;
@@ -54,17 +53,17 @@ struct ModalCluesConfig {
 };
 
 template <typename Real>
-class ModalClues {
+class ModalStatistics {
  public:
-  static constexpr std::size_t memory_size(const ModalCluesConfig<Real>& config) {
+  static constexpr std::size_t memory_size(const ModalStatisticsConfig<Real>& config) {
     return 5 * (config.inputs + config.outputs) + 2 * config.outputs + 1;
   }
 
-  static constexpr std::size_t operations(const ModalCluesConfig<Real>& config) {
+  static constexpr std::size_t operations(const ModalStatisticsConfig<Real>& config) {
     return (2 * config.rows + 30 + 20 * kMostWatches) * (config.inputs + config.outputs);
   }
 
-  void attach(const ModalCluesConfig<Real>& config, const DetectorConfig<Real>& detectors,
+  void attach(const ModalStatisticsConfig<Real>& config, const DetectorConfig<Real>& detectors,
               Real* memory) {
     config_ = config;
     detectors_ = detectors;
@@ -85,7 +84,7 @@ class ModalClues {
   bool take(const ModalFit<Real>& fit, bool calm) {
     const Real degrees =
         config_.total - dot(config_.explained, fit.unknown_rows(), components()) / rows();
-    if (!(degrees > config_.total / 4)) {
+    if (!(degrees > config_.total * kLeastKnownShare)) {
       return false;
     }
     for (std::size_t component = 0; component < components(); ++component) {
@@ -104,32 +103,25 @@ class ModalClues {
     const Real rest = fit.total() - leading_excess(fit.total() - window_.usual * degrees,
                                                    window_.usual * chance * degrees);
     window_.level = larger(rest / degrees, Real(0));
-    const Real loudness = smaller(larger(window_.level, Real(1)), static_cast<Real>(kLoudestNoise));
+    const Real loudness =
+        smaller(larger(window_.level, Real(1)), static_cast<Real>(kHighestNoiseLevel));
     // Gains that have drifted leave an error that is as slow as the motion, and so swells more.
     const Real slow = smaller(larger(window_.level - config_.level, Real(0)), kMostSlowError);
     window_.noise = loudness + kSlowErrorWeight * slow;
-    // What is above the stated noise need not be white, and then varies far more than chance.
-    const Real allowed = window_.usual * (1 + chance) + (window_.usual - 1) / 2;
-    window_.surprise = larger(window_.level - allowed, Real(0)) * degrees / window_.noise;
-    window_.quietest =
-        smaller(window_.level, window_.quietest + (config_.level - window_.quietest) / 64);
-    window_.stray =
-        (window_.level - window_.quietest + chance / 2 * loudness) * degrees / window_.noise;
-    if (calm && scaled_excess(window_.leader) < kQuietRows * rows()) {
-      window_.usual = larger(loudness, window_.usual + (loudness - window_.usual) / 8);
-    }
+    follow_noise(degrees, chance, loudness, calm);
     return true;
   }
 
   // For a watch that has named nothing.
-  Clues<Real> of_all(const ModalEvidence<Real>& evidence, const Real* aside) {
+  StepEvidence<Real> of_all(const ModalEvidence<Real>& evidence, const Real* aside) {
     const Real lead = larger(scaled_excess(window_.leader), Real(0));
     const Real total = begin(lead + window_.surprise);
     values_[0] = window_.level * healthy_energy();
     for (std::size_t component = 0; component < components(); ++component) {
       if (aside[component] == 0 && unseen_[component] == 0) {
         const Real excess = scaled_excess(component);
-        speak_of(component, excess, evidence);
+        set_component(component, excess, evidence);
+        // The difference of two chi-squares of d degrees has a standard deviation of 2 √d.
         const Real chance = 2 * kDeviations * std::sqrt(config_.explained[component]);
         ruled_out_[component] =
             lead - excess > config_.likeness * window_.stray + chance ? Real(1) : Real(0);
@@ -139,19 +131,19 @@ class ModalClues {
   }
 
   // For the watch that has named this component. One that is the `last` also answers for the rest.
-  Clues<Real> of_one(std::size_t component, const ModalEvidence<Real>& evidence, bool last) {
+  StepEvidence<Real> of_one(std::size_t component, const ModalEvidence<Real>& evidence, bool last) {
     const Real own = scaled_excess(component);
     const Real other = scaled_excess(window_.leader) + window_.surprise;
     const bool further = last && unseen_[component] > 0 && other > kQuietRows * rows();
     const Real total = begin(own + (further ? larger(other, 2 * own) : Real(0)));
-    speak_of(component, own, evidence);
+    set_component(component, own, evidence);
     ruled_out_[component] = 0;
     // A sum that only fell by its usual margin would take several windows to show a recovery.
     Real& value = values_[1 + component];
     value = value > detectors_.references[1 + component] ? value : Real(0);
-    Clues<Real> clues{values_, total, unexplained_, nullptr, nullptr, ruled_out_};
-    clues.tenure = Tenure::kFixed;
-    return clues;
+    StepEvidence<Real> result{values_, total, unexplained_, nullptr, nullptr, ruled_out_};
+    result.name_change = NameChange::kNever;
+    return result;
   }
 
   // Per row, and as many as there are sensors while the plant is healthy.
@@ -178,13 +170,23 @@ class ModalClues {
     Real usual;          // the noise of earlier, quiet windows
     Real surprise;       // what the leader leaves beyond that
     Real quietest;       // the level that noise alone has left
-    Real stray;          // the energy above that, with room for chance
+    Real stray;          // the energy above that, with a margin for chance
   };
 
-  static constexpr Real kDeviations = 4;
-  static constexpr Real kMostSlowError = Real(0.5);  // of gains that are all off by the tolerance
+  static constexpr Real kDeviations = Isolation<Real>::kDeviations;
+  // A window is judged only if missing values leave it this share of its degrees of freedom.
+  static constexpr Real kLeastKnownShare = Real(0.25);
+  // What is left beyond the stated noise counts in the tests' scale with this further weight. That
+  // stops at the level of gains that are all off by the tolerance, so it cannot hide a gross fault.
   static constexpr Real kSlowErrorWeight = 3;
-  // Excess energies per row.
+  static constexpr Real kMostSlowError = Real(0.5);
+  // The usual noise rises at once, and falls over the first of these counts of windows. The
+  // quietest falls at once, and rises over the second.
+  static constexpr Real kUsualWindows = 8;
+  static constexpr Real kQuietestWindows = 64;
+  // Excess energies per row. Below the first a window shows no fault, and may teach the usual
+  // noise. Past the second a fault spoils the fitted state, and nothing is rebuilt or diagnosed
+  // from it.
   static constexpr Real kQuietRows = 2;
   static constexpr Real kGrossRows = 100;
 
@@ -195,6 +197,21 @@ class ModalClues {
   [[nodiscard]] Real scaled_excess(std::size_t component) const {
     const Real healthy = config_.explained[component];
     return (excess_[component] + healthy) / window_.noise - healthy;
+  }
+
+  // Sets what is left beyond the usual noise, and beyond the quietest. `chance` is the share by
+  // which an energy of so many degrees of freedom may stray.
+  void follow_noise(Real degrees, Real chance, Real loudness, bool calm) {
+    // What is above the stated noise need not be white, and then varies far more than chance.
+    const Real allowed = window_.usual * (1 + chance) + (window_.usual - 1) / 2;
+    window_.surprise = larger(window_.level - allowed, Real(0)) * degrees / window_.noise;
+    const Real recovered = window_.quietest + (config_.level - window_.quietest) / kQuietestWindows;
+    window_.quietest = smaller(window_.level, recovered);
+    window_.stray =
+        (window_.level - window_.quietest + chance / 2 * loudness) * degrees / window_.noise;
+    if (calm && scaled_excess(window_.leader) < kQuietRows * rows()) {
+      window_.usual = larger(loudness, window_.usual + (loudness - window_.usual) / kUsualWindows);
+    }
   }
 
   // Finds the leader, and returns its excess. Rivals explain the same energy. But if the largest
@@ -254,7 +271,8 @@ class ModalClues {
     return total;
   }
 
-  void speak_of(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
+  // Writes a component's values for its detectors, and the energy that it leaves unexplained.
+  void set_component(std::size_t component, Real excess, const ModalEvidence<Real>& evidence) {
     const std::size_t detector = 1 + component;
     const Real drift = component < config_.inputs
                            ? Real(0)
@@ -272,7 +290,7 @@ class ModalClues {
     }
   }
 
-  ModalCluesConfig<Real> config_;
+  ModalStatisticsConfig<Real> config_;
   DetectorConfig<Real> detectors_;
   Real* excess_;  // of what each component explains
   Real* unseen_;  // 1 for those that a watch with no name passes over

@@ -56,10 +56,10 @@ class ModalEvidence {
 
   static constexpr std::size_t operations(const ModalEvidenceConfig<Real>& config) {
     const ModalModelConfig<Real>& model = config.fit.model;
-    const std::size_t stand_ins = model.outputs / 2;
+    const std::size_t placeholders = model.outputs / 2;
     return ModalFit<Real>::operations(config.fit) + Stillness<Real>::operations(config.stillness) +
            2 * model.inputs * model.drive.count +
-           2 * stand_ins * (model.view.count + model.inputs) +
+           2 * placeholders * (model.view.count + model.inputs) +
            (6 * config.fit.rows + 12) * model.channels() +
            (12 * config.fit.rows + 20) * model.states();
   }
@@ -153,8 +153,8 @@ class ModalEvidence {
     bool has_seen;  // `seen_` is of the last sample's state
   };
 
-  static constexpr Real kLargestScaled = Real(1e8);  // as in front_end.hpp
-  static constexpr std::size_t kMostRepeats = 8;     // more are a plant at rest
+  // Up to this many equal rows are repeated packets. More are a plant at rest.
+  static constexpr std::size_t kMostRepeats = 8;
 
   [[nodiscard]] const ModalModelConfig<Real>& model() const { return config_.fit.model; }
   [[nodiscard]] std::size_t rows() const { return config_.fit.rows; }
@@ -163,7 +163,9 @@ class ModalEvidence {
     return (state_.newest + rows() - age) % rows() * model().channels();
   }
 
-  static Real capped(Real value) { return larger(smaller(value, kLargestScaled), -kLargestScaled); }
+  static Real capped(Real value) {
+    return larger(smaller(value, kLargestScaled<Real>), -kLargestScaled<Real>);
+  }
 
   // Leaves NaN for each value that is missing.
   Step scale(const Real* inputs, const Real* outputs, const Real* excluded) {
@@ -183,12 +185,13 @@ class ModalEvidence {
       }
     }
     state_.repeats = moved ? 0 : smaller(state_.repeats, kMostRepeats) + 1;
+    // A row that lacks most of its readings is lost, which also bounds the work on placeholders.
     const bool sparse = 2 * missing > model().outputs;
     const bool repeated = !sparse && !moved && state_.repeats <= kMostRepeats;
     return {sparse || repeated, repeated, false};
   }
 
-  // A value that is missing gets a stand-in: the model's, or else the one before.
+  // A value that is missing gets a placeholder: the model's, or else the one before.
   void keep_sample() {
     const ModalModelConfig<Real>& model = this->model();
     const Real* previous = samples_ + place_of(0);
@@ -240,7 +243,7 @@ class ModalEvidence {
   Real* seen_;
   Real* pushed_;
   Real* samples_;  // [row][channel], in a ring
-  Real* missing_;  // the same: 1 for a stand-in
+  Real* missing_;  // the same: 1 for a placeholder
   Real* scaled_;
   Real* scores_;   // of stillness
   Real* present_;  // the state for the next row

@@ -39,12 +39,12 @@ struct ModalFitConfig {
     visit.require(rows % (2 * kSweptRows) == 0 && rows <= 1000, "needs 20, 30, ... or 1000 rows");
     visit.number("command_precision", command_precision);
     visit.array("precisions", precisions, {model.states()});
-    visit.array("state_factor", state_factor, {triangle_size(model.states())});
-    visit.array("factors", factors, {model.channels(), triangle_size(rows)});
+    visit.array("state_factor", state_factor, {packed_size(model.states())});
+    visit.array("factors", factors, {model.channels(), packed_size(rows)});
   }
 
   [[nodiscard]] const Real* factor(std::size_t component) const {
-    return factors + component * triangle_size(rows);
+    return factors + component * packed_size(rows);
   }
 };
 
@@ -70,9 +70,8 @@ class ModalFit {
     const std::size_t per_row = 2 * model.inputs * (model.drive.count + 1) +
                                 model.outputs * (4 * model.view.count + 2 * direct + 8) +
                                 12 * model.states();
-    const std::size_t solving =
-        4 * triangle_size(model.states()) + 16 * config.rows * model.states();
-    const std::size_t weighing = weighed_at_once(config) * (6 * triangle_size(config.rows + 4)) +
+    const std::size_t solving = 4 * packed_size(model.states()) + 16 * config.rows * model.states();
+    const std::size_t weighing = weighed_at_once(config) * (6 * packed_size(config.rows + 4)) +
                                  4 * config.rows * model.channels();
     return larger(kSweptRows * per_row, larger(solving, weighing));
   }
@@ -100,7 +99,7 @@ class ModalFit {
     job_ = {};
   }
 
-  // The caller fills in each row, and flags with 1 the values that only stand in for unknown ones.
+  // The caller fills in each row, and flags with 1 the values that are only placeholders.
   [[nodiscard]] Real* values(std::size_t row) { return values_ + row * channels(); }
   [[nodiscard]] Real* unknown(std::size_t row) { return unknown_ + row * channels(); }
 
@@ -181,8 +180,13 @@ class ModalFit {
     Real length;      // the share of them that was made
   };
 
-  static constexpr Real kMostDropouts = 4;  // with more, all of a channel's values are fitted
+  // A few missing values are corrected by steepest descent. That is slow for more than this many in
+  // a channel, so all of its values are then fitted.
+  static constexpr Real kMostDropouts = 4;
+  // The unknown values have settled once no correction would take away more energy than this, which
+  // is two standard deviations of the noise.
   static constexpr Real kSettledEnergy = 4;
+  // Each pass delays the verdict by half a window, so the fit gives up after this many.
   static constexpr std::size_t kMostPasses = 8;
 
   // In the steps of a pass that the sweeps and the solution leave.

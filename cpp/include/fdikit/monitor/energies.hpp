@@ -1,7 +1,7 @@
 // Works out the residual's energy, and the part of it that each component explains.
 //
 // A whole residual goes through the postfilter and attribution.hpp. So does what is left of a
-// structured bank. Otherwise a missing value changes every signature, and local_fits.hpp stands in.
+// structured bank. Otherwise a missing value changes every signature, and local_fits.hpp serves.
 #ifndef FDIKIT_ENERGIES_HPP
 #define FDIKIT_ENERGIES_HPP
 
@@ -127,15 +127,15 @@ class Energies {
     attributed_ = bridging_ || attribution_.unexplained() != nullptr;
   }
 
-  static Real objection(const MissingValues<Real>& missing, std::size_t channel) {
-    return missing.any_in_window() ? missing.objection(channel) : Real(0);
+  static Real clipping_energy(const MissingValues<Real>& missing, std::size_t channel) {
+    return missing.any_in_window() ? missing.clipping_energy(channel) : Real(0);
   }
 
   // Each dimension that is lost counts at its healthy mean, which the thresholds expect.
   [[nodiscard]] Real total_energy(const EnergyInputs<Real>& inputs, const Real* residual) const {
     Real total = dot(residual, residual, residuals_) + static_cast<Real>(inputs.missing.lost());
     for (std::size_t channel = 0; channel < components_; ++channel) {
-      total += objection(inputs.missing, channel);
+      total += clipping_energy(inputs.missing, channel);
     }
     return inputs.discount * total;
   }
@@ -145,12 +145,12 @@ class Energies {
     const Real excess = values[0] - static_cast<Real>(residuals_);
     for (std::size_t channel = 0; channel < components_; ++channel) {
       Real explained =
-          inputs.discount * (fits_.explained(channel) + objection(inputs.missing, channel));
+          inputs.discount * (fits_.explained(channel) + clipping_energy(inputs.missing, channel));
       if (inputs.missed != nullptr && inputs.missed[channel] < 1) {
         explained = 1 + (1 - inputs.missed[channel]) * excess;
       }
       set_explained(channel, explained, values);
-      // A fit lags a fault's onset, which would pass for weather and delay the name.
+      // A fit lags a fault's onset, which would pass for a disturbance and delay the name.
       const Real at_once = values[0] - inputs.discount * fits_.explained_at_once(channel);
       unexplained_[channel] = smaller(unexplained_[channel], larger(at_once, Real(0)));
     }
@@ -192,7 +192,7 @@ class Energies {
   std::size_t components_;
   std::size_t residuals_;
   bool attributed_;  // what each component leaves unexplained is known
-  bool bridging_;    // local fits stand in until the splitter has settled again
+  bool bridging_;    // local fits serve until the splitter has settled again
 };
 
 }  // namespace fdikit

@@ -8,8 +8,9 @@
 // The caller owns the configuration's arrays and the memory, and keeps both in place while the
 // monitor is used. Missing values are passed over, or give `no_data`; nothing asserts or throws.
 //
-// One watch runs while the plant is healthy. When it names a component, a spare one branches off
-// with that component set aside, and looks for the next fault. Each watch sets aside what the
+// A watch is one copy of the tests, which judges the plant as if some components did not exist: see
+// watch.hpp. One runs while the plant is healthy. When it names a component, a spare one branches
+// off with that component set aside, and looks for the next fault. Each watch sets aside what the
 // others have named, so each sees a single fault, and follows it to its end.
 #ifndef FDIKIT_MONITOR_HPP
 #define FDIKIT_MONITOR_HPP
@@ -57,11 +58,12 @@ class Monitor {
     if (state_.changed) {
       rearrange();
     }
-    const Tenure tenure =
-        state_.spare == state_.leader ? Tenure::kUsual : reports_[state_.spare].tenure_of_others();
+    const NameChange name_change = state_.spare == state_.leader
+                                       ? NameChange::kIfBetter
+                                       : reports_[state_.spare].name_change_of_others();
     for (std::size_t index = 0; index < watch_count(); ++index) {
       if (reports_[index].is_running()) {
-        step_watch(index, inputs, outputs, tenure);
+        step_watch(index, inputs, outputs, name_change);
       }
     }
     return summary();
@@ -129,7 +131,7 @@ class Monitor {
       }
     }
     const FrontEndConfig<Real>& scaling = config().front_end;
-    if (!best.is_telling()) {
+    if (!best.is_usable()) {
       return std::numeric_limits<Real>::quiet_NaN();
     }
     const Real value = best.value / scaling.gains[component] + scaling.offsets[component];
@@ -207,6 +209,7 @@ class Monitor {
     return config().intake.channels > 0 ? Exclusion::kDone : Exclusion::kUnsupported;
   }
 
+  // A watch is free if it runs and answers for no component.
   [[nodiscard]] bool is_free(std::size_t index) const {
     return reports_[index].is_running() && reports_[index].component() == kNoComponent;
   }
@@ -233,7 +236,7 @@ class Monitor {
     return index;
   }
 
-  // `flags` has the channels', and room for the terms'.
+  // `flags` has an entry for each channel, and space for those of the terms.
   [[nodiscard]] FDIKIT_SELDOM bool can_do_without(Real* flags) const {
     flag_terms(config().terms, flags);
     const Real* decoupled = config().attribution.decoupled;
@@ -245,7 +248,7 @@ class Monitor {
         any_left = any_left && (flags[channel] == 0 || decoupled[channel * residuals + index] > 0);
       }
     }
-    return any_left && has_room(config().unknowns, flags);
+    return any_left && has_capacity(config().unknowns, flags);
   }
 
   // Flags what a watch should set aside, and returns whether it can.
@@ -259,15 +262,17 @@ class Monitor {
     return can_do_without(flags_);
   }
 
-  // `tenure` is other than usual while the spare watch has an alarm beside a named fault.
-  void step_watch(std::size_t index, const Real* inputs, const Real* outputs, Tenure tenure) {
+  // `name_change` is stricter than kIfBetter while the spare watch has an alarm beside a named
+  // fault.
+  void step_watch(std::size_t index, const Real* inputs, const Real* outputs,
+                  NameChange name_change) {
     WatchReport& report = reports_[index];
     const int before = report.component();
     const int named = report.status().component;
-    const bool advised = tenure != Tenure::kUsual && index == state_.spare &&
-                         watches_[state_.leader].testify(flags_);
+    const bool advised = name_change != NameChange::kIfBetter && index == state_.spare &&
+                         watches_[state_.leader].rule_out_by_noisy_sensor(flags_);
     const Advice<Real> advice{has_others(index) && report.status().component == kNoComponent,
-                              report.is_crowded() ? Tenure::kFixed : tenure,
+                              report.is_crowded() ? NameChange::kNever : name_change,
                               advised ? flags_ : nullptr};
     report.follow(watches_[index].step(inputs, outputs, advice), advice.beside_fault);
     if (report.component() != before || report.status().component != named ||
@@ -302,7 +307,8 @@ class Monitor {
     }
   }
 
-  // Of a free watch: an open event counts most, and then having settled without what is excluded.
+  // Ranks the free watches, of which only one is kept. An open event counts most, and then having
+  // settled without what is excluded.
   [[nodiscard]] int worth(std::size_t index) const {
     bool settled = true;
     for (std::size_t channel = 0; channel < channels(); ++channel) {
@@ -325,6 +331,12 @@ class Monitor {
         reports_[index].stop();
       }
     }
+    start_idle_watch(kept);
+  }
+
+  // Starts one for the second fault of a pair, or because none is free. `kept` is the watch that
+  // was free, or their count.
+  void start_idle_watch(std::size_t kept) {
     const std::size_t idle = idle_watch();
     if (kept < watch_count() && is_free(kept) && has_pair(kept)) {
       // Each gets a watch that sets the other aside, and must still earn its name there.

@@ -8,6 +8,7 @@
 
 #include <cstddef>
 
+#include "fdikit/detectors/gain_bias_fit.hpp"
 #include "fdikit/monitor/evidence.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
@@ -16,13 +17,14 @@ namespace fdikit {
 // `evidence` is that of the watch which has named `noisy`, and `noise` the energy that its fault
 // adds to each sample. Writes 1 for each component whose bias fits far worse than another's, or 0.
 template <typename Real>
-void clear_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise, Real* cleared) {
-  constexpr Real kSignificant = 25;
-  constexpr Real kLeastShare = Real(0.75);  // of the mean's energy, for the best fit
+void rule_out_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise,
+                      Real* ruled_out) {
+  // The best bias must explain this share of the mean's energy, or the mean is not of one drift.
+  constexpr Real kLeastShare = Real(0.75);
   const std::size_t components = evidence.config().products.components;
   const std::size_t residuals = evidence.config().products.residuals;
   const Real* means = evidence.noise().means();
-  Real* explained = cleared;
+  Real* explained = ruled_out;
   std::size_t best = 0;
   for (std::size_t component = 0; component < components; ++component) {
     Real along = 0;
@@ -35,12 +37,13 @@ void clear_by_mean(const Evidence<Real>& evidence, std::size_t noisy, Real noise
     explained[component] = along * along * reciprocal_or_zero(size);
     best = explained[component] > explained[best] ? component : best;
   }
-  const Real chance = kSignificant * (1 + noise) / (2 * NoiseLevel<Real>::kVarianceSamples);
-  const bool telling =
-      best != noisy && explained[best] > kLeastShare * dot(means, means, residuals);
-  const Real bar = telling ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
+  // A fading mean over N samples has 1 / (2 N) of their variance.
+  const Real chance =
+      kSignificantEnergy<Real> * (1 + noise) / (2 * NoiseLevel<Real>::kVarianceSamples);
+  const bool clear = best != noisy && explained[best] > kLeastShare * dot(means, means, residuals);
+  const Real least = clear ? smaller(explained[best] / 2, explained[best] - chance) : Real(0);
   for (std::size_t component = 0; component < components; ++component) {
-    cleared[component] = explained[component] < bar ? Real(1) : Real(0);
+    ruled_out[component] = explained[component] < least ? Real(1) : Real(0);
   }
 }
 

@@ -1,11 +1,12 @@
 // Takes the values that are missing from the window out of the residual, so that the other
 // channels stay checked.
 //
-// A stand-in for a missing value is off by an unknown amount, which reaches the residual through
-// that channel's taps for as long as it is in the window. A square-root information filter fits
-// those amounts by least squares, with Householder reflections. What they leave of the residual is
-// white again, has a dimension fewer for each missing channel, and does not depend on the
-// stand-ins. This is splitter.hpp's factorisation, done as the samples come.
+// A missing value is replaced by a placeholder, such as the last one. That is off by an unknown
+// amount, which reaches the residual through that channel's taps for as long as it is in the
+// window. A square-root information filter fits those amounts by least squares, with Householder
+// reflections. What they leave of the residual is white again, has a dimension fewer for each
+// missing channel, and does not depend on the placeholders. This is splitter.hpp's factorisation,
+// done as the samples come.
 //
 // Further columns go through the same reflections. They are what each fault would add to the
 // residual, and come out as what it adds to the remainder.
@@ -36,7 +37,7 @@ struct UnknownsConfig {
     visit.size("lags", lags, lag_count);
     visit.size("columns", columns, column_count);
     visit.count("capacity", capacity);
-    visit.require(capacity <= sources * (lags + 1), "has more room than the window has values");
+    visit.require(capacity <= sources * (lags + 1), "has more capacity than the window has values");
     visit.array("used", used, {sources});
   }
 };
@@ -53,7 +54,7 @@ std::size_t count_used(const UnknownsConfig<Real>& config, const Real* flags) {
 
 // Whether all of these sources may be missing for good, and still leave a residual.
 template <typename Real>
-bool has_room(const UnknownsConfig<Real>& config, const Real* flags) {
+bool has_capacity(const UnknownsConfig<Real>& config, const Real* flags) {
   const std::size_t count = count_used(config, flags);
   return count < config.residuals && count * (config.lags + 1) <= config.capacity;
 }
@@ -61,12 +62,12 @@ bool has_room(const UnknownsConfig<Real>& config, const Real* flags) {
 template <typename Real>
 class Unknowns {
  public:
-  // How far from the truth a stand-in is presumed to be. That only keeps a value solvable while no
-  // tap has reached it yet.
+  // How far from the truth a placeholder is presumed to be. That only keeps a value solvable while
+  // no tap has reached it yet.
   static constexpr Real kPriorDeviation = Real(1e4);
 
   struct Estimate {
-    Real error;  // the stand-in, less the true value
+    Real error;  // the placeholder, less the true value
     Real deviation;
   };
 
@@ -99,7 +100,7 @@ class Unknowns {
     newest_ = 0;
   }
 
-  // Starts afresh, with each flagged source missing from the whole window. They must have room.
+  // Starts afresh, with each flagged source missing from the whole window. See `has_capacity`.
   void start(const Real* flags) {
     clear();
     for (std::size_t age = 0; age <= config_.lags; ++age) {
@@ -127,7 +128,7 @@ class Unknowns {
     newest_ = 0;
   }
 
-  // Marks the newest value of each flagged source as missing. False if there is no room.
+  // Marks the newest value of each flagged source as missing. False if that passes the capacity.
   bool add(const Real* flags) {
     for (std::size_t source = 0; source < config_.sources; ++source) {
       if (flags[source] > 0 && config_.used[source] > 0) {

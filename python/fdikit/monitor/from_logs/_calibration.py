@@ -7,7 +7,7 @@ import numpy as np
 from fdikit._common.checks import Array
 from fdikit.errors import FitError
 from fdikit.log import Log
-from fdikit.monitor.assembly._assembly import Guards, Settings, assemble
+from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import EvidenceParameters, MonitorParameters
 from fdikit.monitor.data._data_notes import distrust_notes
 from fdikit.monitor.data._filters import Filters
@@ -16,8 +16,8 @@ from fdikit.monitor.data._intake import plain_intake
 from fdikit.monitor.data._terms import extended, rescaled
 from fdikit.monitor.data._training import TrainingData, refuse_empty, training_data
 from fdikit.monitor.detectors._novelty import no_novelty
-from fdikit.monitor.detectors._shape_limits import variation_of_logs
 from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._variation import variation_of_logs
 from fdikit.monitor.from_logs._healthy_logs import HealthyLogs
 from fdikit.monitor.relations._bank import Bank, Piece
 from fdikit.monitor.relations._folds import NOISE_FLOOR
@@ -25,6 +25,11 @@ from fdikit.monitor.relations._predictor import fit_predictor, window_residuals
 
 # A channel whose taps are below this share of a relation's is not in it.
 _ABSENT = 1e-11
+# A whitened residual has a variance of 1, or of nearly 0 if it only repeats the others. This
+# divides the two.
+_LEAST_VARIANCE = 0.3
+# Enough lags to predict a sensor's smooth motion from its own past, which leaves its noise.
+_OWN_NOISE_LAGS = 8
 
 
 def calibrate_parameters(
@@ -81,11 +86,13 @@ def calibrate_parameters(
         if structured
         else Bank(flat, pieces, len(data.outputs))
     )
-    guards = Guards(*design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs)))
+    checks = ChannelChecks(
+        *design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs))
+    )
     distrusted = healthy_logs.distrusted_ranges(wild)
     notes = distrust_notes(distrusted, len(logs))
     return replace(
-        healthy_logs.completed(assemble(data, bank, guards, settings, notes, intake), data),
+        healthy_logs.completed(assemble(data, bank, checks, settings, notes, intake), data),
         variation=variation_of_logs(len(logs), False, settings.tolerance),
         distrusted=distrusted,
     )
@@ -117,10 +124,9 @@ def _whitened(taps: Array, stretches: list[Array]) -> tuple[Array, list[Array]]:
     held_out = np.concatenate(
         [window_residuals(unseen, block.samples) for block, unseen in predictor.held_out()]
     )
-    # Relations that repeat one another, with or without delay, leave directions with nothing in
-    # them.
+    # Relations that repeat one another, with or without delay, leave empty directions.
     variances, directions = np.linalg.eigh(held_out.T @ held_out)
-    kept = directions[:, variances > 0.3 * len(held_out)]
+    kept = directions[:, variances > _LEAST_VARIANCE * len(held_out)]
     ends = np.cumsum([max(len(one) + 1 - joined.shape[1], 0) for one in stretches])
     whitened = kept.T @ np.column_stack([joined.reshape(count, -1), constant])
     return whitened, np.split(held_out @ kept, ends[:-1])
@@ -139,5 +145,5 @@ def _own_noise(data: TrainingData) -> Array:
             outputs=(data.outputs[output],),
             origins=None,
         )
-        variances[output] = fit_predictor(alone, 8, False).error_variances[0]
+        variances[output] = fit_predictor(alone, _OWN_NOISE_LAGS, False).error_variances[0]
     return variances

@@ -10,7 +10,7 @@ from fdikit._common.checks import Array, checked_lags
 from fdikit._common.progress import Progress
 from fdikit.errors import FitError
 from fdikit.log import Log, complete_stretches, matching_logs
-from fdikit.monitor.assembly._assembly import Guards, Settings, assemble
+from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._angles import AngleOption, QuaternionOption
 from fdikit.monitor.data._data_notes import data_notes, distrust_notes, glitch_notes, missing_notes
@@ -24,8 +24,8 @@ from fdikit.monitor.data._saturation import NO_LIMIT, limit_notes
 from fdikit.monitor.data._terms import refuse_undefined, term_notes
 from fdikit.monitor.data._training import TrainingData, refuse_empty
 from fdikit.monitor.detectors._novelty import design_novelty
-from fdikit.monitor.detectors._shape_limits import variation_of_logs
 from fdikit.monitor.detectors._stillness import design_stillness
+from fdikit.monitor.detectors._variation import variation_of_logs
 from fdikit.monitor.from_logs._actuator_limits import command_limits
 from fdikit.monitor.from_logs._healthy_logs import HealthyLogs
 from fdikit.monitor.from_logs._screening import Places, screened_fit
@@ -33,7 +33,11 @@ from fdikit.monitor.relations._bank import Bank, Piece
 from fdikit.monitor.relations._predictor import Predictor, fit_predictor
 from fdikit.monitor.relations._refinement import refine
 
+# The error in an actuator's taps is one draw, so this many times its expected energy is allowed.
+# Too little would rule out the true cause, and too much would keep rivals in the list.
 _TAP_ERROR_SAFETY = 10
+# Under an anti-alias filter, each reading is taken to carry white noise of this share of its
+# unfiltered prediction error. Without it, whitening would undo the filter.
 _STOP_BAND_SHARE = 0.1
 # A limit bends the fit that finds it, so the two are found in turn, until a limit moves by less
 # than this many deviations of its command.
@@ -111,7 +115,7 @@ def _fit(
         Filters() if filtering else filters,
         lambda data: fit_predictor(data, None if filtering else lags, feedthrough),
     )
-    # Left alone, whitening would undo the filter. Some noise in its stop band prevents that.
+
     floors = _STOP_BAND_SHARE * first.error_variances * filtering
     progress(0.1)
     predictor, left_out = screened_fit(
@@ -129,7 +133,7 @@ def _fit(
     # Least squares is off by one unit of residual energy per tap, over the training windows.
     tap_error = _TAP_ERROR_SAFETY * len(refined.taps) * (moments.lags + 1) / moments.count
     plain = data.without_terms()
-    guards = Guards(
+    checks = ChannelChecks(
         *design_stillness(plain, refined.error_variances),
         design_novelty(data, moments, predictor.input_floor, used_share),
     )
@@ -155,7 +159,7 @@ def _fit(
         *predictor.notes,
     ]
     bank = Bank(refined.taps, pieces, tap_error, predicts=True)
-    parameters = healthy.completed(assemble(data, bank, guards, settings, notes, intake), data)
+    parameters = healthy.completed(assemble(data, bank, checks, settings, notes, intake), data)
     progress(1.0)
     variation = variation_of_logs(sources, data.log_folds() is not None, settings.tolerance)
     return replace(parameters, variation=variation, distrusted=distrusted)

@@ -18,10 +18,12 @@ from fdikit.monitor.from_models._candidates import Candidates
 from fdikit.monitor.from_models._model_relations import (
     AMPLE_ENERGY,
     FEWEST_SEARCHED_LAGS,
+    LENGTHENING,
     MOST_MOMENTS,
     WORTHWHILE_GROWTH,
 )
-from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS, WORTHWHILE_GAIN
+from fdikit.monitor.relations._folds import WORTHWHILE_GAIN
+from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS
 
 _LARGEST_WINDOW = math.isqrt(MOST_MOMENTS)
 # Keeps a Cholesky factorisation clear of rounding, when the state's prior dwarfs the noise.
@@ -55,7 +57,7 @@ class Predictor:
         lags = self._shortest_good(choices)
         taps = self._taps(lags)
         while lags < self._windows[-1] and (weakest := self._weakest(taps)) < AMPLE_ENERGY:
-            lags = max(one for one in self._windows if one <= 3 * lags)
+            lags = max(one for one in self._windows if one <= LENGTHENING * lags)
             longer = self._taps(lags)
             if self._weakest(longer) < WORTHWHILE_GROWTH * weakest:
                 break
