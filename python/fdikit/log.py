@@ -207,8 +207,9 @@ def common_period(logs: Iterable[Log]) -> float | None:
     return next((log.dt for log in logs if isinstance(log, Log) and log.dt is not None), None)
 
 
-def joined(blocks: list[Log]) -> Log:
+def joined(parts: Iterable[Log]) -> Log:
     """Return consecutive blocks of a log as one."""
+    blocks = list(parts)
     if len(blocks) == 1:
         return blocks[0]
     starts = np.cumsum([0, *map(len, blocks)]).tolist()

@@ -175,6 +175,17 @@ def as_model(model: ModelLike) -> StateSpace:
     return StateSpace(system.A, system.B, system.C, system.D, dt, **names)
 
 
+def are_several(models: ModelLike) -> bool:
+    """Tell a list of models from one model."""
+    return isinstance(models, Sequence | Iterator) and not isinstance(models, str)
+
+
+def as_models(models: ModelLike) -> list[StateSpace]:
+    """Return one model or several as a list."""
+    given = cast(Iterable[object], models) if are_several(models) else [models]
+    return [as_model(one) for one in given]
+
+
 def discrete_model(model: ModelLike, dt: float | None = None) -> StateSpace:
     """Return a sampled model, and refuse a continuous one unless `dt` is given."""
     converted = as_model(model)
@@ -187,10 +198,7 @@ def discrete_model(model: ModelLike, dt: float | None = None) -> StateSpace:
 
 def discrete_models(models: ModelLike, dt: float | None = None) -> list[StateSpace]:
     """Return one model or several as a list of sampled models with the same channels."""
-    several = isinstance(models, Sequence | Iterator) and not isinstance(models, str)
-    found = [
-        discrete_model(one, dt) for one in (cast(Iterable[object], models) if several else [models])
-    ]
+    found = [discrete_model(one, dt) for one in as_models(models)]
     if not found:
         raise InputError("the list of models is empty: give at least one")
     for other in found[1:]:
@@ -216,3 +224,18 @@ def _feedthrough(given: ArrayLike | None, shape: tuple[int, int]) -> Array:
     if values.ndim < 2 and 1 in shape and values.size == max(shape):
         return values.reshape(shape)
     return shaped(values, shape, "D")
+
+
+def with_outputs(model: StateSpace, kept: list[int]) -> StateSpace:
+    """Return the model with only these outputs."""
+    reduced = StateSpace(
+        model.A,
+        model.B,
+        model.C[kept],
+        model.D[kept],
+        model.dt,
+        inputs=model.inputs,
+        outputs=[model.outputs[one] for one in kept],
+    )
+    reduced._continuous = model._continuous and with_outputs(model._continuous, kept)
+    return reduced

@@ -37,3 +37,9 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     finally:
         if temporary.exists():
             temporary.unlink()
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write text in UTF-8, whole or not at all."""
+    with replacing(path) as stream:
+        stream.write(text.encode())

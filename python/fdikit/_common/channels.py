@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, cast
 
 from fdikit._common.limits import check_channels
+from fdikit._common.text import first_few
 from fdikit.errors import FdikitWarning, InputError
 
 Channel: TypeAlias = str | int
@@ -126,9 +127,7 @@ def by_label(
 
 def listed(names: Iterable[str]) -> str:
     """Quote names for a message, and cut a long list short."""
-    quoted = [repr(name) for name in names]
-    more = len(quoted) - _MOST_LISTED
-    return ", ".join(quoted[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return first_few([repr(name) for name in names], _MOST_LISTED)
 
 
 def _names(given: Iterable[str] | None, role: str, prefix: str, count: int) -> Names:

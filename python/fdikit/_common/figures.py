@@ -3,7 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from fdikit._common.atomic import replacing
+from fdikit._common.checks import Array
 from fdikit._common.text import printable
 from fdikit.errors import InputError
 
@@ -48,3 +52,30 @@ def literal(text: str) -> str:
 def legend(panel: Any, **options: object) -> None:  # noqa: ANN401
     """Add a quiet legend."""
     panel.legend(**({"frameon": False, "fontsize": "small"} | options))
+
+
+def draw_estimate(
+    panel: Any,  # noqa: ANN401
+    across: ArrayLike,
+    mean: Array,
+    std: Array,
+    colour: str,
+    label: str,
+) -> None:
+    """Draw a line in a band of two deviations."""
+    band = mean + 2 * np.outer([-1, 1], std)
+    panel.fill_between(across, *band, color=colour, alpha=0.2, linewidth=0)
+    panel.plot(across, mean, color=colour, linewidth=1, label=f"{label}, ±2 deviations")
+
+
+def add_legend(figure: "Figure") -> None:
+    """Put one legend under all the panels, in place of any earlier one."""
+    lines = [line for panel in figure.axes for line in panel.lines]
+    entries = {
+        label: line for line in lines if not (label := str(line.get_label())).startswith("_")
+    }
+    figure.legends.clear()
+    columns = 3 if figure.get_figwidth() > 8 else 2
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )

@@ -24,3 +24,8 @@ def table(rows: Sequence[Sequence[object]]) -> str:
 def spreadsheet_safe(text: str) -> str:
     """Keep a spreadsheet from running a user's text as a formula."""
     return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{number:,} {noun}" + "s" * (number != 1)

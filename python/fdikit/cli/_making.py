@@ -7,10 +7,8 @@ from pathlib import Path
 from fdikit.cli._options import add_json_option, check_output, print_json
 from fdikit.cli._terminal import say
 from fdikit.errors import InputError
-from fdikit.io.internal import ENDINGS
+from fdikit.io.internal import looks_like_data
 from fdikit.monitor import Monitor
-
-_DATA_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz", *ENDINGS)
 
 
 def add_monitor_options(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +44,7 @@ def add_detection_options(parser: argparse.ArgumentParser) -> None:
 def check_monitor_path(path: Path, sources: list[Path]) -> None:
     """Refuse a place for a monitor where it would destroy data."""
     check_output(path, sources)
-    if path.is_file() and path.suffix.lower() in _DATA_ENDINGS:
+    if path.is_file() and looks_like_data(path):
         raise InputError(
             f"{path} looks like a log or a model, and would be lost: choose another name"
         )

@@ -46,6 +46,13 @@ def check_output(path: Path, sources: Iterable[Path] = ()) -> None:
         raise InputError(f"{path} is also an input, and would be lost: choose another name")
 
 
+def check_distinct(paths: list[Path]) -> None:
+    """Refuse to write two outputs into one file. A device such as /dev/null may take several."""
+    for index, path in enumerate(paths):
+        if not path.is_char_device() and path.resolve() in map(Path.resolve, paths[:index]):
+            raise InputError(f"{path} is given for two outputs, and one would be lost")
+
+
 def number_list(text: str) -> float | list[float]:
     """Read one number, or several between commas."""
     try:

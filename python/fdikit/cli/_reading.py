@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from fdikit._common.archive import archive_kind
 from fdikit._common.channels import Channels, Names
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.cli._options import name_list, number_list
@@ -75,7 +76,7 @@ def source_of(path: Path) -> object:
     return sys.stdin.buffer if path == STANDARD_INPUT else path
 
 
-def log_reader(
+def _log_reader(
     path: Path,
     inputs: Channels,
     outputs: Channels,
@@ -104,6 +105,28 @@ def log_reader(
     )
 
 
+def training_reader(
+    path: Path,
+    arguments: argparse.Namespace,
+    progress: Progress = ignore_progress,
+    *,
+    announce: Callable[[str], None] | None,
+    has_no_faults: bool,
+) -> LogReader:
+    """Return a reader of the columns that `fdikit fit` was given."""
+    return _log_reader(
+        path,
+        arguments.inputs,
+        arguments.outputs,
+        arguments,
+        arguments.dt,
+        "--dt is",
+        progress,
+        announce=announce,
+        has_no_faults=has_no_faults,
+    )
+
+
 def monitor_blocks(
     monitor: Monitor | ObserverMonitor,
     path: Path,
@@ -119,7 +142,7 @@ def monitor_blocks(
     earlier = monitor._parameters.layout if isinstance(monitor, Monitor) else LogLayout()
     if arguments.inputs or arguments.outputs:
         earlier = replace(earlier, columns=())
-    reader = log_reader(
+    reader = _log_reader(
         path,
         *columns,
         arguments,
@@ -141,14 +164,16 @@ def monitor_blocks(
 
 def healthy_log(monitor: Monitor, path: Path, arguments: argparse.Namespace) -> Log:
     """Return the whole of a log that has no faults, with a monitor's channels."""
-    return joined(list(monitor_blocks(monitor, path, arguments, has_no_faults=True)))
+    return joined(monitor_blocks(monitor, path, arguments, has_no_faults=True))
 
 
 def model_log(kalman: ConstrainedKalman, dt: float | None, arguments: argparse.Namespace) -> Log:
     """Return the whole log, with a filter's channels. No wear explains a code such as -9999."""
     columns = arguments.inputs or kalman.inputs, arguments.outputs or kalman.outputs
-    reader = log_reader(arguments.log, *columns, arguments, dt, "the model has", has_no_faults=True)
-    return _renamed(joined(list(reader)), kalman.inputs, kalman.outputs)
+    reader = _log_reader(
+        arguments.log, *columns, arguments, dt, "the model has", has_no_faults=True
+    )
+    return _renamed(joined(reader), kalman.inputs, kalman.outputs)
 
 
 def _codes(text: str) -> list[float]:
@@ -163,3 +188,9 @@ def _renamed(log: Log, inputs: Names, outputs: Names) -> Log:
         )
     log.inputs, log.outputs = inputs, outputs
     return log
+
+
+def load_monitor(path: Path) -> Monitor | ObserverMonitor:
+    """Load a parity monitor or a neural one, whichever the file holds."""
+    is_neural = archive_kind(path) == ObserverMonitor._KIND
+    return ObserverMonitor.load(path) if is_neural else Monitor.load(path)

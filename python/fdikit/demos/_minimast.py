@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from fdikit._common.figures import GREY, ORANGE
-from fdikit._common.text import table
+from fdikit.demos._event_table import event_table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.monitor import Monitor, Result
@@ -28,26 +28,11 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
     monitor = Monitor.fit(scenario.record(_TRAINING_SAMPLES, seed=2 * seed), progress=progress)
     log = scenario.record(_SAMPLES, faults=_FAULTS, seed=2 * seed + 1)
     result = monitor.run(log)
-    truth = [(one.start, one.end, f"{one.component} {one.kind}", "", "") for one in _FAULTS]
-    found = [
-        (
-            event.start,
-            event.end or "still on",
-            "",
-            f"{event.component} failed" if event.component else event.verdict,
-            event.summary,
-        )
-        for event in result.events
-    ]
+    truths = {one: f"{one.component} {one.kind}" for one in _FAULTS}
     text = (
         "The NASA Mini-Mast, simulated: three wheels, three displacement sensors, 1% noise.\n"
         f"A monitor with {monitor.lags} lags was learnt from {_TRAINING_SAMPLES} healthy rows.\n\n"
-    ) + table(
-        [
-            ("start", "end", "truth", "found", "how"),
-            *sorted([*truth, *found], key=lambda row: row[0]),
-        ]
-    )
+    ) + event_table(truths, result.events)
     return text, _plot(log, result)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fdikit._common.figures import GREY, RED, legend, new_figure
-from fdikit._common.text import table
+from fdikit.demos._event_table import event_table
 from fdikit.faults import Fault
 from fdikit.log import Log
 from fdikit.monitor import Monitor, Result
@@ -34,21 +34,11 @@ def run(seed: int, progress: Callable[[float], None]) -> tuple[str, "Figure"]:
     monitor = Monitor.fit(flights, progress=progress)
     log = scenario.record(_SAMPLES, faults=_FAULT, seed=generator)
     result = monitor.run(log)
-    rows = [(_FAULT.start, "still on", _TRUTH, "", "")] + [
-        (
-            event.start,
-            event.end or "still on",
-            "",
-            f"{event.component} failed" if event.component else event.verdict,
-            event.summary,
-        )
-        for event in result.events
-    ]
     text = (
         "A simulated quadrotor in gusty wind, logged at 100 Hz: four motor commands, three gyros,\n"
         "three accelerometers and a barometer at 10 Hz. There is no motor telemetry.\n"
         f"A monitor was learnt from {_FLIGHTS} healthy flights of {_TRAINING_SAMPLES} rows.\n\n"
-    ) + table([("start", "end", "truth", "found", "how"), *sorted(rows, key=lambda row: row[0])])
+    ) + event_table({_FAULT: _TRUTH}, result.events)
     return text, _plot(log, result)
 
 

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fdikit._common.checks import Array
-from fdikit._common.figures import GREEN, ORANGE
+from fdikit._common.figures import GREEN, ORANGE, add_legend, draw_estimate
 from fdikit._common.text import table
 from fdikit.errors import FdikitWarning
 from fdikit.health import ConstrainedKalman, Forecast
 from fdikit.report import plot_forecast
-from fdikit.report.internal import add_legend, draw_estimate
 from fdikit.scenarios import TurbofanScenario
 
 if TYPE_CHECKING:

@@ -89,7 +89,7 @@ def read_log(
     """
     codes = declared_codes(missing)
     options = ReadOptions(dt, time, time_unit, separator, decimal, encoding, sheet, codes)
-    return joined(list(LogReader(path, inputs, outputs, options)))
+    return joined(LogReader(path, inputs, outputs, options))
 
 
 class LogReader:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from fdikit._common.channels import Channel
 from fdikit._common.checks import Array, Indices, positive_number
+from fdikit._common.text import counted
 from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._arrow import chosen
 
@@ -208,11 +209,6 @@ def block_rows(columns: int) -> int:
 def holds_numbers(key: Key) -> bool:
     """Tell numbers from date-times and text."""
     return isinstance(key, np.ndarray) and key.dtype.kind == "f"
-
-
-def counted(number: int, noun: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def column_number(column: object) -> int | None:

@@ -1,8 +1,7 @@
 """Chooses sensors by the criterion, and confirms the choice on the monitor itself."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from typing import cast
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +18,7 @@ from fdikit._common.checks import (
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit._common.text import first_few
 from fdikit.errors import FdikitWarning, InputError
-from fdikit.model import ModelLike, StateSpace, as_model
+from fdikit.model import ModelLike, StateSpace, are_several, as_models, with_outputs
 from fdikit.monitor import Monitor
 from fdikit.monitor.internal import (
     NEVER,
@@ -87,8 +86,7 @@ def place_sensors(
     -------
     Placement
     """
-    several = isinstance(models, Sequence | Iterator) and not isinstance(models, str)
-    given = [as_model(one) for one in (cast(Iterable[object], models) if several else [models])]
+    several, given = are_several(models), as_models(models)
     if isinstance(disturbances, Iterator):
         disturbances = list(disturbances)
     plants = disturbed_models(
@@ -170,21 +168,6 @@ def _checked_count(count: object, required: int, candidates: int) -> int:
     if number < required:
         raise InputError(f"count is {number}, and must include the {required} required sensors")
     return number
-
-
-def with_outputs(model: StateSpace, kept: list[int]) -> StateSpace:
-    """Return the model with only these outputs."""
-    reduced = StateSpace(
-        model.A,
-        model.B,
-        model.C[kept],
-        model.D[kept],
-        model.dt,
-        inputs=model.inputs,
-        outputs=[model.outputs[one] for one in kept],
-    )
-    reduced._continuous = model._continuous and with_outputs(model._continuous, kept)
-    return reduced
 
 
 def _doubts(monitor: Monitor, gain_error: float) -> list[str]:

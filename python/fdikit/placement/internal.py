@@ -1,5 +1,5 @@
 """What the rest of fdikit uses of this subpackage, besides its public names. It may change."""
 
-from fdikit.placement._place import INSUFFICIENT, with_outputs
+from fdikit.placement._place import INSUFFICIENT
 
-__all__ = ["INSUFFICIENT", "with_outputs"]
+__all__ = ["INSUFFICIENT"]

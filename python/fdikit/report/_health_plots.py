@@ -1,14 +1,22 @@
 """Plots of estimates inside their envelopes, and of forecasts."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdikit._common.channels import default_names
-from fdikit._common.checks import Array, signal_table
-from fdikit._common.figures import BLUE, GREY, ORANGE, literal, new_figure
+from fdikit._common.checks import signal_table
+from fdikit._common.figures import (
+    BLUE,
+    GREY,
+    ORANGE,
+    add_legend,
+    draw_estimate,
+    literal,
+    new_figure,
+)
 from fdikit.errors import InputError
 from fdikit.health import Forecast
 
@@ -138,30 +146,3 @@ def plot_forecast(
                     panel.plot(start + time, limit, marker, color="black", markersize=6)
     add_legend(figure)
     return figure
-
-
-def draw_estimate(
-    panel: Any,  # noqa: ANN401
-    across: ArrayLike,
-    mean: Array,
-    std: Array,
-    colour: str,
-    label: str,
-) -> None:
-    """Draw a line in a band of two deviations."""
-    band = mean + 2 * np.outer([-1, 1], std)
-    panel.fill_between(across, *band, color=colour, alpha=0.2, linewidth=0)
-    panel.plot(across, mean, color=colour, linewidth=1, label=f"{label}, ±2 deviations")
-
-
-def add_legend(figure: "Figure") -> None:
-    """Put one legend under all the panels, in place of any earlier one."""
-    lines = [line for panel in figure.axes for line in panel.lines]
-    entries = {
-        label: line for line in lines if not (label := str(line.get_label())).startswith("_")
-    }
-    figure.legends.clear()
-    columns = 3 if figure.get_figwidth() > 8 else 2
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )

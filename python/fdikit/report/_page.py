@@ -6,11 +6,11 @@ from importlib import resources
 
 import numpy as np
 
-from fdikit._common.atomic import PathLike, replacing
+from fdikit._common.atomic import PathLike, write_text
 from fdikit._common.channels import Channels
 from fdikit._common.checks import Array
 from fdikit._common.html import escaped, html_table
-from fdikit._common.text import first_few
+from fdikit._common.text import counted, first_few
 from fdikit.errors import InputError
 from fdikit.log import Log, joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
@@ -93,8 +93,7 @@ def write_page(recording: Recording, path: PathLike, title: str) -> None:
         f"{guide}{''.join(sections)}"
         f"<h2>Statistics</h2>{_statistics(recording, axis)}</main></body></html>\n"
     )
-    with replacing(path) as stream:
-        stream.write(page.encode())
+    write_text(path, page)
 
 
 def _timeline(findings: Findings, axis: Axis) -> str:
@@ -231,4 +230,4 @@ def _level_chart(title: str, levels: Array, peaks: Peaks, axis: Axis) -> str:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + "s" * (number != 1) if number else "none"
+    return counted(number, noun) if number else "none"

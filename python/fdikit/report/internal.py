@@ -1,7 +1,6 @@
 """What the rest of fdikit uses of this subpackage, besides its public names. It may change."""
 
-from fdikit.report._health_plots import add_legend, draw_estimate
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
 
-__all__ = ["Recording", "add_legend", "draw_estimate", "write_page"]
+__all__ = ["Recording", "write_page"]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from fdikit._common.archive import archive_kind
 from fdikit._common.text import printable
+from fdikit.cli._reading import load_monitor
 from fdikit.export import export_cpp
 from fdikit.health import ConstrainedKalman
-from fdikit.io.internal import load_monitor
 
 SUMMARY = "write a monitor or a filter as flight code"
 EXAMPLE = "fdikit export mast.fdi --to flight/mast --name mast --precision single"

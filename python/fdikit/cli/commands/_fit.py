@@ -12,7 +12,7 @@ from typing import Literal
 
 from fdikit.cli._making import add_monitor_options, check_monitor_path, save_and_describe
 from fdikit.cli._options import name_list
-from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, log_reader
+from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, training_reader
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._fit_neural import add_neural_options, fit_neural, is_neural
 from fdikit.errors import FitError, InputError
@@ -99,18 +99,8 @@ def execute(arguments: argparse.Namespace) -> None:
     )
     with _said_after() as times, progress_bar("Fitting") as progress, ExitStack() as cleanup:
         paths = [_rereadable(path, cleanup) for path in arguments.logs]
-        columns = arguments.inputs, arguments.outputs
         readers = [
-            log_reader(
-                path,
-                *columns,
-                arguments,
-                arguments.dt,
-                "--dt is",
-                progress,
-                announce=times.append,
-                has_no_faults=True,
-            )
+            training_reader(path, arguments, progress, announce=times.append, has_no_faults=True)
             for path in paths
         ]
         parameters = Monitor._fitted(readers, request, progress)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fdikit.cli._making import check_monitor_path
 from fdikit.cli._options import print_json
-from fdikit.cli._reading import log_reader
+from fdikit.cli._reading import training_reader
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
 from fdikit.log import Log, joined
@@ -94,18 +94,5 @@ def fit_neural(arguments: argparse.Namespace) -> None:
 
 
 def _read(path: Path, arguments: argparse.Namespace, healthy: bool) -> Log:
-    columns = arguments.inputs, arguments.outputs
     announce = say if healthy else None
-    return joined(
-        list(
-            log_reader(
-                path,
-                *columns,
-                arguments,
-                arguments.dt,
-                "--dt is",
-                announce=announce,
-                has_no_faults=healthy,
-            )
-        )
-    )
+    return joined(training_reader(path, arguments, announce=announce, has_no_faults=healthy))

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fdikit._common.archive import digest_of
-from fdikit._common.atomic import replacing
+from fdikit._common.atomic import write_text
 from fdikit._common.channels import Names, find_channels
 from fdikit._common.figures import check_picture_name, save_figure
 from fdikit._common.text import spreadsheet_safe
-from fdikit.cli._options import check_output, name_list
+from fdikit.cli._options import check_distinct, check_output, name_list
 from fdikit.cli._reading import add_reading_options, model_log
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._health_forecast import ForecastRequest, add_forecast_options
@@ -122,8 +122,7 @@ def execute(arguments: argparse.Namespace) -> None:
         figures.append((request.plot, "forecast's plot", request.as_figure(forecast, estimates)))
     for path, text in files:
         if path:
-            with replacing(path) as stream:
-                stream.write(text.encode())
+            write_text(path, text)
     for path, title, figure in figures:
         save_figure(figure, path)
         say(f"the {title} is in {path}")
@@ -138,11 +137,10 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace, pictures: list[Path]) -> None:
     paths = list(filter(None, (arguments.output, arguments.forecast, arguments.save, *pictures)))
-    for index, path in enumerate(paths):
+    for path in paths:
         resumed = [arguments.resume] if arguments.resume and path is not arguments.save else []
         check_output(path, [arguments.model, arguments.log, *resumed])
-        if not path.is_char_device() and path.resolve() in map(Path.resolve, paths[:index]):
-            raise InputError(f"{path} is given for two outputs, and one would be lost")
+    check_distinct(paths)
     for path in pictures:
         check_picture_name(path)
 

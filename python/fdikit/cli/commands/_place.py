@@ -6,7 +6,7 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 
-from fdikit._common.atomic import replacing
+from fdikit._common.atomic import write_text
 from fdikit._common.figures import check_picture_name, save_figure
 from fdikit.cli._making import add_detection_options, check_monitor_path
 from fdikit.cli._modelling import (
@@ -16,13 +16,20 @@ from fdikit.cli._modelling import (
     picked,
     read_models,
 )
-from fdikit.cli._options import add_json_option, check_output, name_list, number_list, print_json
+from fdikit.cli._options import (
+    add_json_option,
+    check_distinct,
+    check_output,
+    name_list,
+    number_list,
+    print_json,
+)
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.io import read_model
-from fdikit.model import StateSpace
+from fdikit.model import StateSpace, with_outputs
 from fdikit.placement import Placement, place_sensors
-from fdikit.placement.internal import INSUFFICIENT, with_outputs
+from fdikit.placement.internal import INSUFFICIENT
 from fdikit.report import plot_placement
 
 SUMMARY = "choose which of a model's sensors a monitor needs"
@@ -107,8 +114,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
     paths = [path for path in (arguments.output, arguments.reduced_model, arguments.plot) if path]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("two results would go into one file: give each its own name")
+    check_distinct(paths)
     for path in paths:
         check_output(path, arguments.models)
     if arguments.output:
@@ -124,8 +130,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 def _write_model(model: StateSpace, path: Path) -> None:
     matrices = {name: getattr(model, name).tolist() for name in "ABCD"}
     content = matrices | {"dt": model.dt or 0, "inputs": model.inputs, "outputs": model.outputs}
-    with replacing(path) as stream:
-        stream.write(json.dumps(content).encode())
+    write_text(path, json.dumps(content))
 
 
 def _as_json(placement: Placement) -> dict[str, object]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fdikit._common.atomic import replacing
+from fdikit._common.atomic import write_text
 from fdikit._common.channels import find_channel
 from fdikit._common.text import spreadsheet_safe
 from fdikit.cli._options import add_exclude_option, check_output
@@ -40,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> None:
         check_output(arguments.output, [arguments.monitor, arguments.log])
     monitor = Monitor.load(arguments.monitor)
     channel = find_channel(arguments.component, monitor.components, "component")
-    log = joined(list(monitor_blocks(monitor, arguments.log, arguments)))
+    log = joined(monitor_blocks(monitor, arguments.log, arguments))
     with progress_bar("Rebuilding") as progress:
         rebuilt = monitor.reconstruct(log, channel, exclude=arguments.exclude, progress=progress)
     name, inputs = spreadsheet_safe(monitor.components[channel]), len(monitor.inputs)
@@ -55,7 +55,6 @@ def execute(arguments: argparse.Namespace) -> None:
     csv.writer(text, lineterminator="\n").writerows([titles, *zip(*cells, strict=True)])
     say(f"{np.isfinite(rebuilt).sum():,} of {len(log):,} rows could be rebuilt")
     if arguments.output:
-        with replacing(arguments.output) as stream:
-            stream.write(text.getvalue().encode())
+        write_text(arguments.output, text.getvalue())
     else:
         sys.stdout.write(text.getvalue())

@@ -22,7 +22,8 @@ from fdikit.io.formats import (
 )
 
 _FORMATS = (_dataflash, _hdf5, _matlab, _mdf, _numpy, _parquet, _rosbag, _tdms, _ulog, _workbook)
-ENDINGS = tuple(ending for module in _FORMATS for ending in module.FORMAT.endings)
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz")
+_DATA_ENDINGS = (*_TEXT_ENDINGS, *(one for module in _FORMATS for one in module.FORMAT.endings))
 
 
 def open_table(source: object, request: Request) -> Table:
@@ -47,3 +48,8 @@ def open_table(source: object, request: Request) -> Table:
     known = [one for one in formats if start.startswith(one.starts)]
     known += [one for one in formats if path.suffix.lower() in one.endings]
     return known[0].open(path, request) if known else _text.open_file(path, request)
+
+
+def looks_like_data(path: Path) -> bool:
+    """Tell whether a file seems to hold a log or a model."""
+    return path.suffix.lower() in _DATA_ENDINGS

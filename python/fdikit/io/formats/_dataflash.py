@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from fdikit._common.checks import Indices
 from fdikit._common.limits import check_unpacked
+from fdikit._common.text import counted
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._libraries import library, overheard, reading
-from fdikit.io._table import Request, Table, counted, warn
+from fdikit.io._table import Request, Table, warn
 from fdikit.io.formats._format import Format, instance_names
 
 _KIND = "a DataFlash log"

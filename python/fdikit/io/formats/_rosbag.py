@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from fdikit._common.channels import folded
+from fdikit._common.text import counted
 from fdikit.errors import FileFormatError
 from fdikit.io._libraries import library, reading
 from fdikit.io._picking import INSTANCE_PICK
-from fdikit.io._table import HEAD_ROWS, Block, Key, Request, Table, counted
+from fdikit.io._table import HEAD_ROWS, Block, Key, Request, Table
 from fdikit.io.formats._format import Format
 from fdikit.io.formats._ros_fields import Getter, fields_of
 

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdikit._common.checks import Array
+from fdikit._common.text import counted
 from fdikit.errors import FileFormatError
-from fdikit.io._table import ReadOptions, Table, counted
+from fdikit.io._table import ReadOptions, Table
 from fdikit.io.time._base import Samples, TimeBase
 from fdikit.io.time._clock import Clock, Rhythm
 from fdikit.io.time._cycles import Cycle, cycle_around

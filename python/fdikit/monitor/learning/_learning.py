@@ -81,7 +81,6 @@ def learnt_parameters(
     bank, errors = with_limits(
         bank, chosen, ready.rows, settings, lambda own, rows: _residuals(parameters, own, rows)
     )
-    parameters, confusion = _assembled(data, bank, settling, block), np.zeros((0, 2), np.intp)
     if examples:
         parameters, confusion = _with_names(
             _assembled(data, watching_more(bank, data.varies), settling, block),
@@ -90,6 +89,8 @@ def learnt_parameters(
             run,
             lambda done: progress(share + (1 - share) * done),
         )
+    else:
+        parameters, confusion = _assembled(data, bank, settling, block), np.zeros((0, 2), np.intp)
     observers = tuple(
         LearntObserver(
             data.components[one.target],
