@@ -15,7 +15,7 @@ from fdikit.export._literals import Constants
 from fdikit.export._program import Program, Sizes, Variable
 from fdikit.export._table import Table, entries_of
 from fdikit.health import ConstrainedKalman
-from fdikit.health.internal import Options, checked_rows
+from fdikit.health.internal import checked_rows
 from fdikit.model import StateSpace
 from fdikit.simulation import simulate
 
@@ -79,7 +79,7 @@ def filter_program(
         inputs=record.inputs,
         outputs=record.outputs,
         sizes=Sizes(*sizes),
-        operations=_operations(flight, record.options),
+        operations=_operations(flight, record.options.method, record.options.variant),
         variables=_variables(states, count),
         fields={
             "states": states,
@@ -209,7 +209,7 @@ def _variables(states: int, count: int) -> list[Variable]:
     return variables
 
 
-def _operations(flight: _FlightFilter, options: Options) -> int:
+def _operations(flight: _FlightFilter, method: str, variant: str) -> int:
     """Return an upper bound on one step's arithmetic."""
     (outputs, states), inputs, count = flight.c.shape, flight.b.shape[1], len(flight.rows)
     filtering = (
@@ -223,7 +223,7 @@ def _operations(flight: _FlightFilter, options: Options) -> int:
         "none": 0,
         "projection": 2 * _ROUNDS_PER_BOUND * (count + 1) * (states + 1),
         "truncation": 1,
-    }[options.method]
-    if options.variant == "propagation":
+    }[method]
+    if variant == "propagation":
         passes = _MOST_SWEEPS * count + 1
     return int(filtering + passes * count * one_bound)

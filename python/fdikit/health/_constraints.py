@@ -11,11 +11,11 @@ from fdikit import _core
 from fdikit._common.checks import Array, finite_array, real_array, shaped
 from fdikit.errors import InputError
 
-Nonlinear: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
-Rows: TypeAlias = ArrayLike | Nonlinear | None
+BoundedFunction: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
+Rows: TypeAlias = ArrayLike | BoundedFunction | None
 
 # In the order of the flight core's enumeration.
-_ROUTES = (
+_METHODS = (
     ("none", "plain"),
     ("projection", "plain"),
     ("projection", "weighted"),
@@ -35,7 +35,7 @@ class Options:
     feedback: bool = False
 
     def __post_init__(self) -> None:
-        variants = [variant for method, variant in _ROUTES if method == self.method]
+        variants = [variant for method, variant in _METHODS if method == self.method]
         if not variants:
             raise InputError(f"method must be truncation, projection or none, not {self.method!r}")
         if self.variant not in variants:
@@ -53,7 +53,7 @@ class Options:
     @property
     def code(self) -> int:
         """The flight core's number for the method."""
-        return _ROUTES.index((self.method, self.variant))
+        return _METHODS.index((self.method, self.variant))
 
 
 def constrained(

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fdikit._common.checks import Array, Indices
+from fdikit._common.checks import Array, Indices, per_channel
 from fdikit._common.progress import ignore_progress
 from fdikit.errors import FitError, InputError
-from fdikit.health._running import Readings, run_unconstrained
+from fdikit.health._constraints import checked_bounds, checked_rows
+from fdikit.health._readings import Readings
+from fdikit.health._running import run_unconstrained
 from fdikit.health._state import FilterRecord, NoisyModel, UnitStates
 from fdikit.health._tuning import tuned
 from fdikit.health._wear import wear_and_rates
@@ -81,6 +84,31 @@ class _Stride:
     transition: Array
     push: Array  # of constant commands
     root: Array  # of the process noise, by rows
+
+
+def checked_limits(
+    rows: ArrayLike | None,
+    lower: ArrayLike | None,
+    upper: ArrayLike | None,
+    limit_std: ArrayLike,
+    states: int,
+    units: int,
+) -> Limits:
+    """Check the arguments of `ConstrainedKalman.forecast` that say when a unit is worn out."""
+    if lower is None and upper is None:
+        raise InputError("give lower, upper or both: the limits at which a unit is worn out")
+    if callable(rows):
+        raise InputError("a forecast needs linear rows, not a function")
+    matrix = checked_rows(rows, states, True)
+    if not len(matrix):
+        raise InputError("rows is empty: give one for each limit")
+    # A table of limits has a row for each unit, where a table of bounds has one for each sample.
+    low, high = (
+        side if side is None or np.ndim(side) != 2 else np.expand_dims(side, 1)
+        for side in (lower, upper)
+    )
+    least, most = checked_bounds(low, high, matrix, units, 1)
+    return Limits(matrix, least[:, 0], most[:, 0], per_channel(limit_std, len(matrix), "limit_std"))
 
 
 def forecast(

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from fdikit._common.checks import Array, covariance_root, finite_array
 from fdikit.errors import InputError
 from fdikit.health._constraints import Options, Rows, checked_bounds, checked_rows, constrained
-from fdikit.health._curved import CurvedBounds
-from fdikit.health._curved_truncation import constrained_by_curves
+from fdikit.health._nonlinear_projection import NonlinearBounds
+from fdikit.health._nonlinear_truncation import constrained_nonlinearly
 
 
 def truncate(
@@ -107,9 +107,11 @@ def _constrained(
     upper: ArrayLike | None,
 ) -> tuple[Array, Array]:
     if callable(rows):
-        count = CurvedBounds.count(rows, mean)
+        count = NonlinearBounds.count(rows, mean)
         low, high = checked_bounds(lower, upper, np.ones((count, 1)), 1, 1)
-        return constrained_by_curves(options, mean, root, CurvedBounds(rows, low[0, 0], high[0, 0]))
+        return constrained_nonlinearly(
+            options, mean, root, NonlinearBounds(rows, low[0, 0], high[0, 0])
+        )
     matrix = checked_rows(rows, len(mean), lower is not None or upper is not None)
     low, high = checked_bounds(lower, upper, matrix, 1, 1)
     found = constrained(options, mean, root, matrix, low[0, 0], high[0, 0])

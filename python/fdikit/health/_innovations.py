@@ -7,7 +7,7 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.checks import Array, positive_number
 from fdikit.errors import InputError
-from fdikit.health._kalman import Estimates
+from fdikit.health._estimates import Estimates
 
 # Shifts of an innovation's mean below this many deviations are the filter's lag behind the wear.
 _ALLOWED_SHIFT = 0.5

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,74 +13,26 @@ from fdikit._common.atomic import PathLike
 from fdikit._common.channels import Names, by_label, listed
 from fdikit._common.checks import (
     Array,
-    Indices,
     covariance_root,
     finite_array,
     finite_number,
     frozen,
-    per_channel,
     real_array,
     shaped,
     whole_number,
 )
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
-from fdikit.health._constraints import Options, Rows, checked_bounds, checked_rows
-from fdikit.health._forecast import Forecast, Limits, forecast
-from fdikit.health._running import Outputs, Readings, checked_data, run_filter
+from fdikit.health._constraints import Options, Rows
+from fdikit.health._estimates import Estimates
+from fdikit.health._forecast import Forecast, checked_limits, forecast
+from fdikit.health._readings import Readings, checked_readings
+from fdikit.health._running import ResultArrays, run_filter
 from fdikit.health._state import FilterRecord, NoisyModel, UnitStates
 from fdikit.health._tuning import Tuning, state_groups, tuned
 from fdikit.model import ModelLike, discrete_model
 
 _HORIZON_RECORDS = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    """What `filter` or `smooth` found. For a fleet, each array has a first axis of units.
-
-    Attributes
-    ----------
-    mean, std : ndarray of shape (kept samples, states)
-        The constrained estimates and their standard deviations.
-    covariance : ndarray of shape (kept samples, states, states), or None
-    samples : ndarray of shape (kept samples,)
-        The rows that were kept.
-    innovations : ndarray of shape (samples, outputs), or None
-        Each reading's surprise, given all before it: independent and of unit variance if the model
-        is right. NaN where the reading is missing.
-    final : ConstrainedKalman
-        The filter after the last sample, to save or to continue with.
-    """
-
-    mean: Array
-    std: Array
-    covariance: Array | None = field(repr=False)
-    samples: Indices = field(repr=False)
-    innovations: Array | None = field(repr=False)
-    final: "ConstrainedKalman" = field(repr=False)
-
-
-class _ExpandedDeviations:
-    """Turns a view that repeats one unit's deviations into a whole array, when it is first read.
-
-    A large fleet's copies of them would take half as long again as its means.
-    """
-
-    def __set__(self, estimates: Estimates, std: Array) -> None:
-        vars(estimates)["std"] = std
-
-    def __get__(self, estimates: Estimates | None, owner: type | None = None) -> object:
-        if estimates is None:
-            return self
-        std = vars(estimates)["std"]
-        if isinstance(std, np.ndarray) and not std.flags.writeable and 0 in std.strides:
-            std = vars(estimates)["std"] = std.copy()
-        return std
-
-
-# Inside the class it would be taken for the field's default.
-Estimates.std = _ExpandedDeviations()  # type: ignore[assignment]
 
 
 class ConstrainedKalman:
@@ -199,7 +151,7 @@ class ConstrainedKalman:
         -------
         Estimates
         """
-        readings = checked_data(self._record, y, u)
+        readings = checked_readings(self._record, y, u)
         return self._estimates(
             readings, rows, lower, upper, every, covariance=covariance, innovations=innovations
         )
@@ -231,7 +183,7 @@ class ConstrainedKalman:
         -------
         Estimates
         """
-        readings = checked_data(self._record, y, u)
+        readings = checked_readings(self._record, y, u)
         wanted = {"smoothed": True, "covariance": covariance, "innovations": innovations}
         return self._estimates(readings, rows, lower, upper, every, **wanted)
 
@@ -270,7 +222,7 @@ class ConstrainedKalman:
         FdikitWarning
             Of those levels.
         """
-        readings, masks = checked_data(self._record, y, u), state_groups(self._record, groups)
+        readings, masks = checked_readings(self._record, y, u), state_groups(self._record, groups)
         record, tuning = tuned(self._record, readings, masks, progress or ignore_progress)
         if tuning.undetermined:
             warnings.warn(
@@ -320,24 +272,11 @@ class ConstrainedKalman:
         Forecast
         """
         record = self._record
-        readings = checked_data(record, y, u)
+        readings = checked_readings(record, y, u)
         units, samples, _ = readings.y.shape
-        if lower is None and upper is None:
-            raise InputError("give lower, upper or both: the limits at which a unit is worn out")
-        if callable(rows):
-            raise InputError("a forecast needs linear rows, not a function")
+        limits = checked_limits(rows, lower, upper, limit_std, len(record.model.A), units)
         if not 0 < finite_number(confidence, "confidence") <= 0.99:
             raise InputError(f"confidence must be above 0 and at most 0.99, not {confidence!r}")
-        matrix = checked_rows(rows, len(record.model.A), True)
-        if not len(matrix):
-            raise InputError("rows is empty: give one for each limit")
-        low, high = (
-            side if side is None or np.ndim(side) != 2 else np.expand_dims(side, 1)
-            for side in (lower, upper)
-        )
-        least, most = checked_bounds(low, high, matrix, units, 1)
-        spread = per_channel(limit_std, len(matrix), "limit_std")
-        limits = Limits(matrix, least[:, 0], most[:, 0], spread)
         usual = _HORIZON_RECORDS * max(record.state.samples + samples, 1)
         ahead = whole_number(usual if horizon is None else horizon, "horizon", 1)
         return forecast(record, readings, limits, ahead, float(confidence))
@@ -385,7 +324,7 @@ class ConstrainedKalman:
         y = by_label(y, record.outputs, "y", one_sample=True)
         u = by_label(u, record.inputs, "u", one_sample=True)
         commands = None if u is None else real_array(u, "u").reshape(1, -1)
-        readings = checked_data(trial._record, real_array(y, "y").reshape(1, -1), commands)
+        readings = checked_readings(trial._record, real_array(y, "y").reshape(1, -1), commands)
         result = trial._estimates(readings, rows, lower, upper, 1, covariance=True)
         self._record = result.final._record
         return result.mean[0], np.asarray(result.covariance)[0]
@@ -442,14 +381,14 @@ class ConstrainedKalman:
         **wanted: bool,
     ) -> Estimates:
         every = whole_number(every, "every", 1)
-        outputs = Outputs.empty(readings.y, len(self._record.model.A), every, **wanted)
-        state, std = run_filter(self._record, readings, rows, lower, upper, outputs)
+        results = ResultArrays.empty(readings.y, len(self._record.model.A), every, **wanted)
+        state, std = run_filter(self._record, readings, rows, lower, upper, results)
         units = slice(None) if readings.fleet else 0
         return Estimates(
-            outputs.mean[units],
+            results.mean[units],
             std[units],
-            None if outputs.covariance is None else outputs.covariance[units],
+            None if results.covariance is None else results.covariance[units],
             np.arange(every - 1, readings.y.shape[1], every),
-            None if outputs.innovations is None else outputs.innovations[units],
+            None if results.innovations is None else results.innovations[units],
             self._with(replace(self._record, state=state)),
         )

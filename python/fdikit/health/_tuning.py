@@ -10,7 +10,8 @@ from fdikit._common.checks import Array, Mask, frozen
 from fdikit._common.progress import Progress
 from fdikit._common.text import table
 from fdikit.errors import FitError, InputError
-from fdikit.health._running import Readings, run_unconstrained
+from fdikit.health._readings import Readings
+from fdikit.health._running import run_unconstrained
 from fdikit.health._state import FilterRecord
 from fdikit.health._wear import wear_and_rates
 
@@ -153,7 +154,7 @@ def tuned(
     return likelihood.scaled(chosen), Tuning(levels, -cost, given - cost)
 
 
-def lags_the_wear(record: FilterRecord, readings: Readings) -> bool:
+def needs_more_wear_noise(record: FilterRecord, readings: Readings) -> bool:
     """Tell whether the readings clearly call for more noise on the wear, and so a wider band."""
     wear = np.any(wear_and_rates(record.model), axis=0)
     if not record.model.process_root[wear].any():

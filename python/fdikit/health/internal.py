@@ -1,7 +1,6 @@
 """What the rest of fdikit uses of this subpackage, besides its public names. It may change."""
 
-from fdikit.health._constraints import Options, checked_rows
-from fdikit.health._running import checked_data
-from fdikit.health._tuning import lags_the_wear
+from fdikit.health._checkup import have_same_settings, lags_the_wear, samples_seen
+from fdikit.health._constraints import checked_rows
 
-__all__ = ["Options", "checked_data", "checked_rows", "lags_the_wear"]
+__all__ = ["checked_rows", "have_same_settings", "lags_the_wear", "samples_seen"]

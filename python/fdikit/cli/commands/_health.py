@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdikit._common.archive import digest_of
 from fdikit._common.atomic import write_text
 from fdikit._common.channels import Names, find_channels
 from fdikit._common.figures import check_picture_name, save_figure
@@ -20,7 +19,7 @@ from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._health_forecast import ForecastRequest, add_forecast_options
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, innovation_test
-from fdikit.health.internal import checked_data, lags_the_wear
+from fdikit.health.internal import have_same_settings, lags_the_wear, samples_seen
 from fdikit.io.internal import FilterSetup, read_filter_setup
 from fdikit.log import Log
 from fdikit.report import plot_health
@@ -99,7 +98,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "warning: the filter takes the rows as consecutive. For each lost sample, add a row "
             "with its time and commands, and blank readings."
         )
-    lower, upper = _bounds(setup, kalman._record.state.samples, len(log), arguments.model)
+    lower, upper = _bounds(setup, samples_seen(kalman), len(log), arguments.model)
     if len(log) < arguments.every:
         raise InputError(f"{arguments.log} has fewer than {arguments.every} rows: lower --every")
     tables = []
@@ -155,10 +154,7 @@ def _groups(arguments: argparse.Namespace, states: Names) -> dict[str, list[int]
 
 def _resumed(path: Path, setup: FilterSetup) -> ConstrainedKalman:
     kalman = ConstrainedKalman.load(path)
-    if any(
-        digest_of(getattr(kalman._record, part)) != digest_of(getattr(setup.kalman._record, part))
-        for part in ("model", "options")
-    ):
+    if not have_same_settings(kalman, setup.kalman):
         say(f"warning: {path} keeps its own model, noise and method, which differ.")
     return kalman
 
@@ -175,8 +171,7 @@ def _bounds(setup: FilterSetup, seen: int, rows: int, path: Path) -> list[np.nda
 def _warn_of_misfit(kalman: ConstrainedKalman, log: Log, estimates: Estimates) -> None:
     for alarm in innovation_test(estimates)[:_MOST_ALARMS_SHOWN]:
         say(f"warning: from row {alarm.start}, wear does not explain {', '.join(alarm.outputs)}")
-    record = kalman._record
-    if kalman.tuning is None and lags_the_wear(record, checked_data(record, log.y, log.u)):
+    if kalman.tuning is None and lags_the_wear(kalman, log.y, log.u):
         say(
             "warning: the wear moves faster than Q allows, so the estimates lag and their "
             "deviations are too small. Add --tune."

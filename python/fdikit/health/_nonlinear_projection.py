@@ -11,7 +11,7 @@ import numpy as np
 
 from fdikit._common.checks import Array, real_array
 from fdikit.errors import InputError
-from fdikit.health._constraints import Nonlinear, Options, constrained
+from fdikit.health._constraints import BoundedFunction, Options, constrained
 
 _MOST_STEPS = 300
 _SETTLED = 1e-9  # a step, as a share of the distance gone
@@ -39,15 +39,15 @@ class Tangents:
 
 
 @dataclass(frozen=True)
-class CurvedBounds:
+class NonlinearBounds:
     """``lower <= function(x)[0] <= upper``."""
 
-    function: Nonlinear
+    function: BoundedFunction
     lower: Array
     upper: Array
 
     @staticmethod
-    def count(function: Nonlinear, point: Array) -> int:
+    def count(function: BoundedFunction, point: Array) -> int:
         """Return the number of values that a function gives."""
         return len(_evaluated(function, point)[0])
 
@@ -69,13 +69,13 @@ def no_convergence() -> InputError:
     )
 
 
-def nearest_point(bounds: CurvedBounds, start: Tangents, metric: Array) -> Tangents | None:
+def nearest_point(bounds: NonlinearBounds, start: Tangents, metric: Array) -> Tangents | None:
     """Return the tangents at ``start.point + move @ metric``, for the shortest feasible move."""
     return _Search(bounds, start, metric).run()
 
 
 class _Search:
-    def __init__(self, bounds: CurvedBounds, start: Tangents, metric: Array) -> None:
+    def __init__(self, bounds: NonlinearBounds, start: Tangents, metric: Array) -> None:
         self._bounds, self._origin, self._metric = bounds, start.point, metric
         self._move, self._here = np.zeros(len(metric)), start
         self._multipliers, self._penalties = np.zeros((2, len(bounds.lower)))
@@ -188,7 +188,7 @@ class _Search:
         return False
 
 
-def _evaluated(function: Nonlinear, point: Array) -> tuple[Array, Array]:
+def _evaluated(function: BoundedFunction, point: Array) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):  # a trial point may be outside the function's domain
         returned = function(point.copy())
     if not isinstance(returned, tuple | list) or len(returned) != 2:

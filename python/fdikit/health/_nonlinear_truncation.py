@@ -12,7 +12,12 @@ import numpy as np
 from fdikit._common.checks import Array
 from fdikit.errors import InputError
 from fdikit.health._constraints import Options, constrained
-from fdikit.health._curved import CurvedBounds, Tangents, nearest_point, no_convergence
+from fdikit.health._nonlinear_projection import (
+    NonlinearBounds,
+    Tangents,
+    nearest_point,
+    no_convergence,
+)
 
 _MOST_REPEATS = 12
 _SETTLED = 1e-10  # in standard deviations
@@ -24,8 +29,8 @@ _DIFFERENCE = 1e-5
 _ROUNDING = 1e-13
 
 
-def constrained_by_curves(
-    options: Options, mean: Array, root: Array, bounds: CurvedBounds
+def constrained_nonlinearly(
+    options: Options, mean: Array, root: Array, bounds: NonlinearBounds
 ) -> tuple[Array, Array]:
     """Return the constrained mean and root."""
     if options.method == "none":
@@ -42,7 +47,7 @@ def constrained_by_curves(
     return cut.repeated(start) or _by_newton(cut, start)
 
 
-def _likeliest(bounds: CurvedBounds, start: Tangents, metric: Array) -> Tangents:
+def _likeliest(bounds: NonlinearBounds, start: Tangents, metric: Array) -> Tangents:
     found = nearest_point(bounds, start, metric)
     if found is None:
         # As for linear bounds: what the covariance gives no way to reach, a plain projection does.
@@ -59,7 +64,7 @@ class _Truncation:
     options: Options
     mean: Array
     root: Array
-    bounds: CurvedBounds
+    bounds: NonlinearBounds
 
     def at(self, tangents: Tangents) -> tuple[Array, Array]:
         """Truncate at the tangents, and return the mean's move from their point, and the root."""
