@@ -50,7 +50,9 @@ def check_distinct(paths: list[Path]) -> None:
     """Refuse to write two outputs into one file. A device such as /dev/null may take several."""
     for index, path in enumerate(paths):
         if not path.is_char_device() and path.resolve() in map(Path.resolve, paths[:index]):
-            raise InputError(f"{path} is given for two outputs, and one would be lost")
+            raise InputError(
+                f"{path} is given for two outputs, and one would be lost: give each its own name"
+            )
 
 
 def number_list(text: str) -> float | list[float]:
