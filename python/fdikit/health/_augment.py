@@ -63,21 +63,17 @@ def add_health_parameters(
     labels = default_names("p", count) if names is None else tuple(names)
     if len(labels) != count:
         raise InputError(f"give one name for each of the {count} parameters")
-    resting = float(plant.dt is not None)
-    hidden = _hidden(
-        np.block([[plant.A - resting * np.eye(len(plant.A)), on_state], [plant.C, on_output]]),
-        count,
-    )
-    if hidden:
+    constant_pole = 0.0 if plant.dt is None else 1.0  # s = 0, or z = 1
+    at_rest = plant.A - constant_pole * np.eye(len(plant.A))
+    if unobservable := _unobservable(np.block([[at_rest, on_state], [plant.C, on_output]]), count):
         warnings.warn(
-            f"The outputs cannot reveal {listed(labels[index] for index in hidden)}: some "
-            "change in "
-            "them leaves every reading as it was. Drop parameters, or add a sensor.",
+            f"The outputs cannot reveal {listed(labels[index] for index in unobservable)}: some "
+            "change in them leaves every reading as it was. Drop parameters, or add a sensor.",
             FdikitWarning,
             stacklevel=2,
         )
     added = count * (1 + trend)
-    wear = resting * np.eye(added) + np.eye(added, k=count)
+    wear = constant_pole * np.eye(added) + np.eye(added, k=count)
     A = scipy.linalg.block_diag(plant.A, wear)
     A[: len(plant.A), len(plant.A) : len(plant.A) + count] = on_state
     C = np.pad(np.hstack([plant.C, on_output]), ((0, 0), (0, added - count)))
@@ -85,8 +81,11 @@ def add_health_parameters(
     return StateSpace(A, B, C, plant.D, plant.dt, inputs=plant.inputs, outputs=plant.outputs)
 
 
-def _hidden(steady: Array, count: int) -> list[int]:
-    """Return the parameters that take part in a steady state with no effect on the outputs."""
+def _unobservable(steady: Array, count: int) -> list[int]:
+    """Return the parameters that take part in a steady state with no effect on the outputs.
+
+    This is the Popov-Belevitch-Hautus test, at the parameters' own pole.
+    """
     for axis in (0, 1, 0, 1):  # units must not decide the rank
         sizes = np.linalg.norm(steady, axis=axis, keepdims=True)
         steady = steady / np.where(sizes > 0, sizes, 1)

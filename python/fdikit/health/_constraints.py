@@ -11,6 +11,7 @@ from fdikit import _core
 from fdikit._common.checks import Array, finite_array, real_array, shaped
 from fdikit.errors import InputError
 
+# Takes a state, and returns the bounded values and their gradients.
 BoundedFunction: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
 Rows: TypeAlias = ArrayLike | BoundedFunction | None
 

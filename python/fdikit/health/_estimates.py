@@ -20,11 +20,13 @@ class Estimates:
     mean, std : ndarray of shape (kept samples, states)
         The constrained estimates and their standard deviations.
     covariance : ndarray of shape (kept samples, states, states), or None
+        None unless it was asked for, as are the innovations.
     samples : ndarray of shape (kept samples,)
         The rows that were kept.
     innovations : ndarray of shape (samples, outputs), or None
-        Each reading's surprise, given all before it: independent and of unit variance if the model
-        is right. NaN where the reading is missing.
+        Each reading less its prediction from all the readings before it, over that difference's
+        standard deviation. They are independent and of unit variance if the model is right. NaN
+        where the reading is missing.
     final : ConstrainedKalman
         The filter after the last sample, to save or to continue with.
     """
@@ -40,7 +42,8 @@ class Estimates:
 class _ExpandedDeviations:
     """Turns a view that repeats one unit's deviations into a whole array, when it is first read.
 
-    A large fleet's copies of them would take half as long again as its means.
+    Units with no gaps and no bounds all have the same deviations. Writing out a copy for each unit
+    of a large fleet would add half to the time of filtering it.
     """
 
     def __set__(self, estimates: Estimates, std: Array) -> None:

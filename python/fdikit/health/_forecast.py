@@ -1,4 +1,7 @@
-"""Says when wear will reach its limits, by drawing futures from the model."""
+"""Says when wear will reach its limits, by Monte Carlo simulation of the model.
+
+A *future* is one simulated path of the state, from a draw of the last estimate.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -17,12 +20,14 @@ from fdikit.health._tuning import tuned
 from fdikit.health._wear import wear_and_rates
 from fdikit.model import StateSpace
 
-_FUTURES = 2000
-# The futures advance this many times by one sample, then by two, by four and so on.
+_FUTURES = 2000  # so that each end of a 90% interval rests on 100 of them
+# The futures advance this many times by one sample, then by two, by four and so on. The work then
+# grows with the logarithm of the horizon, and a stride is at most a twelfth of the time so far.
 _STEPS_PER_STRIDE = 24
-# A walk that is looked at only now and then has passed a limit that is this many deviations of a
-# step nearer about as often (M. Broadie, P. Glasserman and S. Kou's continuity correction).
-_OVERSHOOT = 0.5826
+# A random walk can cross a limit and come back within a stride. Moving the limit nearer by this
+# many standard deviations of a stride makes up for those crossings. It is −ζ(1/2) / √(2π), the
+# continuity correction of Broadie, Glasserman and Kou.
+_CONTINUITY_CORRECTION = 0.5826
 _LARGEST = 1e100
 
 
@@ -35,21 +40,22 @@ class Forecast:
     Attributes
     ----------
     earliest, median, latest : ndarray of shape (constraints,)
-        When each limit is first reached: 0 if it has been already.
+        When each limit is first reached: the start of the interval, the median and the end of the
+        interval. A time is 0 if the limit has been reached already.
     life : ndarray of shape (3,)
         The same three times for whichever limit comes first.
     chance : ndarray of shape (constraints,)
-        That the limit is reached within the horizon.
+        The probability that each limit is reached within the horizon.
     confidence : float
-        The chance of a time from `earliest` to `latest`.
+        The probability that the true time lies between `earliest` and `latest`.
     lower, upper : ndarray of shape (constraints,)
-        The limits.
-    start : ndarray of shape ()
-        The row of the last reading.
+        The limits, as they were given.
+    start : int
+        The row of `y` that holds the last reading.
     ahead : ndarray of shape (steps,)
-        Times from 0 to the horizon, ever further apart. They have no axis of units.
+        Times from 0 to the horizon or just past it, ever further apart. They have no axis of units.
     mean, std : ndarray of shape (steps, constraints)
-        Of ``rows @ x`` at those times.
+        The expected value of ``rows @ x`` at those times, and its standard deviation.
     """
 
     earliest: Array
@@ -78,12 +84,12 @@ class Limits:
 
 @dataclass(frozen=True)
 class _Stride:
-    """The model over several samples."""
+    """The model over several samples: ``x' = transition @ x + input_gain @ u + noise``."""
 
     samples: int
     transition: Array
-    push: Array  # of constant commands
-    root: Array  # of the process noise, by rows
+    input_gain: Array  # for commands that stay constant
+    root: Array  # the noise's covariance is root.T @ root
 
 
 def checked_limits(
@@ -181,7 +187,8 @@ def _with_rates(record: FilterRecord, readings: Readings) -> FilterRecord:
     extended = replace(record, model=NoisyModel.of(plant, Q, model.R), state=state)
     states = np.arange(size + len(walks))
     groups = {"wear": np.isin(states, walks), "wear rates": states >= size}
-    # Two deviations would make three cautious levels, and an interval that never ends.
+    # Three levels are fitted, and each that is undetermined is set above its likeliest value. With
+    # the usual two deviations on all three, the interval would never end.
     return tuned(
         extended,
         readings,
@@ -213,23 +220,27 @@ class _Futures:
         generator, size = np.random.default_rng(0), len(model.A)
 
         def draw(count: int = size) -> Array:
+            """Return antithetic pairs, whose mean is exactly zero."""
             half = generator.standard_normal((_FUTURES // 2, count))
             return np.vstack([half, -half])
 
         self._draws, self._limit_errors = draw(), limit_std * draw(len(rows))
-        noise, transition, push = np.zeros((_FUTURES, size)), np.eye(size), np.zeros_like(model.B)
+        noise = np.zeros((_FUTURES, size))
+        transition, input_gain = np.eye(size), np.zeros_like(model.B)
         one_sample = np.linalg.norm(rows @ model.process_root, axis=1)
-        steps = [(0, rows, rows @ push, noise @ rows.T, 0 * one_sample)]
+        steps = [(0, rows, rows @ input_gain, noise @ rows.T, 0 * one_sample)]
         for stride in _strides(model, horizon):
             noise = noise @ stride.transition.T + draw() @ stride.root
             transition = stride.transition @ transition
-            push = stride.transition @ push + stride.push
+            input_gain = stride.transition @ input_gain + stride.input_gain
             if not np.abs(transition).max() < _LARGEST:
                 break  # whatever grows so fast has long passed its limit
-            missed = _OVERSHOOT * (np.linalg.norm(rows @ stride.root.T, axis=1) - one_sample)
+            # The true walk is itself sampled, so one sample's correction is taken off.
+            stride_std = np.linalg.norm(rows @ stride.root.T, axis=1)
+            correction = _CONTINUITY_CORRECTION * (stride_std - one_sample)
             time = steps[-1][0] + stride.samples
-            steps.append((time, rows @ transition, rows @ push, noise @ rows.T, missed))
-        times, self._from_state, self._from_commands, self._noise, self._missed = (
+            steps.append((time, rows @ transition, rows @ input_gain, noise @ rows.T, correction))
+        times, self._from_state, self._from_commands, self._noise, self._corrections = (
             np.array(one, float) for one in zip(*steps, strict=True)
         )
         self.ahead: Array = times
@@ -245,11 +256,12 @@ class _Futures:
         for row, futures in enumerate(times.T):
             paths = mean[:, row] + self._draws @ spread[:, :, row].T + self._noise[:, :, row].T
             paths -= self._limit_errors[:, row, np.newaxis]
-            room = np.minimum(paths - lower[row], upper[row] - paths) - self._missed[:, row]
+            room = np.minimum(paths - lower[row], upper[row] - paths) - self._corrections[:, row]
             futures[:] = self._first_zeros(room)
         return times, mean, np.sqrt(np.sum(spread**2, axis=1) + self._noise_variances)
 
     def _first_zeros(self, room: Array) -> Array:
+        """Return when each future's room first runs out, interpolated within its stride."""
         times, passed = np.full(len(room), np.inf), room <= 0
         times[passed[:, 0]] = 0
         which = np.flatnonzero(passed.any(axis=1) & ~passed[:, 0])
@@ -261,6 +273,7 @@ class _Futures:
 
 
 def _strides(model: NoisyModel, horizon: int) -> Iterator[_Stride]:
+    """Yield ever longer strides, until they add up to the horizon."""
     stride, time = _Stride(1, model.A, model.B, model.process_root.T), 0
     while True:
         for _ in range(_STEPS_PER_STRIDE):
@@ -271,6 +284,6 @@ def _strides(model: NoisyModel, horizon: int) -> Iterator[_Stride]:
         stride = _Stride(
             2 * stride.samples,
             stride.transition @ stride.transition,
-            stride.transition @ stride.push + stride.push,
+            stride.transition @ stride.input_gain + stride.input_gain,
             np.asarray(np.linalg.qr(twice, mode="r")),
         )

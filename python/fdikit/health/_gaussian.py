@@ -85,9 +85,8 @@ def project(
         As for `truncate`.
     """
     options = Options("projection", "plain" if cov is None else "weighted")
-    return _constrained(options, *_gaussian(mean, 1.0 if cov is None else cov), rows, lower, upper)[
-        0
-    ]
+    centre, root = _gaussian(mean, 1.0 if cov is None else cov)
+    return _constrained(options, centre, root, rows, lower, upper)[0]
 
 
 def _gaussian(mean: ArrayLike, cov: ArrayLike) -> tuple[Array, Array]:

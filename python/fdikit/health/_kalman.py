@@ -32,7 +32,7 @@ from fdikit.health._state import FilterRecord, NoisyModel, UnitStates
 from fdikit.health._tuning import Tuning, state_groups, tuned
 from fdikit.model import ModelLike, discrete_model
 
-_HORIZON_RECORDS = 100
+_HORIZON_RECORDS = 100  # a forecast's default horizon, in lengths of the record so far
 
 
 class ConstrainedKalman:
@@ -103,17 +103,17 @@ class ConstrainedKalman:
 
     @property
     def Q(self) -> Array:
-        """The process noise's covariance."""
+        """The process noise's covariance, of shape (states, states)."""
         return self._record.model.process_root @ self._record.model.process_root.T
 
     @property
     def R(self) -> Array:
-        """The measurement noise's covariance."""
+        """The measurement noise's covariance, of shape (outputs, outputs)."""
         return self._record.model.R
 
     @property
     def tuning(self) -> Tuning | None:
-        """What `tune` found, if it made this filter. It is not saved."""
+        """The `Tuning` that made this filter, or None if `tune` did not. It is not saved."""
         return self._tuning
 
     def filter(
@@ -182,6 +182,11 @@ class ConstrainedKalman:
         Returns
         -------
         Estimates
+
+        Raises
+        ------
+        InputError
+            If the bounds are nonlinear and this filter has `feedback`.
         """
         readings = checked_readings(self._record, y, u)
         wanted = {"smoothed": True, "covariance": covariance, "innovations": innovations}
@@ -205,10 +210,11 @@ class ConstrainedKalman:
         y, u
             As for `filter`. The units of a fleet share their levels.
         groups : dict of str to list of int, optional
-            The states that share a factor. Those in no group keep their level. By default the
-            groups are the wear, its rates and the plant's own states. Beware of a factor for each
-            parameter: the likelihood then shifts noise between those that the sensors can barely
-            tell apart, and the estimates get worse while their bands get narrower.
+            A name for each group, and the indices of the states that share its factor, as in
+            ``{"fan": [3, 4]}``. Those in no group keep their level. By default the groups are the
+            wear, its rates and the plant's own states. Beware of a factor for each parameter: the
+            likelihood then shifts noise between those that the sensors can barely tell apart, and
+            the estimates get worse while their bands get narrower.
         progress : callable, optional
             Called now and then with the share of the work that is done, from 0 to 1.
 
@@ -217,10 +223,15 @@ class ConstrainedKalman:
         ConstrainedKalman
             Its `tuning` has the factors, and says which the readings could not determine.
 
+        Raises
+        ------
+        FitError
+            If `y` holds no readings, or their likelihood overflows.
+
         Warns
         -----
         FdikitWarning
-            Of those levels.
+            Of the levels that the readings could not determine.
         """
         readings, masks = checked_readings(self._record, y, u), state_groups(self._record, groups)
         record, tuning = tuned(self._record, readings, masks, progress or ignore_progress)
@@ -250,31 +261,38 @@ class ConstrainedKalman:
         """Say when each of ``rows @ x`` will first reach its limit, as an interval.
 
         Wear that the model gives a rate follows the model. Wear that it takes for a random walk is
-        given a rate, and the noise of both is fitted to `y`. The commands stay at their mean.
+        given a rate, and the noise of both is fitted to `y`. The commands stay at their mean. The
+        limits do not constrain the estimate, and this filter is left as it was.
 
         Parameters
         ----------
         y, u
             As for `filter`: the record so far. Each unit goes on from its own last reading.
         rows : array_like of shape (constraints, states), optional
-            By default each state has its own limits.
+            The combinations of states that have limits. By default each state has its own.
         lower, upper : array_like of shape (constraints,) or (units, constraints), optional
             The limits: values at which a unit is worn out. Infinite or left out for none.
         limit_std : float or array_like of shape (constraints,), optional
-            How much the true limit varies from unit to unit.
+            The standard deviation of the true limit from unit to unit.
         confidence : float, optional
-            The chance that an interval is to hold the truth.
+            The chance that an interval is to hold the truth, up to 0.99.
         horizon : int, optional
             How many samples to look ahead. By default, 100 times as many as the filter has seen.
 
         Returns
         -------
         Forecast
+
+        Raises
+        ------
+        FitError
+            If a unit has no readings.
         """
         record = self._record
         readings = checked_readings(record, y, u)
         units, samples, _ = readings.y.shape
         limits = checked_limits(rows, lower, upper, limit_std, len(record.model.A), units)
+        # At 0.99, each end of an interval rests on only ten of the 2,000 simulated futures.
         if not 0 < finite_number(confidence, "confidence") <= 0.99:
             raise InputError(f"confidence must be above 0 and at most 0.99, not {confidence!r}")
         usual = _HORIZON_RECORDS * max(record.state.samples + samples, 1)

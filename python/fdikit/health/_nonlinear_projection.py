@@ -14,12 +14,15 @@ from fdikit.errors import InputError
 from fdikit.health._constraints import BoundedFunction, Options, constrained
 
 _MOST_STEPS = 300
-_SETTLED = 1e-9  # a step, as a share of the distance gone
-_ROUGHLY_SETTLED = 1e-6  # enough, if rounding allows no better
-_DIFFERENCE = 1e-7
-_ROUNDING = 1e-14
-_SHORTEST_STEP = 1e-9
-_FLATTEST = 1e-3  # of the Lagrangian, where the distance alone has a curvature of 1
+# The search has converged once a step is this share of the distance gone. The second share is
+# enough if the line search can make no further progress.
+_SETTLED, _ROUGHLY_SETTLED = 1e-9, 1e-6
+_DIFFERENCE = 1e-7  # the relative step of a one-sided difference, near the root of the rounding
+_ROUNDING = 1e-14  # of a point, as a share of its size
+_SHORTEST_STEP = 1e-9  # the share of a step at which the line search gives up
+# The least curvature that the Lagrangian is given, so that the quadratic model has a minimum. The
+# distance alone has a curvature of 1.
+_FLATTEST = 1e-3
 _NEAREST = Options("projection")
 
 
@@ -75,6 +78,8 @@ def nearest_point(bounds: NonlinearBounds, start: Tangents, metric: Array) -> Ta
 
 
 class _Search:
+    """Minimises ``|move|² / 2`` over the points ``origin + move @ metric`` that meet the bounds."""
+
     def __init__(self, bounds: NonlinearBounds, start: Tangents, metric: Array) -> None:
         self._bounds, self._origin, self._metric = bounds, start.point, metric
         self._move, self._here = np.zeros(len(metric)), start
@@ -154,6 +159,7 @@ class _Search:
         values = rows @ found[0]
         slack = 1e-9 * lengths * (np.linalg.norm(free) + np.linalg.norm(found[0]))
         sides = np.array([values > above - slack, values < below + slack]) & (lengths > 0)
+        # The multipliers are the weights with which the active bounds' normals add up to the step.
         multipliers = np.zeros(len(rows))
         if sides.any():
             side, index = np.nonzero(sides)
@@ -163,26 +169,29 @@ class _Search:
 
     def _advance(self, step: Array, scaling: Array) -> bool:
         """Go as far along the step as lowers the distance plus a penalty on the violations."""
-        here, pulls = self._here, 2 * np.abs(self._multipliers)
-        self._penalties = np.maximum(pulls, (self._penalties + pulls) / 2)
-        bend, share = np.zeros_like(step), 1.0
+        # A penalty above the bound's multiplier makes the step a descent. It may fall only slowly,
+        # as in Powell's rule, so that the search does not cycle.
+        here, needed = self._here, 2 * np.abs(self._multipliers)
+        self._penalties = np.maximum(needed, (self._penalties + needed) / 2)
+        correction, share = np.zeros_like(step), 1.0
         while share > _SHORTEST_STEP:
-            change = share * step + share**2 * bend
+            change = share * step + share**2 * correction
             there = self._at(self._move + change)
             if there is not None:
                 mended = self._penalties @ (here.violations - there.violations)
                 if (self._move + change / 2) @ change < mended:
                     self._move, self._here = self._move + change, there
                     return True
-                # A straight step leaves a curved bound, so bend it back before shortening it.
-                if share == 1 and not bend.any():
+                # A straight step leaves a curved bound, so try a second-order correction before
+                # shortening it.
+                if share == 1 and not correction.any():
                     foreseen = here.gradients @ (step @ self._metric)
                     limits = Tangents(
                         here.point, here.gradients, there.below + foreseen, there.above + foreseen
                     )
-                    bent = self._step(scaling, limits, 1)
-                    if bent and 0 < np.linalg.norm(bent[0] - step) < np.linalg.norm(step):
-                        bend = bent[0] - step
+                    corrected = self._step(scaling, limits, 1)
+                    if corrected and 0 < np.linalg.norm(corrected[0] - step) < np.linalg.norm(step):
+                        correction = corrected[0] - step
                         continue
             share /= 2
         return False

@@ -1,8 +1,9 @@
 """Applies any method to bounds on a function of the state.
 
-A truncated estimate is one that the bounds' tangents, taken at that estimate, truncate to itself.
-Where repeating the truncation does not settle, Newton's method follows the estimate from the
-likeliest feasible point, which it is for a tiny covariance, out to the full covariance.
+The truncated estimate is a fixed point: truncating at the bounds' tangents, taken at that estimate,
+gives the same estimate. Repeating the truncation usually finds it. Where that does not converge, a
+continuation method does. For a tiny covariance the fixed point is the likeliest feasible point, and
+Newton's method follows it from there while the covariance is widened in stages.
 """
 
 from dataclasses import dataclass, replace
@@ -20,13 +21,13 @@ from fdikit.health._nonlinear_projection import (
 )
 
 _MOST_REPEATS = 12
-_SETTLED = 1e-10  # in standard deviations
-_CLOSE = 1e-6  # so that one more of Newton's steps settles it
+_SETTLED = 1e-10  # a move, in standard deviations, that counts as converged
+_CLOSE = 1e-6  # Newton's method squares the error, so one more step from here is enough
 _MOST_NEWTON_STEPS = 12
 _MOST_REFINEMENTS = 4
 _MOST_STAGES = 200
-_DIFFERENCE = 1e-5
-_ROUNDING = 1e-13
+_DIFFERENCE = 1e-5  # the step of a central difference, near the cube root of the rounding
+_ROUNDING = 1e-13  # of a point, as a share of its size
 
 
 def constrained_nonlinearly(
@@ -43,8 +44,8 @@ def constrained_nonlinearly(
     if options.method == "projection":
         metric = root if options.variant == "weighted" else np.eye(len(mean))
         return _likeliest(bounds, start, metric).point, root
-    cut = _Truncation(options, mean, root, bounds)
-    return cut.repeated(start) or _by_newton(cut, start)
+    truncation = _Truncation(options, mean, root, bounds)
+    return truncation.repeated(start) or _by_newton(truncation, start)
 
 
 def _likeliest(bounds: NonlinearBounds, start: Tangents, metric: Array) -> Tangents:
@@ -91,8 +92,12 @@ class _Truncation:
             here = self.bounds.at(here.point + move)
         return None
 
-    def followed(self, here: Tangents) -> Tangents:
-        """Widen the covariance in stages that are as long as Newton's method can take."""
+    def by_continuation(self, here: Tangents) -> Tangents:
+        """Widen the covariance in stages that are as long as Newton's method can take.
+
+        `reached` is the share of the root that has been solved for, and `factor` the growth to try
+        next. That rises after a success and falls after a failure.
+        """
         spreads = np.linalg.norm(self.root, axis=0)
         scales = np.where(spreads > 0, spreads, np.abs(here.point) + (here.point == 0))
         reached, factor, inverse = 0.0, 1.0, -np.eye(len(scales))
@@ -106,7 +111,9 @@ class _Truncation:
             elif share == 1:
                 return found[0]
             else:
-                (here, inverse), factor, reached = found, factor**1.5 if reached else 3, share
+                here, inverse = found
+                factor = factor**1.5 if reached else 3
+                reached = share
         raise no_convergence()
 
     def solved(
@@ -114,15 +121,16 @@ class _Truncation:
     ) -> tuple[Tangents, Array] | None:
         """Take Newton's steps, for as long as each leaves a shorter one to take.
 
-        `inverse` is a guess at that of the move's slope, on these scales. A better one is returned.
+        `inverse` is a guess at the inverse of the move's Jacobian, on these scales. A better one is
+        returned with the solution.
         """
         move = self.at(here)[0] / scales
         for _ in range(_MOST_NEWTON_STEPS):
             try:
                 for _ in range(_MOST_REFINEMENTS):
-                    slope = self._slope(here, move, scales, inverse)
-                    inverse = inverse @ np.linalg.inv(slope)
-                    if np.abs(slope).max() < 1e2:
+                    jacobian = self._jacobian(here, move, scales, inverse)
+                    inverse = inverse @ np.linalg.inv(jacobian)
+                    if np.abs(jacobian).max() < 1e2:
                         break
             except np.linalg.LinAlgError:
                 return None
@@ -141,13 +149,13 @@ class _Truncation:
                 return (here, inverse) if (np.abs(step) <= _SETTLED + rounding).all() else None
         return None
 
-    def _slope(self, here: Tangents, move: Array, scales: Array, directions: Array) -> Array:
-        """Return the move's slope along each column, by central differences.
+    def _jacobian(self, here: Tangents, move: Array, scales: Array, directions: Array) -> Array:
+        """Return the move's derivative along each column, by central differences.
 
-        A narrow bound makes the slope differ by many orders from one direction to another. Along
+        A narrow bound makes it differ by many orders from one direction to another. Along
         the columns of a rough inverse it is much the same, so that differences keep their digits.
         """
-        slope = np.empty_like(directions)
+        jacobian = np.empty_like(directions)
         for index, direction in enumerate(directions.T):
             least = 1e2 * _ROUNDING * np.abs(here.point / scales).max() / np.abs(direction).max()
             length = max(_DIFFERENCE, least)
@@ -155,21 +163,27 @@ class _Truncation:
                 self.bounds.at(here.point + one * direction * scales) for one in (length, -length)
             ]
             ahead, behind = (move if one is None else self.at(one)[0] / scales for one in ends)
-            slope[:, index] = (ahead - behind) / (2 * length)
-        return slope
+            jacobian[:, index] = (ahead - behind) / (2 * length)
+        return jacobian
 
 
-def _by_newton(cut: _Truncation, start: Tangents) -> tuple[Array, Array]:
-    bounds, diagonal = cut.bounds, cut.options.variant == "diagonal"
-    metric = np.diag(np.linalg.norm(cut.root, axis=0)) if diagonal else cut.root
+def _by_newton(truncation: _Truncation, start: Tangents) -> tuple[Array, Array]:
+    bounds, diagonal = truncation.bounds, truncation.options.variant == "diagonal"
+    metric = np.diag(np.linalg.norm(truncation.root, axis=0)) if diagonal else truncation.root
     # A tangent that is far from the mean cannot tell whether the mean violates its bound.
-    applied = start.violations > 0 if cut.options.violated_only else np.full(len(start.below), True)
-    options = Options("truncation", cut.options.variant)
+    applied = (
+        start.violations > 0
+        if truncation.options.violated_only
+        else np.full(len(start.below), True)
+    )
+    options = Options("truncation", truncation.options.variant)
     while True:
         lower, upper = np.where(applied, [bounds.lower, bounds.upper], [[-np.inf], [np.inf]])
-        chosen = _Truncation(options, cut.mean, cut.root, replace(bounds, lower=lower, upper=upper))
-        found = chosen.followed(
-            _likeliest(chosen.bounds, chosen.bounds.at(cut.mean) or start, metric)
+        chosen = _Truncation(
+            options, truncation.mean, truncation.root, replace(bounds, lower=lower, upper=upper)
+        )
+        found = chosen.by_continuation(
+            _likeliest(chosen.bounds, chosen.bounds.at(truncation.mean) or start, metric)
         )
         broken = ((bounds.at(found.point) or found).violations > 0) & ~applied
         if not broken.any():

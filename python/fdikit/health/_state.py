@@ -13,7 +13,7 @@ from fdikit.model import StateSpace
 
 @dataclass(frozen=True)
 class NoisyModel:
-    """See LinearModel in filter_settings.hpp."""
+    """A sampled model with its noise. See LinearModel in filter_settings.hpp."""
 
     A: Array
     B: Array
@@ -47,7 +47,7 @@ class UnitStates:
     """Each unit's estimate before constraints, and its last commands."""
 
     means: Array  # (units, states)
-    roots: Array  # (units, states, states)
+    roots: Array  # (units, states, states): each covariance is root.T @ root
     last_inputs: Array  # (units, inputs)
     samples: int  # seen so far; with none, the estimates are the prior for the first
 
@@ -73,12 +73,14 @@ class FilterRecord:
 
 
 def _process_root(Q: ArrayLike, states: int) -> Array:
+    """Return G with G Gᵀ = Q. It is zero below its rising diagonal, which the kernel skips."""
     triangle = np.asarray(np.linalg.qr(covariance_root(Q, states, "Q")[::-1].T, mode="r"))
     return frozen(triangle.T[::-1])
 
 
 def _measurement_noise(R: ArrayLike, outputs: int) -> tuple[Array, bool]:
-    covariance_root(R, outputs, "R")
+    """Return R as a matrix, and whether the sensors' noises are correlated."""
+    covariance_root(R, outputs, "R")  # refuses what is no covariance
     given = finite_array(R, "R")
     matrix = given if given.ndim == 2 else np.diag(per_channel(given, outputs, "R"))
     return frozen(matrix), bool(np.tril(matrix, -1).any())

@@ -1,4 +1,10 @@
-"""Fits a filter's noise levels by likelihood, as far as the readings determine them."""
+"""Fits a filter's noise levels by likelihood, as far as the readings determine them.
+
+The unknowns are the logarithms of factors on the given variances, and the cost is the negative
+log-likelihood of the innovations. A scan by decades finds the right region, and a quasi-Newton
+method the minimum. The cost's curvature there gives the standard errors. A level whose error is
+large is *undetermined*, and is then moved from its given value only as far as the readings demand.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -15,13 +21,15 @@ from fdikit.health._running import run_unconstrained
 from fdikit.health._state import FilterRecord
 from fdikit.health._wear import wear_and_rates
 
-# The search works on the logarithms of factors on variances.
 _DECADE = np.log(10)
-_WIDEST = 12 * _DECADE
-_PRIOR_SPREAD = 4 * _DECADE  # so slight a pull to the given levels that it only settles ties
-_DIFFERENCE = 0.02
-_DETERMINED = np.log(4)  # the most that two deviations may span
-_NEGLIGIBLE, _DECISIVE = 0.01, 10.0  # differences in log-likelihood
+_WIDEST = 12 * _DECADE  # a given standard deviation may be wrong by a factor of a million
+# The standard deviation of a prior about the given levels. It is so wide that it only settles ties.
+_PRIOR_SPREAD = 4 * _DECADE
+_DIFFERENCE = 0.02  # the step of the finite differences that give the curvature
+# A level is determined if two standard errors are within a factor of four on its variance.
+_DETERMINED = np.log(4)
+# Differences in log-likelihood: a likelihood ratio of 1.01, and one of 22,000.
+_NEGLIGIBLE, _DECISIVE = 0.01, 10.0
 _MOST_ROUNDS, _STEPS_PER_ROUND = 4, 25
 
 
@@ -36,12 +44,13 @@ class NoiseLevel:
     states : tuple of int
         The states whose process noise shares the factor. Empty for a sensor.
     factor : float
+        What the given variances were multiplied by.
     least, most : float
-        The factors that the readings allow, at about two deviations. 0 or infinity where they set
-        no limit, or where another level could stand in for this one.
+        The range of factors that the readings allow, at about two standard errors. 0 or infinity
+        where they set no limit, or where another level could stand in for this one.
     determined : bool
-        Whether they fix it to within a factor of four. If not, the level stays as it was given,
-        unless the readings rule that out. One that must fall then falls no further than it has to.
+        Whether the readings fix it to within a factor of four. If not, the level stays as it was
+        given, unless they rule that out. One that must fall then falls no further than it has to.
     """
 
     name: str
@@ -61,9 +70,9 @@ class Tuning:
     levels : tuple of NoiseLevel
         The groups of states, then the sensors. A level that was given as zero has no entry.
     log_likelihood : float
-        Of the readings, under the new levels.
+        The natural logarithm of the readings' likelihood, under the new levels.
     gain : float
-        How much higher that is than under the given ones.
+        How much higher that is than under the given ones. It is no Kalman gain.
     """
 
     levels: tuple[NoiseLevel, ...]
@@ -139,14 +148,16 @@ def tuned(
         if (best := _scanned(likelihood, refined)) is refined:
             break
     progress(0.6)
-    spreads, alone = _spreads(likelihood.penalised, best)
+    errors, errors_alone = _standard_errors(likelihood.penalised, best)
     progress(0.9)
-    chosen, ranges = _restrained(likelihood, best, spreads, deviations**2 / 2)
-    ranges[(2 * spreads > _DETERMINED) & (spreads > 3 * alone)] = -np.inf, np.inf
+    # At n standard errors from its peak, a Gaussian log-likelihood has fallen by n² / 2.
+    chosen, ranges = _restrained(likelihood, best, errors, deviations**2 / 2)
+    # Those ranges vary one level at a time, and so are too narrow where another can stand in.
+    ranges[(2 * errors > _DETERMINED) & (errors > 3 * errors_alone)] = -np.inf, np.inf
     levels = tuple(
-        NoiseLevel(name, states, factor, least, most, bool(2 * spread <= _DETERMINED))
-        for (name, states), (factor, least, most), spread in zip(
-            likelihood.labels, np.exp(np.c_[chosen, ranges]).tolist(), spreads, strict=True
+        NoiseLevel(name, states, factor, least, most, bool(2 * error <= _DETERMINED))
+        for (name, states), (factor, least, most), error in zip(
+            likelihood.labels, np.exp(np.c_[chosen, ranges]).tolist(), errors, strict=True
         )
     )
     cost = likelihood.cost(chosen)
@@ -160,11 +171,15 @@ def needs_more_wear_noise(record: FilterRecord, readings: Readings) -> bool:
     if not record.model.process_root[wear].any():
         return False
     likelihood = _Likelihood(record, readings, {"wear": wear}, False, None)
+    # Doubling the wear's variance must make the readings decisively likelier.
     return likelihood.cost(np.log([2.0])) < likelihood.cost(np.zeros(1)) - _DECISIVE
 
 
 class _Likelihood:
-    """The readings' likelihood, as a function of the factors' logarithms."""
+    """The readings' likelihood, as a function of the factors' logarithms.
+
+    The factors are in the order of `labels`: the groups of states, any prior, and the sensors.
+    """
 
     def __init__(
         self,
@@ -189,6 +204,7 @@ class _Likelihood:
             raise InputError("every noise level is zero, and no factor can change that: guess them")
 
     def scaled(self, values: Array) -> FilterRecord:
+        """Return the filter with these factors. A square root takes half of each logarithm."""
         model, halves = self._record.model, np.clip(values, -2 * _WIDEST, 2 * _WIDEST) / 2
         on_states = np.exp(halves[: len(self._states)] @ self._states)
         on_outputs, state = np.ones(len(model.R)), self._record.state
@@ -201,10 +217,12 @@ class _Likelihood:
         return replace(self._record, model=replace(model, process_root=root, R=noise), state=state)
 
     def cost(self, values: Array) -> float:
+        """Return the negative log-likelihood."""
         found = -run_unconstrained(self.scaled(values), self._readings)[1]
         return found if np.isfinite(found) else np.inf
 
     def penalised(self, values: Array) -> float:
+        """Return the same with the prior on the factors."""
         return self.cost(values) + float(values @ values / (2 * _PRIOR_SPREAD**2))
 
 
@@ -215,6 +233,7 @@ def _scanned(likelihood: _Likelihood, best: Array) -> Array:
     sensors, groups = each[likelihood.groups :], each[: likelihood.groups]
     for _ in range(_MOST_ROUNDS):
         start = best
+        # All the sensors move together first, and then each level by itself.
         for direction in (sensors.sum(axis=0), *groups, *sensors):
             centre = best
             for sign in (1, -1) if direction.any() else ():
@@ -240,8 +259,10 @@ def _refined(cost: Callable[[Array], float], start: Array, free: Mask) -> Array:
     best, steps = start, np.eye(len(start))[free]
     for _ in range(_MOST_ROUNDS if free.any() else 0):
         level = cost(best)
-        bends = [cost(best + step / 2) + cost(best - step / 2) - 2 * level for step in steps]
-        basis = steps / np.sqrt(4 * np.clip(bends, 0.05, 1e300))[:, np.newaxis]
+        differences = [cost(best + step / 2) + cost(best - step / 2) - 2 * level for step in steps]
+        # The floor keeps a level with no effect from being given a step without end.
+        curvatures = 4 * np.clip(differences, 0.05, 1e300)
+        basis = steps / np.sqrt(curvatures)[:, np.newaxis]
         found = scipy.optimize.minimize(
             rise,
             np.zeros(len(basis)),
@@ -255,7 +276,7 @@ def _refined(cost: Callable[[Array], float], start: Array, free: Mask) -> Array:
     return best
 
 
-def _spreads(cost: Callable[[Array], float], best: Array) -> tuple[Array, Array]:
+def _standard_errors(cost: Callable[[Array], float], best: Array) -> tuple[Array, Array]:
     """Return the factors' standard errors, and what each would be if no other could stand in."""
     steps, level = _DIFFERENCE * np.eye(len(best)), cost(best)
     ahead, behind = (np.array([cost(best + sign * one) for one in steps]) for sign in (1, -1))
@@ -267,23 +288,26 @@ def _spreads(cost: Callable[[Array], float], best: Array) -> tuple[Array, Array]
         shared = (along - curvature[first, first] - curvature[second, second]) / 2
         curvature[first, second] = curvature[second, first] = shared
     values, vectors = np.linalg.eigh(curvature / _DIFFERENCE**2)
-    spreads = np.sqrt(vectors**2 @ (1 / np.maximum(values, _PRIOR_SPREAD**-2)))
-    return spreads, np.maximum(vectors**2 @ values, _PRIOR_SPREAD**-2) ** -0.5
+    # The covariance is the curvature's inverse, and is at most that of the prior.
+    errors = np.sqrt(vectors**2 @ (1 / np.maximum(values, _PRIOR_SPREAD**-2)))
+    return errors, np.maximum(vectors**2 @ values, _PRIOR_SPREAD**-2) ** -0.5
 
 
 def _restrained(
-    likelihood: _Likelihood, best: Array, spreads: Array, fall: float
+    likelihood: _Likelihood, best: Array, errors: Array, fall: float
 ) -> tuple[Array, Array]:
     """Return the factors to use, and the range that the readings allow for each.
 
-    The likeliest value of a barely determined level is often zero, which would shut the band.
+    The likeliest value of a barely determined level is often zero, with which the filter would
+    claim a certainty that it lacks. So each such level, the least certain first, goes back to its
+    given value if that lowers the log-likelihood by no more than `fall`.
     """
-    chosen, ranges = best, best[:, np.newaxis] + np.outer(spreads, [-2, 2])
+    chosen, ranges = best, best[:, np.newaxis] + np.outer(errors, [-2, 2])
     free = np.ones(len(best), bool)
-    for index in np.argsort(-spreads)[: np.count_nonzero(2 * spreads > _DETERMINED)]:
+    for index in np.argsort(-errors)[: np.count_nonzero(2 * errors > _DETERMINED)]:
         free[index] = False
         level, given = likelihood.cost(chosen), np.where(np.arange(len(best)) == index, 0, chosen)
-        least, most = (_edge(likelihood, chosen, index, sign, fall) for sign in (-1, 1))
+        least, most = (_confidence_limit(likelihood, chosen, index, sign, fall) for sign in (-1, 1))
         if not least <= 0 <= most:  # but other levels may be able to make up for it
             given = _refined(likelihood.penalised, given, free)
         if likelihood.cost(given) <= level + fall:
@@ -296,8 +320,10 @@ def _restrained(
     return chosen, ranges
 
 
-def _edge(likelihood: _Likelihood, values: Array, index: int, sign: int, fall: float) -> float:
-    """Return where one factor alone lowers the log-likelihood by `fall`."""
+def _confidence_limit(
+    likelihood: _Likelihood, values: Array, index: int, sign: int, fall: float
+) -> float:
+    """Return where one factor alone lowers the log-likelihood by `fall`, by bisection."""
     limit, direction = likelihood.cost(values) + fall, sign * np.eye(len(values))[index]
     inside, outside = 0.0, 1.0
     while likelihood.cost(values + outside * direction) <= limit:
