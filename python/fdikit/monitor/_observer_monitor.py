@@ -31,10 +31,11 @@ from fdikit.monitor.learning._vote_decision import vote_decision
 from fdikit.neural import LVQ, DynamicNetwork
 from fdikit.neural.internal import LvqParameters
 
-_MOST_OBSERVERS = 16
-_FEATURES_PER_RESIDUAL = 6
+_MOST_OBSERVERS = 16  # as in observer_monitor.hpp
+_FEATURES_PER_RESIDUAL = 6  # as in residual_features.hpp
+# Each prototype needs some blocks, on which its purity and its reach are measured.
 _BLOCKS_PER_PROTOTYPE, _MOST_PROTOTYPES = 12, 300
-_FEWEST_ROWS = 200
+_FEWEST_ROWS = 200  # from which to set the thresholds
 _LONGEST_SETTLING = 2000
 
 
@@ -88,20 +89,27 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
         logs : Log or list of Log
             Healthy recordings, best four or more, that cover the plant's whole range.
         faults : dict of str to Log or list of Log, optional
-            Recordings of each fault, best 20 or more, of varied sizes. They may start healthy.
-            Without them, events name nothing.
+            For each fault's name, recordings of it: best 20 or more, of varied sizes. They may
+            start healthy. Without them, events name nothing.
         false_alarm_rate, tolerance : float, optional
             As for `Monitor.fit`.
         block : int, optional
-            The samples that are judged together, and so the least delay of a name. By default a
-            twelfth of a usual example, from 25 to 200.
+            The samples that are judged together, and so the least delay of a name. It must be 20
+            or more. By default it is a twelfth of a usual example, from 25 to 200.
         seed : int, optional
+            For the networks' random starts. The same logs and seed give the same monitor.
         progress : callable, optional
             Called now and then with the share of the work that is done, from 0 to 1.
 
         Returns
         -------
         ObserverMonitor
+
+        Raises
+        ------
+        FitError
+            If there are too few healthy rows, no output varies, or a fault's examples raise no
+            alarm that lasts a block.
 
         Warns
         -----
@@ -167,6 +175,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
             channel for part in parts for channel in part.channels[part.network.widths[0] :]
         ]
         names, features = tuple(map(str, faults or ())), _FEATURES_PER_RESIDUAL * len(predicted)
+        settling = max(map(_settling, parts))
         parameters = ObserverMonitorParameters(
             inputs=data.inputs,
             outputs=data.outputs,
@@ -176,7 +185,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
             observers=parts,
             residual_gains=np.ones(len(predicted)),
             origins=-(data.front_end.offsets * data.front_end.gains)[predicted],
-            settling=max(map(_settling, parts)),
+            settling=settling,
             block=whole_number(block, "block", 20),
             classifier=LvqParameters(
                 weights=np.ones(features),
@@ -185,7 +194,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
                 reaches=np.empty(0),
             ),
             decision=vote_decision((1.0, 1.0, 1.0), 1.0, len(names), block),
-            example=data.example(max(map(_settling, parts)) + 3 * block),
+            example=data.example(settling + 3 * block),
         )
         parameters = _with_thresholds(parameters, given, settings)
         return cls(_with_classifier(parameters, faults, classifier) if faults else parameters)
@@ -197,7 +206,7 @@ class ObserverMonitor(BaseMonitor[ObserverMonitorParameters]):
 
     @property
     def learning(self) -> Learning | None:
-        """What `learn` chose, and its cross-validated confusion table. None after `fit`."""
+        """The `Learning` with what `learn` chose, and how well that did. None after `fit`."""
         return self._parameters.learnt.report if self._parameters.learnt else None
 
     def __repr__(self) -> str:

@@ -18,7 +18,7 @@ from fdikit._common.checks import (
 )
 from fdikit.errors import InputError
 
-UNKNOWN = "unknown"
+_UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,10 @@ class LVQ:
                 learnt,
                 prototypes=_core.train_lvq(learnt, samples, classes.astype(float), order, rate),
             )
-        self._labels, self._parameters = names.tolist(), self._with_doubt(learnt, samples, classes)
+        self._labels, self._parameters = (
+            names.tolist(),
+            self._with_rejection(learnt, samples, classes),
+        )
         return self
 
     def predict(self, features: ArrayLike) -> NDArray[np.object_]:
@@ -140,11 +143,12 @@ class LVQ:
                 f"{samples.shape}"
             )
         found = _core.apply_lvq(self._parameters, samples)[:, 0].astype(int)
-        return np.asarray(np.array([*self._labels, UNKNOWN], dtype=object)[found], dtype=object)
+        return np.asarray(np.array([*self._labels, _UNKNOWN], dtype=object)[found], dtype=object)
 
-    def _with_doubt(
+    def _with_rejection(
         self, learnt: LvqParameters, samples: Array, classes: ArrayLike
     ) -> LvqParameters:
+        """Limit each prototype's reach, make impure ones answer "unknown", and drop idle ones."""
         found, nearest, distances = _core.apply_lvq(learnt, samples).T
         winners, count = nearest.astype(int), len(learnt.classes)
         won, right = (

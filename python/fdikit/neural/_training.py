@@ -16,7 +16,7 @@ _CHUNK_ROWS = 8192
 _WASHOUT_ROWS = 50
 # Of all the starts, these shares go on for these shares of the iterations.
 _ROUNDS = ((1.0, 0.08), (0.35, 0.17), (0.0, 0.75))
-# A slight pull towards zero settles parameters that only matter as a product.
+# A slight ridge penalty, as a share of the error, settles parameters that only matter as a product.
 _WEIGHT_DECAY = 1e-4
 
 
@@ -82,7 +82,7 @@ class _Descent:
                 pass
             self.damping *= 4
         self.curve.append(error)
-        if len(self.curve) > 20 and error > 0.999 * self.curve[-20]:
+        if len(self.curve) > 20 and error > 0.999 * self.curve[-20]:  # it has stalled
             self.damping = np.inf
 
 

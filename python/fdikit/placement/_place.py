@@ -60,14 +60,15 @@ def place_sensors(
     """Choose the sensors with which a monitor detects every component and tells them apart.
 
     The components are the actuators and the chosen sensors. If no choice is found that suffices,
-    it warns, and returns one that meets as many needs as any, with the reasons.
+    it warns, and returns the one that falls short in the fewest ways, with the reasons. A fault
+    counts as detected if it raises an alarm within 71 samples, about nine times in ten.
 
     Parameters
     ----------
     models : model or list of models
-        As for `Monitor.design`. Each output is a candidate.
+        As for `Monitor.design`. Each output is a candidate: a sensor that could be fitted.
     noise_std : float or array_like of shape (outputs,)
-        The white noise of each candidate.
+        The standard deviation of each candidate's white noise.
     input_std : float or array_like of shape (inputs,), optional
         The usual size of the commands.
     count : int, optional
@@ -76,15 +77,22 @@ def place_sensors(
     required : list of str or int, optional
         Sensors that must be among the chosen, such as those that are already fitted.
     gain_error : float, optional
-        The fault to find in each component, as a share of its gain. 1 is a complete loss.
+        The fault to find in each component, as a share of its gain. 1 is a complete loss. It must
+        be more than twice `tolerance`.
     dt, process_covariance, disturbances, disturbance_std, correlation_time : optional
         As for `Monitor.design`.
     false_alarm_rate, tolerance, lags, progress : optional
-        Likewise.
+        As for `Monitor.fit`.
 
     Returns
     -------
     Placement
+        Its `sensors` are the choice, and its `monitor` is designed for them.
+
+    Warns
+    -----
+    FdikitWarning
+        If the chosen sensors do not suffice.
     """
     several, given = are_several(models), as_models(models)
     if isinstance(disturbances, Iterator):
@@ -131,7 +139,7 @@ def place_sensors(
         )
     if reasons and count is not None and count < len(model.outputs):
         reasons.append(f"Only choices of {count} were tried. Leave out the count to try others.")
-    reasons = reasons or _doubts(monitor, gain_error)
+    reasons = reasons or _disagreement(monitor, gain_error)
     placement = Placement(
         sensors=reduced[0].outputs,
         sufficient=not reasons,
@@ -170,7 +178,7 @@ def _checked_count(count: object, required: int, candidates: int) -> int:
     return number
 
 
-def _doubts(monitor: Monitor, gain_error: float) -> list[str]:
+def _disagreement(monitor: Monitor, gain_error: float) -> list[str]:
     """Return a sentence if the designed monitor's account of itself belies the criterion."""
     short = [
         part.name
@@ -192,9 +200,9 @@ def _steps(
         score, inputs = search.score(chosen), len(model.inputs)
         names = model.inputs + tuple(model.outputs[one] for one in chosen)
         places = np.r_[:inputs, inputs + np.searchsorted(sorted(chosen), chosen)]
-        sizes = dict(zip(names, score.naming[places].tolist(), strict=True))
+        sizes = dict(zip(names, score.isolable[places].tolist(), strict=True))
         return (
-            tuple(names[one] for one in np.flatnonzero(score.alarming[places] <= gain_error)),
+            tuple(names[one] for one in np.flatnonzero(score.detectable[places] <= gain_error)),
             tuple(name for name, size in sizes.items() if size <= gain_error),
             {name: size if size < NEVER else None for name, size in sizes.items()},
         )

@@ -20,6 +20,7 @@ class PlacedSensor:
     Attributes
     ----------
     name : str
+        That of the model's output.
     required : bool
         Whether it had to be among the chosen.
     detects : tuple of str
@@ -63,9 +64,9 @@ class Placement:
     model : StateSpace, or list of StateSpace if a list was given
         As it was given, with only the chosen outputs.
     noise_std : ndarray of shape (sensors,)
-        Their noise.
+        The chosen sensors' noise, in the order of `sensors`.
     monitor : Monitor
-        What `Monitor.design` makes of those two, with the same options.
+        What `Monitor.design` makes of `model` and `noise_std`, with the same options.
     """
 
     sensors: Names

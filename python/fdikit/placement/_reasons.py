@@ -13,10 +13,12 @@ from fdikit.placement._search import Choice
 _MOST_NAMES, _MOST_GROUPS = 8, 8
 # An energy this far below the noise's is only rounding.
 _NOTHING = 1e-12
-# A sensor's gain error shows only if its signal has a few times the variance of its noise.
+# The criterion names a sensor only if the other channels predict all but 30% of its variance. They
+# cannot predict its noise, so its signal needs at least 70 / 30 times the noise's variance.
 _LEAST_SIGNAL = 7 / 3
-_SAME_DIRECTION = 1 - 1e-10
-_PROBES = 1.05 * np.exp(1j * np.array([0.02, 0.3, 1.1, 2.7]))
+_SAME_DIRECTION = 1 - 1e-10  # the cosine between two responses that differ only by rounding
+# Points of the z-plane, outside every pole once they are scaled, at which responses are compared.
+_TEST_POINTS = 1.05 * np.exp(1j * np.array([0.02, 0.3, 1.1, 2.7]))
 
 
 class Shortfalls:
@@ -52,7 +54,7 @@ class Shortfalls:
         faint = ~self._responds[self._signals > _LEAST_SIGNAL].any(axis=0) & ~unseen
         elsewhere = ~self._responds[list(self._choice)].any(axis=0) & ~unseen & ~faint
         weak = missed[:inputs] & ~(unseen | faint | elsewhere)
-        blind, drowned = signals <= _NOTHING, signals <= _LEAST_SIGNAL
+        still, noisy = signals <= _NOTHING, signals <= _LEAST_SIGNAL
         found = [
             (0, unseen, "No candidate responds to {}, so no choice can detect a fault there."),
             (
@@ -63,9 +65,9 @@ class Shortfalls:
             ),
             (0, elsewhere, "Only candidates that are not chosen respond to {}."),
             (0, weak, "The trace of {} is too weak against the noise{}."),
-            (inputs, blind, "Nothing moves {}, so only freezing can be detected there."),
-            (inputs, drowned & ~blind, "The signal of {} is too little above its own noise."),
-            (inputs, ~drowned, "The other channels say too little of what {} should read{}."),
+            (inputs, still, "Nothing moves {}, so only freezing can be detected there."),
+            (inputs, noisy & ~still, "The signal of {} is too little above its own noise."),
+            (inputs, ~noisy, "The other channels say too little of what {} should read{}."),
         ]
         sentences = []
         for first, cause, text in found:
@@ -77,16 +79,16 @@ class Shortfalls:
     def _confused(self, group: Indices, ties: Mask) -> list[str]:
         sentences, left = [], ties & np.isin(np.arange(len(ties)), group)
         actuators = group[group < self._inputs]
-        for twins in self._twins(actuators):
+        for twins in self._indistinguishable(actuators):
             left[np.ix_(twins, twins)] = False
             sentences.append(
                 f"Every candidate sees {self._listed(twins)} act alike, so no choice can tell them "
                 "apart. It takes a sensor on one of the actuators themselves."
             )
         for actuator in actuators:
-            (witnesses,) = np.nonzero(self._responds[:, actuator])
-            if len(witnesses) == 1 and witnesses[0] in self._choice:
-                sensor = self._inputs + self._choice.index(witnesses[0])
+            (responding,) = np.nonzero(self._responds[:, actuator])
+            if len(responding) == 1 and responding[0] in self._choice:
+                sensor = self._inputs + self._choice.index(responding[0])
                 left[actuator, sensor] = left[sensor, actuator] = False
                 sentences.append(
                     f"Only {self._names[sensor]} responds to {self._names[actuator]}, so no choice "
@@ -100,13 +102,13 @@ class Shortfalls:
             sentences.append(f"{why} tell {pairs}{self._factor(failed, rivals)}.")
         return sentences
 
-    def _twins(self, actuators: Indices) -> list[Indices]:
+    def _indistinguishable(self, actuators: Indices) -> list[Indices]:
         """Return the groups whose effects on all of the candidates differ only by a filter."""
         model, alike = self._model, np.ones((len(actuators), len(actuators)), bool)
         seeing = self._responds[:, actuators].any(axis=1)
         # Rational functions that are parallel at a few unrelated points are parallel everywhere.
-        for probe in _PROBES * max(spectral_radius(model.A), 1):
-            states = np.linalg.solve(probe * np.eye(len(model.A)) - model.A, model.B[:, actuators])
+        for point in _TEST_POINTS * max(spectral_radius(model.A), 1):
+            states = np.linalg.solve(point * np.eye(len(model.A)) - model.A, model.B[:, actuators])
             effects = (model.C @ states + model.D[:, actuators])[seeing]
             for axis in (1, 0):
                 effects /= np.linalg.norm(effects, axis=axis, keepdims=True) + 1e-300

@@ -2,6 +2,10 @@
 
 Work is counted and never timed, so the answer does not depend on the machine. With few candidates
 the beam holds every choice, and the search is exhaustive.
+
+A *choice* is a set of candidates. Its *table* is `Criterion.gain_errors`: the least gain error in
+each component that is detected, on the diagonal, and that is told apart from each other component.
+Each entry is a *need*, which is met if it is no larger than the gain error that was asked for.
 """
 
 import itertools
@@ -20,11 +24,14 @@ Choice: TypeAlias = tuple[int, ...]  # in the order in which the sensors were ad
 
 # Multiplications for each of the first few sensors. Later ones get less, so the sum stays bounded.
 _WORK_PER_SENSOR, _FIRST_FEW = 6e9, 4
+# The choices that are tried of each size. The most is enough for all 462 halves of 11 candidates.
 _FEWEST_TRIALS, _MOST_TRIALS = 2, 500
-_EXHAUSTIVE_WORK = 8e10
-_EXCHANGE_ROUNDS = 3
+_EXHAUSTIVE_WORK = 8e10  # multiplications, within which every choice is tried
+_EXCHANGE_ROUNDS = 3  # exchanging gets as many trials as adding this many sensors would
+# Each need adds ln(1 + ratio^this) to the shortfall. That is next to nothing for one that is met,
+# and so slow to grow that a hopeless one does not outweigh the rest.
 _SHARPNESS = 4
-_PATIENCE = 3
+_PATIENCE = 3  # sizes in a row that meet no further need, before the search may give up
 # Where even the fewest trials are too much work, a choice grows by this share at a time.
 _LEAP = 0.12
 
@@ -33,12 +40,16 @@ _LEAP = 0.12
 class Score:
     """How a choice does against the gain error that was asked for. Less is better throughout."""
 
-    undetected: int  # actuators
-    unmet: int  # undetected sensors, and rivals of detected components
-    alarming: Array  # by component, the sensors in the model's order: the table's diagonal
-    naming: Array  # likewise, the worst of each row
+    undetected: int  # the number of actuators that are not detected
+    unmet: int  # undetected sensors, and components that a detected one is not told apart from
+    # Each component's least gain error that is detected, and that is also told apart from all the
+    # others. The sensors are in the model's order.
+    detectable: Array
+    isolable: Array
     shortfall: float  # a smooth sum over the whole table, which shows progress where counts do not
-    needs: Array  # the actuators' rows of the table, with one column for all of the sensors
+    # The actuators' rows of the table over the gain error that was asked for, with one column for
+    # the worst of the sensors.
+    needs: Array
 
     @property
     def failures(self) -> tuple[int, int]:
@@ -48,7 +59,7 @@ class Score:
     @property
     def rank(self) -> tuple[int, int, float]:
         """What the best choice has least of."""
-        return *self.failures, self.shortfall if any(self.failures) else self.naming.max()
+        return *self.failures, self.shortfall if any(self.failures) else self.isolable.max()
 
 
 class Search:
@@ -63,6 +74,7 @@ class Search:
         self._count, self._inputs = criterion.candidates.count, criterion.candidates.actuators
         # The order in which candidates are tried, since there may not be the work for all.
         self._queue = list(range(self._count))
+        # The energy with which each candidate sees each actuator, over that of its noise.
         self._views = np.sum(criterion.candidates.commands**2, axis=0)
         middle = (self._count + 1) // 2
         self._exhaustive = (
@@ -122,8 +134,8 @@ class Search:
             self._scores[key] = Score(
                 undetected=int(np.sum(~detected[: self._inputs])),
                 unmet=int(np.sum(~detected[self._inputs :]) + np.sum(ratios[detected] > 1)),
-                alarming=errors.diagonal().copy(),
-                naming=errors.max(axis=1, initial=0),
+                detectable=errors.diagonal().copy(),
+                isolable=errors.max(axis=1, initial=0),
                 shortfall=float(np.log1p(ratios**_SHARPNESS).sum()),
                 needs=np.column_stack([actuators, sensors.max(axis=1, initial=0)]),
             )
@@ -141,7 +153,7 @@ class Search:
 
     def _repaired(self, choice: Choice) -> Choice:
         """Drop the sensors that themselves fall short, if that helps, and then exchange."""
-        sizes = dict(zip(sorted(choice), self.score(choice).naming[self._inputs :], strict=True))
+        sizes = dict(zip(sorted(choice), self.score(choice).isolable[self._inputs :], strict=True))
         sound = tuple(
             one for one in choice if one in self._required or sizes[one] <= self._gain_error
         )
@@ -181,6 +193,7 @@ class Search:
             yield beam
         while (size := len(beam[0]) + 1) <= most:
             parent, score = beam[0], self.score(beam[0])
+            # The sensors of a leap are guessed, and only the last one added is judged.
             leap = int(_LEAP * size) * (self._affordable(size) < _FEWEST_TRIALS)
             for _ in range(min(leap, most - size)):
                 parent = (*parent, self._others(parent, score)[0])
@@ -229,7 +242,8 @@ class Search:
             return False
         earlier, latest = leaders[2 * (len(leaders) - _PATIENCE) // 3], leaders[-1]
         before, now = self.score(earlier).needs, self.score(latest).needs
-        # Gain errors fall about as a power of the number of sensors.
+        # Gain errors fall about as a power of the number of sensors, so their logarithms are
+        # extrapolated along a straight line to all of the candidates.
         stretch = np.log(self._count / len(latest)) / np.log(len(latest) / len(earlier))
         with_all = np.log(now) + stretch * np.log(now / before)
         unmet = (now > 1) & (now < NEVER / self._gain_error)

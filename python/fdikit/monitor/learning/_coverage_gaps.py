@@ -16,10 +16,11 @@ from fdikit.monitor.learning._learnt_parameters import (
 )
 from fdikit.monitor.learning._network_predictor import PredictorParameters, Rows
 
-_NARROWEST = 0.03  # in deviations of the channel
-_MOST_PER_CHANNEL = 8
-_MARGIN = 0.1  # of a gap's width, on either side
-_POINTS = 64
+# A coverage gap is a range of a channel's values that no healthy row has. Only the widest few are
+# examined, and only if they are this many standard deviations wide.
+_NARROWEST, _MOST_PER_CHANNEL = 0.03, 8
+_MARGIN = 0.1  # the share of its width by which a gap is widened on either side
+_POINTS = 64  # the rows that stand for the other channels' usual values
 _SAFETY = 4.0  # a lasting error must stay well below the noise, or a long mean would show it
 
 
@@ -38,7 +39,7 @@ def with_coverage(bank: PredictorBankParameters, rows: Rows) -> PredictorBankPar
         for index, (one, gain) in enumerate(zip(bank.predictors, bank.gains.tolist(), strict=True))
         for channel in dict.fromkeys(one.channels if len(one.hidden) else ())
         for lowest, highest, bend in _bends(one, channel, ordered[:, channel], typical)
-        if gain * bend > 1
+        if gain * bend > 1  # it is larger than the residual's healthy RMS
     ]
     ranges = np.column_stack([rows.samples.min(axis=0), rows.samples.max(axis=0)])
     return replace(bank, ranges=ranges, coverage_gaps=tuple(gaps))
@@ -49,15 +50,16 @@ def _bends(
 ) -> Iterator[tuple[float, float, float]]:
     """Yield each gap in the values, and the change across it that the slopes beside it lack."""
     widths = np.diff(values)
-    for index in np.argsort(-widths)[
-        : min(np.count_nonzero(widths > _NARROWEST), _MOST_PER_CHANNEL)
-    ]:
+    count = min(np.count_nonzero(widths > _NARROWEST), _MOST_PER_CHANNEL)
+    for index in np.argsort(-widths)[:count]:
         low, high, width = values[index], values[index + 1], widths[index]
         # A neuron that bends inside the gap spills over its edges.
         before, first, last, after = (
             _steady(predictor, channel, value, typical)
             for value in (low - 2 * width, low - width, high + width, high + 2 * width)
         )
+        # From `first` to `last` is three widths, over which a straight line would change by three
+        # times the mean of its changes over the two outer widths.
         bend = np.median(np.abs(last - first - 1.5 * (first - before + after - last)))
         yield float(low - _MARGIN * width), float(high + _MARGIN * width), float(bend)
 

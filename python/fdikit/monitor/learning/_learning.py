@@ -15,11 +15,11 @@ from fdikit.log import Log, aligned, between_gaps, matching_logs
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.data._training import TrainingData, refuse_empty, training_data
 from fdikit.monitor.learning._fault_examples import (
-    Namer,
-    blank_namer,
+    Classifier,
+    blank_classifier,
     example_folds,
-    teach,
-    watching_more,
+    train_classifiers,
+    with_spare_sources,
 )
 from fdikit.monitor.learning._learning_report import Learning, LearntObserver
 from fdikit.monitor.learning._learning_rows import healthy_rows, without_wild_values
@@ -35,12 +35,17 @@ from fdikit.monitor.learning._vote_decision import vote_decision
 from fdikit.monitor.runtime._events import Event
 
 _MOST_CHANNELS = 64
-# The detector sees the largest square of an average over its limit, and waits for a second sample.
-_DETECTOR, _HEALTHY_LEVEL = (1.0, 2.0, 1.1), 0.1
-_MARGIN = 4.0  # odds of 55 to 1
+# The CUSUM's reference, clip level and threshold. Its input is the largest square of a running
+# average over that average's limit. One sample adds at most 2 − 1, so an alarm takes two.
+_DETECTOR = (1.0, 2.0, 1.1)
+_HEALTHY_LEVEL = 0.1  # what that input is taken to be in health
+_MARGIN = 4.0  # the lead in log odds that names a fault: exp(4) is 55 to 1
+# A longer block names more surely, and later. By default a usual example makes this many.
 _BLOCK_ROWS, _BLOCKS_PER_EXAMPLE = (25, 200), 12
-_OTHER_CUTS, _FEW_BLOCKS = (0.8, 0.6), 4000
+# With fewer blocks than this, the examples are also cut into blocks of these shares of the length.
+_FEW_BLOCKS, _OTHER_CUTS = 4000, (0.8, 0.6)
 _LONGEST_REPLAY = 20_000  # rows, each of which takes a row of features
+# These only decide which notes are given.
 _FEW_EXAMPLES, _POORLY_NAMED, _NOTABLE_CAUTION = 8, 0.8, 20
 
 Run = Callable[[ObserverMonitorParameters, Log], list[Event]]
@@ -66,7 +71,8 @@ def learnt_parameters(
         usual = np.median([len(log) for log in every_example]) if examples else np.inf
         block = int(np.clip(usual / _BLOCKS_PER_EXAMPLE, *_BLOCK_ROWS))
     notes += _check_channels(data)
-    ready, share = healthy_rows(data, every_example), 0.6 if examples else 0.95
+    ready = healthy_rows(data, every_example)
+    share = 0.6 if examples else 0.95  # of the progress, that the predictors take
     chosen = choose_predictors(
         ready.rows,
         ready.settling,
@@ -83,7 +89,7 @@ def learnt_parameters(
     )
     if examples:
         parameters, confusion = _with_names(
-            _assembled(data, watching_more(bank, data.varies), settling, block),
+            _assembled(data, with_spare_sources(bank, data.varies), settling, block),
             examples,
             generator,
             run,
@@ -134,9 +140,8 @@ def _check_channels(data: TrainingData) -> list[str]:
     if not data.varies[len(data.inputs) :].any():
         raise FitError("no output varies in the healthy logs, so there is nothing to learn")
     still = [name for name, varies in zip(data.components, data.varies, strict=True) if not varies]
-    return [f"The monitor ignores {listed(still)}, which the healthy logs never vary."] * bool(
-        still
-    )
+    note = f"The monitor ignores {listed(still)}, which the healthy logs never vary."
+    return [note] if still else []
 
 
 def _assembled(
@@ -154,7 +159,7 @@ def _assembled(
         origins=np.empty(0),
         settling=settling,
         block=block,
-        classifier=blank_namer(bank, 1).examples,
+        classifier=blank_classifier(bank, 1).examples,
         decision=vote_decision(_DETECTOR, _HEALTHY_LEVEL, 0, block),
         example=data.example(settling + 3 * block),
         learnt=LearntParameters(bank=bank, scorer=None, margin=_MARGIN),
@@ -167,14 +172,14 @@ def _learnt(parameters: ObserverMonitorParameters) -> LearntParameters:
 
 
 def _naming(
-    parameters: ObserverMonitorParameters, faults: Names, namer: Namer
+    parameters: ObserverMonitorParameters, faults: Names, classifier: Classifier
 ) -> ObserverMonitorParameters:
     return replace(
         parameters,
         faults=faults,
-        classifier=namer.examples,
+        classifier=classifier.examples,
         decision=vote_decision(_DETECTOR, _HEALTHY_LEVEL, len(faults), parameters.block),
-        learnt=replace(_learnt(parameters), scorer=namer.scorer),
+        learnt=replace(_learnt(parameters), scorer=classifier.scorer),
     )
 
 
@@ -212,13 +217,14 @@ def _with_names(
     names, bank = tuple(examples), _learnt(parameters).bank
     logs = list(itertools.chain(*examples.values()))
     faults = np.repeat(np.arange(len(names)), [len(one) for one in examples.values()])
-    listening, blocks = _naming(parameters, names, blank_namer(bank, len(names))), []
+    # It cuts the alarms into blocks just as the finished monitor will, and names none of them.
+    untrained, blocks = _naming(parameters, names, blank_classifier(bank, len(names))), []
     for log in logs:
-        blocks.append(_blocks(listening, log))
+        blocks.append(_blocks(untrained, log))
         progress(0.2 * len(blocks) / len(logs))
     # Where examples are few, cutting them up in other ways shows more of what blocks can be.
     for share in _OTHER_CUTS if sum(map(len, blocks)) < _FEW_BLOCKS else ():
-        recut = replace(listening, block=round(share * listening.block))
+        recut = replace(untrained, block=round(share * untrained.block))
         blocks = [
             np.vstack([own, _blocks(recut, log)]) for own, log in zip(blocks, logs, strict=True)
         ]
@@ -229,16 +235,25 @@ def _with_names(
             f"{parameters.block} rows: give longer or larger ones, or leave them out"
         )
     folds = example_folds(faults)
-    taught = teach(bank, blocks, faults, folds, generator, lambda done: progress(0.2 + 0.6 * done))
+    trained = train_classifiers(
+        bank, blocks, faults, folds, generator, lambda done: progress(0.2 + 0.6 * done)
+    )
     confusion = np.zeros((len(names), len(names) + 2), np.intp)
     for index, (log, fault, fold) in enumerate(zip(logs, faults, folds, strict=True)):
-        if fold in taught.without_fold:
-            events = run(_naming(parameters, names, taught.without_fold[fold]), log)
-            given = [names.index(event.component) for event in events if event.component]
-            outcomes = [*(one for one in given if one != fault), *given, len(names) + (not events)]
-            confusion[fault, outcomes[0]] += 1
+        if fold in trained.without_fold:
+            events = run(_naming(parameters, names, trained.without_fold[fold]), log)
+            confusion[fault, _outcome(events, names, fault)] += 1
         progress(0.8 + 0.2 * index / len(logs))
-    return _naming(parameters, names, taught.namer), confusion
+    return _naming(parameters, names, trained.classifier), confusion
+
+
+def _outcome(events: list[Event], names: Names, fault: int) -> int:
+    """Return a run's column of the confusion table. A wrong name at any time counts."""
+    given = [names.index(event.component) for event in events if event.component]
+    if given:
+        return next((one for one in given if one != fault), fault)
+    unnamed, no_alarm = len(names), len(names) + 1
+    return unnamed if events else no_alarm
 
 
 def _notes_on_coverage(bank: PredictorBankParameters, data: TrainingData) -> list[str]:

@@ -8,7 +8,7 @@ from fdikit._common.text import table
 
 @dataclass(frozen=True)
 class LearntObserver:
-    """One network of a learnt monitor.
+    """One network of a monitor that `ObserverMonitor.learn` made.
 
     Attributes
     ----------
@@ -17,9 +17,9 @@ class LearntObserver:
     inputs : tuple of str
         The channels that it reads. If `output` is among them, it reads that channel's past.
     neurons : int
-        0 where a linear filter did as well.
+        The size of its hidden layer, or 0 where a linear filter did as well.
     error : float
-        Its RMS error on held-out logs, as a share of the channel's spread.
+        Its RMS error on held-out logs, as a share of the channel's standard deviation.
     """
 
     output: str
@@ -35,11 +35,13 @@ class Learning:
     Attributes
     ----------
     observers : tuple of LearntObserver
+        One or two for each output that varies.
     settling : int
         The rows that go unchecked at the start of a log, and after a missing value or a gap.
     block : int
         The rows of an alarm that are judged together. No name comes sooner.
     faults : tuple of str
+        The names of the faults, in the order of the table's rows and first columns.
     confusion : tuple of tuple of int
         For each fault, how many of its examples got each fault's name, then an alarm with no name,
         then no alarm. Each was run by a monitor that had not seen it. One that got a wrong name at

@@ -10,13 +10,15 @@ from fdikit.log import Log, complete_stretches
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.learning._network_predictor import Rows
 
-FOLDS = 4
+FOLDS = 4  # of the cross-validation; each one more costs a training of every network
 # A log that is more than this share of the data leaves too little to fit on when it is held out.
 _LARGEST_HELD_OUT_SHARE = 2 / 3
-_LONGEST_STRETCH = 10_000
+_LONGEST_STRETCH = 10_000  # longer ones are cut, so that a search can sample all over a long log
 # No predictor may take longer to settle than a fifth of a usual stretch, within these limits.
 _SETTLING_ROWS = (8, 400)
 _FEWEST_ROWS = 100  # in each fold
+# A value is wild if it jumps out and straight back by this many times the 99th percentile of its
+# channel's steps.
 _WILD_STEPS = 15
 
 
@@ -38,7 +40,7 @@ def healthy_rows(data: TrainingData, examples: list[Log]) -> HealthyRows:
     sizes, notes = np.bincount(logs, lengths), []
     by_log = sizes.max() <= _LARGEST_HELD_OUT_SHARE * sizes.sum()
     if by_log:
-        folds = np.repeat(_dealt(sizes)[logs], lengths)
+        folds = np.repeat(_folds_of_logs(sizes)[logs], lengths)
     else:
         folds = FOLDS * np.arange(lengths.sum()) // lengths.sum()
         usual = min(usual, lengths.sum() / FOLDS)
@@ -73,7 +75,7 @@ def _usual(lengths: np.ndarray) -> float:
     return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)])
 
 
-def _dealt(sizes: np.ndarray) -> Indices:
+def _folds_of_logs(sizes: np.ndarray) -> Indices:
     """Give each log a fold, of about equal rows. One that is too short for that joins another."""
     count = int(np.clip(np.count_nonzero(sizes > sizes.sum() / (4 * FOLDS)), 2, FOLDS))
     filled = np.zeros(FOLDS if sizes.max() < sizes.sum() / FOLDS else count)
@@ -99,6 +101,5 @@ def without_wild_values(logs: list[Log]) -> tuple[list[Log], list[str]]:
         u, y = np.hsplit(table, [len(log.inputs)])
         mended.append(Log(u, y, log.dt, log.inputs, log.outputs, gaps=log.gaps))
         count += int(wild.sum())
-    return mended, [f"Lone wild values in the healthy logs were set aside: {count:,}."] * bool(
-        count
-    )
+    note = f"Lone wild values in the healthy logs were set aside: {count:,}."
+    return mended, [note] if count else []

@@ -1,4 +1,4 @@
-"""The numbers that define a neural monitor's own observers. See _parameters.py for the rules."""
+"""The numbers that define a neural monitor. Each has its name in the flight core, and is saved."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -15,9 +15,9 @@ Source: TypeAlias = tuple[int, int]  # a channel, and its delay in samples
 _NO_DERIVATIVES, _LINEAR_DERIVATIVES, _ALL_DERIVATIVES = range(3)
 # More rows than this hardly improve the fit of a few hundred weights.
 _MOST_FITTED_ROWS = 15_000
-# A pull towards zero, as a share of the error. It keeps weights from cancelling each other.
+# Ridge penalties, as shares of the mean square error. They keep weights from cancelling each other.
 _WEIGHT_DECAY, _HIDDEN_DECAY = 1e-4, 1e-5
-LEAST_ERROR = 1e-10  # a mean square, of a channel of unit variance
+LEAST_ERROR = 1e-10  # is added to each mean square, so that noise-free data divides by no zero
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class PredictorParameters:
         """What it reads."""
         return list(zip(self.channels, self.delays, strict=True))
 
-    def reading(self, sources: Sequence[Source]) -> "PredictorParameters":
+    def with_sources(self, sources: Sequence[Source]) -> "PredictorParameters":
         """Return the same predictor with more sources, which have no weight yet."""
         places = [len(self.channels)] * len(sources)
         return replace(
@@ -69,9 +69,9 @@ class Rows:
     """Stretches of scaled samples, joined, and the rows of them that count."""
 
     samples: Array
-    starts: Mask
-    counted: Mask
-    folds: Indices
+    starts: Mask  # the first row of each stretch, at which a predictor starts afresh
+    counted: Mask  # the rows whose errors count, which leaves out those in which it settles
+    folds: Indices  # by row
 
     def without(self, fold: int) -> "Rows":
         """Return the stretches of the other folds."""
@@ -143,7 +143,7 @@ def with_best_weights(predictor: PredictorParameters, rows: Rows) -> PredictorPa
 def grown(
     predictor: PredictorParameters, rows: Rows, neurons: int, generator: np.random.Generator
 ) -> PredictorParameters:
-    """Add neurons: the most useful of many that bend where the errors are large."""
+    """Add neurons, by forward selection among random ones that bend where the errors are large."""
     wanted, count = neurons - len(predictor.hidden), len(predictor.channels)
     candidates, errors = 24 + wanted, rows.errors(predictor) ** 2 + LEAST_ERROR
     drawn = generator.choice(np.flatnonzero(rows.counted), candidates, p=errors / errors.sum())
@@ -205,15 +205,15 @@ def trained(predictor: PredictorParameters, rows: Rows, iterations: int) -> Pred
         moments = table.T @ table / len(table)
         error = moments[-1, -1] + LEAST_ERROR
         curve.append(error)
-        if len(curve) > 5 and error > 0.97 * curve[-6]:
+        if len(curve) > 5 and error > 0.97 * curve[-6]:  # five steps have gained under 3%
             break
-        pull = error * decays
+        ridge = error * decays
         while damping < 1e7:
             # Only the hidden weights need much damping, since the rest enter linearly.
-            brake = damping * error * np.where(np.arange(len(values)) < linear, 0.01, 1)
-            matrix = moments[:-1, :-1] + np.diag(pull + brake + 1e-13 * moments.diagonal()[:-1])
-            trial = values + np.linalg.solve(matrix, moments[:-1, -1] - pull * values)
-            if rows.error(of(trial)) + pull @ trial**2 < error + pull @ values**2:
+            dampings = damping * error * np.where(np.arange(len(values)) < linear, 0.01, 1)
+            matrix = moments[:-1, :-1] + np.diag(ridge + dampings + 1e-13 * moments.diagonal()[:-1])
+            trial = values + np.linalg.solve(matrix, moments[:-1, -1] - ridge * values)
+            if rows.error(of(trial)) + ridge @ trial**2 < error + ridge @ values**2:
                 values, damping = trial, damping / 5
                 break
             damping *= 6

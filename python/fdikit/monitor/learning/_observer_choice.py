@@ -19,19 +19,22 @@ from fdikit.monitor.learning._network_predictor import (
     trained,
     with_best_weights,
 )
-from fdikit.monitor.learning._observer_sources import SourceChooser, Wiring
+from fdikit.monitor.learning._observer_sources import SourceChooser, Structure
 
 # Mean square errors, as shares of a channel's variance. Past the first, a smooth output is taken
 # for one of the plant's states. Past the second, a prediction is of no use.
 _STATE_LIKE, _USELESS = 0.2, 0.05
-_LEANS_ON_ITS_PAST = 300  # so is one whose own past cuts its error by this factor
-_NEURONS = (2, 4, 7, 11, 16)
+# An output is also taken for a state if its last value predicts it this many times better than
+# the commands and the states so far do.
+_LEANS_ON_ITS_PAST = 300
+_NEURONS = (2, 4, 7, 11, 16)  # the sizes that are tried in turn, until two in a row gain nothing
 _MOST_WEIGHTS, _ROWS_PER_WEIGHT = 200, 20
 # More neurons, one more source, and one more predictor must cut the error by these factors. The
 # first is slight since sensor noise is most of the error, while model error sets the thresholds.
 _WORTH_GROWING, _WORTH_READING, _WORTH_ADDING = 1.03, 1.3, 2.0
+# Steps of training: a whole one, one that starts from another fold's weights, and a brief trial.
 _ITERATIONS, _REFIT_ITERATIONS, _TRIAL_ITERATIONS = 30, 8, 4
-_MOST_SEARCHED_ROWS = 60_000
+_MOST_SEARCHED_ROWS = 60_000  # which bounds the time of the search for sources
 
 
 @dataclass(frozen=True)
@@ -65,22 +68,24 @@ def choose_predictors(
     found: list[Chosen] = []
     for place, target in enumerate(order):
         now, error = [(channel, 0) for channel in known], np.inf
-        wiring = chooser.wiring(target, now, [])
+        structure = chooser.structure(target, now, [])
         # Trained neurons may do much better than the fixed ones did.
-        if wiring.sources and wiring.error < 10 * _USELESS:
-            chosen = trainer.best_of([wiring], now)
+        if structure.sources and structure.error < 10 * _USELESS:
+            chosen = trainer.best_of([structure], now)
             if chosen.error < _USELESS:
                 found.append(chosen)
                 error = chosen.error
         progress((place + 0.5) / len(order))
+        # An ARX predictor also reads the output's own past, and that of the later outputs.
         if error == np.inf or not _is_white(rows.errors(found[-1].predictor)):
             allowed = now + [(channel, 1) for channel in order[place + 1 :]]
-            wiring = chooser.wiring(target, allowed, [(target, 1)])
-            if wiring.error < error:
+            structure = chooser.structure(target, allowed, [(target, 1)])
+            if structure.error < error:
                 # The longer it leans on the other channels, the more of a fault builds up.
-                longer = chooser.lengthened(wiring) if len(wiring.sources) > 1 else None
-                chosen = trainer.best_of([wiring, longer] if longer else [wiring], allowed)
-                found += [chosen] * (_WORTH_ADDING * chosen.error < error)
+                longer = chooser.lengthened(structure) if len(structure.sources) > 1 else None
+                chosen = trainer.best_of([structure, longer] if longer else [structure], allowed)
+                if _WORTH_ADDING * chosen.error < error:
+                    found.append(chosen)
         known.append(target)
         progress((place + 1) / len(order))
     return found
@@ -90,6 +95,7 @@ def _ordered(
     chooser: SourceChooser, rows: Rows, commands: list[int], outputs: list[int]
 ) -> list[int]:
     """Put the states first, the slowest in front, and then the rest by how well they follow."""
+    # The mean square step is the error of predicting by the last value. White noise has 2.
     steps = np.mean(np.diff(rows.samples, axis=0)[~rows.starts[1:]] ** 2, axis=0)
 
     def error(output: int, states: list[int]) -> float:
@@ -105,6 +111,7 @@ def _ordered(
 
 def _is_white(errors: Array) -> bool:
     """Tell whether errors are mostly sensor noise, which no past reading could foretell."""
+    # Half the mean square of the differences is the variance of the white part.
     return bool(np.mean(np.diff(errors) ** 2) / 2 > np.mean(errors**2) / _WORTH_ADDING)
 
 
@@ -125,10 +132,10 @@ class _Trainer:
         self._training, self._checking = rows.without(0).thinned(), rows.only(0).thinned()
         self._all = rows.thinned()
 
-    def best_of(self, wirings: list[Wiring], allowed: list[Source]) -> Chosen:
-        """Train each wiring, and keep the best. It may come to read more of what is allowed."""
-        best = min((self._sized(one.linear(), allowed) for one in wirings), key=self._cost)
-        linear = self._cross_validated(with_best_weights(wirings[0].linear(), self._training))
+    def best_of(self, structures: list[Structure], allowed: list[Source]) -> Chosen:
+        """Train each structure, and keep the best. It may come to read more of what is allowed."""
+        best = min((self._sized(one.linear(), allowed) for one in structures), key=self._cost)
+        linear = self._cross_validated(with_best_weights(structures[0].linear(), self._training))
         chosen = self._cross_validated(best)
         # Neurons can learn how one log differs from the next, which one fold may not show.
         if np.mean(np.log(linear.errors / chosen.errors)) < 0:
@@ -160,19 +167,19 @@ class _Trainer:
             larger = grown(latest, self._training, neurons, self._generator)
             latest = trained(larger, self._training, _ITERATIONS)
             if neurons in _NEURONS[:2]:
-                latest = self._better_read(latest, allowed)
+                latest = self._with_best_spare_source(latest, allowed)
             if _WORTH_GROWING * (cost := self._cost(latest)) < lowest:
                 best, lowest, misses = latest, cost, 0
             elif (misses := misses + 1) == 2:
                 break
         return best
 
-    def _better_read(
+    def _with_best_spare_source(
         self, predictor: PredictorParameters, allowed: list[Source]
     ) -> PredictorParameters:
         """Add a source that matters only inside the neurons, which fixed ones may have missed."""
         trials = [
-            trained(predictor.reading([source]), self._training, _TRIAL_ITERATIONS)
+            trained(predictor.with_sources([source]), self._training, _TRIAL_ITERATIONS)
             for source in self._chooser.spares(predictor.sources, allowed)
         ]
         best = min(trials, key=self._cost, default=predictor)

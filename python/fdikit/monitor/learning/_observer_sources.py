@@ -3,6 +3,8 @@
 Training a network for each choice would take hours. So the choices are compared with fixed neurons,
 which bend along each source and each pair of them. That leaves a linear fit, and the products of
 one set of columns then serve every subset of the sources.
+
+A *memory* is the number of taps and the pole of the chain of lags in predictor.hpp.
 """
 
 import itertools
@@ -22,18 +24,23 @@ from fdikit.monitor.learning._network_predictor import (
     sub_moments,
 )
 
-_TAPS = 4
+_TAPS = 4  # the usual length of that chain
 _MANY_TAPS = 24  # for a plant with many modes, if they halve the error
-_TIME_CONSTANTS = (1, 2.5, 6, 14, 32)  # in samples
-SETTLING_TIME_CONSTANTS = 12
-_MOST_SOURCES = 7
+_TIME_CONSTANTS = (1, 2.5, 6, 14, 32)  # of the poles that are tried, in samples
+_SETTLING_TIME_CONSTANTS = 12  # a chain's start from rest takes about this many to die away
+_MOST_SOURCES = 7  # the fixed neurons grow with the square of their number
 # A source, or a longer memory, must cut the mean square error by this factor.
 _WORTHWHILE = 1.1
+# In a near tie, the older of two samples of one channel is the one to drop. Its error is multiplied
+# by this.
 _STALE = 0.97
+# Independent white signals have a sum of products with a standard deviation of √rows. A dead time
+# is believed only past this many of those.
+_CLEAR_CORRELATION = 6
 
 
 @dataclass(frozen=True)
-class Wiring:
+class Structure:
     """What a predictor reads and remembers, and the error that fixed neurons then leave."""
 
     target: int
@@ -53,13 +60,13 @@ class SourceChooser:
 
     def __init__(self, rows: Rows, settling: int) -> None:
         self._rows, self._longest_delay = rows, min(_core.LONGEST_DELAY, settling // 2)
-        slow = [one for one in _TIME_CONSTANTS if SETTLING_TIME_CONSTANTS * one <= settling]
+        slow = [one for one in _TIME_CONSTANTS if _SETTLING_TIME_CONSTANTS * one <= settling]
         self._memories = [
             (1, 0.0),
             (_TAPS, 0.0),
             *((_TAPS, float(np.exp(-1 / one))) for one in slow),
         ]
-        self._news = np.column_stack([_whitened(column, rows) for column in rows.samples.T])
+        self._innovations = np.column_stack([_whitened(column, rows) for column in rows.samples.T])
 
     def rough_error(self, target: int, sources: Sequence[Source]) -> float:
         """Return the error of a linear predictor, with a short memory or the longest."""
@@ -69,7 +76,9 @@ class SourceChooser:
             for memory in {self._memories[1], self._memories[-1]}
         )
 
-    def wiring(self, target: int, allowed: Sequence[Source], kept: Sequence[Source]) -> Wiring:
+    def structure(
+        self, target: int, allowed: Sequence[Source], kept: Sequence[Source]
+    ) -> Structure:
         """Choose among the allowed sources and their earlier samples, to read besides `kept`."""
         listed = self._short_list(target, self._with_dead_times(target, allowed), kept)
         best = self._best(target, listed, kept)
@@ -86,12 +95,12 @@ class SourceChooser:
         long = self._pruned(target, listed, kept, (_MANY_TAPS, 0.0))
         return long if 2 * long.error < best.error else best
 
-    def lengthened(self, wiring: Wiring) -> Wiring | None:
-        """Return the wiring with a long memory, unless it has one already or may not."""
+    def lengthened(self, structure: Structure) -> Structure | None:
+        """Return the structure with a long memory, unless it has one already or may not."""
         taps, pole = self._memories[: len(_TIME_CONSTANTS) + 1][-1]
         return (
-            replace(wiring, taps=taps, pole=pole)
-            if pole > wiring.pole and taps >= wiring.taps
+            replace(structure, taps=taps, pole=pole)
+            if pole > structure.pole and taps >= structure.taps
             else None
         )
 
@@ -110,18 +119,21 @@ class SourceChooser:
         return list(dict.fromkeys([*sources, *(self._dead_time(target, one) for one in sources)]))
 
     def _dead_time(self, target: int, source: Source) -> Source:
-        """Return the source at the first delay at which its news shows clearly in the target's."""
-        (channel, least), news = source, self._news
-        links = np.abs(
+        """Return the source at the first delay at which it clearly affects the target.
+
+        That is read off the cross-correlation of the two channels' innovations.
+        """
+        (channel, least), innovations = source, self._innovations
+        correlations = np.abs(
             [
-                news[delay:, target] @ news[: len(news) - delay, channel]
+                innovations[delay:, target] @ innovations[: len(innovations) - delay, channel]
                 for delay in range(least, self._longest_delay + 1)
             ]
         )
-        if links.max() < 6 * np.sqrt(len(news)):
+        if correlations.max() < _CLEAR_CORRELATION * np.sqrt(len(innovations)):
             return source
-        first = int(np.argmax(links > links.max() / 2))
-        return (channel, least + first) if first >= _TAPS - 1 else source
+        first = int(np.argmax(correlations > correlations.max() / 2))
+        return (channel, least + first) if first >= _TAPS - 1 else source  # taps span a short one
 
     def _short_list(
         self, target: int, offered: Sequence[Source], kept: Sequence[Source]
@@ -140,7 +152,7 @@ class SourceChooser:
             chosen.append(min(left, key=lambda one: min(fit.error([*chosen, one]) for fit in fits)))
         return chosen
 
-    def _best(self, target: int, sources: Sequence[Source], kept: Sequence[Source]) -> Wiring:
+    def _best(self, target: int, sources: Sequence[Source], kept: Sequence[Source]) -> Structure:
         """Choose a memory for all the sources, then the sources, and then the memory for those."""
         first = self._shortest_memory(target, sources)
         pruned = self._pruned(target, sources, kept, (first.taps, first.pole))
@@ -150,12 +162,12 @@ class SourceChooser:
             else self._shortest_memory(target, pruned.sources)
         )
 
-    def _shortest_memory(self, target: int, sources: Sequence[Source]) -> Wiring:
+    def _shortest_memory(self, target: int, sources: Sequence[Source]) -> Structure:
         """Return the shortest that does about as well as any."""
-        found: list[Wiring] = []
+        found: list[Structure] = []
         for memory in self._memories:
             error = _Fits(self._rows, target, sources, memory, bends=True).error(sources)
-            found.append(Wiring(target, tuple(sources), *memory, error))
+            found.append(Structure(target, tuple(sources), *memory, error))
             if len(found) > 3 and error > min(one.error for one in found[:-2]):
                 break
         lowest = min(one.error for one in found)
@@ -167,7 +179,7 @@ class SourceChooser:
         sources: Sequence[Source],
         kept: Sequence[Source],
         memory: tuple[int, float],
-    ) -> Wiring:
+    ) -> Structure:
         """Drop the least useful source, for as long as that costs little."""
         fits = _Fits(self._rows, target, sources, memory, bends=memory[0] <= _TAPS)
         chosen = list(sources)
@@ -181,7 +193,7 @@ class SourceChooser:
                 break
             chosen.remove(optional[index])
             error, lowest = errors[index], min(errors[index], lowest)
-        return Wiring(target, tuple(chosen), *memory, error)
+        return Structure(target, tuple(chosen), *memory, error)
 
 
 class _Fits:
@@ -221,6 +233,7 @@ class _Fits:
 
 
 def _fixed_neurons(count: int) -> Array:
+    """Return hidden weights: three neurons along each source, and two for each pair."""
     axes, bias = np.eye(count + 1)[:count], np.eye(count + 1)[count]
     singles = [
         steepness * (axis - centre * bias)
@@ -237,9 +250,9 @@ def _fixed_neurons(count: int) -> Array:
 
 
 def _whitened(signal: Array, rows: Rows) -> Array:
-    """Return what a signal's last samples do not foretell, at unit variance."""
+    """Return a signal's innovations by an autoregression, at unit variance."""
     past = np.column_stack([np.roll(signal, delay) for delay in range(1, _TAPS + 1)])
     weights = np.linalg.lstsq(past[rows.counted], signal[rows.counted], rcond=None)[0]
     joins = np.any([np.roll(rows.starts, delay) for delay in range(_TAPS)], axis=0)
-    news = np.where(joins, 0, signal - past @ weights)
-    return np.asarray(news / (news.std() or 1))
+    innovations = np.where(joins, 0, signal - past @ weights)
+    return np.asarray(innovations / (innovations.std() or 1))

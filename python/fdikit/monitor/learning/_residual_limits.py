@@ -15,13 +15,16 @@ from fdikit.monitor.learning._learnt_parameters import PredictorBankParameters
 from fdikit.monitor.learning._network_predictor import LEAST_ERROR, PredictorParameters, Rows
 from fdikit.monitor.learning._observer_choice import Chosen
 
-# One deviation outside its range, a predictor is expected to miss by this many times its usual
-# error, and by this many times what its neurons gain over a linear one.
+# Where a predictor extrapolates, its residual is divided by 1 plus a *caution*. One standard
+# deviation outside its range, it is expected to miss by the first of these times its usual error,
+# and by the second times what its neurons gain over a linear one.
 _CAUTION, _CAUTION_OF_NEURONS = 2.0, 4.0
 # The next log's worst moment may be this many times the worst so far, before any extrapolation.
 _HEADROOM = 1.2
-_BENEFIT_OF_DOUBT = 30  # swings, without which a short log would give limits that nothing reaches
-_LEAST_RISE = 0.25  # of an RMS value
+# These are added to a log's count of independent values of an average. Without them, a short log's
+# worst would be extrapolated to limits that nothing reaches.
+_EXTRA_INDEPENDENT = 30
+_LEAST_RISE = 0.25  # the share by which an RMS value must rise to alarm, however steady it was
 _UNLIMITED = 1e100
 
 
@@ -47,6 +50,7 @@ def settling_of(bank: PredictorBankParameters, rows: Rows, most: int) -> int:
     age, unsettled = ages(restarted.starts)[rows.counted], [0]
     for predictor, gain in zip(bank.predictors, bank.gains, strict=True):
         differences = gain * np.abs(restarted.errors(predictor) - rows.errors(predictor))
+        # It has settled once a restart changes its residual by under half of the healthy RMS.
         unsettled += [age[differences > 0.5].max(initial=0), *predictor.delays]
     return min(int(max(unsettled)) + 2, most)
 
@@ -65,12 +69,12 @@ def with_limits(
         uncovered = with_coverage(replace(bank, predictors=predictors), rows.without(fold))
         held_out.append(replay(uncovered, rows.only(fold)))
     unseen, seen = np.concatenate(held_out), replay(bank, rows)
-    rate = settings.false_alarm_rate / bank.limits.size
+    rate = settings.false_alarm_rate / bank.limits.size  # all of the limits share it
     limits = []
     for index, predictor in enumerate(bank.predictors):
-        drift = bank.gains[index] * _drift(predictor, rows, settings.tolerance)
+        tolerated = bank.gains[index] * _tolerated_residual(predictor, rows, settings.tolerance)
         healthy = np.maximum(_limits(unseen[:, index], rate), _limits(seen[:, index], rate))
-        limits.append(np.hypot(healthy, _averages(drift).max(axis=0)))
+        limits.append(np.hypot(healthy, _averages(tolerated).max(axis=0)))
     return replace(bank, limits=np.array(limits)), np.sqrt(np.mean(unseen**2, axis=0)) / bank.gains
 
 
@@ -80,7 +84,7 @@ def _usual_error(errors: Array) -> float:
     return float(np.sqrt(max(np.median(squares), np.mean(squares) / 100, LEAST_ERROR)))
 
 
-def _drift(predictor: PredictorParameters, rows: Rows, tolerance: float) -> Array:
+def _tolerated_residual(predictor: PredictorParameters, rows: Rows, tolerance: float) -> Array:
     """Return what a change of the sensor's gain by the tolerance adds to the residual."""
     drifted = rows.samples.copy()
     drifted[:, predictor.target] *= 1 + tolerance
@@ -101,12 +105,12 @@ def _limits(residual: Array, rate: float) -> Array:
     sizes = sizes[min(2 * int(memories.max()), len(sizes) // 4) :]  # they start from zero
     centres = squared * sizes.mean(axis=0)
     spreads = np.sqrt(np.mean((sizes - centres) ** 2, axis=0))
-    # A short log holds few of a long average's swings, and may understate them.
-    swings = np.maximum(len(sizes) / (2 * memories), 1)
-    gaussian = -scipy.special.ndtri(rate) * spreads * (1 + 1 / np.sqrt(swings))
-    # Model errors have longer tails than noise, so the worst is carried on along an exponential.
-    further = _HEADROOM * np.maximum(
-        np.log(2 * memories * rate) / -np.log(swings + _BENEFIT_OF_DOUBT), 1
-    )
-    worst = further * (sizes.max(axis=0) - centres)
+    # An average gives one independent value in about twice its memory. A short log holds few of
+    # those, and may understate their spread.
+    independent = np.maximum(len(sizes) / (2 * memories), 1)
+    gaussian = -scipy.special.ndtri(rate) * spreads * (1 + 1 / np.sqrt(independent))
+    # Model errors have longer tails than noise, so the tail is taken to be exponential. The worst
+    # of n independent values then grows as ln(n).
+    needed, seen = -np.log(2 * memories * rate), np.log(independent + _EXTRA_INDEPENDENT)
+    worst = _HEADROOM * np.maximum(needed / seen, 1) * (sizes.max(axis=0) - centres)
     return np.asarray(centres + np.max([gaussian, worst, _LEAST_RISE * centres], axis=0) + 1e-3)

@@ -7,8 +7,8 @@ import scipy
 
 from fdikit._common.checks import Array, Indices
 
-_NEURONS = 12  # of each member
-_ITERATIONS = 120
+_NEURONS = 12  # in the hidden layer of each network of the ensemble
+_ITERATIONS = 120  # of L-BFGS, at most
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,13 @@ class Scorer:
         )
 
     def times(self, factor: float) -> "Scorer":
-        """Return a surer or a less sure one."""
+        """Return one whose scores are multiplied by the factor."""
         return replace(self, weights=factor * self.weights, biases=factor * self.biases)
 
     def as_network(self) -> tuple[tuple[int, ...], Array]:
         """Return the widths and parameters of the same function in network.hpp's form."""
         plain = [1, 0, 0, 0, 0, 1]  # a filter that changes nothing, and a slope of one
+        # A hidden neuron there has tanh(offset) taken off its output, which this gives back.
         biases = self.biases + np.tanh(self.offsets) @ self.weights
         layers = [
             np.column_stack([weights.T, np.tile(plain, (len(bias), 1)), bias]).ravel()
@@ -67,13 +68,14 @@ def train_scorer(
     )
 
 
-def surprise(scores: Array, data: Labelled) -> float:
+def cross_entropy(scores: Array, data: Labelled) -> float:
     """Return the cross-entropy of the true classes."""
     logs = scipy.special.log_softmax(scores, axis=1)[np.arange(len(scores)), data.classes]
     return float(-data.shares @ logs / data.shares.sum())
 
 
 def _member(data: Labelled, decay: float, generator: np.random.Generator) -> Scorer:
+    """Train one network, on the weighted cross-entropy with a weight decay."""
     import scipy.optimize
 
     features, size = data.features, data.features.shape[1]

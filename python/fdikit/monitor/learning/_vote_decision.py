@@ -11,7 +11,12 @@ _PATIENCE = 4  # see decision.hpp
 def vote_decision(
     detector: tuple[float, float, float], healthy: float, faults: int, block: int
 ) -> DecisionParameters:
-    """Return one live detector. The classifier's votes take the place of measured evidence."""
+    """Return the decision stage with only its CUSUM on the total in use.
+
+    `detector` is that CUSUM's reference, clip level and threshold. The classifier's votes take the
+    place of the energies that each fault would leave unexplained: see observer_monitor.hpp. They
+    have no noise or model error, so the spreads and mismatches here are only placeholders.
+    """
     ones = np.ones(max(faults, 1))
     references, clip_levels, thresholds = (np.r_[value, ones] for value in detector)
     return DecisionParameters(
