@@ -175,9 +175,9 @@ def positions(log: Log, inputs: Names, outputs: Names, owner: str) -> list[int]:
     return commands + [len(log.inputs) + index for index in readings]
 
 
-def periods_differ(dt: float | None, expected: float | None, doubt: float = 0.0) -> bool:
-    """Tell whether both are known and differ, by more than the share of `dt` that is in doubt."""
-    return bool(dt and expected and abs(dt / expected - 1) > PERIOD_TOLERANCE + doubt)
+def periods_differ(dt: float | None, expected: float | None, uncertainty: float = 0.0) -> bool:
+    """Tell whether both are known, and differ by more than `dt`'s relative uncertainty allows."""
+    return bool(dt and expected and abs(dt / expected - 1) > PERIOD_TOLERANCE + uncertainty)
 
 
 def check_period(

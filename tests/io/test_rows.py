@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 from fdikit import FdikitWarning, FileFormatError, InputError, read_log
-from fdikit.io._missing_codes import CodeWatch
+from fdikit.io._missing_codes import CodeFinder
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -184,7 +184,7 @@ def test_a_code_in_single_precision(tmp_path):
 
 @pytest.mark.parametrize("size", [1, 7, 100])
 def test_codes_hide_neither_behind_each_other_nor_in_small_blocks(size):
-    values, watch = VALUES.copy(), CodeWatch(2)
+    values, watch = VALUES.copy(), CodeFinder(2)
     values[20:90, 0], values[[30, 40, 50], 1] = -9999, [-9999, 65535, -999]
     for start in range(0, 100, size):
         watch.feed(values[start : start + size])
@@ -203,7 +203,7 @@ def test_codes_hide_neither_behind_each_other_nor_in_small_blocks(size):
     ids=["a step", "switched off", "saturated", "a spike"],
 )
 def test_signals_are_not_taken_for_codes(column):
-    assert CodeWatch(1).feed(column[:, np.newaxis].astype(float)) == []
+    assert CodeFinder(1).feed(column[:, np.newaxis].astype(float)) == []
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,7 @@ def test_signals_are_not_taken_for_codes(column):
 )
 @pytest.mark.parametrize("size", [20, 100])
 def test_codes_that_are_rare_or_fill_their_channel(code, rows, others, size):
-    column, watch = others.copy(), CodeWatch(1)
+    column, watch = others.copy(), CodeFinder(1)
     column[rows] = code
     for block in column.reshape(-1, size, 1):
         watch.feed(block)

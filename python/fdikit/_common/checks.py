@@ -144,7 +144,7 @@ def covariance_root(value: ArrayLike, size: int, name: str) -> Array:
 
 
 def principal_root(covariance: Array, rounding: float = 0.0) -> Array:
-    """Return a root from the eigenvectors. A variance under this share of the largest is none."""
+    """Return a root from the eigenvectors. A variance under `rounding` of the largest is zero."""
     variances, directions = np.linalg.eigh(covariance)
     is_real = variances > rounding * variances.max(initial=0)
     return np.asarray(directions * np.sqrt(np.where(is_real, variances, 0)))

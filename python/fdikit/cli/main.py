@@ -86,9 +86,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for names that the terminal lacks
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "default", fdikit.FdikitWarning
-            )  # once, though a log is read twice
+            # Each warning is shown once, though a log may be read twice.
+            warnings.simplefilter("default", fdikit.FdikitWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             arguments.execute(arguments)
         sys.stdout.flush()

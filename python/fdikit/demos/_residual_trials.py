@@ -32,9 +32,8 @@ class Experiment:
     def residual(self, faults: list[Fault], seed: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows and their residuals."""
         log, step = self.record(faults, seed), self.decimation
-        return np.arange(0, len(log), step), self.relation.residuals(log.u[::step], log.y[::step])[
-            :, 0
-        ]
+        residuals = self.relation.residuals(log.u[::step], log.y[::step])
+        return np.arange(0, len(log), step), residuals[:, 0]
 
     def contrast(self, seed: int) -> float:
         """Return the median ratio of the residual's RMS during the fault to that in health."""

@@ -13,11 +13,12 @@ from fdikit.neural import LVQ, DynamicNetwork
 from fdikit.simulation import simulate
 
 # The study judges only the steady state, which a slew reaches by this row.
-STEADY_ROW = 4500
+_STEADY_ROW = 4500
 # The band is this many times as wide as what healthy runs showed, and must be left for this long.
 _MARGIN, _PERSISTENCE = 1.5, 5
 # Torque per volt, and viscous friction over inertia at 23 °C: the simulated wheel's own.
 _TORQUE_GAIN, _POLE = 0.19 * 0.029, 0.0384e-3 / 0.0077
+_COULOMB_FRICTION = 0.002  # N m
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class BandScheme:
         cls, residual: Callable[[Log], Array], healthy: list[Log], examples: dict[str, Log]
     ) -> "BandScheme":
         """Set the band on healthy runs, and train the published 1-32-4 classifier on examples."""
-        values = np.concatenate([residual(log)[STEADY_ROW:] for log in healthy])
+        values = np.concatenate([residual(log)[_STEADY_ROW:] for log in healthy])
         middle, half = (values.max() + values.min()) / 2, _MARGIN * np.ptp(values) / 2
         classes = {name: residual(log)[-2000:] for name, log in examples.items()}
         classifier = None
@@ -46,11 +47,11 @@ class BandScheme:
     def judge(self, log: Log) -> tuple[int | None, str]:
         """Return the first alarm's row, and the commonest class over the last 20 s."""
         values = self.residual(log)
-        outside = ((values < self.band[0]) | (values > self.band[1]))[STEADY_ROW:]
+        outside = ((values < self.band[0]) | (values > self.band[1]))[_STEADY_ROW:]
         lasting = np.convolve(outside, np.ones(_PERSISTENCE), "valid") == _PERSISTENCE
         if not lasting.any():
             return None, ""
-        row = STEADY_ROW + int(lasting.argmax()) + _PERSISTENCE - 1
+        row = _STEADY_ROW + int(lasting.argmax()) + _PERSISTENCE - 1
         if self.classifier is None:
             return row, "alarm"
         names, counts = np.unique(
@@ -79,10 +80,9 @@ def linear_residual(log: Log) -> Array:
     signals = np.column_stack([log.u, log.y[:, 2]])
     drag = np.mean(signals[:20] @ [_TORQUE_GAIN, 1])
     # Coulomb friction is constant, and so has no place in the linear part.
-    coulomb = np.array([0.002 / _TORQUE_GAIN, 0])
-    return simulate(observer.discretize(log.dt or 0.01), signals - coulomb, x0=[drag - 0.002]).y[
-        :, 0
-    ]
+    coulomb = np.array([_COULOMB_FRICTION / _TORQUE_GAIN, 0])
+    sampled = observer.discretize(log.dt or 0.01)
+    return simulate(sampled, signals - coulomb, x0=[drag - _COULOMB_FRICTION]).y[:, 0]
 
 
 def _unpredicted(network: DynamicNetwork, log: Log) -> Array:

@@ -23,8 +23,7 @@ _RESERVED = """alloca assert complex ctype endian errno features fenv float intt
 math newlib pthread signal stdarg stdbool stddef stdint stdio stdlib string strings time unistd
 wchar auto bool break case char class const continue default delete do double else enum extern for
 if int long namespace new operator private public return short signed static struct switch template
-this
-typedef union unsigned void while"""
+this typedef union unsigned void while"""
 _MOST_HEADROOM = 100
 
 
@@ -50,13 +49,16 @@ def export_cpp(
     name : str
         The prefix of every C name, and the name of the files.
     precision : {"double", "single"}, optional
+        Of the flight code's numbers. Single precision is first checked against double.
     rows : array_like of shape (constraints, states), optional
         For a filter, the combinations that are bounded. By default, each state.
     headroom : float, optional
-        The spare working memory of a monitor, as a share of what it needs. It lets the code take
-        the table of a later fit that has more lags. The default doubles the memory, and 0 saves it.
+        The spare working memory of a monitor, as a share of what it needs, from 0 to 100. It lets
+        the code take the table of a later fit that has more lags. The default doubles the memory,
+        and 0 adds none. A filter gets none.
     byte_order : {"little", "big"}, optional
-        Of the table, which must be that of the processor. The source code suits either.
+        Of the table of constants, ``NAME.table``. It must be that of the flight processor. The
+        source code suits either.
     fmu : bool, optional
         Also write ``NAME.fmu``, an FMI 2.0 co-simulation unit. It holds its sources, and a binary
         for this machine, built by the compiler that ``CXX`` names or else by ``c++``.

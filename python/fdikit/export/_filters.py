@@ -20,13 +20,16 @@ from fdikit.model import StateSpace
 from fdikit.simulation import simulate
 
 _TEST_ROWS = 200
-_COMMAND_EFFECT = 10  # on the readings, in standard deviations
-_MOST_ERROR = 0.1  # in standard deviations of the estimate
+_COMMAND_EFFECT = 10  # of each test command on the readings, in standard deviations
+# Single precision may move an estimate by this many of its standard deviations, which adds 1% to
+# the variance of its error.
+_MOST_ERROR = 0.1
 # With no process noise a state that the commands move ends up known to more digits than any
 # precision has. So its deviation counts as at least this share of its motion.
 _FINEST = 1e-4
 # The self-test allows this many times the rounding that was measured here, within limits.
-_SAFETY, _SINGLE_TOLERANCES, _DOUBLE_TOLERANCE = 20, (2e-3, 2 * _MOST_ERROR), 1e-4
+_SAFETY = 20
+_SINGLE_TOLERANCES, _DOUBLE_TOLERANCE = (2e-3, 2 * _MOST_ERROR), 1e-4  # in standard deviations
 _TRUNCATION_OPERATIONS = 400  # for the moments of one bound
 _MOST_SWEEPS, _ROUNDS_PER_BOUND = 200, 8  # as in constraints.hpp and projection.hpp
 
@@ -100,8 +103,7 @@ def _flight_filter(kalman: ConstrainedKalman, rows: ArrayLike | None) -> _Flight
     if callable(rows):
         raise InputError("a Python function cannot be exported: give linear rows")
     if record.state.samples:
-        # The export starts with a prior, which is where a sample with no readings leaves the
-        # filter.
+        # An export starts from a prior. A sample with no readings turns the estimate into one.
         record = kalman.filter(np.full((1, len(record.outputs)), np.nan)).final._record
     model, options = record.model, record.options
     return _FlightFilter(
@@ -126,6 +128,7 @@ def _test_samples(flight: _FlightFilter, replay: Callable[[Array], Array]) -> Ar
     generator = np.random.default_rng(0)
     (outputs, states), inputs, count = flight.c.shape, flight.b.shape[1], len(flight.rows)
     channels = inputs + outputs
+    # An unstable model runs in open loop here, so it is stopped once it has grown a hundredfold.
     growth = max(np.log(max(spectral_radius(flight.a), 1)), 1e-9)
     rows = int(np.clip(np.log(100) / growth, 5, _TEST_ROWS))
     unbounded = np.tile(np.repeat([-np.inf, np.inf], count), (rows, 1))

@@ -12,7 +12,8 @@ from fdikit.export._table import Table
 
 Replay = Callable[[Table, Array, bool], Array]  # gives the readings in each row, in a precision
 
-# In the order of `take_readings` in bindings/export.cpp.
+# What the self-test reads from the C interface in each row, and sums over each stretch. They are
+# in the order of `take_readings` in bindings/export.cpp.
 READINGS = (
     "alarm",
     "component",
@@ -34,10 +35,11 @@ READINGS = (
     "rebuilt",
 )
 
-# By whether the precision is single. The dither is many times larger than rounding.
+# These two are by whether the precision is single. The dither is the share by which each constant
+# is moved to stand in for another machine's rounding, and is many times larger than that.
 _DITHER = {False: 1e-11, True: 2e-6}
-_LEAST_TOLERANCE = {False: 1e-7, True: 5e-4}
-_SAFETY = 8
+_LEAST_TOLERANCE = {False: 1e-7, True: 5e-4}  # as a share of the sum of a reading's sizes
+_SAFETY = 8  # times the largest move in the dithered runs, of which there are only four
 
 
 def self_test_fields(
@@ -59,9 +61,8 @@ def self_test_fields(
         for seed in range(2)
         for sign in (1, -1)
     ]
-    allowed = _SAFETY * np.max(moved, axis=0) + _LEAST_TOLERANCE[single] * (
-        sums(np.abs(results)) + 1
-    )
+    least = _LEAST_TOLERANCE[single] * (sums(np.abs(results)) + 1)
+    allowed = _SAFETY * np.max(moved, axis=0) + least
     lines, first = [], 0
     for stretch in script.stretches:
         name, channels, *rest = astuple(stretch)

@@ -18,6 +18,7 @@ from fdikit.monitor.internal import (
     ObserverMonitorParameters,
 )
 
+# The lengths of a stretch's healthy start, of its fault, and of a spell of missing values.
 _HEALTHY_SAMPLES, _FAULTY_SAMPLES, _MISSING_SAMPLES = 40, 160, 24
 # Beyond this, several channels fail in each stretch, or the work would grow with their cube.
 _MOST_GROUPS = 16
@@ -97,40 +98,40 @@ def write_script(
     # Slow sensors and classifiers need all of the rows that there are.
     quick = isinstance(parameters, MonitorParameters) and parameters.slow is None
     end = min(start + round(_FAULTY_SAMPLES * stride), length) if quick else length
-    blank = Stretch("", (), end, start, end)
+    base = Stretch("", (), end, start, end)
     groups = [tuple(range(first, len(names), _MOST_GROUPS)) for first in range(len(names))]
     groups = groups[:_MOST_GROUPS]
     brief = min(start + round(_MISSING_SAMPLES * stride), end)
     faults = [
-        replace(blank, name="biased", bias=1),
-        replace(blank, name="stuck", hold=True),
-        replace(blank, name="halved", gain=0.5),
-        replace(blank, name="missing", bias=np.nan, end=brief),
+        replace(base, name="biased", bias=1),
+        replace(base, name="stuck", hold=True),
+        replace(base, name="halved", gain=0.5),
+        replace(base, name="missing", bias=np.nan, end=brief),
     ]
     rarer = [
-        replace(blank, name="noisy", noise=0.5),
-        replace(blank, name="slightly biased", bias=-0.05),
-        replace(blank, name="drifting", drift=1 / max(end - start, 1)),
-        replace(blank, name="wild once", bias=100, end=min(start + 1, end)),
-        replace(blank, name="flat but for its noise", hold=True, noise=0.02),
+        replace(base, name="noisy", noise=0.5),
+        replace(base, name="slightly biased", bias=-0.05),
+        replace(base, name="drifting", drift=1 / max(end - start, 1)),
+        replace(base, name="wild once", bias=100, end=min(start + 1, end)),
+        replace(base, name="flat but for its noise", hold=True, noise=0.02),
     ]
     if len(groups) * (len(faults) + 1) * end * operations > _MOST_OPERATIONS:
         faults, rarer = faults[:2], faults[2:] + rarer
-    stretches = [replace(blank, name="healthy", rows=length)]
+    stretches = [replace(base, name="healthy", rows=length)]
     for index, group in enumerate(groups):
         stretches += [_on(fault, group, names) for fault in [*faults, rarer[index % len(rarer)]]]
     # The last channel is a sensor, which shows some faults that an actuator does not.
     turn = rarer[(len(groups) - 1) % len(rarer)]
     stretches += [_on(fault, (len(names) - 1,), names) for fault in rarer if fault is not turn]
     # Only so slight a drift stays under the thresholds long enough for its own test to lead.
-    creeping = replace(blank, name="slowly drifting", drift=0.05 / max(end - start, 1))
+    creeping = replace(base, name="slowly drifting", drift=0.05 / max(end - start, 1))
     stretches += [
         _on(creeping, (len(names) - 1,), names),
         _on(faults[0], (len(parameters.inputs) % len(names),), names),
-        replace(blank, name="recovery after a gap", rows=length, fresh=False),
-        *_of_all_channels(blank, names),
-        *_after_a_fault(replace(blank, rows=length, end=length), parameters, names),
-        *_of_angles(blank, parameters, names),
+        replace(base, name="recovery after a gap", rows=length, fresh=False),
+        *_of_all_channels(base, names),
+        *_after_a_fault(replace(base, rows=length, end=length), parameters, names),
+        *_of_angles(base, parameters, names),
     ]
     return _script(parameters.example, front_end, stretches, single)
 
@@ -141,23 +142,23 @@ def write_modal_script(parameters: ModalMonitorParameters, single: bool) -> Scri
     length, rows = len(parameters.example), parameters.evidence.fit.rows
     start = min(parameters.settling + _HEALTHY_SAMPLES // 2, length // 2)
     end = min(start + 4 * rows, length)
-    blank, sensor, last = Stretch("", (), end, start, end), len(parameters.inputs), len(names) - 1
+    base, sensor, last = Stretch("", (), end, start, end), len(parameters.inputs), len(names) - 1
     # These gains bring a sensor's noise to 1, so its signal has a size of its own.
     size = float(parameters.example[:, last].std() * front_end.gains[last])
-    in_turn = replace(blank, name="halved in turn", rows=length, end=length, gain=0.5)
-    brief = replace(blank, name="missing", bias=np.nan, end=min(start + _MISSING_SAMPLES, end))
+    in_turn = replace(base, name="halved in turn", rows=length, end=length, gain=0.5)
+    brief = replace(base, name="missing", bias=np.nan, end=min(start + _MISSING_SAMPLES, end))
     stretches = [
-        replace(blank, name="healthy"),
-        _on(replace(blank, name="negated", gain=-1), (0,), names),
-        _on(replace(blank, name="stuck", hold=True), (sensor,), names),
-        _on(replace(blank, name="biased", bias=size), (last,), names),
-        replace(blank, name="recovery after a gap", fresh=False),
+        replace(base, name="healthy"),
+        _on(replace(base, name="negated", gain=-1), (0,), names),
+        _on(replace(base, name="stuck", hold=True), (sensor,), names),
+        _on(replace(base, name="biased", bias=size), (last,), names),
+        replace(base, name="recovery after a gap", fresh=False),
         _on(brief, (0, last), names),
         _on(replace(brief, name="dropped once", end=start + 1), (0, last), names),
         replace(brief, name="a lost packet", channels=tuple(range(len(names))), end=start + 1),
         _on(replace(in_turn, stagger=2 * rows), (sensor, last), names),
         _on(
-            replace(blank, name=f"noisy without {names[sensor]}", noise=size, excluded=1 + sensor),
+            replace(base, name=f"noisy without {names[sensor]}", noise=size, excluded=1 + sensor),
             (last,),
             names,
         ),
@@ -190,32 +191,32 @@ def _on(fault: Stretch, channels: tuple[int, ...], names: Names) -> Stretch:
     return replace(fault, name=f"{names[channels[0]]}{others} {fault.name}", channels=channels)
 
 
-def _of_all_channels(blank: Stretch, names: Names) -> Iterator[Stretch]:
-    every = replace(blank, channels=tuple(range(len(names))))
-    once = min(blank.start + 1, blank.end)
+def _of_all_channels(base: Stretch, names: Names) -> Iterator[Stretch]:
+    every = replace(base, channels=tuple(range(len(names))))
+    once = min(base.start + 1, base.end)
     yield replace(every, name="a repeated packet", hold=True, end=once)
     yield replace(every, name="a lost packet", bias=np.nan, end=once)
     yield replace(every, name="beyond the healthy range", start=1, swing=3)
     yield replace(every, name="a new operating point", start=1, bias=4)
-    yield _on(replace(blank, name="biased", bias=1), (0, len(names) - 1)[: len(names)], names)
+    yield _on(replace(base, name="biased", bias=1), (0, len(names) - 1)[: len(names)], names)
 
 
 def _after_a_fault(
-    blank: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
+    base: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
 ) -> Iterator[Stretch]:
     """Yield a second fault, and faults beside a sensor and an actuator that are excluded."""
     if not isinstance(parameters, MonitorParameters) or not parameters.spare_watches:
         return
     sensors = len(parameters.inputs), len(parameters.inputs) + 1
-    stagger = (blank.end - blank.start) // 3
-    yield _on(replace(blank, name="halved in turn", gain=0.5, stagger=stagger), sensors, names)
+    stagger = (base.end - base.start) // 3
+    yield _on(replace(base, name="halved in turn", gain=0.5, stagger=stagger), sensors, names)
     for off in sorted({0, sensors[0], len(names) - 1} - {sensors[1]}):
-        noisy = replace(blank, name=f"noisy without {names[off]}", noise=1, excluded=1 + off)
+        noisy = replace(base, name=f"noisy without {names[off]}", noise=1, excluded=1 + off)
         yield _on(noisy, sensors[1:], names)
 
 
 def _of_angles(
-    blank: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
+    base: Stretch, parameters: MonitorParameters | ObserverMonitorParameters, names: Names
 ) -> Iterator[Stretch]:
     """Yield the jumps that angles make."""
     if not isinstance(parameters, MonitorParameters) or parameters.evidence.intake is None:
@@ -223,17 +224,17 @@ def _of_angles(
     angles, gains = parameters.evidence.intake.angles, parameters.evidence.front_end.gains
     for channel in np.flatnonzero(angles.turns).tolist()[:_MOST_GROUPS]:
         turn = float(angles.turns[channel] * gains[channel])
-        yield _on(replace(blank, name="wrapped", bias=turn), (channel,), names)
+        yield _on(replace(base, name="wrapped", bias=turn), (channel,), names)
     for channel in np.flatnonzero(angles.tolerances * (angles.turns == 0)).tolist()[:1]:
         # Two rows on either side of ±π, as from an angle that never wrapped in the healthy logs.
         edge = float((np.pi - 0.4 * min(angles.tolerances[channel], 1)) * gains[channel])
-        end = min(blank.start + 2, blank.end)
-        crossing = replace(blank, name="crossing pi", end=end, gain=0, bias=edge, drift=-2 * edge)
+        end = min(base.start + 2, base.end)
+        crossing = replace(base, name="crossing pi", end=end, gain=0, bias=edge, drift=-2 * edge)
         yield _on(crossing, (channel,), names)
     if angles.quaternions:
-        yield _on(replace(blank, name="negated", gain=-1), angles.quaternions, names)
+        yield _on(replace(base, name="negated", gain=-1), angles.quaternions, names)
 
 
 def _noise(rows: np.ndarray) -> Array:
-    """Return numbers from -1 to 1 that a line of C can repeat."""
+    """Return numbers from -1 to 1 that a line of C can repeat: Knuth's hash of the row's cube."""
     return np.asarray((rows.astype(np.uint32) ** 3 * np.uint32(2654435761) >> 16) / 32768 - 1)

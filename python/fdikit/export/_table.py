@@ -128,6 +128,7 @@ def entries_of(
 
 
 def _key(path: tuple[str | int, ...]) -> int:
+    """Return the path's FNV-1a hash, as `key_of` in table.hpp does."""
     key = 2166136261
     for step in path:
         for symbol in [step] if isinstance(step, int) else f".{step}".encode():
@@ -138,6 +139,7 @@ def _key(path: tuple[str | int, ...]) -> int:
 def _dithered(values: Array, share: float, seed: int) -> Array:
     """Leave whole numbers, which may be flags, and keep equal numbers equal."""
     flat = np.ravel(values)
+    # Hashing each number's own bits gives it a draw from −1 to 1.
     multiplier = np.uint64((2 * seed + 1) * 0x9E3779B97F4A7C15 % 2**64)
     draws = (flat.view(np.uint64) * multiplier >> np.uint64(40)) / 2**23 - 1
     return np.where(flat == np.round(flat), flat, flat * (1 + share * draws)).reshape(values.shape)

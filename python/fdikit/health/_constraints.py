@@ -101,9 +101,8 @@ def checked_bounds(
     bad = ~((low <= high) & (low < np.inf) & (high > -np.inf)) | unreachable
     if bad.any():
         place = unit, sample, index = np.unravel_index(np.argmax(bad), bad.shape)
-        where = f" at sample {sample}" * (bad.shape[1] > 1) + f" of unit {unit}" * (
-            bad.shape[0] > 1
-        )
+        where = f" at sample {sample}" if bad.shape[1] > 1 else ""
+        where += f" of unit {unit}" if bad.shape[0] > 1 else ""
         first, second = (np.broadcast_to(side, bad.shape)[place] for side in sides)
         raise InputError(
             f"constraint {index}{where} cannot be met: its lower bound is {first:g} and its upper "

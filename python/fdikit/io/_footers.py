@@ -9,6 +9,7 @@ from fdikit.errors import FileFormatError
 from fdikit.io._table import Block, Key, LeftOut, Table, holds_numbers
 
 MOST_FOOTER_ROWS = 8
+# With fewer rows above it than these, a sample could equal their sum or their mean by chance.
 _FEWEST_SUMMED, _FEWEST_AVERAGED = 4, 16
 # A total is printed with a few digits, and may be of values that had more than the file shows.
 _ROUNDING = 1e-3
@@ -115,16 +116,18 @@ class _RowsAbove:
             slack = _ROUNDING * (np.abs(self._sums) + self._peaks)
             matches = np.abs(values - self._sums) <= slack
             # Zeros match zeros, and a lone pulse matches the next.
-            telling = known & (np.abs(values) > 20 * slack) & (self._moved >= _FEWEST_SUMMED)
+            significant = known & (np.abs(values) > 20 * slack) & (self._moved >= _FEWEST_SUMMED)
             # One channel may match by chance, unless the value is far larger than its others.
             beyond = np.abs(values) > 2 * self._peaks
             # Such a value also tells a total that is shown with fewer decimals than its column.
             coarse = slack + _last_digit(values) / 2
             is_rounded = (np.abs(values - self._sums) <= coarse)[known].all()
-            far = telling & beyond & (np.abs(values) > 20 * coarse)
+            far = significant & beyond & (np.abs(values) > 20 * coarse)
         if is_rounded and far.any():
             return True
-        return bool(matches[known].all() and (telling.sum() > 1 or (telling & beyond).any()))
+        return bool(
+            matches[known].all() and (significant.sum() > 1 or (significant & beyond).any())
+        )
 
     def _are_means(self, values: Array) -> bool:
         assert self._first is not None
@@ -133,8 +136,8 @@ class _RowsAbove:
             spreads = np.sqrt(np.abs(self._squares / self._rows - (means - self._first) ** 2))
             slack = _ROUNDING * spreads
             matches = np.abs(values - means) <= slack + 1e-12 * np.abs(means)
-            telling = (np.abs(values) > 10 * slack) & (spreads > 1e-9 * np.abs(means))
-        return bool(self._rows >= _FEWEST_AVERAGED and matches.all() and telling.sum() > 1)
+            significant = (np.abs(values) > 10 * slack) & (spreads > 1e-9 * np.abs(means))
+        return bool(self._rows >= _FEWEST_AVERAGED and matches.all() and significant.sum() > 1)
 
 
 def _last_digit(values: Array) -> Array:

@@ -12,8 +12,10 @@ from fdikit.errors import FileFormatError
 from fdikit.io._picking import INSTANCE_PICK
 from fdikit.io._table import Block, Key, Table, holds_numbers
 
-_MOST_INSTANCES, _FEWEST_ROWS, _MOST_COLUMNS = 16, 8, 32
-_MOST_UNNAMED = 4
+_MOST_INSTANCES = 16
+_FEWEST_ROWS = 8  # from which to tell that rows take turns
+_MOST_COLUMNS = 32  # that are examined
+_MOST_UNNAMED = 4  # instances, if no column's name says that it numbers them
 _INSTANCE_NAME = re.compile(
     r"I|C|(?i:inst(ance)?|multi_?id|(imu|sensor|device|esc|motor|node|can|unit|source|frame)"
     r"[ _]?(id|idx|index|no|nr|num(ber)?|name|instance)|imu|sensor|device|id|channel|node)"
@@ -95,7 +97,9 @@ def mixed_instances(table: Table, instances: Instances, channel: int) -> FileFor
     )
 
 
-def warn_of_turns(table: Table, values: Array, names: tuple[str, ...], gaps: list[int]) -> None:
+def warn_of_interleaving(
+    table: Table, values: Array, names: tuple[str, ...], gaps: list[int]
+) -> None:
     """Point out readings that look like several sensors in turn, though no column says so."""
     advice = "They are not one signal: give each a column, or add a column called 'instance'."
     sizes = np.diff(gaps)

@@ -36,7 +36,7 @@ def reading(subject: object, kind: str, remedy: str = "save it again") -> Iterat
 
 
 @contextmanager
-def overheard(package: str = "") -> Iterator[io.StringIO]:
+def captured_output(package: str = "") -> Iterator[io.StringIO]:
     """Collect what a library prints or logs, which must not mix with a command's results."""
     said = io.StringIO()
     loggers = [one for one in logging.root.manager.loggerDict if one.partition(".")[0] == package]

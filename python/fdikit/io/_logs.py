@@ -11,8 +11,8 @@ from fdikit._common.channels import Channel, Channels, Names, folded
 from fdikit._common.checks import Array
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
-from fdikit.io._instances import InstanceTable, picked_instances, warn_of_turns
-from fdikit.io._missing_codes import CodeWatch, declared_codes, without_codes
+from fdikit.io._instances import InstanceTable, picked_instances, warn_of_interleaving
+from fdikit.io._missing_codes import CodeFinder, declared_codes, without_codes
 from fdikit.io._picking import might_pick
 from fdikit.io._selection import Selection, free_columns, select
 from fdikit.io._table import ReadOptions, Request, Table, TimeUnit, Wanted
@@ -66,7 +66,7 @@ def read_log(
     sheet : str, optional
         Needed only if several sheets of a workbook hold such a log.
     missing : float or list of float, optional
-        Codes that stand for a missing value, such as -9999.
+        Codes that stand for a missing value, such as -9999. They are read as NaN in every channel.
 
     Returns
     -------
@@ -95,9 +95,10 @@ def read_log(
 class LogReader:
     """Yields a log as consecutive blocks, each time that it is iterated.
 
-    `earlier` is how a like file was read, which serves where this one has no names. `layout` is how
-    this one was. `announce` is told once where its time came from. A log that `has_no_faults` can
-    hold a usual code such as -9999 only where a value is missing. Outputs in `optional` are
+    `owner` tells an error whose period `options.dt` is. `earlier` is how a like file was read,
+    which serves where this one has no names, and `layout` is afterwards how this one was.
+    `announce` is told once where its time came from. In a log that `has_no_faults`, a usual code
+    such as -9999 can only mean a missing value, and is read as one. Outputs in `optional` are
     passed over if the file lacks them.
     """
 
@@ -130,14 +131,16 @@ class LogReader:
             picked = select(table, self._sides_for(table), options.time)
             options = self._with_earlier_unit(options, table, picked)
             base = self._time_base(table, picked, options)
-            watch, rows = CodeWatch(len(picked.columns)), 0
+            finder, rows = CodeFinder(len(picked.columns)), 0
             for part in base.samples():
                 if len(part.values):
                     values = without_codes(part.values, options.missing)
-                    values = self._watched(values, watch, table, picked.inputs + picked.outputs)
+                    values = self._without_found_codes(
+                        values, finder, table, picked.inputs + picked.outputs
+                    )
                     u, y = np.hsplit(values, [len(picked.inputs)])
                     if not rows and not table.clocks:
-                        warn_of_turns(table, y, picked.outputs, part.gaps)
+                        warn_of_interleaving(table, y, picked.outputs, part.gaps)
                     self._say_time(table, picked, base)
                     gaps = [row for row in part.gaps if rows + row]
                     yield Log(
@@ -153,7 +156,7 @@ class LogReader:
                 options.time_unit or "",
                 options.missing,
             )
-            self.is_timed = bool(base.account)
+            self.is_timed = bool(base.description)
 
     def _opened(self, cleanup: ExitStack) -> Table:
         picks = [*self._sides[0], *self._sides[1], *filter(None, [self._options.time])]
@@ -189,10 +192,12 @@ class LogReader:
             return Alignment(table, picked.topics, options, self._owner)
         return Timing(table, picked.columns, picked.topics[0].time, options, self._owner)
 
-    def _watched(self, values: Array, watch: CodeWatch, table: Table, names: Names) -> Array:
-        for one in watch.feed(values):
+    def _without_found_codes(
+        self, values: Array, finder: CodeFinder, table: Table, names: Names
+    ) -> Array:
+        for one in finder.feed(values):
             table.warn(None, one.message(names[one.channel], self._has_no_faults and one.is_usual))
-        codes = [one for one in watch.suspects if self._has_no_faults and one.is_usual]
+        codes = [one for one in finder.suspects if self._has_no_faults and one.is_usual]
         values = values.copy() if codes else values
         for one in codes:
             values[values[:, one.channel] == one.value, one.channel] = np.nan
@@ -201,8 +206,8 @@ class LogReader:
     def _say_time(self, table: Table, picked: Selection, base: TimeBase) -> None:
         """Say where the time came from, the first time that the log is read."""
         announce, self._announce = self._announce, None
-        if announce and base.account:
-            announce(f"{table.label}: time is {base.account}; a row lasts {base.dt:.6g} s")
+        if announce and base.description:
+            announce(f"{table.label}: time is {base.description}; a row lasts {base.dt:.6g} s")
         elif announce and self._options.time is False:
             announce(f"{table.label}: no time column is used")
         elif announce:

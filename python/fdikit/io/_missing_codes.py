@@ -15,7 +15,8 @@ from fdikit.log import row_ranges
 
 # A code lies this many times the range of the other values away from them.
 _FAR = 10
-_FEWEST_OTHERS = 8
+_FEWEST_OTHERS = 8  # values, before their range is believed
+# A code is -1, or at least the first of these in size. Any past the second counts as a usual one.
 _SMALLEST_CODE, _HUGE = 99, 1e30
 _MOST_CODES = 4  # in one channel and block
 # Nines, the ends of integer types, and those ends with a decimal point moved.
@@ -45,14 +46,14 @@ def without_codes(values: Array, codes: tuple[float, ...]) -> Array:
 
 
 @dataclass(frozen=True)
-class Suspect:
+class SuspectedCode:
     """A value that is probably a code, and the first rows that hold it."""
 
     channel: int
     value: float
     rows: tuple[int, int]
-    is_usual: bool
-    others: tuple[float, float]  # their range
+    is_usual: bool  # it is one that loggers are known to write
+    others: tuple[float, float]  # the range of the channel's other values
 
     def message(self, name: str, is_set_aside: bool) -> str:
         """Return the warning."""
@@ -72,15 +73,15 @@ class Suspect:
         )
 
 
-class CodeWatch:
+class CodeFinder:
     """Looks through a log's blocks for codes that nobody declared."""
 
     def __init__(self, channels: int) -> None:
-        self.suspects: list[Suspect] = []
+        self.suspects: list[SuspectedCode] = []
         self._low, self._high = np.full(channels, np.inf), np.full(channels, -np.inf)
         self._rows = 0
 
-    def feed(self, values: Array) -> list[Suspect]:
+    def feed(self, values: Array) -> list[SuspectedCode]:
         """Return the suspects that are new in the next rows."""
         known = len(self.suspects)
         columns = np.ascontiguousarray(values.T)
@@ -101,27 +102,29 @@ class CodeWatch:
 
     def _search(self, channel: int, column: Array) -> tuple[float, float]:
         """Note the codes at either end of a column, and return the range of what is left."""
-        rest, peeled = column[np.isfinite(column)], list[float]()
+        rest, removed = column[np.isfinite(column)], list[float]()
         whole = float(rest.min()), float(rest.max())
         # One code may hide another, so all that could be one go before any is judged.
-        while len(peeled) < _MOST_CODES and len(rest):
+        while len(removed) < _MOST_CODES and len(rest):
             ends = sorted({float(rest.min()), float(rest.max())}, key=abs, reverse=True)
             end = next((one for one in ends if _could_be_code(one, rest)), None)
             if end is None:
                 break
-            peeled.append(end)
+            removed.append(end)
             rest = rest[rest != end]
-        while peeled:
+        while removed:
             low = min(self._low[channel], rest.min(initial=np.inf))
             high = max(self._high[channel], rest.max(initial=-np.inf))
             enough = self._rows + len(rest) >= _FEWEST_OTHERS and low <= high
-            near = [one for one in peeled if not _is_far(one, low, high, enough)]
+            near = [one for one in removed if not _is_far(one, low, high, enough)]
             if not near:
-                for code in peeled:
+                for code in removed:
                     rows = row_ranges(column == code, self._rows)[0]
-                    self.suspects.append(Suspect(channel, code, rows, _is_usual(code), (low, high)))
+                    self.suspects.append(
+                        SuspectedCode(channel, code, rows, _is_usual(code), (low, high))
+                    )
                 return low, high
-            peeled.remove(near[-1])
+            removed.remove(near[-1])
             rest = np.r_[rest, column[column == near[-1]]]
         return whole
 

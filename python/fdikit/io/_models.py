@@ -22,10 +22,12 @@ from fdikit.io.formats._matlab import read_matlab
 from fdikit.io.formats._numpy import read_numpy
 from fdikit.model import StateSpace
 
+# A long name is known in any case, and its misspellings too. A short one could be a stray variable.
 _NAMES = ("inputs", "outputs", "states")
 _LONG_ENTRIES = (*_NAMES, "rows", "lower", "upper")
 _MATRICES = ("A", "B", "C", "D", "E")
-_SHORT_ENTRIES = (*_MATRICES, "dt", "Ts", "Q", "R", "P0", "x0")
+_FILTER_ENTRIES = ("Q", "R", "P0", "x0")
+_SHORT_ENTRIES = (*_MATRICES, "dt", "Ts", *_FILTER_ENTRIES)
 _NUMBER = re.compile(r"(?i)\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf(inity)?)\s*", re.ASCII)
 
 
@@ -154,7 +156,7 @@ def _one_model(arrays: dict[str, Any], struct: str | None, path: Path) -> dict[s
             if name in ("dt", "Ts") and not scope and not has_period and len(models) == 1:
                 warn(path, f"{chosen!r} has no period of its own, and takes the variable {name!r}.")
                 entries[name] = own[name]
-            elif name in _SHORT_ENTRIES[-4:] + _LONG_ENTRIES:
+            elif name in _FILTER_ENTRIES + _LONG_ENTRIES:
                 entries[name] = _only_one(name, scopes, models, path)
     return entries
 

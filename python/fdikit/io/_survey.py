@@ -10,7 +10,7 @@ from fdikit._common.checks import Array, Indices
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FileFormatError, InputError
 from fdikit.io._instances import InstanceTable, find_instances
-from fdikit.io._missing_codes import CodeWatch, without_codes
+from fdikit.io._missing_codes import CodeFinder, without_codes
 from fdikit.io._picking import Picker
 from fdikit.io._selection import time_of_topic
 from fdikit.io._table import ReadOptions, Request, Table, Wanted
@@ -19,7 +19,7 @@ from fdikit.io.time._column import TimeColumn, is_no_channel, title_of
 from fdikit.io.time._timing import Timing
 from fdikit.log import Stamp, stamp_of
 
-_LONGEST_INTERVAL = 1 << 12
+_LONGEST_INTERVAL = 1 << 12  # rows between a channel's reports; longer ones count as this
 
 
 @dataclass(frozen=True)
@@ -106,13 +106,13 @@ def _summaries(
     table: Table, columns: list[int], time: TimeColumn | None, options: ReadOptions, quiet: bool
 ) -> list[ChannelSummary]:
     timing = Timing(table, columns, time, options, quiet=quiet)
-    tally, watch = _Tally(len(columns)), CodeWatch(len(columns))
+    tally, finder = _Tally(len(columns)), CodeFinder(len(columns))
     gaps, span = 0, list[Stamp | None]([None, None])
     for part in timing.samples():
         if len(part.values):
             values = without_codes(part.values, options.missing)
             gaps += sum(tally.rows + row > 0 for row in part.gaps)
-            watch.feed(values)
+            finder.feed(values)
             tally.add(values)
             known = np.empty(0) if part.times is None else part.times[np.isfinite(part.times)]
             if len(known):
@@ -136,8 +136,8 @@ def _summaries(
                 gaps,
                 span[0],
                 span[1],
-                timing.account or None,
-                [one.value for one in watch.suspects if one.channel == index],
+                timing.description or None,
+                [one.value for one in finder.suspects if one.channel == index],
             )
         )
     return summaries

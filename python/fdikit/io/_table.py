@@ -1,4 +1,8 @@
-"""What every kind of log file is turned into: named columns, read a block of rows at a time."""
+"""What every kind of log file is turned into: named columns, read a block of rows at a time.
+
+A *pick* is how the user names a column: by a name, a pattern or a number. A column's *head* is its
+first rows, from which its kind is judged before the file is read.
+"""
 
 import numbers
 import warnings
@@ -24,7 +28,7 @@ Key: TypeAlias = Any
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SEPARATORS = ("\t", ";", "|", ",", " ")
 HEAD_ROWS = 256
-_BLOCK_VALUES = 1 << 19
+_BLOCK_VALUES = 1 << 19  # 4 MiB of doubles
 _MOST_PLACES_LISTED = 6
 
 

@@ -118,15 +118,15 @@ def _columns_of(
         return [column(name, size, tuple(None if side > 1 else 0 for side in shape))]
     if len(shape) != 2:
         return []
-    turned = _is_turned(name, arrays, lists)
-    rows, count = shape[:: -1 if turned else 1]
+    transposed = _is_transposed(name, arrays, lists)
+    rows, count = shape[:: -1 if transposed else 1]
     advice = f"{name!r} has {rows} rows of {count} channels. Rows must be samples"
     if count > _MOST_COLUMNS:
         raise FileFormatError(f"{path}: {advice}: transpose it")
     if count > max(rows, 100):
         warn(path, f"{advice}: it may need transposing.")
     return [
-        column(title, rows, (index, None) if turned else (None, index))
+        column(title, rows, (index, None) if transposed else (None, index))
         for index, title in enumerate(default_names(name, count))
     ]
 
@@ -141,7 +141,7 @@ def _element(array: Any, part: str, index: int, rows: slice) -> Any:  # noqa: AN
     return array[rows][part][:, index]
 
 
-def _is_turned(name: str, arrays: dict[str, Any], lists: dict[str, list[str]]) -> bool:
+def _is_transposed(name: str, arrays: dict[str, Any], lists: dict[str, list[str]]) -> bool:
     """Tell whether samples run along its rows, from a vector or a list of names beside it."""
     height, width = arrays[name].shape
     lengths = {

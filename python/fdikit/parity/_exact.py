@@ -80,11 +80,12 @@ def single_sensor(
     lags : int, optional
         By default the shortest window, or the first longer one if rounding would drown that
         relation. A longer window holds many exact relations, and the one with the best covariance
-        ratio for a dead sensor is returned. It is far less sensitive to noise.
+        ratio is returned: the residual's mean square with the sensor dead, over its healthy one.
+        It is far less sensitive to noise.
     input_std : float or array_like of shape (inputs,), optional
         The size of the white commands that the covariance ratio assumes.
     disturbances : list of str or int, optional
-        Inputs to be blind to, as in `parity_space`.
+        Unknown inputs that the relation is decoupled from, as in `parity_space`.
 
     Returns
     -------
@@ -140,8 +141,9 @@ def single_actuator(
 ) -> Relations:
     """Return the relation between one actuator and all the sensors.
 
-    It is blind to every other input, disturbances included. Among the relations that fit the
-    window, it has the best covariance ratio for a dead actuator.
+    It is decoupled from every other input, disturbances included. Among the relations that fit the
+    window, it has the best covariance ratio for a dead actuator: the residual's mean square with
+    that fault, over its healthy one.
 
     Parameters
     ----------

@@ -4,8 +4,8 @@ import numpy as np
 
 from fdikit._common.checks import Array
 
-_REWEIGHTINGS = 200
-_STARTS = 6
+_REWEIGHTINGS = 200  # steps of exponentiated gradient ascent on the models' weights
+_STARTS = 6  # local searches, since the problem is not convex
 
 
 def minimax_direction(

@@ -216,10 +216,12 @@ class _Spread:
                 else self.state_covariance
             )
             on_state = on_state @ covariance_root(own, states, "state_covariance")
-        pushes = covariance_root(self.process_covariance, states, "process_covariance")
-        _, on_pushes = window_maps(model.A, pushes, model.C, np.zeros_like(model.C), self.lags)
+        process_root = covariance_root(self.process_covariance, states, "process_covariance")
+        _, on_process = window_maps(
+            model.A, process_root, model.C, np.zeros_like(model.C), self.lags
+        )
         mismatch = (response - self.mean_response) * self.input_std
-        columns = np.hstack([on_state, on_pushes, mismatch, np.diag(self.noise_std)])
+        columns = np.hstack([on_state, on_process, mismatch, np.diag(self.noise_std)])
         return np.asarray(columns[:, columns.any(axis=0)])
 
 

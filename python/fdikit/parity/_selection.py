@@ -26,7 +26,7 @@ from fdikit.parity._window_factor import Data, WindowData
 _ABSENT = 1e-10
 # A relation whose signature is below this share of the signal drowns in the signal's rounding.
 _FAINTEST = 1e-6
-_LONGER = (2, 4, 8)
+_LONGER = (2, 4, 8)  # the factors on the window that are then tried
 
 
 @dataclass(frozen=True)

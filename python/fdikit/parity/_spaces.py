@@ -1,4 +1,4 @@
-"""Spaces of exact relations for a choice of sensors and of inputs to be blind to."""
+"""Spaces of exact relations for a choice of sensors, decoupled from a choice of inputs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +15,8 @@ from fdikit.parity._staircase import shortest_relations
 
 # Rounding errors are amplified by this much at most before another route takes over.
 _MOST_GROWTH = 1e4
-_MOST_LEAK = 1e-11
+# The most that the recursion's relations may let through of the state or of an unknown input.
+_MOST_DECOUPLING_ERROR = 1e-11
 
 
 @dataclass(frozen=True)
@@ -129,10 +130,8 @@ def by_recursion(system: Subsystem, lags: int) -> Array | str:
     taps = _left_null_space(sizes * on_state, system.dimension(lags)) @ (sizes * on_outputs)
     basis = np.asarray(np.linalg.qr(taps.T)[0].T)
     on_inputs, leftover = _respond(system, basis)
-    if (
-        max(np.abs(on_inputs[:, :, system.unknown]).max(initial=0), np.abs(leftover).max())
-        > _MOST_LEAK
-    ):
+    on_unknown = np.abs(on_inputs[:, :, system.unknown]).max(initial=0)
+    if max(on_unknown, np.abs(leftover).max()) > _MOST_DECOUPLING_ERROR:
         return "it loses too many digits on this model"
     return basis
 

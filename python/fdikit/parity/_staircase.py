@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-11
 
 
 def shortest_relations(A: Array, B: Array, C: Array, D: Array) -> list[Array]:
-    """Return a minimal basis of relations that are blind to all inputs, shortest first.
+    """Return a minimal basis of relations that are decoupled from all inputs, shortest first.
 
     Each is its output taps, of shape (its lags + 1, outputs). Every relation is a sum of delayed
     copies of these. Channels should be scaled to similar sizes.
@@ -38,9 +38,8 @@ def shortest_relations(A: Array, B: Array, C: Array, D: Array) -> list[Array]:
             size + np.abs(weights) @ np.linalg.norm(cancelling[:, :width], axis=1)
         )
         row = _reduced(row, cancelling, slice(0, unknowns))
-        if (left := np.linalg.norm(row[:unknowns])) > _NEGLIGIBLE * size and len(
-            cancelling
-        ) < unknowns:
+        left = np.linalg.norm(row[:unknowns])
+        if left > _NEGLIGIBLE * size and len(cancelling) < unknowns:
             cancelling = np.vstack([cancelling, row / left])
             continue
         row = _reduced(row, known, slice(unknowns, width))

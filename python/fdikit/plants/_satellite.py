@@ -174,6 +174,8 @@ class Satellite:
             len(shaped(angles, (len(angles), 3), "reference")), "the number of samples", 1
         )
         torques = finite_array(disturbance, "disturbance")
+        # Each row is the reference's quaternion, the outside torque, and then the factors on the
+        # three wheels for each of KINDS.
         drives = np.ones((rows, 16))
         drives[:, :4] = np.roll(Rotation.from_euler("xyz", np.array(angles)).as_quat(), 1, axis=1)
         drives[:, 4:7] = (

@@ -11,14 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fdikit._common.checks import Array, Mask
 
-_SMOOTH_SAMPLES = 4
-_NOISE_SAMPLES = 33
+_SMOOTH_SAMPLES = 4  # the smooth prior's correlation falls to zero over twice this many
+_NOISE_SAMPLES = 33  # the window over which the residuals' local variance is measured
 _LARGEST_WEIGHTED_SQUARE = 9  # three deviations, as in a Huber fit
-_NOISE_ROUNDS = 2
-_PRIOR_ROUNDS = 8
+_NOISE_ROUNDS = 2  # of reweighting by that variance
+_PRIOR_ROUNDS = 8  # of fitting the prior's weights, within each of those
 # As a share of a diagonal: enough to keep a nearly noise-free problem positive definite.
 _ROUNDING = 1e-11
-_LOOSE_PRIOR = 1e-6
+_LOOSE_PRIOR = 1e-6  # the first fit's ridge, as a share of the largest information
 # A missing value may be a hundred deviations of its channel from its placeholder.
 _MISSING_PRECISION = 1e-4
 # The residuals say nothing of a sample if missing values take all but this share of its effect.
@@ -59,17 +59,19 @@ def fault_signal(
         return np.full(len(unknown), np.nan)
     # A nearly free fit takes the fault out of the residuals, so that it does not pass for noise.
     ridge = _LOOSE_PRIOR * fit.information.diagonal().max() * np.eye(len(unknown))
-    signal = scipy.linalg.cho_solve(scipy.linalg.cho_factor(fit.information + ridge), fit.pull)
+    signal = scipy.linalg.cho_solve(
+        scipy.linalg.cho_factor(fit.information + ridge), fit.right_side
+    )
     shapes = _prior_shapes(len(unknown), command, unknown)
     variances = np.full(len(shapes), np.mean(signal**2) / len(shapes))
     for _ in range(_NOISE_ROUNDS):
         fit = _LeastSquares(effects, missing, residuals, _noise_weights(fit.left(signal), usable))
-        signal, variances = _likeliest(fit.information, fit.pull, shapes, variances)
+        signal, variances = _likeliest(fit.information, fit.right_side, shapes, variances)
     return np.where(seen, signal, np.nan)
 
 
 class _LeastSquares:
-    """The normal equations of the signal, with the missing values eliminated."""
+    """The normal equations, ``information @ signal = right_side``, less the missing values."""
 
     def __init__(
         self,
@@ -80,7 +82,10 @@ class _LeastSquares:
     ) -> None:
         self._effects, self._missing, self._residuals = effects, missing, residuals
         weighted = effects.T.multiply(weights.ravel()).tocsr()
-        self.information, self.pull = (weighted @ effects).toarray(), weighted @ residuals.ravel()
+        self.information, self.right_side = (
+            (weighted @ effects).toarray(),
+            weighted @ residuals.ravel(),
+        )
         whole = self.information.diagonal().copy()
         # The best missing values are the last column, less the others times the signal.
         self._filling = np.zeros((0, len(whole) + 1))
@@ -91,7 +96,7 @@ class _LeastSquares:
             factor = scipy.sparse.linalg.splu((own + ridge * scipy.sparse.identity(count)).tocsc())
             self._filling = factor.solve(np.column_stack([cross, weighted @ residuals.ravel()]))
             taken = cross.T @ self._filling
-            self.pull = self.pull - taken[:, -1]
+            self.right_side = self.right_side - taken[:, -1]
             # Rounding in the difference must not leave a direction of negative information.
             values, vectors = np.linalg.eigh(self.information - taken[:, :-1])
             self.information = (vectors * np.maximum(values, 0)) @ vectors.T
@@ -131,22 +136,22 @@ def _noise_weights(left: Array, usable: Mask) -> Array:
 
 
 def _likeliest(
-    information: Array, pull: Array, shapes: list[Array], variances: Array
+    information: Array, right_side: Array, shapes: list[Array], variances: Array
 ) -> tuple[Array, Array]:
     """Return the posterior mean and the shapes' variances, by MacKay's fixed-point iteration."""
-    identity = np.eye(len(pull))
+    identity = np.eye(len(right_side))
     # With its square root, the problem has one observation per sample, each of unit noise.
     root = scipy.linalg.cholesky(information + _ROUNDING * information.max() * identity)
-    observed = scipy.linalg.solve_triangular(root, pull, trans="T")
+    observed = scipy.linalg.solve_triangular(root, right_side, trans="T")
     effects = np.array([root @ shape @ root.T for shape in shapes])
     for _ in range(_PRIOR_ROUNDS):
         used, covariance = variances, np.tensordot(variances, effects, 1)
         covariance += (1 + _ROUNDING * covariance.max()) * identity
         factor = scipy.linalg.cho_factor(covariance)
-        surprise = scipy.linalg.cho_solve(factor, observed)
+        weighted = scipy.linalg.cho_solve(factor, observed)
         upper = np.triu(scipy.linalg.lapack.dpotri(factor[0])[0])
         expected = np.tensordot(effects, upper + np.triu(upper, 1).T)
-        found = np.maximum(effects @ surprise @ surprise, 0)
+        found = np.maximum(effects @ weighted @ weighted, 0)
         variances = variances * np.divide(found, expected, out=0 * found, where=expected > 0)
-    back = root.T @ surprise
+    back = root.T @ weighted
     return used @ np.array([shape @ back for shape in shapes]), variances

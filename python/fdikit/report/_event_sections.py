@@ -7,7 +7,7 @@ from fdikit.report._event_charts import event_charts
 from fdikit.report._recording import Excerpt
 
 _MOST_CANDIDATES = 5
-_CLEAR_LEAD = 0.02
+_CLEAR_LEAD = 0.02  # a smaller lead in the share explained is not offered as the reason for a name
 _SIZE_WORDS = {
     "gain": "a factor of {:.3g}",
     "bias": "{:+.3g}",

@@ -105,9 +105,9 @@ def plot_forecast(
     Parameters
     ----------
     forecast : fdikit.health.Forecast
-        Of one unit.
+        What `ConstrainedKalman.forecast` returned for one unit.
     mean, std : array_like of shape (samples, constraints)
-        The estimates so far, of what the forecast has limits for.
+        The estimates so far and their standard deviations, with a column for each limit.
     names, samples : optional
         As for `plot_health`.
 

@@ -24,6 +24,7 @@ def plot_placement(placement: Placement) -> "Figure":
     Parameters
     ----------
     placement : Placement
+        What `place_sensors` returned.
 
     Returns
     -------

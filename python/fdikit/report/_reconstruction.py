@@ -19,8 +19,8 @@ from fdikit.report._recording import Excerpt
 from fdikit.report._samples import Samples, prepared
 
 _FEWEST_WINDOWS = 4
-_TERM_ROUNDS = 4
-_USUAL_DEVIATIONS = 3
+_TERM_ROUNDS = 4  # Gauss-Newton steps, for a channel that is in a term
+_USUAL_DEVIATIONS = 3  # those steps start within this many standard deviations of the mean
 # Beyond this many, missing values are not solved for, and the windows that hold them are left out.
 _MOST_MISSING = 8000
 

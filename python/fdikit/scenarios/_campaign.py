@@ -29,7 +29,8 @@ from fdikit.threads import sharing_cpus
 
 DEFAULT_KINDS: tuple[Kind, ...] = ("zero", "gain", "stuck", "rectified", "bias", "noise")
 
-_ROWS_TO_MEASURE = 20_000
+_ROWS_TO_MEASURE = 20_000  # each channel's standard deviation, by which faults are sized
+# The repeats of each search for the smallest fault that is detected.
 _FEWEST_SEARCHES, _MOST_SEARCHES = 3, 20
 _MOST_BATCHES = 100
 

@@ -13,7 +13,7 @@ from fdikit._common.html import html_paragraph, html_table
 from fdikit._common.text import table
 from fdikit.faults import checked_kind
 
-_TAIL = 0.025
+_TAIL = 0.025  # on each side of a 95% interval
 
 
 @dataclass(frozen=True)

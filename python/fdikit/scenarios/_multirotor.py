@@ -88,8 +88,11 @@ class MultirotorScenario:
         Parameters
         ----------
         samples : int
+            The length of the log, in rows of 10 ms.
         faults : Fault or list of Fault, optional
+            On any of the motors and sensors. Their rows count from the start of the log.
         seed : int or numpy.random.Generator, optional
+            For the manoeuvres, the weather, the sensors' errors and any noise fault.
 
         Returns
         -------

@@ -13,6 +13,8 @@ from fdikit.monitor import ObserverMonitor
 from fdikit.plants import Flight, Satellite, WheelFault
 from fdikit.plants.internal import AXES, KINDS
 
+# The reference wobbles by two sines of this amplitude, whose periods in seconds are drawn from
+# these ranges. A steady command would make all three faults look like one offset.
 _WOBBLE_RADIANS = 3e-4
 _WOBBLE_PERIODS = ((2.0, 4.0), (6.0, 12.0))
 _DISTURBANCE = 1e-5  # N m, about what gravity gradient and drag give in low orbit
@@ -22,7 +24,7 @@ _HEALTHY_SLEWS = (120, -120, 90, -60, 20, 10, 0)  # degrees of roll
 # Slews give the channels their spread, and the default of 1% of that is 30 times the noise.
 _TOLERANCE = 0.002
 _EXAMPLES_PER_FAULT = 60
-_LEAST_LIMITED_ROWS = 300
+_LEAST_LIMITED_ROWS = 300  # in which a low bus must limit the current, to count as an example
 _SIZES = (0.3, 0.75)
 
 

@@ -20,8 +20,8 @@ SEARCHED_KINDS: tuple[Kind, ...] = ("gain", "bias")
 NO_ALARM, NO_NAME = -2, -1
 HEALTHY_ROWS_PER_RUN = 50_000
 
-_ONSET_SPREAD = 100
-_ROWS_TO_NAME = 300
+_ONSET_SPREAD = 100  # a fault starts at random within this many rows after the monitor has settled
+_ROWS_TO_NAME = 300  # that a run goes on for after the last in which an alarm would count
 # In standard deviations for a bias. Ten halvings of this range find a size to about 1%.
 _LEAST_SIZE, _LARGEST_BIAS, _HALVINGS = 1e-4, 10.0, 10
 
@@ -116,9 +116,9 @@ class Trials:
         delay, event = self._first_event(Task.FAULT, index, component, kind, size, _ROWS_TO_NAME)
         if event is None:
             return 0, NO_ALARM
-        return delay, NO_NAME if event.component is None else self.monitor.components.index(
-            event.component
-        )
+        if event.component is None:
+            return delay, NO_NAME
+        return delay, self.monitor.components.index(event.component)
 
     def _healthy(self, index: int) -> tuple[float, float]:
         if isinstance(self.scenario, Recordings):

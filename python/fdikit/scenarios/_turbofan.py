@@ -139,16 +139,17 @@ class TurbofanScenario:
         )
 
     def coverage(self, mean: ArrayLike, std: ArrayLike) -> Array:
-        """Return the share of the samples at which the truth is within two deviations.
+        """Return the share of the samples at which the true wear is within two deviations.
 
         Parameters
         ----------
         mean, std : array_like of shape (units, samples, 12)
+            Those of the `fdikit.health.Estimates` from logs that `record` gave.
 
         Returns
         -------
         ndarray of shape (9,)
-            For each parameter.
+            For each health parameter. It is about 0.95 if the deviations are right.
         """
         centre, spread = (np.asarray(one)[..., _ENGINE_STATES : len(self.Q)] for one in (mean, std))
         inside = np.abs(centre - self.wear) <= 2 * spread

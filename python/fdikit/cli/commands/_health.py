@@ -31,6 +31,7 @@ SUMMARY = "track and forecast wear with a constrained Kalman filter"
 EXAMPLE = "fdikit health engine.json flights.csv --every 30 -o wear.csv --plot wear.png"
 
 _MOST_ALARMS_SHOWN = 10
+_MOST_PANELS = 60  # as many as plot_health takes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -201,7 +202,7 @@ def _plot(
             low[:, state] = np.maximum(low[:, state], np.minimum(*ends))
             high[:, state] = np.minimum(high[:, state], np.maximum(*ends))
     bounded = (np.isfinite(low) | np.isfinite(high)).any(axis=0)
-    shown = np.flatnonzero(bounded | ~bounded.any())[:60]
+    shown = np.flatnonzero(bounded | ~bounded.any())[:_MOST_PANELS]
     tables = (table[:, shown] for table in (estimates.mean, estimates.std, low, high))
     return plot_health(
         *tables, names=[setup.states[state] for state in shown], samples=estimates.samples

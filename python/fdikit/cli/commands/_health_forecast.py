@@ -29,7 +29,7 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     for flag, meaning in (
         ("--lower-limit", "a state is worn out once it falls to this"),
         ("--upper-limit", "or once it rises to this"),
-        ("--limit-std", "how much its limit varies from unit to unit"),
+        ("--limit-std", "the standard deviation of its limit from unit to unit"),
     ):
         group.add_argument(
             flag,

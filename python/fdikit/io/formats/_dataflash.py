@@ -17,7 +17,7 @@ from fdikit._common.checks import Indices
 from fdikit._common.limits import check_unpacked
 from fdikit._common.text import counted
 from fdikit.io._array_table import ArrayTable, Column
-from fdikit.io._libraries import library, overheard, reading
+from fdikit.io._libraries import captured_output, library, reading
 from fdikit.io._table import Request, Table, warn
 from fdikit.io.formats._format import Format, instance_names
 
@@ -41,7 +41,7 @@ def _open(path: Path, request: Request) -> Table:
     with path.open("rb") as stream:
         is_text = stream.read(len(_TEXT_START)) == _TEXT_START
     with reading(path, _KIND, "copy it again"):
-        with overheard():
+        with captured_output():
             kinds, damage = (_text_messages if is_text else _binary_messages)(module, path, request)
         columns = [column for kind in kinds for column in _columns(*kind)]
         if not columns:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdikit.io._array_table import ArrayTable, Column
-from fdikit.io._libraries import library, overheard, reading
+from fdikit.io._libraries import captured_output, library, reading
 from fdikit.io._table import Request, Table
 from fdikit.io.formats._format import Format
 
@@ -25,7 +25,7 @@ def _open(path: Path, request: Request) -> Table:
     stream = request.cleanup.enter_context(path.open("rb"))
     is_unfinished = stream.read(len(_UNFINISHED)) == _UNFINISHED
     stream.seek(0)
-    with reading(path, _KIND), overheard("asammdf") as said:
+    with reading(path, _KIND), captured_output("asammdf") as said:
         # Given a path the library maps the whole file, and finishes a copy of it if need be.
         file = _opened(asammdf, path if is_unfinished else stream)
         request.cleanup.callback(file.close)
@@ -113,7 +113,7 @@ def _numbers(samples: Any, name: str) -> Any:  # noqa: ANN401
 
 
 def _read(file: Any, group: int, index: int, element: int | None, rows: slice) -> Any:  # noqa: ANN401
-    with overheard("asammdf"):
+    with captured_output("asammdf"):
         (signal,) = _selected(file, group, [index], rows)
     values = _numbers(signal.samples, signal.name)
     values = values if element is None else values[:, element]

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fdikit.io._array_table import ArrayTable, Column
-from fdikit.io._libraries import library, overheard, reading
+from fdikit.io._libraries import captured_output, library, reading
 from fdikit.io._table import SECONDS, Request, Sampling, Table
 from fdikit.io.formats._format import Format
 from fdikit.io.time._column import is_time_name
@@ -23,7 +23,7 @@ def _open(path: Path, request: Request) -> Table:
     nptdms = library("nptdms", "tdms", path)
     # Given a stream, the library does not trust an index file, which may be out of date.
     stream = request.cleanup.enter_context(path.open("rb"))
-    with reading(path, _KIND), overheard("nptdms") as said:
+    with reading(path, _KIND), captured_output("nptdms") as said:
         file = nptdms.TdmsFile.open(stream)
         is_cut = file.file_status.incomplete_final_segment or _has_loose_end(stream, path)
         groups = {

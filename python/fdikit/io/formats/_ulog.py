@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fdikit._common.limits import check_unpacked
 from fdikit.io._array_table import ArrayTable, Column
-from fdikit.io._libraries import library, overheard, reading
+from fdikit.io._libraries import captured_output, library, reading
 from fdikit.io._table import Request, Table
 from fdikit.io.formats._format import Format, instance_names
 
@@ -30,7 +30,11 @@ class _Watched(io.BufferedReader):
 def _open(path: Path, _: Request) -> Table:
     pyulog = library("pyulog", "ulog", path)
     check_unpacked(path.stat().st_size, path)
-    with _Watched(io.FileIO(path)) as stream, reading(path, _KIND, "copy it again"), overheard():
+    with (
+        _Watched(io.FileIO(path)) as stream,
+        reading(path, _KIND, "copy it again"),
+        captured_output(),
+    ):
         log = pyulog.ULog(stream)
         if not log.data_list:
             raise ValueError("it ends before its first message")

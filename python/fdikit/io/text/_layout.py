@@ -18,7 +18,7 @@ from fdikit.io.time._column import is_time_name
 
 SAMPLE_RECORDS = 1000
 
-_TAIL_ROWS = 9
+_TAIL_ROWS = 9  # the sample's last rows with numbers, which vote on what each column holds
 _MOST_UNIT_ROWS = 3
 _ROWS_TO_CONFIRM = 5
 _LINES_FOR_PATTERNS = 200
@@ -80,7 +80,10 @@ class Record:
 
 
 class Guess:
-    """The sample as one separator would split it. `stamp` is a column, and its inner spaces."""
+    """The sample of a file's first lines, as one separator would split it.
+
+    `stamp` gives the column of a date-time that has spaces in it, and how many it has.
+    """
 
     def __init__(
         self,

@@ -73,10 +73,10 @@ class Alignment(TimeBase):
                 f"{self._table.label}: no picked topic has enough messages to show a rate: pick "
                 "others, from those that `fdikit inspect` lists"
             )
-        self._set_period(lead.period, lead.rhythm.doubt, f"the topic of {lead.title} shows")
-        self.column, self.account = (
+        self._set_period(lead.period, lead.rhythm.uncertainty, f"the topic of {lead.title} shows")
+        self.column, self.description = (
             lead.topic.time.parts[0] if lead.topic.time else None,
-            lead.account,
+            lead.description,
         )
         self._warn_once(
             "merged",
@@ -160,7 +160,9 @@ def _in_step(
     fast = [queue for queue, keeps in zip(alike, locked, strict=True) if keeps or queue is lead]
     widths = [len(queue.topic.columns) for queue in fast]
     phases = np.repeat([cycle.phases[alike.index(queue)] for queue in fast], widths)
-    return fast, Cycle(rhythm.period, rhythm.doubt, sum(widths[: fast.index(lead)]), 0, phases)
+    return fast, Cycle(
+        rhythm.period, rhythm.uncertainty, sum(widths[: fast.index(lead)]), 0, phases
+    )
 
 
 def _interleaved(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -23,7 +23,11 @@ class Samples:
 
 
 class TimeBase(ABC):
-    """`owner` says whose period `options.dt` is. A `quiet` one does not warn of gaps."""
+    """Follows a log's time.
+
+    `owner` tells an error whose period `options.dt` is, as in "the monitor has". A `quiet` one
+    does not warn of gaps.
+    """
 
     def __init__(self, table: Table, options: ReadOptions, owner: str, quiet: bool) -> None:
         self._table, self._options, self._owner, self._quiet = table, options, owner, quiet
@@ -32,15 +36,15 @@ class TimeBase(ABC):
         self.dt = options.dt
         # These are known once the first rows have come.
         self.column: int | None = None
-        self.account = ""  # where the time came from, if anywhere
+        self.description = ""  # where the time came from, if anywhere
 
     @abstractmethod
     def samples(self) -> Iterator[Samples]:
         """Read the rows."""
 
-    def _set_period(self, period: float, doubt: float, source: str) -> None:
+    def _set_period(self, period: float, uncertainty: float, source: str) -> None:
         period, expected = float(f"{period:.9g}"), self._options.dt
-        if periods_differ(period, expected, doubt):
+        if periods_differ(period, expected, uncertainty):
             raise FileFormatError(
                 f"{self._table.label}: {source} a sampling period of {period:g} s, but "
                 f"{self._owner} {expected:g} s. Resample the log, or correct the time column with "

@@ -6,8 +6,9 @@ import numpy as np
 
 from fdikit._common.checks import Array
 
-# Stamps are coarser than the sampling when this share of the steps is zero, or is doubled.
+# The stamps are coarser than the sampling if this share of the steps is zero.
 _COARSE_SHARE = 0.3
+# They are rounded to about a period if this share of the steps is doubled.
 _ROUNDED_SHARE = 0.1
 
 
@@ -18,7 +19,7 @@ class Rhythm:
     period: float
     early: float
     late: float
-    doubt: float  # of the period, as a share
+    uncertainty: float  # of the period, as a share
 
     @property
     def hides_lost_samples(self) -> bool:
@@ -65,9 +66,10 @@ def measure_rhythm(times: Array, rounded: bool = True) -> Rhythm | None:
         late = 1.5 * usual
     steady = forward[np.abs(forward - usual) <= late]
     period = float(steady.mean())
-    return Rhythm(
-        period, min(0.9 * late, 0.99 * period), late, float(np.ptp(steady)) / period / len(steady)
-    )
+    early = min(0.9 * late, 0.99 * period)  # under a period, so that a repeated stamp is a break
+    # Jitter cancels in the sum of consecutive steps, all but that of the first and the last stamp.
+    uncertainty = float(np.ptp(steady)) / period / len(steady)
+    return Rhythm(period, early, late, uncertainty)
 
 
 class Clock:

@@ -20,7 +20,7 @@ _LOCKED = 0.7
 _LEAST_EXTRA_SHARE = 0.02
 # Rows cluster if they lie closer to a neighbour than this share of the mean step.
 _CLUSTERED = 0.6
-_COARSE_SHARE = 0.3
+_COARSE_SHARE = 0.3  # of the steps: if more are zero, the stamps are too coarse to show clusters
 # Silences within this share of the longest are a tie, which jitter must not decide.
 _TIED = 0.85
 # In periods: how long before its first message a cycle opens, and how far from a slow one's.
@@ -32,7 +32,7 @@ class Cycle:
     """The period of the fastest topic, in the stamps' unit, and where each channel falls in it."""
 
     period: float
-    doubt: float  # of the period, as a share
+    uncertainty: float  # of the period, as a share
     lead: int  # the channel whose reports mark the cycles
     first: int  # the channel that reports first in each
     phases: Array  # in periods from a cycle's opening; NaN unless it reports in step with the lead
@@ -52,15 +52,17 @@ def find_cycle(times: Array, present: Mask) -> Cycle | None:
     times, present = times[np.isfinite(times)], present[np.isfinite(times)]
     counts = present.sum(axis=0)
     busy = np.flatnonzero(counts >= max(_BUSY_SHARE * counts.max(), _FEWEST_REPORTS)).tolist()
-    paces = {one: pace for one in busy if (pace := _pace(times[present[:, one]]))}
-    if not paces:
+    periods = {one: found for one in busy if (found := _steady_period(times[present[:, one]]))}
+    if not periods:
         return None
-    lead = min(paces, key=paces.__getitem__)
-    period, doubt = paces[lead]
+    lead = min(periods, key=periods.__getitem__)
+    period, uncertainty = periods[lead]
     if not _are_messages(times, present, lead, period):
         return None
-    fast = np.array([one in paces and paces[one][0] < 1.1 * period for one in range(len(counts))])
-    return replace(cycle_around(times, present, lead, period, fast), doubt=doubt)
+    fast = np.array(
+        [one in periods and periods[one][0] < 1.1 * period for one in range(len(counts))]
+    )
+    return replace(cycle_around(times, present, lead, period, fast), uncertainty=uncertainty)
 
 
 def cycle_around(times: Array, present: Mask, lead: int, period: float, fast: Mask) -> Cycle:
@@ -71,8 +73,8 @@ def cycle_around(times: Array, present: Mask, lead: int, period: float, fast: Ma
     return Cycle(period, 0.0, lead, first, np.where(fast, (phases - opening) % 1, np.nan))
 
 
-def _pace(times: Array) -> tuple[float, float] | None:
-    """Return a steady channel's period and its doubt. It may drop messages, or pause."""
+def _steady_period(times: Array) -> tuple[float, float] | None:
+    """Return a steady channel's period and its uncertainty. It may drop messages, or pause."""
     steps = np.diff(times)
     usual = float(np.quantile(steps, 0.4, method="lower"))
     if usual <= 0:
@@ -82,7 +84,7 @@ def _pace(times: Array) -> tuple[float, float] | None:
     steady = (cycles >= 1) & (np.abs(steps / usual - cycles) < _JITTER)
     if steady.mean() < _STEADY_SHARE:
         return None
-    # Jitter cancels over consecutive steps, so each break in the run adds to the doubt.
+    # Jitter cancels over consecutive steps, so each break in the run adds to the uncertainty.
     used = (cycles >= 1) & (cycles <= 3)
     period = float(steps[used].sum() / cycles[used].sum())
     spread = np.ptp(steps[used] / period - cycles[used])

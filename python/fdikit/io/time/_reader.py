@@ -17,7 +17,7 @@ _EPOCH_UNITS = ((9e17, 1e-9), (9e14, 1e-6), (9e11, 1e-3))
 _SERIAL_DATES = ((3e4, 7e4, 25569), (7.2e5, 7.7e5, 719529))
 # A logger that counts in a fine unit takes at least this many of them between rows.
 _FEWEST_TICKS, _FEWEST_NANOSECONDS = 100, 50_000
-# A longer step could as well be in milliseconds as in seconds.
+# A longer step than this could as well be in milliseconds as in seconds, and draws a warning.
 _LONGEST_PLAIN = 1.5
 _NO_UNIT = re.compile(r"(?i)\W*(|1|utc|gmt|local|unix|epoch|u?int\d*|float\d*|double)\W*")
 _COUNTS = re.compile(r"\b(?:ticks?|counts?|cycles|steps|samples|frames)$")
@@ -42,7 +42,7 @@ class TimeReader:
         return " with ".join(map(self._table.title, ordered))
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         """Which column it is, and in what unit."""
         unit = f"in {unit_text(self.unit)}{self._basis}" if self._are_numbers else "as date-times"
         return f"{self.title}, {unit}"
@@ -76,7 +76,7 @@ class TimeReader:
         # Dividing by a million is exact where multiplying by a millionth is not.
         return numbers / round(1 / self.unit, 6) if self.unit < 1 else numbers * self.unit
 
-    def settle_unit(self, block: Block, period: float, doubt: float) -> None:
+    def settle_unit(self, block: Block, period: float, uncertainty: float) -> None:
         """Choose the unit, given the first rows and their period."""
         self._are_numbers = holds_numbers(self.column.stamps(block.keys))
         if not self._are_numbers:
@@ -90,7 +90,7 @@ class TimeReader:
         elif epoch and not self._is_ros_time(size, period):
             self.unit, self._basis = epoch, " of Unix time"
         else:
-            self._guess_unit(size, period, doubt, bool((stamps % 1 == 0).all()))
+            self._guess_unit(size, period, uncertainty, bool((stamps % 1 == 0).all()))
         if self.unit == SECONDS["d"]:
             self._days_in_1970 = _days_in_1970(size)
 
@@ -112,7 +112,7 @@ class TimeReader:
             size < _EPOCH_UNITS[0][0] and period >= _FEWEST_NANOSECONDS and (is_echoed or is_stamp)
         )
 
-    def _guess_unit(self, size: float, period: float, doubt: float, whole: bool) -> None:
+    def _guess_unit(self, size: float, period: float, uncertainty: float, whole: bool) -> None:
         column, expected = self.column.parts[0], self._options.dt
         unknown = title_of(self._table, column).bracketed or self._table.units[column]
         unknown = "" if _NO_UNIT.fullmatch(unknown) else unknown
@@ -122,7 +122,9 @@ class TimeReader:
         if expected:
             units = ("s", "ms", "us", "ns", "d")
             fits = (
-                one for one in units if not periods_differ(period * SECONDS[one], expected, doubt)
+                one
+                for one in units
+                if not periods_differ(period * SECONDS[one], expected, uncertainty)
             )
             guess, doubtful = next(fits, "s"), False
         else:

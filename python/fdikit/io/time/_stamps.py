@@ -47,7 +47,7 @@ class StampReader:
         self.origin: np.generic = np.float64(0)
         self._midnight: np.datetime64 | None = None  # before the first stamp
         self._zone: np.timedelta64 | None = None  # the first stamp's, in which all are given
-        self._readings: dict[str, int] = {}  # the last date, in each order that fits it
+        self._day_numbers: dict[str, int] = {}  # the last date, in each order that fits it
         self._day = 0
         self._last_clock = np.nan
 
@@ -96,7 +96,7 @@ class StampReader:
             sign, hours, rest = found.groups("0") if found else ("+", "0", "0")
             minutes = int(sign + "1") * (60 * int(hours) + int(rest))
             self._zone = np.timedelta64(60_000_000 * minutes, "us")
-        for region in (None, "UTC") if not self._readings and np.isnan(self._last_clock) else ():
+        for region in (None, "UTC") if not self._day_numbers and np.isnan(self._last_clock) else ():
             # Arrow reads ISO 8601 ten times as fast as the pattern does.
             with contextlib.suppress(pyarrow.ArrowInvalid):
                 standard = pyarrow.timestamp("ns", region)
@@ -154,23 +154,23 @@ class StampReader:
         codes = dates.indices.to_numpy()
         starts = np.flatnonzero(np.diff(codes, prepend=-1))
         days = []
-        if self._midnight is not None and not self._readings:  # Arrow read the blocks before
-            self._readings = _readings(str(self._midnight))
+        if self._midnight is not None and not self._day_numbers:  # Arrow read the blocks before
+            self._day_numbers = _day_numbers(str(self._midnight))
         for start in starts:
-            readings = _readings(dates.dictionary[codes[start]].as_py())
-            # Whether 01/02 is in January matters only for the step to the next date: take the
-            # least.
+            day_numbers = _day_numbers(dates.dictionary[codes[start]].as_py())
+            # Whether 01/02 is in January matters only for the step to the next date, so the order
+            # that gives the shortest step is taken.
             steps = [
-                _step(order, self._readings[order], readings[order])
-                for order in readings
-                if order in self._readings
+                _step(order, self._day_numbers[order], day_numbers[order])
+                for order in day_numbers
+                if order in self._day_numbers
             ]
-            if not readings or (self._readings and not steps):
+            if not day_numbers or (self._day_numbers and not steps):
                 raise BadStampError(int(start))
-            if not self._readings:
-                self._set_origin(_midnight(readings))
+            if not self._day_numbers:
+                self._set_origin(_midnight(day_numbers))
             self._day += min(steps, key=abs, default=0)
-            self._readings = readings
+            self._day_numbers = day_numbers
             days.append(self._day)
         return np.repeat(np.array(days, float), np.diff(starts, append=len(codes)))
 
@@ -180,16 +180,16 @@ def _step(order: str, before: int, after: int) -> int:
     return after - before + max(before, 365) * new_year
 
 
-def _midnight(readings: dict[str, int]) -> np.generic:
+def _midnight(day_numbers: dict[str, int]) -> np.generic:
     """Return the first day. A date that reads two ways is not reported as either."""
-    days = set(readings.values())
-    if readings.keys() & {"elapsed", "day of year"}:
+    days = set(day_numbers.values())
+    if day_numbers.keys() & {"elapsed", "day of year"}:
         return np.timedelta64(min(days.pop(), 10**6), "D")
     is_clear = len(days) == 1
     return np.datetime64(days.pop() - _ORDINAL_OF_1970, "D") if is_clear else np.timedelta64(0, "D")
 
 
-def _readings(date: str) -> dict[str, int]:
+def _day_numbers(date: str) -> dict[str, int]:
     """Return a date's day number in each order that fits it."""
     if elapsed := re.fullmatch(r"(\d{1,9}) days?", date):
         return {"elapsed": int(elapsed[1])}
@@ -199,7 +199,7 @@ def _readings(date: str) -> dict[str, int]:
             return {"day of year": day} if day <= 366 else {}
         return {"ordinal": datetime(year, 1, 1).toordinal() + day - 1} if 0 < day <= 366 else {}
     if re.fullmatch(r"[A-Za-z]{3} +\d\d?", date):  # a system log's, with no year
-        number = next(iter(_readings(f"{date} 2001").values()), None)
+        number = next(iter(_day_numbers(f"{date} 2001").values()), None)
         return (
             {} if number is None else {"day of year": number - datetime(2000, 12, 31).toordinal()}
         )

@@ -17,7 +17,7 @@ from fdikit.io.time._merging import Merger
 from fdikit.io.time._reader import TimeReader
 from fdikit.log import periods_differ
 
-_ROWS_TO_RECHECK = 200
+_MANY_BREAKS = 200  # in one block; if they are also most of its rows, the rate has changed
 
 
 class Timing(TimeBase):
@@ -40,7 +40,7 @@ class Timing(TimeBase):
         self._stated = table.sampling.get(table.topics[columns[0]])
         if self._stated:
             self._set_period(self._stated.period, 0.0, "it states")
-            self.account = "the period that the file states"
+            self.description = "the period that the file states"
 
     def samples(self) -> Iterator[Samples]:
         """Read the table's rows, and merge them if they are partial messages."""
@@ -81,8 +81,8 @@ class Timing(TimeBase):
         cycle = find_cycle(times[: len(present)], present)
         if cycle is None:
             return None
-        reader.settle_unit(head[0], cycle.period, cycle.doubt)
-        self._adopt(reader, cycle.period, cycle.doubt)
+        reader.settle_unit(head[0], cycle.period, cycle.uncertainty)
+        self._adopt(reader, cycle.period, cycle.uncertainty)
         self._warn_once(
             "merged",
             f"its rows are partial messages, and are merged into one row for each cycle of "
@@ -131,7 +131,7 @@ class Timing(TimeBase):
                 f"time {one.kind}{size}. This is a gap, as is any later such row.",
                 block.places[one.row],
             )
-        if len(breaks) > _ROWS_TO_RECHECK and 2 * len(breaks) > len(block.values):
+        if len(breaks) > _MANY_BREAKS and 2 * len(breaks) > len(block.values):
             self._warn_once("rate", "the sampling rate changes, so many rows go unchecked.")
 
     def _empty_rows(self, block: Block) -> list[int]:
@@ -169,10 +169,10 @@ class Timing(TimeBase):
                 f"{self._table.label}: time runs backwards in {reader.title}: put the oldest row "
                 "first, or ignore that column with --time none (time=False)"
             )
-        reader.settle_unit(block, rhythm.period, rhythm.doubt)
-        if periods_differ(rhythm.period * reader.unit, self._options.dt, rhythm.doubt):
+        reader.settle_unit(block, rhythm.period, rhythm.uncertainty)
+        if periods_differ(rhythm.period * reader.unit, self._options.dt, rhythm.uncertainty):
             rhythm = measure_rhythm(times, rounded=False) or rhythm
-        self._adopt(reader, rhythm.period, rhythm.doubt)
+        self._adopt(reader, rhythm.period, rhythm.uncertainty)
         self._reader, self._clock = reader, Clock(rhythm)
         if rhythm.hides_lost_samples:
             shared = " If rows that share a stamp are different sensors, give each its own column."
@@ -182,9 +182,9 @@ class Timing(TimeBase):
                 + shared * _come_in_sets(times),
             )
 
-    def _adopt(self, reader: TimeReader, period: float, doubt: float) -> None:
-        self.column, self.account = reader.column.parts[0], reader.account
-        self._set_period(period * reader.unit, doubt, f"{reader.title} shows")
+    def _adopt(self, reader: TimeReader, period: float, uncertainty: float) -> None:
+        self.column, self.description = reader.column.parts[0], reader.description
+        self._set_period(period * reader.unit, uncertainty, f"{reader.title} shows")
 
 
 def _come_in_sets(times: Array) -> bool:

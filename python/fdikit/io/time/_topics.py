@@ -50,9 +50,9 @@ class Messages:
         self.period = self.rhythm.period if self.rhythm else math.inf
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         """Where its time comes from."""
-        return self._reader.account if self._reader else f"the stated period of {self.title}"
+        return self._reader.description if self._reader else f"the stated period of {self.title}"
 
     def pull(self) -> None:
         """Read the next block into the queue."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fdikit.io._table import SECONDS
 
-UNIT_NAMES = {
+_UNIT_NAMES = {
     "s": "seconds",
     "ms": "milliseconds",
     "us": "microseconds",
@@ -81,7 +81,7 @@ def unit_seconds(text: str) -> float | None:
 
 def unit_text(seconds: float) -> str:
     """Name a unit for a message."""
-    names = (UNIT_NAMES[unit] for unit, size in SECONDS.items() if size == seconds)
+    names = (_UNIT_NAMES[unit] for unit, size in SECONDS.items() if size == seconds)
     return next(names, f"units of {seconds:g} s")
 
 
