@@ -67,7 +67,8 @@ class Equations {
   }
 
  private:
-  // An exact equation that repeats others must end as zeros, or its rounding would pass for news.
+  // An exact equation that repeats others must end as zeros, or its rounding would pass for
+  // information.
   void eliminate(std::size_t column, Real* added, bool exact) {
     const Real* pivot = row(column);
     const Real factor = added[column] / pivot[column];

@@ -8,6 +8,7 @@
 namespace fdikit::host {
 namespace {
 
+// It keeps every filter stable, with a time constant of at most 2,000 samples.
 constexpr double kLargestPole = 0.9995;
 
 }  // namespace

@@ -17,6 +17,7 @@ constexpr std::size_t kMostPoints = 1 << 14;
 constexpr double kMostResponseNumbers = 1 << 25;
 // Responses larger than this do not stay in the second-level cache.
 constexpr double kCachedNumbers = 1 << 15;
+// Rows go to the direct filter if a channel's mean level in them is this many times its least.
 constexpr double kWidestLevels = 64;
 // Measured costs per number, in multiplications of the direct filter.
 constexpr double kStageCost = 2;

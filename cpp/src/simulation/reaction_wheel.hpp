@@ -7,21 +7,21 @@
 
 namespace fdikit::host::wheel {
 
-constexpr double kInertia = 0.0077;       // N m s²
-constexpr double kDriverGain = 0.19;      // A/V
-constexpr double kMotorConstant = 0.029;  // N m/A, and V s/rad
-constexpr double kOverspeedGain = 95;     // V s/rad
-constexpr double kOverspeed = 690;        // rad/s
-constexpr double kCoulombFriction = 0.002;
+constexpr double kInertia = 0.0077;         // N m s²
+constexpr double kDriverGain = 0.19;        // A/V
+constexpr double kMotorConstant = 0.029;    // N m/A, and V s/rad
+constexpr double kOverspeedGain = 95;       // V s/rad
+constexpr double kOverspeed = 690;          // rad/s
+constexpr double kCoulombFriction = 0.002;  // N m
 constexpr double kRipplesPerRadian = 3 * 36;
-constexpr double kRipple = 0.22;
-constexpr double kInputResistance = 2;
-constexpr double kBridgeResistance = 2;
-constexpr double kLargestCommand = 5;
-constexpr double kVoltageFeedback = 0.5;
-constexpr double kQuiescentPower = 3;
-constexpr double kNoiseFrequency = 0.2;  // rad/s
-constexpr double kNoiseAngle = 0.05;     // rad
+constexpr double kRipple = 0.22;          // as a share of the motor's torque
+constexpr double kInputResistance = 2;    // Ω
+constexpr double kBridgeResistance = 2;   // Ω
+constexpr double kLargestCommand = 5;     // V
+constexpr double kVoltageFeedback = 0.5;  // V/V
+constexpr double kQuiescentPower = 3;     // W
+constexpr double kNoiseFrequency = 0.2;   // rad/s
+constexpr double kNoiseAngle = 0.05;      // rad
 
 struct Condition {
   double bus_voltage;

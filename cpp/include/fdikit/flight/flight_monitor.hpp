@@ -1,6 +1,6 @@
-// Either kind of monitor as it is exported: with its latest events, and each component's margin.
+// Any kind of monitor as it is exported: with its latest events, and each component's margin.
 //
-//     using Flying = fdikit::FlightMonitor<float, fdikit::Monitor, fdikit::MonitorConfig>;
+//     using Exported = fdikit::FlightMonitor<float, fdikit::Monitor, fdikit::MonitorConfig>;
 #ifndef FDIKIT_FLIGHT_MONITOR_HPP
 #define FDIKIT_FLIGHT_MONITOR_HPP
 
@@ -53,7 +53,7 @@ class FlightMonitor {
   [[nodiscard]] const Kind<Real>& monitor() const { return monitor_; }
   [[nodiscard]] std::size_t components() const { return components_; }
 
-  // The one that started last.
+  // The event that started last.
   [[nodiscard]] const LastEvent<Real>& event() const {
     const LastEvent<Real>* last = events_;
     for (const LastEvent<Real>& one : events_) {
@@ -62,7 +62,7 @@ class FlightMonitor {
     return *last;
   }
 
-  // The latest that names a component, of those that are still kept. Every open one is.
+  // The latest event that names a component, of those that are still kept. Every open one is.
   [[nodiscard]] EventSummary<Real> event_of(int component) const {
     EventSummary<Real> found = EventSummary<Real>::none();
     for (const LastEvent<Real>& one : events_) {
@@ -120,6 +120,7 @@ class FlightMonitor {
     // With no stillness tests the components are classes of fault, which share the energy's test.
     const bool classes = detectors_ == 1 + components_;
     Real level = decision.detectors().level(classes ? 0 : 1 + component);
+    // Only a sensor has a stillness test, and those are the last of the detectors.
     if (detectors_ + component > 2 * components_) {
       level = larger(level, decision.detectors().level(detectors_ + component - components_));
     }

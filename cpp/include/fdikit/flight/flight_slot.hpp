@@ -1,4 +1,4 @@
-// Holds the monitor or filter that is flying, and replaces, verifies, saves and restores it.
+// Holds the monitor or filter that is running, and replaces, verifies, saves and restores it.
 //
 // `Core` is a `FlightMonitor` or a `FlightFilter`. Whatever is refused leaves the slot as it was.
 #ifndef FDIKIT_FLIGHT_SLOT_HPP

@@ -1,5 +1,5 @@
-// Keeps one watch's latest event as Python reports it, in a fixed amount of memory. It decides
-// nothing.
+// Keeps the latest event as Python reports it, in a fixed amount of memory. It decides nothing. A
+// monitor that can follow several faults at once has one of these for each.
 #ifndef FDIKIT_LAST_EVENT_HPP
 #define FDIKIT_LAST_EVENT_HPP
 
@@ -88,7 +88,7 @@ class LastEvent {
   }
 
  private:
-  static constexpr Real kOldest = 1000000000;
+  static constexpr Real kOldest = 1000000000;  // rows before the alarm; it fits in 32 bits
 
   void reset(std::int64_t number, std::int64_t start, std::size_t age) {
     event_ = EventSummary<Real>::none();

@@ -27,6 +27,7 @@ constexpr std::uint32_t kByteOrderMark = 0x01020304;
 constexpr std::uint32_t kSwappedMark = 0x04030201;
 constexpr std::size_t kChecksumBytes = sizeof(std::uint32_t);
 
+// Says what the bytes are, and what wrote them.
 struct Seal {
   char magic[4];
   std::uint32_t byte_order;

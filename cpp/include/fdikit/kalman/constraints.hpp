@@ -89,8 +89,9 @@ void truncate_diagonal(const ConstraintOptions& options, const Gaussian<Real>& g
   }
 }
 
-// A bound's effect as a Gaussian factor, with precision `pull / spread` and natural mean
-// `target / spread`. Three numbers cover both no effect and an equality.
+// Expectation propagation replaces each bound by a Gaussian factor, its site. That has the
+// precision `pull / spread`, and the precision times the mean `target / spread`. As quotients they
+// cover both a bound with no effect (no pull) and an equality (no spread).
 template <typename Real>
 struct Sites {
   Real* pull;
@@ -116,8 +117,8 @@ void apply_sites(const Gaussian<Real>& gaussian, const Bounds<Real>& bounds,
   }
 }
 
-// Each bound is refitted to the prior times all the other bounds' factors. That product is rebuilt
-// every time, since dividing a sharp factor out would cancel.
+// Each site is refitted to its cavity: the prior times all the other sites. That product is rebuilt
+// every time, since dividing a sharp site out would lose its digits to cancellation.
 template <typename Real>
 void propagate(const ConstraintOptions& options, const Gaussian<Real>& gaussian,
                const Bounds<Real>& bounds, Real* memory) {

@@ -192,10 +192,11 @@ class Marginal {
     }
   }
 
+  // About 17 times the precision's epsilon.
   static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 4e-15;
 
   Gaussian<Real> gaussian_;
-  Real* shares_;
+  Real* shares_;  // φᵀ times each row of the root, whose squares sum to the variance
   std::size_t state_;
   Real inverse_weight_ = 1;  // of that state in the row
   Real mean_;

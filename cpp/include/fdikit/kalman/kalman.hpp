@@ -193,7 +193,9 @@ class KalmanCovariance {
  private:
   static constexpr std::size_t kRows = side_by_side<Real>();
   static constexpr std::size_t kTile = kStride > 0 ? kStride / kRows : kTileBlocks<Real>;
+  // A sum is taken for zero below this share of its terms.
   static constexpr double kRounding = sizeof(Real) < sizeof(double) ? 2e-6 : 1e-13;
+  // Just above the smallest normal number, so that its inverse is finite.
   static constexpr double kLeastVariance = sizeof(Real) < sizeof(double) ? 1e-37 : 1e-307;
   using Rows = Block<Real, kRows>;
   // Several units' numbers barely fit in the nearest cache. So they hold the model once, and keep
@@ -279,7 +281,7 @@ class KalmanCovariance {
   }
 
   // start + Σ left[k] right[k × stride], or zero if that is only the rounding of its terms. A
-  // reading with no noise that repeats what is known must not pass for news of some other
+  // reading with no noise that repeats what is known must not pass for information on some other
   // direction.
   static Real rounded_sum(Real start, const Real* left, const Real* right, std::size_t stride,
                           std::size_t count) {
@@ -305,7 +307,7 @@ class KalmanCovariance {
     }
   }
 
-  // Sums up in `pulls_` what an output sees of each column of U, from some more of its rows.
+  // Adds some more rows' part of f = Uᵀ c to `pulls_`, where c is an output's row of C.
   template <std::size_t kBlocks>
   void see_rows(std::size_t first, const Real* row) {
     const auto weights = Block<Rows, kBlocks>::of(
@@ -400,13 +402,13 @@ class KalmanCovariance {
   Real* work_;            // a row for each column of [A U √D, G]
   Shared* transition_;
   Shared* process_root_;
-  Real* pulls_;
-  Real* weighted_;
-  Real* rows_;
-  Real* gains_;
-  Real* mixing_;
-  Real* noises_;
-  Real* precisions_;
+  Real* pulls_;       // Bierman's f = Uᵀ c, and then each entry over the variance summed before it
+  Real* weighted_;    // his v = D f
+  Real* rows_;        // of C, for readings whose noises have been made independent
+  Real* gains_;       // the Kalman gains, times their innovations' variances
+  Real* mixing_;      // L of the measurement noise's L D Lᵀ
+  Real* noises_;      // and its D
+  Real* precisions_;  // 1 / the variance of each innovation
   Real* present_;
 };
 

@@ -48,7 +48,9 @@ class Projection {
   }
 
  private:
+  // Rounding could make the method cycle, and a step's time must have a bound.
   static constexpr std::size_t kRoundsPerBound = 8;
+  // A violation counts only above this share of the terms that make up its value.
   static constexpr Real kTolerance = sizeof(Real) < sizeof(double) ? Real(1e-5) : Real(1e-12);
 
   // Sets the unit normal of the most violated bound, and returns the distance to it, or zero.
@@ -83,6 +85,8 @@ class Projection {
     return worst;
   }
 
+  // Moves onto the loaded bound and makes it active, dropping active bounds as needed. False if
+  // it cannot be met together with them.
   bool take_in(Real gap) {
     Real multiplier = 0;
     for (std::size_t attempts = active_ + 1; attempts > 0; --attempts) {
@@ -172,13 +176,13 @@ class Projection {
   Gaussian<Real> gaussian_;
   bool weighted_;
   std::size_t size_;
-  Real* normals_;
-  Real* basis_;
-  Real* triangle_;
+  Real* normals_;   // of the active bounds
+  Real* basis_;     // Q of their QR factors
+  Real* triangle_;  // and R
   Real* multipliers_;
   Real* normal_;
   Real* direction_;
-  Real* trades_;
+  Real* trades_;  // how fast each active multiplier falls as the new one rises
   Real* move_;
   std::size_t active_ = 0;
   Real moved_ = 0;  // scales the rounding that the moves so far have left in the mean

@@ -105,7 +105,7 @@ Moments<Real> central_moments(Real near, Real far, Real decay, Condition two_sid
     mass -= choose(two_sided, twice_tail(far, bell * (1 - fall)), Real(0));
     edges -= choose(two_sided, far * (1 - fall), Real(0));
   }
-  // Of the cut distribution, at the near bound.
+  // The density of the cut distribution at the near bound. The constant is √(2 / π).
   const Real density = static_cast<Real>(0.7978845608028654) * bell / mass;
   const Real mean = density * fall;
   return {mean, 1 + density * edges - mean * mean};
@@ -121,14 +121,17 @@ Moments<Real> truncated_moments(Real lower, Real upper, Real width) {
   const Real near = choose(mirrored, -upper, lower);
   const Real far = choose(mirrored, -lower, upper);
   Moments<Real> moments{0, 1};
+  // Further out, the density underflows in double precision, so the bounds cut nothing.
   const auto cut = near > -39;
   if (!any_of(cut)) {
     return moments;
   }
   // The log of the density's fall from the near bound to the far one.
   const Real decay = width * (near + far) / 2;
+  // After a fall of exp(−45), which is 3e-20, the far bound has no effect.
   const auto two_sided = decay < 45;
   const auto narrow = cut && width <= 1 && decay <= 2;
+  // The textbook formulas lose digits sooner in single precision.
   const auto tail = !narrow && near > (sizeof(Real) < sizeof(double) ? Real(2.5) : Real(6));
   const auto central = cut && !narrow && !tail;
   if (any_of(narrow)) {

@@ -72,6 +72,10 @@ class BlockSummary {
     const Real spread = sums_[kSpread] / count_;
     const Real energy = spread + mean * mean;
     const Real drift = sums_[kDrift] / count_ * sqrt(Real(12)) / count_;
+    // The factors only bring the features to like sizes. A saved classifier was trained on them,
+    // so they cannot change. In order: the residual's energy, its variance and the white part of
+    // that; how much the reading moved; the residual's trend; its mean as a size, with its sign,
+    // and as a share of the RMS; and its mean magnitude over the RMS, which is low for spikes.
     features[0] = size_of(energy);
     features[1] = size_of(spread);
     features[2] = size_of(sums_[kRoughness] / count_ / 2);
@@ -98,6 +102,7 @@ class BlockSummary {
   static constexpr std::size_t kLastReading = 7;
   static constexpr std::size_t kOwnSums = 8;
   static constexpr std::size_t kRegressorSums = 3;
+  // Floors, which keep a quotient from amplifying what is next to nothing.
   static constexpr auto kFaint = static_cast<Real>(1e-2);  // an energy of the residual
   static constexpr auto kStill = static_cast<Real>(1e-5);  // a variance of a regressor
 
@@ -120,6 +125,8 @@ class BlockSummary {
     const Real power = variance + sums[0] * sums[0];
     const Real product = covariance + sums[0] * mean;
     const Real gain = product / power;
+    // For each fit in turn: the correlation, the signed size, and the energy that it leaves. Then
+    // the regressor's own mean and the logarithm of its standard deviation.
     features[0] = 2 * covariance / sqrt(variance * (spread + kFaint));
     features[1] = asinh(3 * covariance / sqrt(variance)) / 2;
     features[2] = size_of(spread - covariance * covariance / variance);

@@ -86,11 +86,16 @@ class FaultTally {
   }
 
  private:
+  // The forgetting factor per block, which is a memory of about five blocks.
   static constexpr auto kKept = static_cast<Real>(0.8);
-  static constexpr auto kLoudestBlock = static_cast<Real>(1.2);  // in margins
+  // In margins: the most that one block can count against a fault. It is enough to name from one
+  // block, and little enough for later blocks to undo.
+  static constexpr auto kLoudestBlock = static_cast<Real>(1.2);
+  // In margins: the lead over the named fault with which a block counts as a challenge.
   static constexpr auto kClearLead = static_cast<Real>(0.55);
   static constexpr std::size_t kSamplesToClear = 200;  // for the limits, once a fault has ended
 
+  // Ends a decay at zero, before it reaches the slow subnormal numbers.
   static Real without_dust(Real value) {
     return value * value < static_cast<Real>(1e-6) ? Real(0) : value;
   }

@@ -1,7 +1,8 @@
 // The evidence of a neural monitor that chose its own observers.
 //
 // Predictors give residuals, and their limits raise the alarm. During one, each block of samples is
-// summed up, a network scores each fault on it, and a tally of the scores lists the suspects.
+// reduced to features, a network scores each fault on them, and a tally of the scores lists the
+// suspects.
 #ifndef FDIKIT_LEARNT_OBSERVERS_HPP
 #define FDIKIT_LEARNT_OBSERVERS_HPP
 

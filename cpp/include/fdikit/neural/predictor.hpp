@@ -1,4 +1,5 @@
-// A network that predicts one channel from a few others, or from its own past.
+// A network that predicts one channel from a few others, or from its own past: a nonlinear ARX
+// model. Its sources are the delayed channels that it reads.
 //
 //     signals    = the sources, then tanh(hidden weights · [sources, 1]) for each neuron
 //     prediction = bias + Σₘ Lᵐ (weightsₘ · signals),    L = (1 − pole) / (z − pole)

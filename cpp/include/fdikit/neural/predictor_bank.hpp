@@ -12,7 +12,8 @@
 namespace fdikit {
 
 // Values of a channel that no healthy log reached, and across which a predictor has to bend. Where
-// it does so is a guess, so its caution is raised while the channel is in there.
+// it does so is a guess. So while the channel is in there, the residual is divided by one plus
+// `caution`.
 template <typename Real>
 struct CoverageGapConfig {
   std::size_t predictor;
@@ -194,10 +195,11 @@ class PredictorBank {
   }
 
  private:
-  // Excursions, in healthy deviations of their channel.
-  static constexpr auto kSlight = static_cast<Real>(1e-4);
-  static constexpr auto kNotable = static_cast<Real>(0.25);
-  static constexpr Real kFurthest = 100;
+  // Excursions beyond the healthy range, in standard deviations of their channel.
+  static constexpr auto kSlight = static_cast<Real>(1e-4);   // is forgotten
+  static constexpr auto kNotable = static_cast<Real>(0.25);  // is reported
+  static constexpr Real kFurthest = 100;                     // is the most that counts
+  // The share that is left a sample later: a time constant of about 20 samples.
   static constexpr auto kKept = static_cast<Real>(0.95);
 
   // The filters remember an excursion for a while.

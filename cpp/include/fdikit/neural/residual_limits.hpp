@@ -1,4 +1,5 @@
-// Holds a residual's recent means and RMS values against what healthy logs have shown.
+// Compares moving averages of a residual and of its square with limits from healthy logs. They are
+// exponentially weighted, as in an EWMA chart.
 //
 // A gross fault shows in two samples. One that is lost in the noise, as a small leak is in a
 // prediction from the level's own past, shows only in a long mean.
