@@ -70,3 +70,16 @@ def test_reconstruct_writes_pythons_values(monitor, capsys):
         np.testing.assert_array_equal([float(one[title] or "nan") for one in rows], values)
     assert main(["reconstruct", "rig.fdi", "run.csv", "y1", "-o", "run.csv"]) == 2
     assert "would be lost" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("absent", [["y3"], ["y1"], ["y1", "y3"]])
+def test_reconstruct_needs_no_column_of_a_sensor_that_it_does_not_use(monitor, absent):
+    whole = read_log("run.csv", PLANT.inputs, PLANT.outputs)
+    kept = [name for name in PLANT.outputs if name not in absent]
+    write_csv("less.csv", read_log("run.csv", PLANT.inputs, kept))
+    arguments = ["rig.fdi", "less.csv", "y1", "--exclude", "y3", "-o", "y1.csv"]
+    assert main(["reconstruct", *arguments]) == 0
+    logged, rebuilt = read_log("y1.csv", [], ["y1", "y1_rebuilt"]).y.T
+    np.testing.assert_allclose(logged, np.nan if "y1" in absent else whole.y[:, 0])
+    np.testing.assert_allclose(rebuilt, monitor.reconstruct(whole, "y1", exclude="y3"))
+    assert np.isfinite(rebuilt).mean() > 0.9

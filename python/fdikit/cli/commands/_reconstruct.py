@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fdikit._common.atomic import write_text
-from fdikit._common.channels import find_channel
+from fdikit._common.channels import find_channel, find_channels
 from fdikit._common.text import spreadsheet_safe
 from fdikit.cli._options import add_exclude_option, check_output
 from fdikit.cli._reading import add_reading_options, monitor_blocks
@@ -40,11 +40,17 @@ def execute(arguments: argparse.Namespace) -> None:
         check_output(arguments.output, [arguments.monitor, arguments.log])
     monitor = Monitor.load(arguments.monitor)
     channel = find_channel(arguments.component, monitor.components, "component")
-    log = joined(monitor_blocks(monitor, arguments.log, arguments))
+    unused = find_channels(arguments.exclude, monitor.components, "component")
+    # The log may lack those sensors, and the one to rebuild too. But columns that are picked by
+    # hand go by position, and then nothing would say which of them is left out.
+    unused += [] if arguments.outputs else [channel]
+    may_lack = tuple(monitor.components[one] for one in unused)
+    log = joined(monitor_blocks(monitor, arguments.log, arguments, excluded=may_lack))
     with progress_bar("Rebuilding") as progress:
         rebuilt = monitor.reconstruct(log, channel, exclude=arguments.exclude, progress=progress)
-    name, inputs = spreadsheet_safe(monitor.components[channel]), len(monitor.inputs)
-    logged = log.u[:, channel] if channel < inputs else log.y[:, channel - inputs]
+    name = spreadsheet_safe(monitor.components[channel])
+    by_name = dict(zip(log.components, [*log.u.T, *log.y.T], strict=True))
+    logged = by_name.get(monitor.components[channel], np.full(len(log), np.nan))
     columns: list[tuple[str, object]] = [("row", range(len(log)))]
     if log.times is not None:
         columns.append(("time", map(stamp_of, log.times)))
