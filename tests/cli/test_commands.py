@@ -7,6 +7,7 @@ import pytest
 import fdikit
 from fdikit import Fault
 from fdikit.cli.main import main
+from tests.io.loggers import flight, write_dataflash
 from tests.support import write_csv
 
 FIT = ["--inputs", "wheel_x,wheel_y,wheel_z", "--outputs", "d1, d2, d3", "-o"]
@@ -51,6 +52,17 @@ def test_bad_input_gives_one_line_and_exit_code_2(folder, capsys, arguments, cau
     assert output == ""
     assert cause in error
     assert error.count("\n") == 1
+
+
+def test_a_monitor_replaces_an_earlier_one_but_no_flight_log(folder, capsys):
+    """ArduPilot's logs end in .bin, as a monitor's name may."""
+    write_dataflash(folder / "00000001.bin", flight())
+    recorded = (folder / "00000001.bin").read_bytes()
+    assert main(["fit", "healthy.csv", *FIT, "00000001.bin"]) == 2
+    assert "would be lost" in capsys.readouterr().err
+    assert (folder / "00000001.bin").read_bytes() == recorded
+    (folder / "mast.fdi").rename("mast.bin")
+    assert main(["fit", "healthy.csv", *FIT, "mast.bin"]) == 0
 
 
 def test_the_demo_names_both_faults(tmp_path):

@@ -22,6 +22,7 @@ from fdikit.io.formats import (
 )
 
 _FORMATS = (_dataflash, _hdf5, _matlab, _mdf, _numpy, _parquet, _rosbag, _tdms, _ulog, _workbook)
+_START_BYTES = 32  # enough for the mark of any format
 _TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz")
 _DATA_ENDINGS = (*_TEXT_ENDINGS, *(one for module in _FORMATS for one in module.FORMAT.endings))
 
@@ -43,7 +44,7 @@ def open_table(source: object, request: Request) -> Table:
         return _rosbag.FORMAT.open(path, request)
     if not path.is_fifo() and not path.is_char_device():  # looking at those would use them up
         with path.open("rb") as stream:
-            start = stream.read(32)
+            start = stream.read(_START_BYTES)
     formats = [module.FORMAT for module in _FORMATS]
     known = [one for one in formats if start.startswith(one.starts)]
     known += [one for one in formats if path.suffix.lower() in one.endings]
@@ -51,5 +52,9 @@ def open_table(source: object, request: Request) -> Table:
 
 
 def looks_like_data(path: Path) -> bool:
-    """Tell whether a file seems to hold a log or a model."""
-    return path.suffix.lower() in _DATA_ENDINGS
+    """Tell whether a file seems to hold a log or a model, by its ending or its first bytes."""
+    if path.suffix.lower() in _DATA_ENDINGS:
+        return True
+    with path.open("rb") as stream:
+        start = stream.read(_START_BYTES)
+    return any(start.startswith(module.FORMAT.starts) for module in _FORMATS)
