@@ -7,7 +7,7 @@ import pytest
 
 from fdikit import FdikitWarning, InputError, Log
 from fdikit._common.channels import by_label
-from fdikit.log import aligned, complete_stretches, joined, matching_logs, stamp_of
+from fdikit.log.internal import aligned, complete_stretches, joined, matching_logs, stamp_of
 
 
 def test_a_log_owns_read_only_copies():

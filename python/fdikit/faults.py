@@ -10,7 +10,8 @@ from fdikit import _core
 from fdikit._common.channels import Channel, Names, find_channel
 from fdikit._common.checks import Array, Seed, finite_number, whole_number
 from fdikit.errors import InputError
-from fdikit.log import Log, held
+from fdikit.log import Log
+from fdikit.log.internal import held
 
 __all__ = ["Fault", "inject"]
 

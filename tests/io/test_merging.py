@@ -13,7 +13,7 @@ from fdikit import Fault, FdikitWarning, FileFormatError, Monitor, read_log
 from fdikit.cli.main import main
 from fdikit.io._logs import LogReader
 from fdikit.io._table import ReadOptions
-from fdikit.log import joined
+from fdikit.log.internal import joined
 from tests.support import random_plant, record
 
 pytestmark = pytest.mark.filterwarnings("ignore::fdikit.FdikitWarning")

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fdikit import FdikitWarning, FileFormatError, InputError, read_log
 from fdikit.io._logs import LogReader
 from fdikit.io._table import ReadOptions
-from fdikit.log import joined
+from fdikit.log.internal import joined
 
 pytestmark = pytest.mark.filterwarnings("error")
 

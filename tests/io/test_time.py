@@ -5,7 +5,7 @@ import pandas
 import pytest
 
 from fdikit import FdikitWarning, FileFormatError, read_log
-from fdikit.log import stamp_of
+from fdikit.log.internal import stamp_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

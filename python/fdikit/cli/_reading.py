@@ -14,7 +14,8 @@ from fdikit.cli._terminal import say
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman
 from fdikit.io.internal import SECONDS, LogReader, ReadOptions, declared_codes
-from fdikit.log import Log, LogLayout, joined
+from fdikit.log import Log
+from fdikit.log.internal import LogLayout, joined
 from fdikit.monitor import Monitor, ObserverMonitor
 
 STANDARD_INPUT = Path("-")

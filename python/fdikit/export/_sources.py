@@ -11,7 +11,7 @@ from fdikit.export._headers import core_hash, headers_for
 from fdikit.export._literals import Constants, c_string
 from fdikit.export._program import Program
 from fdikit.export._table import FEATURES, VERSION
-from fdikit.log import PERIOD_TOLERANCE
+from fdikit.log.internal import PERIOD_TOLERANCE
 
 _SLOT_HEADER = "fdikit/flight/flight_slot.hpp"
 _LIST_ALIGNMENT = 8

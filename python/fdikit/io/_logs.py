@@ -21,7 +21,8 @@ from fdikit.io.time._alignment import Alignment
 from fdikit.io.time._base import TimeBase
 from fdikit.io.time._column import steady_columns
 from fdikit.io.time._timing import Timing
-from fdikit.log import Log, LogLayout, joined
+from fdikit.log import Log
+from fdikit.log.internal import LogLayout, joined
 
 
 def read_log(

@@ -11,7 +11,7 @@ import numpy as np
 
 from fdikit._common.checks import Array
 from fdikit.errors import InputError
-from fdikit.log import row_ranges
+from fdikit.log.internal import row_ranges
 
 # A code lies this many times the range of the other values away from them.
 _FAR = 10

@@ -17,7 +17,7 @@ from fdikit.io._table import ReadOptions, Request, Table, Wanted
 from fdikit.io.formats import open_table
 from fdikit.io.time._column import TimeColumn, is_no_channel, title_of
 from fdikit.io.time._timing import Timing
-from fdikit.log import Stamp, stamp_of
+from fdikit.log.internal import Stamp, stamp_of
 
 _LONGEST_INTERVAL = 1 << 12  # rows between a channel's reports; longer ones count as this
 

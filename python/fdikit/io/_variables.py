@@ -20,7 +20,7 @@ from fdikit.errors import FileFormatError
 from fdikit.io._array_table import ArrayTable, Column
 from fdikit.io._table import Sampling, Table, warn
 from fdikit.io.time._column import may_be_time_name
-from fdikit.log import periods_differ
+from fdikit.log.internal import periods_differ
 
 NAME_LISTS = (
     *("names", "columns", "channels", "labels", "header", "headers", "colheaders", "varnames"),

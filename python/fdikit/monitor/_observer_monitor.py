@@ -13,7 +13,8 @@ from fdikit._common.channels import Channels, Names, find_channels
 from fdikit._common.checks import Array, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, FitError, InputError
-from fdikit.log import Log, aligned, between_gaps, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import aligned, between_gaps, matching_logs
 from fdikit.monitor._base import BaseMonitor
 from fdikit.monitor._migration import NEURAL_MONITOR_MIGRATIONS
 from fdikit.monitor.assembly._assembly import Settings

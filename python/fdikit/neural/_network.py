@@ -15,7 +15,8 @@ from fdikit._common.checks import Array, finite_array, positive_number, signal_t
 from fdikit._common.limits import MOST_NETWORK_PARAMETERS
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, complete_stretches, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches, matching_logs
 from fdikit.neural._training import Problem, train_exact, train_published
 
 _RULES = ("exact", "online", "offline")

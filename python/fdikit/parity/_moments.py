@@ -9,7 +9,8 @@ from fdikit import _core
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array, checked_lags
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, check_period, common_period, complete_stretches, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import check_period, common_period, complete_stretches, matching_logs
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,7 +26,7 @@ from fdikit._common.checks import (
     signal_pair,
 )
 from fdikit.errors import InputError
-from fdikit.log import check_period
+from fdikit.log.internal import check_period
 
 
 class Relations:

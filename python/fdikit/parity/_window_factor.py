@@ -8,7 +8,8 @@ import numpy as np
 
 from fdikit._common.checks import Array, Indices, whole_number
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, complete_stretches, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches, matching_logs
 from fdikit.parity._moments import WindowMoments, window_moments
 
 Data: TypeAlias = Log | Iterable[Log] | WindowMoments

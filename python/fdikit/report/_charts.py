@@ -7,7 +7,7 @@ import numpy as np
 
 from fdikit._common.checks import Array
 from fdikit._common.html import escaped
-from fdikit.log import Stamp, row_ranges, row_text
+from fdikit.log.internal import Stamp, row_ranges, row_text
 
 _WIDTH, _HEIGHT = 2000, 100
 # So that a single row shows on a phone.

@@ -12,7 +12,8 @@ from fdikit._common.checks import Array
 from fdikit._common.html import escaped, html_table
 from fdikit._common.text import counted, first_few
 from fdikit.errors import InputError
-from fdikit.log import Log, joined_ranges, row_text
+from fdikit.log import Log
+from fdikit.log.internal import joined_ranges, row_text
 from fdikit.monitor import Event, Monitor, ObserverMonitor
 from fdikit.monitor.internal import Findings, event_rows, without_excluded
 from fdikit.report._charts import Axis, bands, chart, envelope, level_line

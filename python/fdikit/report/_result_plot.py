@@ -7,7 +7,8 @@ import numpy as np
 from fdikit._common.checks import Array, Mask
 from fdikit._common.figures import BLUE, GREY, ORANGE, RED, legend, literal, new_figure
 from fdikit.errors import InputError
-from fdikit.log import Log, Times, row_ranges, row_text, stamp_of, stamp_text
+from fdikit.log import Log
+from fdikit.log.internal import Times, row_ranges, row_text, stamp_of, stamp_text
 from fdikit.monitor import Event, Result
 
 if TYPE_CHECKING:

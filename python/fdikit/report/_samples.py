@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdikit._common.checks import Array, Mask
-from fdikit.log import Log, complete_stretches, held
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches, held
 from fdikit.monitor import Monitor
 from fdikit.monitor.internal import (
     EvidenceParameters,

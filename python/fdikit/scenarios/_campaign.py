@@ -12,7 +12,8 @@ from fdikit._common.checks import Array, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.faults import WRITABLE_ON_ACTUATORS, Kind, checked_kind
-from fdikit.log import Log, aligned, matching_logs, positions
+from fdikit.log import Log
+from fdikit.log.internal import aligned, matching_logs, positions
 from fdikit.monitor import Monitor
 from fdikit.scenarios._checkpoint import Checkpoint
 from fdikit.scenarios._evaluation import Evaluation, Outcome, Rate

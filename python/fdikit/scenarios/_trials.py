@@ -12,7 +12,8 @@ import numpy as np
 from fdikit._common.checks import Array, Seed
 from fdikit.errors import InputError
 from fdikit.faults import Fault, Kind, inject, standard_size
-from fdikit.log import Log, between_gaps, held
+from fdikit.log import Log
+from fdikit.log.internal import between_gaps, held
 from fdikit.monitor import Event, Monitor
 from fdikit.monitor.internal import Silences
 

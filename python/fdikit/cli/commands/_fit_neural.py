@@ -9,7 +9,8 @@ from fdikit.cli._options import print_json
 from fdikit.cli._reading import training_reader
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
-from fdikit.log import Log, joined
+from fdikit.log import Log
+from fdikit.log.internal import joined
 from fdikit.monitor import ObserverMonitor
 
 # The options that only a parity monitor has, and their values when they are not given.

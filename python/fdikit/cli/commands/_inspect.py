@@ -11,7 +11,7 @@ from fdikit.cli._options import add_json_option, name_list, print_json
 from fdikit.cli._reading import add_reading_options, read_options, reading_flags, source_of
 from fdikit.cli._terminal import progress_bar
 from fdikit.io.internal import ChannelSummary, Survey, survey
-from fdikit.log import stamp_text
+from fdikit.log.internal import stamp_text
 
 SUMMARY = "list a log's channels, and suggest a fit"
 EXAMPLE = "fdikit inspect flight.ulg --channels 'gyro_rad*'"

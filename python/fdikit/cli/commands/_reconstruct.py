@@ -15,7 +15,7 @@ from fdikit._common.text import spreadsheet_safe
 from fdikit.cli._options import add_exclude_option, check_output
 from fdikit.cli._reading import add_reading_options, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
-from fdikit.log import joined, stamp_of
+from fdikit.log.internal import joined, stamp_of
 from fdikit.monitor import Monitor
 
 SUMMARY = "rebuild a sensor's reading, or what an actuator delivered, from the other channels"

@@ -10,7 +10,7 @@ from fdikit.cli._options import add_exclude_option, add_json_option, check_outpu
 from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, load_monitor, monitor_blocks
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import FileFormatError
-from fdikit.log import Stamp, row_text
+from fdikit.log.internal import Stamp, row_text
 from fdikit.monitor import Event, Stream
 from fdikit.monitor.internal import Findings, Timeline, ended_at_first, event_rows, without_excluded
 from fdikit.report.internal import Recording, write_page

@@ -17,7 +17,7 @@ from fdikit.io.time._clock import Clock, Rhythm
 from fdikit.io.time._cycles import Cycle, cycle_around
 from fdikit.io.time._merging import Merger, Rows
 from fdikit.io.time._topics import Messages, Topic
-from fdikit.log import times_after
+from fdikit.log.internal import times_after
 
 # Topics whose periods differ by less than this share have one rate.
 _SAME_RATE = 0.02

@@ -9,7 +9,7 @@ import numpy as np
 from fdikit._common.checks import Array
 from fdikit.errors import FileFormatError
 from fdikit.io._table import ReadOptions, Table
-from fdikit.log import Times, periods_differ
+from fdikit.log.internal import Times, periods_differ
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from fdikit.io._table import SECONDS, Block, ReadOptions, Table, holds_numbers
 from fdikit.io.time._column import UNIX_SECONDS, TimeColumn, title_of
 from fdikit.io.time._stamps import BadStampError, StampReader
 from fdikit.io.time._units import unit_seconds, unit_text
-from fdikit.log import Times, periods_differ, times_after
+from fdikit.log.internal import Times, periods_differ, times_after
 
 # Unix time of this century, in each finer unit, is above these.
 _EPOCH_UNITS = ((9e17, 1e-9), (9e14, 1e-6), (9e11, 1e-3))

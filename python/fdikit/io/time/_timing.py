@@ -15,7 +15,7 @@ from fdikit.io.time._column import TimeColumn
 from fdikit.io.time._cycles import MOST_ROWS, Cycle, find_cycle, tells_enough
 from fdikit.io.time._merging import Merger
 from fdikit.io.time._reader import TimeReader
-from fdikit.log import periods_differ
+from fdikit.log.internal import periods_differ
 
 _MANY_BREAKS = 200  # in one block; if they are also most of its rows, the rate has changed
 

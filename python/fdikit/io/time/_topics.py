@@ -11,7 +11,7 @@ from fdikit.io._table import Block, ReadOptions, Table
 from fdikit.io.time._clock import Rhythm, measure_rhythm
 from fdikit.io.time._column import TimeColumn
 from fdikit.io.time._reader import TimeReader
-from fdikit.log import Times, seconds_since
+from fdikit.log.internal import Times, seconds_since
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from fdikit._common.channels import Names, listed
 from fdikit._common.checks import Array, Indices
 from fdikit._common.progress import Progress
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, aligned, between_gaps, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import aligned, between_gaps, matching_logs
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.data._training import TrainingData, refuse_empty, training_data
 from fdikit.monitor.learning._fault_examples import (

@@ -6,7 +6,8 @@ import numpy as np
 
 from fdikit._common.checks import Indices, Mask
 from fdikit.errors import FitError
-from fdikit.log import Log, complete_stretches
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.learning._network_predictor import Rows
 
