@@ -240,7 +240,7 @@ def _with_names(
         bank, blocks, faults, folds, generator, lambda done: progress(0.2 + 0.6 * done)
     )
     confusion = np.zeros((len(names), len(names) + 2), np.intp)
-    for index, (log, fault, fold) in enumerate(zip(logs, faults, folds, strict=True)):
+    for index, (log, fault, fold) in enumerate(zip(logs, faults.tolist(), folds, strict=True)):
         if fold in trained.without_fold:
             events = run(_naming(parameters, names, trained.without_fold[fold]), log)
             confusion[fault, _outcome(events, names, fault)] += 1
