@@ -7,7 +7,6 @@ import pytest
 import fdikit
 from fdikit import Fault
 from fdikit.cli.main import main
-from tests.io.loggers import flight, write_dataflash
 from tests.support import write_csv
 
 FIT = ["--inputs", "wheel_x,wheel_y,wheel_z", "--outputs", "d1, d2, d3", "-o"]
@@ -56,8 +55,8 @@ def test_bad_input_gives_one_line_and_exit_code_2(folder, capsys, arguments, cau
 
 def test_a_monitor_replaces_an_earlier_one_but_no_flight_log(folder, capsys):
     """ArduPilot's logs end in .bin, as a monitor's name may."""
-    write_dataflash(folder / "00000001.bin", flight())
-    recorded = (folder / "00000001.bin").read_bytes()
+    recorded = b"\xa3\x95\x80\x80\x59FMT\0".ljust(89, b"\0")  # the message that opens such a log
+    (folder / "00000001.bin").write_bytes(recorded)
     assert main(["fit", "healthy.csv", *FIT, "00000001.bin"]) == 2
     assert "would be lost" in capsys.readouterr().err
     assert (folder / "00000001.bin").read_bytes() == recorded
