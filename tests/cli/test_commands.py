@@ -53,6 +53,17 @@ def test_bad_input_gives_one_line_and_exit_code_2(folder, capsys, arguments, cau
     assert error.count("\n") == 1
 
 
+def test_a_monitor_replaces_an_earlier_one_but_no_flight_log(folder, capsys):
+    """ArduPilot's logs end in .bin, as a monitor's name may."""
+    recorded = b"\xa3\x95\x80\x80\x59FMT\0".ljust(89, b"\0")  # the message that opens such a log
+    (folder / "00000001.bin").write_bytes(recorded)
+    assert main(["fit", "healthy.csv", *FIT, "00000001.bin"]) == 2
+    assert "would be lost" in capsys.readouterr().err
+    assert (folder / "00000001.bin").read_bytes() == recorded
+    (folder / "mast.fdi").rename("mast.bin")
+    assert main(["fit", "healthy.csv", *FIT, "mast.bin"]) == 0
+
+
 def test_the_demo_names_both_faults(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "fdikit", "demo"], cwd=tmp_path, capture_output=True, text=True

@@ -11,11 +11,12 @@ from fdikit import _core
 from fdikit._common.checks import Array, finite_array, real_array, shaped
 from fdikit.errors import InputError
 
-Nonlinear: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
-Rows: TypeAlias = ArrayLike | Nonlinear | None
+# Takes a state, and returns the bounded values and their gradients.
+BoundedFunction: TypeAlias = Callable[[Array], tuple[ArrayLike, ArrayLike]]
+Rows: TypeAlias = ArrayLike | BoundedFunction | None
 
 # In the order of the flight core's enumeration.
-_ROUTES = (
+_METHODS = (
     ("none", "plain"),
     ("projection", "plain"),
     ("projection", "weighted"),
@@ -35,7 +36,7 @@ class Options:
     feedback: bool = False
 
     def __post_init__(self) -> None:
-        variants = [variant for method, variant in _ROUTES if method == self.method]
+        variants = [variant for method, variant in _METHODS if method == self.method]
         if not variants:
             raise InputError(f"method must be truncation, projection or none, not {self.method!r}")
         if self.variant not in variants:
@@ -53,7 +54,7 @@ class Options:
     @property
     def code(self) -> int:
         """The flight core's number for the method."""
-        return _ROUTES.index((self.method, self.variant))
+        return _METHODS.index((self.method, self.variant))
 
 
 def constrained(
@@ -100,9 +101,8 @@ def checked_bounds(
     bad = ~((low <= high) & (low < np.inf) & (high > -np.inf)) | unreachable
     if bad.any():
         place = unit, sample, index = np.unravel_index(np.argmax(bad), bad.shape)
-        where = f" at sample {sample}" * (bad.shape[1] > 1) + f" of unit {unit}" * (
-            bad.shape[0] > 1
-        )
+        where = f" at sample {sample}" if bad.shape[1] > 1 else ""
+        where += f" of unit {unit}" if bad.shape[0] > 1 else ""
         first, second = (np.broadcast_to(side, bad.shape)[place] for side in sides)
         raise InputError(
             f"constraint {index}{where} cannot be met: its lower bound is {first:g} and its upper "

@@ -1,4 +1,8 @@
-"""What every kind of log file is turned into: named columns, read a block of rows at a time."""
+"""What every kind of log file is turned into: named columns, read a block of rows at a time.
+
+A *pick* is how the user names a column: by a name, a pattern or a number. A column's *head* is its
+first rows, from which its kind is judged before the file is read.
+"""
 
 import numbers
 import warnings
@@ -13,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from fdikit._common.channels import Channel
 from fdikit._common.checks import Array, Indices, positive_number
+from fdikit._common.text import counted
 from fdikit.errors import FdikitWarning, FileFormatError, InputError
 from fdikit.io._arrow import chosen
 
@@ -23,7 +28,7 @@ Key: TypeAlias = Any
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 SEPARATORS = ("\t", ";", "|", ",", " ")
 HEAD_ROWS = 256
-_BLOCK_VALUES = 1 << 19
+_BLOCK_VALUES = 1 << 19  # 4 MiB of doubles
 _MOST_PLACES_LISTED = 6
 
 
@@ -208,11 +213,6 @@ def block_rows(columns: int) -> int:
 def holds_numbers(key: Key) -> bool:
     """Tell numbers from date-times and text."""
     return isinstance(key, np.ndarray) and key.dtype.kind == "f"
-
-
-def counted(number: int, noun: str) -> str:
-    """Return "1 row" or "2 rows"."""
-    return f"{number:,} {noun}" + "s" * (number != 1)
 
 
 def column_number(column: object) -> int | None:

@@ -19,7 +19,8 @@ from fdikit._common.channels import (
 from fdikit._common.checks import Array, checked_lags, shaped, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
-from fdikit.log import Log, aligned, common_period, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import aligned, common_period, matching_logs
 from fdikit.model import ModelLike
 from fdikit.monitor._abilities import describe, describe_modal
 from fdikit.monitor._base import BaseMonitor

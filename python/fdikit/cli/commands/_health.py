@@ -9,18 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fdikit._common.archive import digest_of
-from fdikit._common.atomic import replacing
+from fdikit._common.atomic import write_text
 from fdikit._common.channels import Names, find_channels
 from fdikit._common.figures import check_picture_name, save_figure
 from fdikit._common.text import spreadsheet_safe
-from fdikit.cli._options import check_output, name_list
+from fdikit.cli._options import check_distinct, check_output, name_list
 from fdikit.cli._reading import add_reading_options, model_log
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.cli.commands._health_forecast import ForecastRequest, add_forecast_options
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, innovation_test
-from fdikit.health.internal import checked_data, lags_the_wear
+from fdikit.health.internal import have_same_settings, lags_the_wear, samples_seen
 from fdikit.io.internal import FilterSetup, read_filter_setup
 from fdikit.log import Log
 from fdikit.report import plot_health
@@ -32,6 +31,7 @@ SUMMARY = "track and forecast wear with a constrained Kalman filter"
 EXAMPLE = "fdikit health engine.json flights.csv --every 30 -o wear.csv --plot wear.png"
 
 _MOST_ALARMS_SHOWN = 10
+_MOST_PANELS = 60  # as many as plot_health takes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -99,7 +99,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "warning: the filter takes the rows as consecutive. For each lost sample, add a row "
             "with its time and commands, and blank readings."
         )
-    lower, upper = _bounds(setup, kalman._record.state.samples, len(log), arguments.model)
+    lower, upper = _bounds(setup, samples_seen(kalman), len(log), arguments.model)
     if len(log) < arguments.every:
         raise InputError(f"{arguments.log} has fewer than {arguments.every} rows: lower --every")
     tables = []
@@ -122,8 +122,7 @@ def execute(arguments: argparse.Namespace) -> None:
         figures.append((request.plot, "forecast's plot", request.as_figure(forecast, estimates)))
     for path, text in files:
         if path:
-            with replacing(path) as stream:
-                stream.write(text.encode())
+            write_text(path, text)
     for path, title, figure in figures:
         save_figure(figure, path)
         say(f"the {title} is in {path}")
@@ -138,11 +137,10 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _check_outputs(arguments: argparse.Namespace, pictures: list[Path]) -> None:
     paths = list(filter(None, (arguments.output, arguments.forecast, arguments.save, *pictures)))
-    for index, path in enumerate(paths):
+    for path in paths:
         resumed = [arguments.resume] if arguments.resume and path is not arguments.save else []
         check_output(path, [arguments.model, arguments.log, *resumed])
-        if not path.is_char_device() and path.resolve() in map(Path.resolve, paths[:index]):
-            raise InputError(f"{path} is given for two outputs, and one would be lost")
+    check_distinct(paths)
     for path in pictures:
         check_picture_name(path)
 
@@ -157,10 +155,7 @@ def _groups(arguments: argparse.Namespace, states: Names) -> dict[str, list[int]
 
 def _resumed(path: Path, setup: FilterSetup) -> ConstrainedKalman:
     kalman = ConstrainedKalman.load(path)
-    if any(
-        digest_of(getattr(kalman._record, part)) != digest_of(getattr(setup.kalman._record, part))
-        for part in ("model", "options")
-    ):
+    if not have_same_settings(kalman, setup.kalman):
         say(f"warning: {path} keeps its own model, noise and method, which differ.")
     return kalman
 
@@ -177,8 +172,7 @@ def _bounds(setup: FilterSetup, seen: int, rows: int, path: Path) -> list[np.nda
 def _warn_of_misfit(kalman: ConstrainedKalman, log: Log, estimates: Estimates) -> None:
     for alarm in innovation_test(estimates)[:_MOST_ALARMS_SHOWN]:
         say(f"warning: from row {alarm.start}, wear does not explain {', '.join(alarm.outputs)}")
-    record = kalman._record
-    if kalman.tuning is None and lags_the_wear(record, checked_data(record, log.y, log.u)):
+    if kalman.tuning is None and lags_the_wear(kalman, log.y, log.u):
         say(
             "warning: the wear moves faster than Q allows, so the estimates lag and their "
             "deviations are too small. Add --tune."
@@ -208,7 +202,7 @@ def _plot(
             low[:, state] = np.maximum(low[:, state], np.minimum(*ends))
             high[:, state] = np.minimum(high[:, state], np.maximum(*ends))
     bounded = (np.isfinite(low) | np.isfinite(high)).any(axis=0)
-    shown = np.flatnonzero(bounded | ~bounded.any())[:60]
+    shown = np.flatnonzero(bounded | ~bounded.any())[:_MOST_PANELS]
     tables = (table[:, shown] for table in (estimates.mean, estimates.std, low, high))
     return plot_health(
         *tables, names=[setup.states[state] for state in shown], samples=estimates.samples

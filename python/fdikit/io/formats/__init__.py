@@ -22,7 +22,9 @@ from fdikit.io.formats import (
 )
 
 _FORMATS = (_dataflash, _hdf5, _matlab, _mdf, _numpy, _parquet, _rosbag, _tdms, _ulog, _workbook)
-ENDINGS = tuple(ending for module in _FORMATS for ending in module.FORMAT.endings)
+_START_BYTES = 32  # enough for the mark of any format
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz")
+_DATA_ENDINGS = (*_TEXT_ENDINGS, *(one for module in _FORMATS for one in module.FORMAT.endings))
 
 
 def open_table(source: object, request: Request) -> Table:
@@ -42,8 +44,17 @@ def open_table(source: object, request: Request) -> Table:
         return _rosbag.FORMAT.open(path, request)
     if not path.is_fifo() and not path.is_char_device():  # looking at those would use them up
         with path.open("rb") as stream:
-            start = stream.read(32)
+            start = stream.read(_START_BYTES)
     formats = [module.FORMAT for module in _FORMATS]
     known = [one for one in formats if start.startswith(one.starts)]
     known += [one for one in formats if path.suffix.lower() in one.endings]
     return known[0].open(path, request) if known else _text.open_file(path, request)
+
+
+def looks_like_data(path: Path) -> bool:
+    """Tell whether a file seems to hold a log or a model, by its ending or its first bytes."""
+    if path.suffix.lower() in _DATA_ENDINGS:
+        return True
+    with path.open("rb") as stream:
+        start = stream.read(_START_BYTES)
+    return any(start.startswith(module.FORMAT.starts) for module in _FORMATS)

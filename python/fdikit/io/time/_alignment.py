@@ -9,14 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdikit._common.checks import Array
+from fdikit._common.text import counted
 from fdikit.errors import FileFormatError
-from fdikit.io._table import ReadOptions, Table, counted
+from fdikit.io._table import ReadOptions, Table
 from fdikit.io.time._base import Samples, TimeBase
 from fdikit.io.time._clock import Clock, Rhythm
 from fdikit.io.time._cycles import Cycle, cycle_around
 from fdikit.io.time._merging import Merger, Rows
 from fdikit.io.time._topics import Messages, Topic
-from fdikit.log import times_after
+from fdikit.log.internal import times_after
 
 # Topics whose periods differ by less than this share have one rate.
 _SAME_RATE = 0.02
@@ -72,10 +73,10 @@ class Alignment(TimeBase):
                 f"{self._table.label}: no picked topic has enough messages to show a rate: pick "
                 "others, from those that `fdikit inspect` lists"
             )
-        self._set_period(lead.period, lead.rhythm.doubt, f"the topic of {lead.title} shows")
-        self.column, self.account = (
+        self._set_period(lead.period, lead.rhythm.uncertainty, f"the topic of {lead.title} shows")
+        self.column, self.description = (
             lead.topic.time.parts[0] if lead.topic.time else None,
-            lead.account,
+            lead.description,
         )
         self._warn_once(
             "merged",
@@ -159,7 +160,9 @@ def _in_step(
     fast = [queue for queue, keeps in zip(alike, locked, strict=True) if keeps or queue is lead]
     widths = [len(queue.topic.columns) for queue in fast]
     phases = np.repeat([cycle.phases[alike.index(queue)] for queue in fast], widths)
-    return fast, Cycle(rhythm.period, rhythm.doubt, sum(widths[: fast.index(lead)]), 0, phases)
+    return fast, Cycle(
+        rhythm.period, rhythm.uncertainty, sum(widths[: fast.index(lead)]), 0, phases
+    )
 
 
 def _interleaved(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.channels import listed
 from fdikit._common.checks import Array, Mask
-from fdikit.log import row_ranges
+from fdikit.log.internal import row_ranges
 from fdikit.monitor.assembly._parameters import (
     MonitorParameters,
     SlowParameters,

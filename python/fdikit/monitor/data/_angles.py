@@ -10,7 +10,7 @@ from fdikit import _core
 from fdikit._common.channels import Names, find_channel, listed
 from fdikit._common.checks import Array, positive_number
 from fdikit.errors import InputError
-from fdikit.log import held
+from fdikit.log.internal import held
 from fdikit.monitor.data._training import wanders
 
 AngleOption: TypeAlias = Mapping[str, float | str | Literal[False]] | Literal[False] | None

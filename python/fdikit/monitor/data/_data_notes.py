@@ -4,7 +4,8 @@ import numpy as np
 
 from fdikit._common.channels import listed
 from fdikit._common.checks import Array, Mask
-from fdikit.log import Log, row_ranges
+from fdikit.log import Log
+from fdikit.log.internal import row_ranges
 from fdikit.monitor.data._intake import IntakeParameters, Sampled
 from fdikit.monitor.data._silences import Silences
 from fdikit.monitor.data._training import TrainingData

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdikit._common.checks import Array, Mask
-from fdikit.log import Log, row_ranges
+from fdikit.log import Log
+from fdikit.log.internal import row_ranges
 from fdikit.monitor.data._training import TrainingData
 
 # A value is wild this many times the range of the middle 98% beyond that range: 21 deviations of a

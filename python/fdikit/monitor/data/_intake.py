@@ -6,7 +6,8 @@ import numpy as np
 
 from fdikit import _core
 from fdikit._common.checks import Array, Indices, Mask
-from fdikit.log import Log, between_gaps, held
+from fdikit.log import Log
+from fdikit.log.internal import between_gaps, held
 from fdikit.monitor.data._angles import (
     AngleOption,
     AngleParameters,

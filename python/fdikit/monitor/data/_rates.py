@@ -7,7 +7,8 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.channels import Names, listed
 from fdikit._common.checks import Array, Indices
-from fdikit.log import Log, between_gaps
+from fdikit.log import Log
+from fdikit.log.internal import between_gaps
 
 # A period is measured on at least the first of these many intervals. A new log's is checked on the
 # second.

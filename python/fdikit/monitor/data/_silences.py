@@ -7,7 +7,8 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array
-from fdikit.log import Log, joined_ranges
+from fdikit.log import Log
+from fdikit.log.internal import joined_ranges
 
 
 class Silences:

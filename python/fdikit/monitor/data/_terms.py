@@ -8,7 +8,8 @@ from fdikit import _core
 from fdikit._common.channels import listed
 from fdikit._common.checks import Array
 from fdikit.errors import InputError
-from fdikit.log import Log, held
+from fdikit.log import Log
+from fdikit.log.internal import held
 from fdikit.monitor.data._expressions import ExpressionParameters, TermParameters, channels_in
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.data._training import TrainingData

@@ -9,7 +9,8 @@ import numpy as np
 from fdikit._common.channels import Names, listed
 from fdikit._common.checks import Array, Mask
 from fdikit.errors import FitError
-from fdikit.log import Log, common_period, complete_stretches, row_ranges
+from fdikit.log import Log
+from fdikit.log.internal import common_period, complete_stretches, row_ranges
 from fdikit.monitor.data._expressions import TermParameters
 from fdikit.monitor.data._filters import Filters, FrontEndParameters, filtered
 

@@ -9,7 +9,8 @@ from fdikit._common.checks import checked_lags
 from fdikit._common.progress import ignore_progress
 from fdikit._common.text import table
 from fdikit.errors import FitError, InputError
-from fdikit.log import Log, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import matching_logs
 from fdikit.monitor.data._filters import FilterOption
 from fdikit.monitor.from_logs._fitting import FitRequest
 

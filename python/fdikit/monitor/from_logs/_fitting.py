@@ -9,7 +9,8 @@ import numpy as np
 from fdikit._common.checks import Array, checked_lags
 from fdikit._common.progress import Progress
 from fdikit.errors import FitError
-from fdikit.log import Log, complete_stretches, matching_logs
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches, matching_logs
 from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.data._angles import AngleOption, QuaternionOption

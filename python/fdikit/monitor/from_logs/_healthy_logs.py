@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from fdikit._common.checks import Mask, whole_number
-from fdikit.log import Log, common_period, held, row_ranges
+from fdikit.log import Log
+from fdikit.log.internal import common_period, held, row_ranges
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.assembly._slow_sensors import with_slow_sensors
 from fdikit.monitor.data._expressions import ExpressionParameters

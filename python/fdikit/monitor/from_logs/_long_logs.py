@@ -13,7 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdikit._common.checks import Array
-from fdikit.log import Log, complete_stretches, joined
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches, joined
 from fdikit.monitor.assembly._parameters import MonitorParameters
 from fdikit.monitor.from_logs._screening import Places
 

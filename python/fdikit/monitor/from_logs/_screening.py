@@ -11,7 +11,8 @@ import scipy
 
 from fdikit._common.checks import Array, Mask
 from fdikit.errors import FitError
-from fdikit.log import Log, row_ranges
+from fdikit.log import Log
+from fdikit.log.internal import row_ranges
 from fdikit.monitor.data._data_notes import poorly_excited
 from fdikit.monitor.data._glitches import without_rows
 from fdikit.monitor.data._training import NEVER_HELD_OUT

@@ -13,7 +13,7 @@ from fdikit._common.frames import data_frame
 from fdikit._common.html import html_paragraph, html_table
 from fdikit._common.text import first_few
 from fdikit.faults import Kind
-from fdikit.log import Stamp, row_text
+from fdikit.log.internal import Stamp, row_text
 
 _MOST_SHOWN = 50
 _MOST_IN_HEADLINE = 6

@@ -5,7 +5,8 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.channels import Channels, Names, find_channels, folded, listed
 from fdikit.errors import InputError
-from fdikit.log import Log, aligned
+from fdikit.log import Log
+from fdikit.log.internal import aligned
 
 # By their places in the flight core's Exclusion.
 _UNSUPPORTED, _TOO_MANY = 2, 3

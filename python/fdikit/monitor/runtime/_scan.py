@@ -7,7 +7,8 @@ import numpy as np
 from fdikit._common.checks import Array
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning
-from fdikit.log import Log, between_gaps
+from fdikit.log import Log
+from fdikit.log.internal import between_gaps
 from fdikit.monitor.data._rates import other_rates
 from fdikit.monitor.data._silences import Silences
 from fdikit.monitor.runtime._events import Findings, ended_at_first

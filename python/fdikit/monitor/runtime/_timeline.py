@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fdikit._common.checks import Array, Indices
-from fdikit.log import Log, Stamp, seconds_since, stamp_of, times_after
+from fdikit.log import Log
+from fdikit.log.internal import Stamp, seconds_since, stamp_of, times_after
 from fdikit.monitor.runtime._events import Event
 
 _RECENT_ROWS = 1 << 12

@@ -7,7 +7,8 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.errors import FitError
-from fdikit.log import Log, complete_stretches
+from fdikit.log import Log
+from fdikit.log.internal import complete_stretches
 from fdikit.monitor.assembly._assembly import Settings
 from fdikit.monitor.data._filters import Filters
 from fdikit.monitor.data._training import EXAMPLE_SAMPLES, TrainingData

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array
-from fdikit.log import LogLayout
+from fdikit.log.internal import LogLayout
 from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.detectors._stillness import StillnessParameters

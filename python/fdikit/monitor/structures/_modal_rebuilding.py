@@ -6,7 +6,8 @@ from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit._common.progress import Progress
 from fdikit.errors import InputError
-from fdikit.log import Log, between_gaps
+from fdikit.log import Log
+from fdikit.log.internal import between_gaps
 from fdikit.monitor.structures._modal_parameters import ModalMonitorParameters
 
 # Rows between two chances to report progress or to stop on Ctrl-C.
