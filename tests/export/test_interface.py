@@ -44,7 +44,7 @@ def test_a_vehicles_export_agrees_with_a_stream_in_every_row(built):
         named = log.components.index(status.component) if status.component else -1
         found.append([ours.alarm, ours.component, ours.no_data, run("is_silent", 5)])
         found[-1].append(run("is_outside"))
-        expected.append([status.alarm, named, status.no_data, "forward" in stream.silent])
+        expected.append([status.alarm, named, status.no_data, "forward" in stream.silent_channels])
     found = np.array(found)
     np.testing.assert_array_equal(found[:, :4], expected)
     assert [event.component for event in stream.events[:2]] == ["gyro", "ground_speed"]

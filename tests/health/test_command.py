@@ -47,7 +47,7 @@ def test_a_narrow_band_is_pointed_out_and_tuning_and_smoothing_help(capsys):
 
 def test_a_forecast(capsys):
     limits = ["--upper-limit", "leak=0.6", "--lower-limit", "vane=-0.25"]
-    assert main([*HEALTH, *limits, "--forecast", "life.csv", "--confidence", "0.95"]) == 0
+    assert main([*HEALTH, *limits, "--forecast-output", "life.csv", "--confidence", "0.95"]) == 0
     output, error = capsys.readouterr()
     assert (output.count("\n"), "with 95% confidence" in error) == (401, True)
     rows = list(csv.DictReader(Path("life.csv").read_text().splitlines()))
@@ -59,12 +59,12 @@ def test_a_forecast(capsys):
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        (["--forecast", "life.csv"], "needs a limit"),
+        (["--forecast-output", "life.csv"], "needs a limit"),
         (["--upper-limit", "leek=1"], "Did you mean 'leak'"),
         (["--upper-limit", "leak=1", "--limit-std", "vane=1"], "has no limit"),
         (["--upper-limit", "leak=1", "--confidence", "90"], "confidence must be"),
-        (["--upper-limit", "leak=1", "--forecast", "log.csv"], "would be lost"),
-        (["--upper-limit", "leak=1", "--forecast", "out.csv"], "two outputs"),
+        (["--upper-limit", "leak=1", "--forecast-output", "log.csv"], "would be lost"),
+        (["--upper-limit", "leak=1", "--forecast-output", "out.csv"], "two outputs"),
         (["--groups", "leak"], "add --tune"),
     ],
 )

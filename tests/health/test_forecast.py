@@ -23,7 +23,7 @@ def test_a_known_drift_gives_the_inverse_gaussian():
 def test_a_walk_with_no_drift_may_pass_its_limit_and_return():
     kalman = ConstrainedKalman(TREND, [1e-4, 0], 1, 0, 0)
     found = kalman.forecast([0.0], rows=[[1, 0]], lower=-1, horizon=10_000)
-    assert found.chance[0] == pytest.approx(2 * scipy.stats.norm.cdf(-1), abs=0.025)
+    assert found.probability[0] == pytest.approx(2 * scipy.stats.norm.cdf(-1), abs=0.025)
     assert (found.earliest[0] < 10_000, found.median[0]) == (True, np.inf)
 
 

@@ -35,7 +35,9 @@ def test_the_likelihood_agrees_with_statsmodels():
     tuned = kalman().tune(y, LOG.u)
     given = sum(statsmodels_peer(one).loglike() for one in y)
     found = sum(statsmodels_peer(one, tuned.Q, tuned.R).loglike() for one in y)
-    assert (tuned.tuning.log_likelihood, tuned.tuning.gain) == pytest.approx((found, found - given))
+    assert (tuned.tuning.log_likelihood, tuned.tuning.improvement) == pytest.approx(
+        (found, found - given)
+    )
 
 
 def test_a_local_level_reaches_the_maximum_of_its_closed_form():

@@ -44,7 +44,7 @@ class Forecast:
         interval. A time is 0 if the limit has been reached already.
     life : ndarray of shape (3,)
         The same three times for whichever limit comes first.
-    chance : ndarray of shape (constraints,)
+    probability : ndarray of shape (constraints,)
         The probability that each limit is reached within the horizon.
     confidence : float
         The probability that the true time lies between `earliest` and `latest`.
@@ -62,7 +62,7 @@ class Forecast:
     median: Array
     latest: Array
     life: Array
-    chance: Array
+    probability: Array
     confidence: float
     lower: Array = field(repr=False)
     upper: Array = field(repr=False)
@@ -144,7 +144,7 @@ def forecast(
         )
         found.append((*each, first, np.isfinite(times).mean(axis=0), lower, upper, mean, std))
     units = slice(None) if readings.fleet else 0
-    earliest, median, latest, life, chance, lower, upper, mean, std = (
+    earliest, median, latest, life, probability, lower, upper, mean, std = (
         np.array(one)[units] for one in zip(*found, strict=True)
     )
     return Forecast(
@@ -152,7 +152,7 @@ def forecast(
         median,
         latest,
         life,
-        chance,
+        probability,
         confidence,
         lower,
         upper,

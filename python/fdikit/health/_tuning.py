@@ -45,7 +45,7 @@ class NoiseLevel:
         The states whose process noise shares the factor. Empty for a sensor.
     factor : float
         What the given variances were multiplied by.
-    least, most : float
+    lower, upper : float
         The range of factors that the readings allow, at about two standard errors. 0 or infinity
         where they set no limit, or where another level could stand in for this one.
     determined : bool
@@ -56,8 +56,8 @@ class NoiseLevel:
     name: str
     states: tuple[int, ...]
     factor: float
-    least: float
-    most: float
+    lower: float
+    upper: float
     determined: bool
 
 
@@ -71,13 +71,13 @@ class Tuning:
         The groups of states, then the sensors. A level that was given as zero has no entry.
     log_likelihood : float
         The natural logarithm of the readings' likelihood, under the new levels.
-    gain : float
-        How much higher that is than under the given ones. It is no Kalman gain.
+    improvement : float
+        How much higher that is than under the given ones.
     """
 
     levels: tuple[NoiseLevel, ...]
     log_likelihood: float
-    gain: float
+    improvement: float
 
     @property
     def undetermined(self) -> Names:
@@ -89,7 +89,7 @@ class Tuning:
             (
                 level.name + f" ({len(level.states)} states)" * (len(level.states) > 1),
                 f"{level.factor:.3g}",
-                f"{level.least:.3g} to {level.most:.3g}",
+                f"{level.lower:.3g} to {level.upper:.3g}",
                 "yes" if level.determined else "no",
             )
             for level in self.levels

@@ -128,7 +128,7 @@ def _with_intake(
     lowest, highest = float(intake.lowest[index]), float(intake.highest[index])
     return replace(
         part,
-        period=float(intake.cadence.periods[index]),
+        rows_per_report=float(intake.cadence.periods[index]),
         limits=(
             lowest if -NO_LIMIT < lowest < highest else None,
             highest if lowest < highest < NO_LIMIT else None,

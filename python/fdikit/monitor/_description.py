@@ -28,7 +28,7 @@ class ComponentDescription:
         Of the detector on its signature energy, in units of healthy residual variance.
     still_samples : int or None
         For a monitored sensor, the samples without movement that raise an alarm.
-    period : float
+    rows_per_report : float
         The rows between its reports.
     limits : (float or None, float or None)
         Where an actuator saturates or a sensor clips. None where the data showed no limit.
@@ -45,7 +45,7 @@ class ComponentDescription:
     confused_with: Names
     threshold: float
     still_samples: int | None
-    period: float = 1.0
+    rows_per_report: float = 1.0
     limits: tuple[float | None, float | None] = (None, None)
     turn: float | None = None
     excluded: bool = False
@@ -108,7 +108,9 @@ class Description:
         return html_paragraph(self._headline()) + html_table(self._rows()) + notes
 
     def _headline(self) -> str:
-        rows = self.decimation * min(one.period for one in self.components if one.role == "sensor")
+        rows = self.decimation * min(
+            one.rows_per_report for one in self.components if one.role == "sensor"
+        )
         period = "" if self.dt is None else f" of {self.dt * rows:g} s"
         return (
             f"Monitor with {self.lags} lags{period}, set for {self.false_alarm_rate:g} false "
@@ -133,5 +135,6 @@ def _ability(part: ComponentDescription) -> str:
     if part.excluded:
         return "(excluded)"
     if part.smallest_gain_error is not None:
-        return f"gain errors over {100 * part.smallest_gain_error:.2g}%"
+        percent = float(f"{100 * part.smallest_gain_error:.2g}")  # so that 100 is not 1e+02
+        return f"gain errors over {percent:g}%"
     return "freezing only" if part.detectable else "nothing"

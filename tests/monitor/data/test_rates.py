@@ -52,7 +52,7 @@ def test_fit_says_which_rates_it_found(form):
     with pytest.warns(FdikitWarning, match=r"'y4' every 10 rows \(10 Hz\)") as caught:
         monitor = Monitor.fit(slowed(record(PLANT, 4000), form))
     assert len(caught) == 1
-    assert [part.period for part in monitor.describe().components] == [1, 1, 1, 1, 1, 10]
+    assert [part.rows_per_report for part in monitor.describe().components] == [1, 1, 1, 1, 1, 10]
 
 
 @pytest.mark.parametrize("form", FORMS)

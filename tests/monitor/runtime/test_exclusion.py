@@ -36,7 +36,7 @@ def test_an_excluded_sensors_values_do_not_matter(monitor, level, spread, sensor
     expected, stream = monitor.run(log, exclude=[name]), monitor.stream()
     stream.exclude(name)
     feed(stream, Log(log.u, y))
-    assert (stream.events, stream.silent) == (expected.events, ())
+    assert (stream.events, stream.silent_channels) == (expected.events, ())
     assert [one.component for one in expected.events] == ["u1"]
     assert (expected.missing, expected.silent, expected.excluded) == ([], [], (name,))
 

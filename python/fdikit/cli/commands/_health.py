@@ -118,7 +118,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if request:
         forecast = request.run(kalman, log)
         tables.append(request.as_text(forecast))
-        files.append((arguments.forecast, request.as_csv(forecast)))
+        files.append((arguments.forecast_output, request.as_csv(forecast)))
         figures.append((request.plot, "forecast's plot", request.as_figure(forecast, estimates)))
     for path, text in files:
         if path:
@@ -136,7 +136,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace, pictures: list[Path]) -> None:
-    paths = list(filter(None, (arguments.output, arguments.forecast, arguments.save, *pictures)))
+    paths = list(
+        filter(None, (arguments.output, arguments.forecast_output, arguments.save, *pictures))
+    )
     for path in paths:
         resumed = [arguments.resume] if arguments.resume and path is not arguments.save else []
         check_output(path, [arguments.model, arguments.log, *resumed])

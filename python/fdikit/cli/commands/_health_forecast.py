@@ -45,7 +45,9 @@ def add_forecast_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--horizon", metavar="ROWS", type=int, help="how far to look (default: 100 times the past)"
     )
-    group.add_argument("--forecast", metavar="CSV", type=Path, help="also write the times to this")
+    group.add_argument(
+        "--forecast-output", metavar="CSV", type=Path, help="also write the times to this"
+    )
     group.add_argument(
         "--forecast-plot", metavar="FILE", type=Path, help=f"its picture (default: {_DEFAULT_PLOT})"
     )
@@ -76,7 +78,7 @@ class ForecastRequest:
         if stray := spreads.keys() - set(limited):
             raise InputError(f"--limit-std names {states[min(stray)]!r}, which has no limit")
         if not limited:
-            others = arguments.confidence, arguments.horizon, arguments.forecast
+            others = arguments.confidence, arguments.horizon, arguments.forecast_output
             if any(one is not None for one in (*others, arguments.forecast_plot)):
                 raise InputError("a forecast needs a limit: give --lower-limit or --upper-limit")
             return None

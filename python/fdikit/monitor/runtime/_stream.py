@@ -161,7 +161,7 @@ class Stream:
         return [(start, end) for start, end in self._running.no_data()]
 
     @property
-    def silent(self) -> Names:
+    def silent_channels(self) -> Names:
         """The channels whose report is overdue, and which the monitor is going on without."""
         return tuple(self._components[channel] for channel in self._running.silent())
 
