@@ -140,7 +140,7 @@ def monitor_blocks(
     """Yield a log's blocks with a monitor's channels, of which `excluded` sensors may be absent."""
     off = tuple(name for name in monitor.outputs if name in excluded)
     columns = arguments.inputs or monitor.inputs, arguments.outputs or monitor.outputs
-    earlier = monitor._parameters.layout if isinstance(monitor, Monitor) else LogLayout()
+    earlier = monitor._parameters.layout
     if arguments.inputs or arguments.outputs:
         earlier = replace(earlier, columns=())
     reader = _log_reader(

@@ -91,7 +91,9 @@ class Monitor(BaseMonitor[AnyParameters]):
             The false events per sample that you can accept.
         tolerance : float, optional
             The change in a component's gain, as a share, that is normal drift and no fault. Real
-            plants change with temperature and time, and precise sensors show it.
+            plants change with temperature and time, and precise sensors show it. It is allowed
+            for on average: a lasting change of half this is safe, while one of this size can raise
+            an alarm when the plant moves more than usual.
         lags : int, optional
             How many past samples a residual uses. By default, the fewest that predict held-out
             data nearly as well as any number up to 96.

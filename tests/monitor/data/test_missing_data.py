@@ -36,7 +36,10 @@ def test_missing_rows_are_listed_and_never_pass_as_healthy(mast, mast_monitor):
         result.summary
         == f"No fault was found; {589 - 3 * mast_monitor.lags} of 600 rows could be checked."
     )
-    assert "nothing is known" in mast_monitor.run(Log(log.u, np.nan * y)).summary
+    assert (
+        "missing data or gaps, so nothing is known"
+        in mast_monitor.run(Log(log.u, np.nan * y)).summary
+    )
     with pytest.warns(FdikitWarning, match="'y1', 'y2', 'y3' in 11 of 600 rows"):
         Monitor.fit(Log(log.u, y))
 

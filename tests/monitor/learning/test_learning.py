@@ -259,5 +259,14 @@ def test_the_command_line(valve, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.strip() == str(replace(valve.learning, notes=()))
     assert main(["run", "valve.fdi", write_csv("flight.csv", faulty("bias", 0.5, 50))]) == 0
     assert "bias failed" in capsys.readouterr().out
-    assert main([*fit, "--neural", "--json"]) == 0
+    assert main(["describe", "valve.fdi"]) == 0
+    assert capsys.readouterr().out.strip() == str(valve.learning)
+    assert main([*fit, "--neural", "--json", "--missing", "-9999"]) == 0
     assert json.loads(capsys.readouterr().out)["observers"][0]["inputs"] == ["u1"]
+
+    y = HEALTHY[0].y.copy()
+    y[300:320] = -9999
+    coded = write_csv("coded.csv", Log(HEALTHY[0].u, y, HEALTHY[0].dt))
+    assert main(["run", "valve.fdi", coded, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["events"], found["missing"]) == ([], [[300, 320]])

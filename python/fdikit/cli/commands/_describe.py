@@ -4,8 +4,11 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
+from fdikit._common.channels import listed
 from fdikit.cli._options import add_exclude_option, add_json_option, print_json
-from fdikit.monitor import Monitor
+from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, load_monitor, monitor_blocks
+from fdikit.errors import InputError
+from fdikit.monitor import Description, Learning, Monitor
 
 SUMMARY = "say what a saved monitor can detect and tell apart"
 EXAMPLE = "fdikit describe mast.fdi --exclude d2"
@@ -20,7 +23,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the description."""
-    description = Monitor.load(arguments.monitor).describe(exclude=arguments.exclude)
+    monitor = load_monitor(arguments.monitor)
+    description: Description | Learning | None
+    if isinstance(monitor, Monitor):
+        description = monitor.describe(exclude=arguments.exclude)
+    elif arguments.exclude:
+        raise InputError("a neural monitor cannot exclude a component: leave out --exclude")
+    elif (description := monitor.learning) is None:
+        raise InputError(
+            f"{arguments.monitor} is a neural monitor of given observers, which has no "
+            f"description. It reads {listed(monitor.inputs + monitor.outputs)}."
+        )
     if arguments.json:
         print_json(asdict(description))
     else:

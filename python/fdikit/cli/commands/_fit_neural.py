@@ -9,7 +9,6 @@ from fdikit.cli._options import print_json
 from fdikit.cli._reading import training_reader
 from fdikit.cli._terminal import progress_bar, say
 from fdikit.errors import InputError
-from fdikit.log import Log
 from fdikit.log.internal import joined
 from fdikit.monitor import ObserverMonitor
 
@@ -70,10 +69,14 @@ def fit_neural(arguments: argparse.Namespace) -> None:
     for index, path in enumerate(every):
         if places[index] in places[:index]:
             raise InputError(f"{path} is given twice, so it could not be held out: give it once")
-    logs = {}
+    logs, layouts = {}, []
     with progress_bar("Reading") as progress:
         for path in every:
-            logs[path] = _read(path, arguments, healthy=path in arguments.logs)
+            healthy = path in arguments.logs
+            announce = say if healthy else None
+            reader = training_reader(path, arguments, announce=announce, has_no_faults=healthy)
+            logs[path] = joined(reader)
+            layouts.append(reader.layout)
             progress(len(logs) / len(every))
     with progress_bar("Learning") as progress:
         monitor = ObserverMonitor.learn(
@@ -85,6 +88,7 @@ def fit_neural(arguments: argparse.Namespace) -> None:
             seed=arguments.seed or 0,
             progress=progress,
         )
+    monitor = ObserverMonitor(replace(monitor._parameters, layout=layouts[0]))
     monitor.save(arguments.output)
     assert monitor.learning is not None
     if arguments.json:
@@ -92,8 +96,3 @@ def fit_neural(arguments: argparse.Namespace) -> None:
     else:
         print(replace(monitor.learning, notes=()))  # they were shown as warnings
     say(f"saved {arguments.output}")
-
-
-def _read(path: Path, arguments: argparse.Namespace, healthy: bool) -> Log:
-    announce = say if healthy else None
-    return joined(training_reader(path, arguments, announce=announce, has_no_faults=healthy))

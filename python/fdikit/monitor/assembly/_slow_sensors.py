@@ -153,8 +153,8 @@ def _calibrated(
             for record, own_readings in zip(problem.records, readings, strict=True)
         ]
     )
-    # A chi-square of two degrees, which a fading sum halves, exceeds −log(rate) at that rate.
     worst = SAFETY * np.nanmax(fits, initial=0)
+    # A chi-square of two degrees exceeds −2 log(rate) at that rate. A fading sum gives less.
     by_noise = caution * max(-2 * np.log(rate), worst)
     # As for a fast channel, a fault must have twice the size of the normal drift.
     by_drift = GAIN_TOLERANCES**2 * _core.SLOW_FIT_REPORTS * drift

@@ -1,10 +1,11 @@
 """The numbers that define a neural monitor. Each has its name in the flight core, and is saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from fdikit._common.channels import Names
 from fdikit._common.checks import Array
+from fdikit.log.internal import LogLayout
 from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._filters import FrontEndParameters
 from fdikit.monitor.learning._learning_report import Learning
@@ -76,7 +77,7 @@ class ObserverParameters:
 class ObserverMonitorParameters:
     """Everything that a neural monitor holds. See observer_monitor.hpp."""
 
-    PYTHON_ONLY: ClassVar[Names] = ("inputs", "outputs", "dt", "faults", "example")
+    PYTHON_ONLY: ClassVar[Names] = ("inputs", "outputs", "dt", "faults", "example", "layout")
 
     inputs: Names
     outputs: Names
@@ -92,3 +93,4 @@ class ObserverMonitorParameters:
     decision: DecisionParameters
     example: Array
     learnt: LearntParameters | None = None
+    layout: LogLayout = field(default_factory=LogLayout)

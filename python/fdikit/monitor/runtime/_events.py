@@ -151,11 +151,13 @@ class Findings:
     @property
     def summary(self) -> str:
         """The verdict in a sentence."""
+        lost = self.missing or self.gaps or self.repeated
         if not self.events and not self.checked_rows:
-            return f"None of the {self.rows:,} rows could be checked, so nothing is known."
+            cause = "too few rows, clipping or commands unlike those in training"
+            because = f", because of {'missing data or gaps' if lost else cause}" * (self.rows > 0)
+            return f"None of the {self.rows:,} rows could be checked{because}, so nothing is known."
         coverage = f"{self.checked_rows:,} of {self.rows:,} rows could be checked"
         if len(self.unchecked) > 1 and 2 * self.checked_rows < self.rows:
-            lost = self.missing or self.gaps or self.repeated
             cause = (
                 "missing data or gaps" if lost else "clipping or commands unlike those in training"
             )

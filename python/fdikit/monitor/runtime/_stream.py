@@ -133,7 +133,7 @@ class Stream:
         index, running = find_channel(component, self._components, "component"), self._running
         value = parity_core(running).rebuilt(index, running.rebuilding_age(index))
         name = self._components[index]
-        if math.isnan(value) and name not in self.excluded + self.silent + self.failed:
+        if math.isnan(value) and name not in self.excluded + self.silent_channels + self.failed:
             raise InputError(f"{name!r} is in use, so it is not rebuilt: exclude it first")
         return value
 
