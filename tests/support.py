@@ -10,7 +10,8 @@ import scipy.linalg
 import fdikit
 
 ROOT = Path(__file__).parent.parent
-FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+FIXTURES = ROOT / "tests" / "fixtures"
+FORMAT_1 = FIXTURES / "format-1"
 
 
 def random_plant(seed, states=8, inputs=2, outputs=3, feedthrough=False):

@@ -1,7 +1,10 @@
 """The runs whose events a release recorded beside its saved monitors. Never change them."""
 
+import numpy as np
+
 from fdikit import Fault, inject
 from tests.support import random_plant, record, saturating_log
+from tests.vehicles import car
 
 EVENT_FIELDS = ("start", "end", "isolated_at", "component", "verdict", "suspects")
 CAMPAIGN = {"components": ["y1"], "kinds": ["zero"], "healthy_samples": 2000, "jobs": 1}
@@ -36,6 +39,29 @@ def neural_logs():
         name: inject(saturating_log(2500, 100 + seed), faults, seed=seed)
         for seed, (name, faults) in enumerate(cases.items())
     }
+
+
+def vehicle_logs():
+    cases = {
+        "healthy": [],
+        "gyro gain": [Fault("gyro", "gain", start=600, end=1000, size=0.5)],
+        "forward bias": [Fault("forward", "bias", start=600, size=1)],
+    }
+    return {
+        name: inject(car(2000, 100 + seed), faults)
+        for seed, (name, faults) in enumerate(cases.items())
+    }
+
+
+def logs_for(name):
+    """Return the logs that go with a saved monitor, by its file's name."""
+    if "neural" in name:
+        return neural_logs()
+    return vehicle_logs() if "vehicle" in name else parity_logs()
+
+
+def filter_readings():
+    return np.sin(np.arange(60.0)).reshape(20, 3)
 
 
 def campaign_log():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fdikit._common.channels import listed
 from fdikit.cli._options import add_exclude_option, add_json_option, print_json
-from fdikit.cli._reading import STANDARD_INPUT, add_reading_options, load_monitor, monitor_blocks
+from fdikit.cli._reading import load_monitor
 from fdikit.errors import InputError
 from fdikit.monitor import Description, Learning, Monitor
 
