@@ -28,6 +28,10 @@ fdikit_add_vector_kernels(test_batch plain 1)
 fdikit_add_vector_kernels(test_batch wide 8)
 fdikit_add_test(test_dispatch fdikit_host)
 
+# tests/io/test_sanitizers.py builds this one. The linter takes its flags from here.
+add_library(fuzz_parsers OBJECT EXCLUDE_FROM_ALL fuzz_parsers.cpp)
+target_link_libraries(fuzz_parsers PRIVATE fdikit_host)
+
 # Of the host's sources, these tests run only the kernels. The rest are for the Python package, and
 # need compiling here only with a compiler that does not build that.
 option(FDIKIT_WHOLE_HOST "Also compile the host's sources that no C++ test runs" OFF)

@@ -12,7 +12,7 @@ namespace fdikit {
 // A size that is fitted to noise of unit variance explains an energy of z², for a Gaussian z. So a
 // fit that explains this much is five standard deviations from chance.
 template <typename Real>
-constexpr Real kSignificantEnergy = Real(25);
+constexpr Real kSignificantEnergy = static_cast<Real>(25);
 
 // The five sums of products that make up the normal equations.
 template <typename Real>
