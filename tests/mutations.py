@@ -42,18 +42,27 @@ def write_switches(copy, breaks):
         (copy / path).write_text(pattern(right).sub(switched, text, count=1), encoding="utf-8")
 
 
-def build(copy):
-    (copy / "switch.hpp").write_text(SWITCH)
+def copy_project(folder):
+    ignored = shutil.ignore_patterns(".*", "build")
+    return Path(shutil.copytree(ROOT, Path(folder, "copy"), ignore=ignored))
+
+
+def build(copy, *options):
+    """Install the copy beside itself, with its switch.hpp before every C++ source."""
     flags = f"-Ccmake.define.CMAKE_CXX_FLAGS=-w -include {copy / 'switch.hpp'}"
-    options = [flags, "-Ccmake.define.FDIKIT_TESTS=ON", f"-Cbuild-dir={copy / 'build'}"]
+    options += (flags, "-Ccmake.define.FDIKIT_UNITY=ON", f"-Cbuild-dir={copy / 'build'}")
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
     subprocess.run([*pip, copy / "site", *options, copy], check=True)
 
 
-def passes(copy, number, tests):
-    # Without -S, an editable install of the real project would be found first.
+def switched_environment(copy, number):
+    """It is for `python -S`. Otherwise an editable install of the real project would come first."""
     path = os.pathsep.join([str(copy / "site"), *(one for one in sys.path if "-packages" in one)])
-    environment = os.environ | {"BREAK": str(number), "PYTHONPATH": path}
+    return os.environ | {"BREAK": str(number), "PYTHONPATH": path}
+
+
+def passes(copy, number, tests):
+    environment = switched_environment(copy, number)
     programs = [[copy / "build/cpp/tests" / one] for one in tests if one.startswith("test_")]
     pytest = [sys.executable, "-S", "-m", "pytest", "-x", *(one for one in tests if "/" in one)]
     try:
@@ -73,13 +82,10 @@ def main():
         one for one in read_breaks() if any(word in str(one) for word in sys.argv[1:] or [""])
     ]
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(
-            shutil.copytree(
-                ROOT, Path(folder, "copy"), ignore=shutil.ignore_patterns(".*", "build")
-            )
-        )
+        copy = copy_project(folder)
+        (copy / "switch.hpp").write_text(SWITCH)
         write_switches(copy, breaks)
-        build(copy)
+        build(copy, "-Ccmake.define.FDIKIT_TESTS=ON")
         if not passes(copy, -1, sorted({test for _, tests, _, _ in breaks for test in tests})):
             sys.exit("the tests fail with nothing broken")
         missed = 0
