@@ -38,12 +38,13 @@ class Rig {
     }
     fdikit::Status status{};
     for (int sample = 0; sample < samples; ++sample) {
-      status = decision_.step({values.data(), values[0], unexplained.data(), nullptr});
+      status = decision_.step({values.data(), values[0], unexplained.data(), nullptr, slow_});
       events_ += status.new_event ? 1 : 0;
     }
     return status;
   }
 
+  void hear_from(const fdikit::SlowFinding<float>* slow) { slow_ = slow; }
   fdikit::Status skip() { return decision_.skip(); }
   [[nodiscard]] int events() const { return events_; }
 
@@ -52,18 +53,19 @@ class Rig {
   static constexpr float kClipLevels[] = {14, 12, 12, 12, 1, 1};
   static constexpr float kThresholds[] = {40, 40, 40, 40, 16, 16};
   static constexpr float kOnes[] = {1, 1, 1};
-  static constexpr float kLeaks[] = {0, 0, 0.05F};
-  static constexpr float kHolds[] = {0, 200, 0};
+  static constexpr float kMismatches[] = {0, 0, 0.05F};
+  static constexpr float kOffDelays[] = {0, 200, 0};
   static constexpr fdikit::DecisionConfig<float> kConfig{
       {6, kReferences, kClipLevels, kThresholds},
-      {3, 2, kOnes, kOnes, kOnes, kLeaks, nullptr},
-      kHolds,
+      {3, 2, kOnes, kOnes, kOnes, kMismatches, nullptr},
+      kOffDelays,
       4,
       {},
       {}};
 
   std::vector<float> memory_;
   fdikit::Decision<float> decision_{};
+  const fdikit::SlowFinding<float>* slow_ = nullptr;
   int events_ = 0;
 };
 
@@ -87,7 +89,7 @@ void a_slow_channel_holds_its_event_longer() {
   EXPECT(!rig.feed(kHealthy, 25).alarm);
 }
 
-void each_gap_lengthens_the_hold() {
+void each_gap_lengthens_the_off_delay() {
   Rig rig;
   for (const int gap : {45, 100, 300}) {
     rig.feed(kFirstFails, 50);
@@ -104,14 +106,14 @@ void a_weak_fault_is_held_longer() {
 }
 
 // The total's sum falls from 40 by 2 a sample.
-void an_event_ends_a_hold_after_its_detector_has_fallen_to_half() {
+void an_event_ends_an_off_delay_after_its_detector_has_fallen_to_half() {
   Rig rig;
   rig.feed(kTwoFail, 100);
   EXPECT(rig.feed(kHealthy, 10 + 31).alarm);
   EXPECT(!rig.feed(kHealthy, 1).alarm);
 }
 
-void no_hold_is_longer_than_the_limit() {
+void no_off_delay_is_longer_than_the_limit() {
   Rig rig;
   for (const int gap : {45, 100, 300, 900}) {
     rig.feed(kFirstFails, 50);
@@ -119,6 +121,19 @@ void no_hold_is_longer_than_the_limit() {
   }
   rig.feed(kFirstFails, 50);
   EXPECT(!rig.feed(kHealthy, 1030).alarm && rig.events() == 1);
+}
+
+// A controller that follows the frozen reading takes the plant to where other parts look faulty.
+void a_frozen_slow_sensor_keeps_its_name() {
+  static constexpr float kLast[] = {0, 0, 1};
+  static constexpr float kNone[] = {0, 0, 0};
+  for (const bool frozen : {true, false}) {
+    const fdikit::SlowFinding<float> slow{kLast, kLast, kNone, 2, true, 1, true, frozen};
+    Rig rig;
+    rig.hear_from(&slow);
+    EXPECT(rig.feed(kHealthy, 20).component == 2);
+    EXPECT(rig.feed(kFirstFails, 100).component == (frozen ? 2 : 0));
+  }
 }
 
 void a_still_sensor_does_not_displace_a_component_that_explains_as_much() {
@@ -174,10 +189,11 @@ void missing_data_neither_starts_nor_ends_an_event() {
 void check::run_tests() {
   a_lasting_fault_is_one_event_that_ends();
   a_slow_channel_holds_its_event_longer();
-  each_gap_lengthens_the_hold();
+  each_gap_lengthens_the_off_delay();
   a_weak_fault_is_held_longer();
-  an_event_ends_a_hold_after_its_detector_has_fallen_to_half();
-  no_hold_is_longer_than_the_limit();
+  an_event_ends_an_off_delay_after_its_detector_has_fallen_to_half();
+  no_off_delay_is_longer_than_the_limit();
+  a_frozen_slow_sensor_keeps_its_name();
   a_still_sensor_does_not_displace_a_component_that_explains_as_much();
   a_tie_or_a_poor_explanation_blames_none();
   another_component_starts_another_event();

@@ -448,18 +448,22 @@ class Decision {
 
   // A fault drives the plant where the relations are less true, and a close rival may then fit a
   // little better. A frozen sensor is in no doubt, whatever the plant goes on to do.
-  [[nodiscard]] bool keeps_the_name(std::size_t named) const {
+  [[nodiscard]] bool keeps_the_name(std::size_t named, const SlowFinding<Real>* slow) const {
+    if (kWithRates && slow != nullptr && slow->frozen && slow->leader == static_cast<int>(named)) {
+      return true;
+    }
     const Isolation<Real>& signatures = naming_.signatures();
     const bool close = signatures.excess(named) < kClosestRival * signatures.total_excess();
     return naming_.is_suspect(named) || (has_shapes() && (close || is_still(named)));
   }
 
-  [[nodiscard]] bool may_pass_name_to(std::size_t rival, NameChange rule) const {
+  [[nodiscard]] bool may_pass_name_to(std::size_t rival, const StepEvidence<Real>& evidence) const {
+    const NameChange rule = evidence.name_change;
     const bool first_cleared = naming_.signatures().leaves_nothing(rival);
     if (rule == NameChange::kNever || (rule == NameChange::kIfFirstCleared && !first_cleared)) {
       return false;
     }
-    return !keeps_the_name(static_cast<std::size_t>(status_.component));
+    return !keeps_the_name(static_cast<std::size_t>(status_.component), evidence.slow);
   }
 
   void name(int component, const StepEvidence<Real>& evidence) {
@@ -471,7 +475,7 @@ class Decision {
       return;
     }
     if (status_.component != kNoComponent) {
-      if (!may_pass_name_to(static_cast<std::size_t>(component), evidence.name_change)) {
+      if (!may_pass_name_to(static_cast<std::size_t>(component), evidence)) {
         return;
       }
       status_.new_event = true;

@@ -26,6 +26,7 @@ struct SlowFinding {
   bool certain;     // the leader has no rival
   std::size_t age;  // samples since its level began to rise
   bool strong;  // it has frozen, or its fault is far past its threshold while the plant is in range
+  bool frozen;
 };
 
 template <typename Real>

@@ -113,7 +113,7 @@ class SlowSensors {
       }
     });
     if (leader == nullptr) {
-      return {levels_, suspects_, uncleared_, kNoComponent, false, 0, false};
+      return {levels_, suspects_, uncleared_, kNoComponent, false, 0, false, false};
     }
     const bool alone = list_suspects(*leader, lead) == 1;
     const bool far_past = lead.excess > kStrongReferences * leader->reference;
@@ -124,7 +124,8 @@ class SlowSensors {
             static_cast<int>(leader->channel),
             alone && lead.to_blame,
             static_cast<std::size_t>(lead.age),
-            strong};
+            strong,
+            lead.still};
   }
 
   [[nodiscard]] bool has(std::size_t channel) const {
