@@ -172,7 +172,8 @@ class Monitor(BaseMonitor[AnyParameters]):
         """Design a monitor from a model, or from a set of plausible ones, with no data.
 
         It holds under any controller, so the models may have rigid-body or unstable modes. Signals
-        must be in the models' terms, with their offsets taken off.
+        must be in the models' terms, with their offsets taken off and their angles unwrapped.
+        `recalibrate` learns both from a healthy log in which each angle wraps.
 
         One exact model of more than 250 components gets a monitor that works on its modes, unless
         `lags`, `postfilter`, process noise or disturbances are given. Its cost grows far more

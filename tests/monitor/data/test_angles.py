@@ -3,7 +3,7 @@ import pytest
 import scipy.signal
 from scipy.spatial.transform import Rotation
 
-from fdikit import Fault, FdikitWarning, InputError, Log, Monitor, inject
+from fdikit import Fault, FdikitWarning, InputError, Log, Monitor, StateSpace, inject
 from tests.support import blamed, quiet_fit
 
 
@@ -127,3 +127,21 @@ def test_a_quaternion_in_scattered_columns_can_be_stated():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         Monitor.fit(ship(0, 500), **options)
+
+
+def test_recalibrating_a_design_learns_that_its_angle_wraps():
+    model = StateSpace(
+        [[0.8, 0], [0.08, 1]],
+        [[0.2], [0.02]],
+        [[1, 0], [1, 0], [0, 1]],
+        dt=0.1,
+        inputs=["rudder"],
+        outputs=["gyro1", "gyro2", "heading"],
+    )
+    designed, circling = Monitor.design(model, 0.05, 3), ship(1, helm=1.5)
+    assert designed.run(circling).events
+    monitor = designed.recalibrate(ship(0, helm=1.5))
+    assert "wraps: 'heading'" in monitor.describe().notes[0]
+    for one in (monitor, monitor.recalibrate(ship(2, helm=1.5))):
+        assert blamed(one, circling) == []
+        assert blamed(one, ship(1, helm=1.5, step=3.0)) == ["heading"]

@@ -16,6 +16,8 @@ from fdikit.monitor.data._training import wanders
 AngleOption: TypeAlias = Mapping[str, float | str | Literal[False]] | Literal[False] | None
 QuaternionOption: TypeAlias = Iterable[Iterable[str]] | Literal[False] | None
 
+HOW_TO_OVERRULE = " The option angles states or denies that."
+
 _TURNS = {"degrees": 360.0, "radians": 2 * np.pi}
 # A wrap is a whole turn, give or take this many of the largest ordinary steps.
 _STEP_SAFETY = 4
@@ -101,7 +103,7 @@ def find_angles(
 def _angle_note(names: list[str], unit: str) -> str:
     return (
         f"Taken for an angle in {unit} that wraps: {listed(names)}. A step of a whole turn is no "
-        "fault. The option angles states or denies that."
+        f"fault.{HOW_TO_OVERRULE}"
     )
 
 

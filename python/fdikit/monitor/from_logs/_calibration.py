@@ -9,10 +9,11 @@ from fdikit.errors import FitError
 from fdikit.log import Log
 from fdikit.monitor.assembly._assembly import ChannelChecks, Settings, assemble
 from fdikit.monitor.assembly._parameters import EvidenceParameters, MonitorParameters
+from fdikit.monitor.data._angles import HOW_TO_OVERRULE, find_angles
 from fdikit.monitor.data._data_notes import distrust_notes
 from fdikit.monitor.data._filters import Filters
 from fdikit.monitor.data._glitches import without_rows
-from fdikit.monitor.data._intake import plain_intake
+from fdikit.monitor.data._intake import IntakeParameters, plain_intake
 from fdikit.monitor.data._terms import extended, rescaled
 from fdikit.monitor.data._training import TrainingData, refuse_empty, training_data
 from fdikit.monitor.detectors._novelty import no_novelty
@@ -45,6 +46,9 @@ def calibrate_parameters(
     structured = bool(earlier.attribution.decoupled.size) if earlier else None
     kept = earlier.intake if earlier else None
     intake = kept or plain_intake(len(logs[0].inputs), len(logs[0].outputs))
+    # A monitor from logs has already settled its angles, perhaps on the user's word.
+    has_seen_logs = earlier is not None and earlier.envelope is not None
+    intake, notes = (intake, []) if has_seen_logs else _with_wrapping_angles(intake, logs)
     healthy_logs = HealthyLogs(
         logs, intake, terms.expressions if terms else None, settings.filters.decimation
     )
@@ -90,12 +94,23 @@ def calibrate_parameters(
         *design_stillness(plain, _own_noise(plain)), no_novelty(len(data.inputs))
     )
     distrusted = healthy_logs.distrusted_ranges(wild)
-    notes = distrust_notes(distrusted, len(logs))
+    notes += distrust_notes(distrusted, len(logs))
     return replace(
         healthy_logs.completed(assemble(data, bank, checks, settings, notes, intake), data),
         variation=variation_of_logs(len(logs), False, settings.tolerance),
         distrusted=distrusted,
     )
+
+
+def _with_wrapping_angles(
+    intake: IntakeParameters, logs: list[Log]
+) -> tuple[IntakeParameters, list[str]]:
+    """Unwrap the angles that wrap in these logs, or each wrap would set the thresholds."""
+    samples = np.concatenate([np.hstack([log.u, log.y]) for log in logs])
+    angles, notes = find_angles(samples, logs[0].components, None, False)
+    if not notes:
+        return intake, []
+    return replace(intake, angles=angles), [note.removesuffix(HOW_TO_OVERRULE) for note in notes]
 
 
 def _side_by_side(columns: tuple[Array, ...]) -> Array:
