@@ -57,6 +57,7 @@ def test_failures_to_name_and_false_events_are_counted(monitor):
     found = evaluate(monitor, Miswired(), 5, components="y1", kinds="zero", healthy_samples=150_000)
     assert (found.detected().value, found.named().value, found.confusion[2, 4]) == (1, 0, 5)
     assert found.false_alarms.count == 3
+    assert "Blamed wrongly: y1 on y3 (5)." in str(found)
     assert (
         evaluate(monitor, SCENARIO, 5, kinds="zero", within=1, healthy_samples=0)
         .confusion[:, -1]

@@ -1,5 +1,6 @@
 """What a campaign found."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 from fdikit._common.channels import Names, find_channel
 from fdikit._common.frames import data_frame
 from fdikit._common.html import html_paragraph, html_table
-from fdikit._common.text import table
+from fdikit._common.text import first_few, table
 from fdikit.faults import checked_kind
 
 _TAIL = 0.025  # on each side of a 95% interval
+
+_MOST_PAIRS = 6
 
 
 @dataclass(frozen=True)
@@ -181,11 +184,23 @@ class Evaluation:
         return [
             f"Of {len(self.outcomes):,} faults, {self.detected()} were detected within "
             f"{self.within} samples, {self.named()} were named, and {wrong:,} were blamed wrongly.",
+            *self._wrong_names(),
             f"False events: {false.count:,} in {false.total:,} healthy samples, a rate of "
             "{:.2g} to {:.2g}".format(*false.interval)
             + f" against {self.requested_false_alarm_rate:g} "
             "requested. Ranges are 95% confidence intervals.",
         ]
+
+    def _wrong_names(self) -> list[str]:
+        pairs = Counter(
+            (one.component, one.blamed)
+            for one in self.outcomes
+            if one.blamed not in (None, one.component)
+        )
+        shown = [
+            f"{failed} on {blamed} ({count})" for (failed, blamed), count in pairs.most_common()
+        ]
+        return [f"Blamed wrongly: {first_few(shown, _MOST_PAIRS)}."] * bool(shown)
 
     def _tables(self) -> list[list[tuple[object, ...]]]:
         def cells(component: str | None, kind: str | None) -> tuple[object, ...]:
