@@ -15,12 +15,11 @@ import scipy
 
 from fdikit._common.checks import Array
 from fdikit.monitor.from_models._candidates import Candidates
-from fdikit.monitor.from_models._model_relations import (
-    AMPLE_ENERGY,
+from fdikit.monitor.from_models._window_rules import (
     FEWEST_SEARCHED_LAGS,
-    LENGTHENING,
     MOST_MOMENTS,
-    WORTHWHILE_GROWTH,
+    lengthened,
+    searched_lags,
 )
 from fdikit.monitor.relations._folds import WORTHWHILE_GAIN
 from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS
@@ -52,17 +51,8 @@ class Predictor:
     def taps(self) -> Array:
         """Return whitened taps of shape (lags + 1, residuals, components), the newest lag first."""
         channels = self._candidates.actuators + self._count
-        searched = max(MOST_SEARCHED_TAPS // channels, FEWEST_SEARCHED_LAGS)
-        choices = [lags for lags in self._windows if lags <= searched] or self._windows[:1]
-        lags = self._shortest_good(choices)
-        taps = self._taps(lags)
-        while lags < self._windows[-1] and (weakest := self._weakest(taps)) < AMPLE_ENERGY:
-            lags = max(one for one in self._windows if one <= LENGTHENING * lags)
-            longer = self._taps(lags)
-            if self._weakest(longer) < WORTHWHILE_GROWTH * weakest:
-                break
-            taps = longer
-        return taps
+        lags = self._shortest_good(searched_lags(self._windows, channels) or self._windows[:1])
+        return lengthened(lags, self._windows, self._taps, self._actuator_energies)[1]
 
     def _shortest_good(self, choices: list[int]) -> int:
         """Return the first window that predicts nearly as well as the last."""
@@ -83,9 +73,8 @@ class Predictor:
                 return lags
         return choices[bisect.bisect(choices, False, hi=max(len(choices) - 3, 0), key=is_good)]
 
-    def _weakest(self, taps: Array) -> float:
-        energies = np.sum(taps[:, :, : self._candidates.actuators] ** 2, axis=(0, 1))
-        return float(energies[energies > 1e-9].min(initial=np.inf))
+    def _actuator_energies(self, taps: Array) -> Array:
+        return np.asarray(np.sum(taps[:, :, : self._candidates.actuators] ** 2, axis=(0, 1)))
 
     def _taps(self, lags: int) -> Array:
         count, past = self._count, lags * self._count

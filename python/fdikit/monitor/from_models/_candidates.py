@@ -4,22 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from fdikit._common.checks import Array, principal_root
 from fdikit._common.stacks import observability_blocks, spectral_radius
-from fdikit.model import StateSpace
 from fdikit.monitor.assembly._assembly import SPECTRUM_SAMPLES
 from fdikit.monitor.from_models._bounded_plants import Plant, bounded_plant, disturbed_plant
 from fdikit.monitor.from_models._disturbances import DisturbedModel
-from fdikit.monitor.from_models._modal_form import is_rigid
-from fdikit.monitor.from_models._model_relations import (
+from fdikit.monitor.from_models._window_rules import (
     EXACT_STATE_INFLATION,
-    FREE_STATE_REACH,
-    MOST_GROWTH,
+    bounded_lags,
+    free_covariance,
+    free_deviations,
 )
 from fdikit.monitor.relations._folds import NOISE_FLOOR
-from fdikit.monitor.relations._predictor import LAG_CHOICES
 
 _ROUNDING = 1e-12  # added to a covariance's diagonal, as a share, so that it can be factored
 _FADED = 0.1  # a mode has largely died away once it has fallen to this share
@@ -43,7 +40,7 @@ class Candidates:
     spectra: Array  # (frequencies, candidates): each column sums to the noise-free variance
     models: int
     order: int
-    steady_lags: float  # the window over which unstable modes grow as much as a design allows
+    radius: float  # the magnitude of the largest pole
 
     @property
     def count(self) -> int:
@@ -64,7 +61,7 @@ class Candidates:
         if self.prior is None:
             return views
         # How free a design leaves each state depends on how well its own sensors see it.
-        root = _cholesky(self.prior + np.diag(_free_deviations(views) ** 2))
+        root = _cholesky(self.prior + np.diag(free_deviations(views) ** 2))
         if age:
             root = np.linalg.matrix_power(self.transition, age) @ root
             root = _cholesky(root @ root.T + self.prior / EXACT_STATE_INFLATION)
@@ -80,7 +77,7 @@ class Candidates:
 
     def lag_choices(self, sensors: int) -> list[int]:
         """Return the windows that a design may take."""
-        return _lag_choices(self.steady_lags, self.order / sensors)
+        return bounded_lags(self.radius, self.order / sensors)
 
 
 def candidates_of(
@@ -89,9 +86,8 @@ def candidates_of(
     """Work out the responses, over these lags or else the most that a design may take."""
     first, exact = models[0], len(models) == 1
     order = len(first.commanded.A) + len(first.poles)
-    growth = np.log(max(spectral_radius(first.commanded.A), 1 + 1e-12))
-    steady_lags = float(np.log(MOST_GROWTH) / growth)
-    longest = _lag_choices(steady_lags, order)[-1] if lags is None else lags
+    radius = spectral_radius(first.commanded.A)
+    longest = bounded_lags(radius, order)[-1] if lags is None else lags
     per_model = (longest + 1) * len(noise_std) * (order + len(input_std))
     plants = [
         disturbed_plant(bounded_plant(one.commanded, input_std, not one.is_calm), one)
@@ -116,12 +112,8 @@ def candidates_of(
         spectra=spectra / noise**2,
         models=len(models),
         order=order,
-        steady_lags=steady_lags,
+        radius=radius,
     )
-
-
-def _lag_choices(steady_lags: float, states_per_sensor: float) -> list[int]:
-    return [lags for lags in LAG_CHOICES if lags <= max(steady_lags, states_per_sensor + 2)]
 
 
 def _responses(plant: Plant, noise: Array, lags: int, exact: bool) -> tuple[Array, Array, Array]:
@@ -129,7 +121,7 @@ def _responses(plant: Plant, noise: Array, lags: int, exact: bool) -> tuple[Arra
     views = observability_blocks(model.A, model.C / scales, lags)
     pushes = np.empty((len(model.A), 0)) if plant.process_root is None else plant.process_root
     return (
-        views if exact else views @ _root(plant.covariance + _rigid_covariance(model, views)),
+        views if exact else views @ _root(plant.covariance + free_covariance(model, views, exact)),
         np.concatenate([[model.D / scales], views[:-1] @ model.B]) * plant.input_std,
         np.pad(views[:-1] @ pushes, ((1, 0), (0, 0), (0, 0))),
     )
@@ -146,24 +138,6 @@ def _root(covariance: Array) -> Array:
     scales = np.sqrt(np.abs(covariance.diagonal()))[:, np.newaxis]
     scales = np.maximum(scales, 1e-7 * scales.max() or 1.0)
     return np.asarray(scales * principal_root(covariance / scales / scales.T))
-
-
-def _rigid_covariance(model: StateSpace, views: Array) -> Array:
-    """Return a wide covariance for the states that a set's design presumes nothing of."""
-    directions = np.eye(len(model.A))
-    if model.B.any():
-        _, vectors, rigid = scipy.linalg.schur(model.A, sort=is_rigid)
-        directions = vectors[:, :rigid]
-    root = directions * _free_deviations(views @ directions)
-    return np.asarray(root @ root.T)
-
-
-def _free_deviations(views: Array) -> Array:
-    strengths = np.abs(views).max(axis=(0, 1), initial=0)
-    least = 1e-6 * strengths.max(initial=0) or 1.0
-    return np.asarray(
-        FREE_STATE_REACH / np.maximum(strengths, least) / max(len(strengths), 1) ** 0.5
-    )
 
 
 def _spectra(plant: Plant, length: int) -> Array:

@@ -23,7 +23,7 @@ from fdikit.monitor.from_models._modal_form import (
     modal_form,
     steady_covariance,
 )
-from fdikit.monitor.from_models._model_relations import EXACT_STATE_INFLATION, WORTHWHILE_GROWTH
+from fdikit.monitor.from_models._window_rules import EXACT_STATE_INFLATION, WORTHWHILE_GROWTH
 from fdikit.monitor.structures._modal_decision import LEAST_NOISE_SHARE, MISMATCH, modal_decision
 from fdikit.monitor.structures._modal_parameters import (
     ModalEvidenceParameters,
