@@ -40,10 +40,6 @@ class PlanarBuffer {
  private:
   static constexpr std::size_t kLine = 8;  // doubles in a cache line
 
-  static constexpr std::size_t round_up(std::size_t value, std::size_t multiple) {
-    return (value + multiple - 1) / multiple * multiple;
-  }
-
   std::size_t channels_;
   std::size_t lags_;
   std::size_t margin_;

@@ -12,6 +12,10 @@
 
 namespace fdikit::host {
 
+constexpr std::size_t round_up(std::size_t count, std::size_t multiple) {
+  return (count + multiple - 1) / multiple * multiple;
+}
+
 class AlignedArray {
  public:
   explicit AlignedArray(std::size_t size) {

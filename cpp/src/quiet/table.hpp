@@ -5,13 +5,10 @@
 #include <algorithm>
 #include <cstddef>
 
+#include "platform/aligned_array.hpp"
 #include "quiet/plan.hpp"
 
 namespace fdikit::host::quiet {
-
-constexpr std::size_t round_up(std::size_t count, std::size_t multiple) {
-  return (count + multiple - 1) / multiple * multiple;
-}
 
 constexpr std::size_t padded_filters(std::size_t count) {
   return round_up(count, kFiltersTogether);

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PINK = "#cc79a7"
-_MOST_PANELS = 60
+MOST_PANELS = 60
 _MOST_POINTS = 4000
 
 
@@ -56,8 +56,8 @@ def plot_health(
     centre = signal_table(mean, "mean")
     count = centre.shape[1]
     labels = default_names("p", count) if names is None else tuple(names)
-    if not 0 < count <= _MOST_PANELS or len(labels) != count:
-        raise InputError(f"give from 1 to {_MOST_PANELS} parameters, and one name for each")
+    if not 0 < count <= MOST_PANELS or len(labels) != count:
+        raise InputError(f"give from 1 to {MOST_PANELS} parameters, and one name for each")
     kept = slice(None, None, len(centre) // _MOST_POINTS + 1)
     try:
         spread, low, high, true = (

@@ -1,6 +1,7 @@
 """What the rest of fdikit uses of this subpackage, besides its public names. It may change."""
 
+from fdikit.report._health_plots import MOST_PANELS
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
 
-__all__ = ["Recording", "write_page"]
+__all__ = ["MOST_PANELS", "Recording", "write_page"]

@@ -23,6 +23,7 @@ from fdikit.health.internal import have_same_settings, lags_the_wear, samples_se
 from fdikit.io.internal import FilterSetup, read_filter_setup
 from fdikit.log import Log
 from fdikit.report import plot_health
+from fdikit.report.internal import MOST_PANELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +32,6 @@ SUMMARY = "track and forecast wear with a constrained Kalman filter"
 EXAMPLE = "fdikit health engine.json flights.csv --every 30 -o wear.csv --plot wear.png"
 
 _MOST_ALARMS_SHOWN = 10
-_MOST_PANELS = 60  # as many as plot_health takes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -204,7 +204,7 @@ def _plot(
             low[:, state] = np.maximum(low[:, state], np.minimum(*ends))
             high[:, state] = np.minimum(high[:, state], np.maximum(*ends))
     bounded = (np.isfinite(low) | np.isfinite(high)).any(axis=0)
-    shown = np.flatnonzero(bounded | ~bounded.any())[:_MOST_PANELS]
+    shown = np.flatnonzero(bounded | ~bounded.any())[:MOST_PANELS]
     tables = (table[:, shown] for table in (estimates.mean, estimates.std, low, high))
     return plot_health(
         *tables, names=[setup.states[state] for state in shown], samples=estimates.samples

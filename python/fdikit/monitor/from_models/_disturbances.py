@@ -1,6 +1,5 @@
 """What moves a model besides its commands: process noise, and inputs that nobody measures."""
 
-from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from fdikit._common.channels import Channels, find_channels, listed
 from fdikit._common.checks import Array, covariance_root, per_channel
 from fdikit.errors import InputError
-from fdikit.model import ModelLike, StateSpace, as_model, discrete_models
+from fdikit.model import ModelLike, StateSpace, as_models, discrete_models
 
 # In periods. No window can tell a slower disturbance from this one, whose covariance is solvable.
 _LONGEST_CORRELATION = 1e5
@@ -60,8 +59,7 @@ def disturbed_models(
     correlation_time: ArrayLike | None,
 ) -> list[DisturbedModel]:
     """Sample the models and their noise, and take the disturbances out of their inputs."""
-    several = isinstance(models, Sequence | Iterator) and not isinstance(models, str)
-    given = [as_model(one) for one in (cast(Iterable[object], models) if several else [models])]
+    given = as_models(models)
     sampled = discrete_models(given, dt)
     unknown = find_channels(disturbances, sampled[0].inputs, "input")
     sizes, times = _stated(
