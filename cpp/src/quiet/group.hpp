@@ -8,7 +8,7 @@
 #include <cstddef>
 #include <utility>
 
-#ifdef __AVX512F__
+#if FDIKIT_WIDTH == 8
 #include <immintrin.h>
 #endif
 
@@ -67,7 +67,7 @@ inline Group choose(LessOrEqual test, Group chosen, Group otherwise) {
   return Group::of(test.left <= test.right ? chosen.lanes : otherwise.lanes);
 }
 
-#ifdef __AVX512F__
+#if FDIKIT_WIDTH == 8
 
 constexpr __mmask8 kAllLanes = 0xFF;
 
