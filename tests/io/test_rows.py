@@ -235,6 +235,23 @@ def test_totals_with_fewer_decimals_than_their_columns(read, decimals):
         assert len(read("a,b", lines)) == 100
 
 
+@pytest.mark.parametrize(("channels", "decimals"), [(1, 6), (2, 4), (3, 2), (6, 1)])
+def test_a_closing_row_of_means_with_no_label(read, channels, decimals):
+    values = (20 + 3 * np.random.default_rng(1).normal(size=(300, channels))).round(decimals)
+    lines = [",".join(map(str, row)) for row in [*values, values.mean(axis=0).round(decimals)]]
+    names = list("abcdef"[:channels])
+    with pytest.warns(FdikitWarning, match="line 302: the file ends in totals"):
+        np.testing.assert_array_equal(read(",".join(names), lines, names).y, values)
+
+
+@pytest.mark.parametrize("rest", [0, 40])
+@pytest.mark.parametrize("offset", [0, 5.12345])
+def test_a_signal_that_ends_at_its_mean_keeps_its_last_row(read, offset, rest):
+    waves = np.sin(np.outer(np.linspace(0, 2 * np.pi, 400), [1, 3]))
+    lines = [f"{a},{b}" for a, b in offset + np.vstack([waves, np.zeros((rest, 2))])]
+    assert len(read("a,b", lines)) == 400 + rest
+
+
 def test_instances_in_no_fixed_order(read):
     lines = [f"{line},{int(VALUES[row, 0] > 0.3)}" for row, line in enumerate(TIMED)]
     with pytest.raises(FileFormatError, match="2 instances, by column 'sensor'"):

@@ -13,6 +13,8 @@ MOST_FOOTER_ROWS = 8
 _FEWEST_SUMMED, _FEWEST_AVERAGED = 4, 16
 # A total is printed with a few digits, and may be of values that had more than the file shows.
 _ROUNDING = 1e-3
+# A row is one of means if a sample would come so close to them in no more than this share of files.
+_LARGEST_CHANCE = 1e-4
 
 
 def without_footer(table: Table, blocks: Iterator[Block]) -> Iterator[Block]:
@@ -73,6 +75,7 @@ class _RowsAbove:
         self._moved: Array | float = 0.0  # how many values were not zero
         self._first: Array | None = None
         self._squares: Array | float = 0.0  # of the differences from the first row
+        self._last_rows: list[Array] = []
         self._all_timed = True
         self._last_times: Array = np.empty(0)
 
@@ -90,6 +93,7 @@ class _RowsAbove:
         self._peaks = np.maximum(self._peaks, peaks)
         self._moved = self._moved + np.count_nonzero(columns[:, :1000], axis=1)
         self._rows += len(block.values)
+        self._last_rows = [*self._last_rows, *columns.T[-2:].copy()][-2:]
         if block.keys:
             self._all_timed = self._all_timed and not has_blank(block.keys[0])
             if holds_numbers(block.keys[0]):
@@ -134,10 +138,16 @@ class _RowsAbove:
         with np.errstate(all="ignore"):
             means = np.asarray(self._sums) / self._rows
             spreads = np.sqrt(np.abs(self._squares / self._rows - (means - self._first) ** 2))
-            slack = _ROUNDING * spreads
-            matches = np.abs(values - means) <= slack + 1e-12 * np.abs(means)
-            significant = (np.abs(values) > 10 * slack) & (spreads > 1e-9 * np.abs(means))
-        return bool(self._rows >= _FEWEST_AVERAGED and matches.all() and significant.sum() > 1)
+            misses, rounding = np.abs(values - means), _last_digit(values) / 2
+            slack = _ROUNDING * spreads + 1e-12 * np.abs(means)
+            # A signal at rest, or on its way through its mean, is expected to come close to it.
+            earlier, last = self._last_rows
+            surprises = np.minimum(np.abs(values - last), np.abs(values - 2 * last + earlier))
+            closeness = np.maximum(np.maximum(misses, rounding), _ROUNDING * slack)
+            chances = closeness / np.minimum(spreads, 2 * surprises)
+            chance = np.prod(chances[(chances < 1) & (np.abs(values) > slack)])
+        matches = (misses <= slack + rounding).all()
+        return bool(self._rows >= _FEWEST_AVERAGED and matches and chance < _LARGEST_CHANCE)
 
 
 def _last_digit(values: Array) -> Array:
