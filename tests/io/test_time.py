@@ -279,6 +279,31 @@ def test_a_clock_in_three_columns(read):
     assert (log.dt, log.gaps, log.times[-1]) == (1, (), 9 * 3600 + 129)
 
 
+def clock_numbers(period, rows):
+    start = datetime(2026, 3, 1, 10, 59, 20)
+    return [f"{start + timedelta(seconds=period * row):%H%M%S.%f}" for row in range(rows)]
+
+
+@pytest.mark.parametrize(
+    ("title", "period"),
+    [("time", 1), ("utc", 0.25), ("time", 10), ("hhmmss", 0.1), ("Time [HHMMSS.ss]", 60)],
+)
+def test_a_clock_that_is_one_number(read, title, period):
+    log = read(title, clock_numbers(period, 700))
+    assert (log.dt, log.gaps) == (pytest.approx(period), ())
+    np.testing.assert_allclose(log.times, 39560 + period * np.arange(700), atol=1e-6, rtol=0)
+
+
+def test_such_a_clock_that_turns_late_is_pointed_out(read):
+    with pytest.warns(FdikitWarning, match="line 402: .* put hhmmss in its name"):
+        read("time", clock_numbers(0.1, 700))
+
+
+def test_seconds_with_a_gap_are_no_clock(read):
+    with pytest.warns(FdikitWarning, match="This is a gap"):
+        assert read("time", [*range(50), *range(100, 150)]).times[-1] == 149
+
+
 @pytest.mark.parametrize(
     ("title", "period"), [("time_100us", 1e-4), ("t_0.1s", 0.1), ("time_cs", 0.01)]
 )

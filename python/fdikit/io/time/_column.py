@@ -20,7 +20,7 @@ _SURE = re.compile(
 _POSSIBLE = re.compile(
     rf"t|ts|date|datum|epoch|utc|met|sclk|obt|clock|(.* )?stamp|(.* )?(up|run)?{_TIME}( .*)?|"
     r"(.* )?(elapsed|since) ?.*|t (rel|abs|sim|boot|utc|unix|gps)|"
-    r"time\d+|scet|ert|(gps )?i?tow"
+    r"time\d+|scet|ert|(gps )?i?tow|(.* )?hhmmss( s+)?"
 )
 _INDEX = re.compile(r"|index|unnamed 0|index level 0")
 _DATE = re.compile(r"(?i)date|datum|fecha|day|doy")
@@ -48,7 +48,9 @@ class TimeColumn:
 
     parts: tuple[int, ...]
     sure: bool  # or else it is time only if it keeps a steady rhythm
-    form: Literal["plain", "date and clock", "seconds and fraction", "calendar", "packed"] = "plain"
+    form: Literal[
+        "plain", "date and clock", "seconds and fraction", "calendar", "packed", "packed clock"
+    ] = "plain"
     fraction: float = 0.0  # the seconds in a unit of the second part
 
     def stamps(self, keys: list[Key]) -> Key:
@@ -59,6 +61,8 @@ class TimeColumn:
             return _from_calendar(np.array(keys[::-1]))
         if self.form == "packed":
             return _from_calendar(_unpacked(keys[0]))
+        if self.form == "packed clock":
+            return _from_calendar(_clock_parts(keys[0]))
         return _dated(*keys) if self.form == "date and clock" else keys[0]
 
 
@@ -102,6 +106,8 @@ def with_other_parts(table: Table, column: int, free: list[int], sure: bool) -> 
     if holds_numbers(head):
         if _is_packed(head):
             return TimeColumn((column,), sure, "packed")
+        if "hhmmss" in (table.name(column) + table.units[column]).lower() or _turns_at_60(head):
+            return TimeColumn((column,), sure, "packed clock")
         whole = _WHOLE_SECONDS.fullmatch(table.name(column))
         for pattern, size in _PART_SECONDS.items() if whole else ():
             for one, name in others.items():
@@ -242,6 +248,24 @@ def _is_packed(head: Array) -> bool:
     """Tell date-times that are written as one number, such as 20260301100000."""
     known = head[np.isfinite(head)].tolist()
     return bool(known) and all(_PACKED.fullmatch(str(int(stamp))) for stamp in known)
+
+
+def _turns_at_60(head: Array) -> bool:
+    """Tell a clock that is written as one number by its steps, as from 101559 to 101600."""
+    known = head[np.isfinite(head)]
+    parts = _clock_parts(known)
+    if len(known) < 3 or not ((parts >= 0) & (parts.T < (24, 60, 60)).T).all():
+        return False
+    steps, turns = np.diff(_from_calendar(parts)), np.diff(parts[1]) != 0
+    # Steps of a whole minute say nothing, since seconds may as well go up by a hundred.
+    if turns.all() or not turns.any():
+        return False
+    return bool(np.median(steps[turns]) <= 1.5 * steps[~turns].max() and steps[turns].min() > 0)
+
+
+def _clock_parts(stamps: Array) -> Array:
+    minutes, seconds = np.divmod(np.where(np.isfinite(stamps), stamps, np.nan), 100)
+    return np.array([*np.divmod(minutes, 100), seconds])
 
 
 def _is_clock(head: Key) -> bool:

@@ -76,6 +76,13 @@ class TimeReader:
         # Dividing by a million is exact where multiplying by a millionth is not.
         return numbers / round(1 / self.unit, 6) if self.unit < 1 else numbers * self.unit
 
+    def turns_a_minute(self, block: Block, row: int) -> bool:
+        """Tell whether plain numbers go from a 59th second to a round hundred at this row."""
+        if self.column.form != "plain" or not holds_numbers(block.keys[0]) or not row:
+            return False
+        before, after = block.keys[0][row - 1 : row + 1]
+        return bool(before % 100 // 1 == 59 and after % 100 < 1)
+
     def settle_unit(self, block: Block, period: float, uncertainty: float) -> None:
         """Choose the unit, given the first rows and their period."""
         self._are_numbers = holds_numbers(self.column.stamps(block.keys))

@@ -18,6 +18,7 @@ from fdikit.io.time._reader import TimeReader
 from fdikit.log.internal import periods_differ
 
 _MANY_BREAKS = 200  # in one block; if they are also most of its rows, the rate has changed
+_MAY_BE_A_CLOCK = " If the column is a clock such as 101559, put hhmmss in its name."
 
 
 class Timing(TimeBase):
@@ -128,7 +129,8 @@ class Timing(TimeBase):
             size = f" by {abs(one.step) * reader.unit:.6g} s" if one.step else ""
             self._warn_once(
                 one.kind,
-                f"time {one.kind}{size}. This is a gap, as is any later such row.",
+                f"time {one.kind}{size}. This is a gap, as is any later such row."
+                + _MAY_BE_A_CLOCK * (one.step > 0 and reader.turns_a_minute(block, one.row)),
                 block.places[one.row],
             )
         if len(breaks) > _MANY_BREAKS and 2 * len(breaks) > len(block.values):
