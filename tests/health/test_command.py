@@ -56,9 +56,27 @@ def test_a_forecast(capsys):
     assert Path("fdikit-forecast.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_logs_own_time_stands_beside_the_row(capsys):
+    y = np.loadtxt("log.csv", delimiter=",", skiprows=1)
+    y[:, 0] += 5
+    stamps = np.datetime64("2026-03-01T10:00:00") + np.arange(400)
+    lines = [f"{stamp},{a},{b}\n" for stamp, (a, b) in zip(stamps, y, strict=True)]
+    Path("log.csv").write_text("time,y1,y2\n" + "".join(lines))
+    assert main([*HEALTH, "--every", "100", "--plot", "wear.svg", "--upper-limit", "leak=9"]) == 0
+    plain, error = capsys.readouterr()
+    assert "from row 0 [2026-03-01 10:00:00], wear" in error
+    assert "Rows from row 399 [2026-03-01 10:06:39] until" in error
+    assert "10:03:20" in Path("wear.svg").read_text()
+    assert main([*HEALTH, "--every", "100", "--with-time"]) == 0
+    rows = list(csv.reader(capsys.readouterr().out.splitlines()))
+    assert [row.pop(1) for row in rows][:2] == ["time", "2026-03-01 10:01:39"]
+    assert rows == list(csv.reader(plain.splitlines()))
+
+
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
+        (["--with-time"], "needs a time column"),
         (["--forecast-output", "life.csv"], "needs a limit"),
         (["--upper-limit", "leek=1"], "Did you mean 'leak'"),
         (["--upper-limit", "leak=1", "--limit-std", "vane=1"], "has no limit"),

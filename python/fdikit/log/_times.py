@@ -78,6 +78,11 @@ def stamp_of(time: Any) -> Stamp | None:  # noqa: ANN401
     return text.rstrip("0").rstrip(".")
 
 
+def stamp_at(times: Times | None, row: int) -> Stamp | None:
+    """Return a row's time as it is reported, or None if it has none."""
+    return stamp_of(times[row]) if times is not None and 0 <= row < len(times) else None
+
+
 def stamp_text(stamp: Stamp) -> str:
     """Return a time with its unit."""
     return stamp if isinstance(stamp, str) else f"{stamp:.6f}".rstrip("0").rstrip(".") + " s"

@@ -19,6 +19,7 @@ from fdikit._common.figures import (
 )
 from fdikit.errors import InputError
 from fdikit.health import Forecast
+from fdikit.report._time_axis import ROW_LABEL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,7 @@ def plot_health(
         if np.isfinite(true[:, index]).any():
             panel.plot(across, true[:, index], color=ORANGE, linewidth=1.2, label="truth")
         panel.set_title(literal(labels[index]), fontsize="medium")
-        panel.set_xlabel("sample" if index >= count - columns else "")
+        panel.set_xlabel(ROW_LABEL if index >= count - columns else "")
     for panel in panels[count:]:
         panel.set_visible(False)
     add_legend(figure)

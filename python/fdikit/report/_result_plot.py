@@ -8,8 +8,9 @@ from fdikit._common.checks import Array, Mask
 from fdikit._common.figures import BLUE, GREY, ORANGE, RED, legend, literal, new_figure
 from fdikit.errors import InputError
 from fdikit.log import Log
-from fdikit.log.internal import Times, row_ranges, row_text, stamp_of, stamp_text
+from fdikit.log.internal import row_ranges, row_text
 from fdikit.monitor import Event, Result
+from fdikit.report._time_axis import ROW_LABEL, add_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,9 +63,8 @@ def plot_result(result: Result, log: Log) -> "Figure":
         panel.set_ylabel(f"{literal(name)}\n{'command' if commanded else 'reading'}")
     energy = panels[-1]
     _draw(energy, np.maximum(result.energy, 1e-2), _marked(result.unchecked, len(log)))
-    energy.set(yscale="log", ylabel="residual energy", xlabel="sample", xlim=(0, max(len(log), 1)))
-    if log.times is not None:
-        _add_times(energy, log.times)
+    energy.set(yscale="log", ylabel="residual energy", xlabel=ROW_LABEL, xlim=(0, max(len(log), 1)))
+    add_times(figure, log.times)
     across = energy.get_xaxis_transform()
     alarms = [(one.start, one.end or len(log)) for one in result.events]
     _shade(energy, alarms, RED)
@@ -87,23 +87,6 @@ def plot_result(result: Result, log: Log) -> "Figure":
             panel.axvline(event.onset, color=RED, linestyle=":", linewidth=1)
     figure.align_ylabels()
     return figure
-
-
-def _add_times(panel: Any, times: Times) -> None:  # noqa: ANN401
-    """Put the log's own time under each row number. Across a gap, it is no linear scale."""
-
-    def label(place: float, _: object) -> str:
-        row = round(place)
-        stamp = stamp_of(times[row]) if row == place and 0 <= row < len(times) else None
-        if stamp is None:
-            return f"{place:.10g}"
-        return f"{row}\n" + (
-            stamp.replace(" ", "\n") if isinstance(stamp, str) else stamp_text(stamp)
-        )
-
-    panel.xaxis.set_major_formatter(label)
-    panel.locator_params(axis="x", nbins=6, integer=True)
-    panel.set_xlabel("sample, and the log's own time")
 
 
 def _label(event: Event) -> str:

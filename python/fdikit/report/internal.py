@@ -3,5 +3,6 @@
 from fdikit.report._health_plots import MOST_PANELS
 from fdikit.report._page import write_page
 from fdikit.report._recording import Recording
+from fdikit.report._time_axis import add_times
 
-__all__ = ["MOST_PANELS", "Recording", "write_page"]
+__all__ = ["MOST_PANELS", "Recording", "add_times", "write_page"]

@@ -22,8 +22,9 @@ from fdikit.health import ConstrainedKalman, Estimates, innovation_test
 from fdikit.health.internal import have_same_settings, lags_the_wear, samples_seen
 from fdikit.io.internal import FilterSetup, read_filter_setup
 from fdikit.log import Log
+from fdikit.log.internal import Times, row_text, stamp_at, stamp_of
 from fdikit.report import plot_health
-from fdikit.report.internal import MOST_PANELS
+from fdikit.report.internal import MOST_PANELS, add_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--every", metavar="N", type=int, default=1, help="keep the last of each N rows"
+    )
+    parser.add_argument(
+        "--with-time", action="store_true", help="give the log's own time in the second column"
     )
     parser.add_argument(
         "--resume",
@@ -102,6 +106,8 @@ def execute(arguments: argparse.Namespace) -> None:
     lower, upper = _bounds(setup, samples_seen(kalman), len(log), arguments.model)
     if len(log) < arguments.every:
         raise InputError(f"{arguments.log} has fewer than {arguments.every} rows: lower --every")
+    if arguments.with_time and log.times is None:
+        raise InputError(f"--with-time needs a time column, and {arguments.log} has none")
     tables = []
     if arguments.tune:
         with progress_bar("Tuning") as progress:
@@ -112,18 +118,19 @@ def execute(arguments: argparse.Namespace) -> None:
         log.y, log.u, setup.rows, lower, upper, every=arguments.every, innovations=True
     )
     _warn_of_misfit(kalman, log, estimates)
-    content = _as_csv(estimates, setup)
+    content = _as_csv(estimates, setup, log.times if arguments.with_time else None)
     files = [(arguments.output, content)]
     figures = [(arguments.plot, "plot", _plot(estimates, setup, lower, upper))]
     if request:
         forecast = request.run(kalman, log)
-        tables.append(request.as_text(forecast))
+        tables.append(request.as_text(forecast, log))
         files.append((arguments.forecast_output, request.as_csv(forecast)))
         figures.append((request.plot, "forecast's plot", request.as_figure(forecast, estimates)))
     for path, text in files:
         if path:
             write_text(path, text)
     for path, title, figure in figures:
+        add_times(figure, log.times)
         save_figure(figure, path)
         say(f"the {title} is in {path}")
     if arguments.save:
@@ -173,7 +180,8 @@ def _bounds(setup: FilterSetup, seen: int, rows: int, path: Path) -> list[np.nda
 
 def _warn_of_misfit(kalman: ConstrainedKalman, log: Log, estimates: Estimates) -> None:
     for alarm in innovation_test(estimates)[:_MOST_ALARMS_SHOWN]:
-        say(f"warning: from row {alarm.start}, wear does not explain {', '.join(alarm.outputs)}")
+        start = row_text(alarm.start, stamp_at(log.times, alarm.start), "")
+        say(f"warning: from row {start}, wear does not explain {', '.join(alarm.outputs)}")
     if kalman.tuning is None and lags_the_wear(kalman, log.y, log.u):
         say(
             "warning: the wear moves faster than Q allows, so the estimates lag and their "
@@ -181,12 +189,17 @@ def _warn_of_misfit(kalman: ConstrainedKalman, log: Log, estimates: Estimates) -
         )
 
 
-def _as_csv(estimates: Estimates, setup: FilterSetup) -> str:
+def _as_csv(estimates: Estimates, setup: FilterSetup, times: Times | None) -> str:
     text = io.StringIO()
     titles = [spreadsheet_safe(name + ending) for name in setup.states for ending in ("", "_std")]
-    csv.writer(text, lineterminator="\n").writerow(["row", *titles])
     pairs = np.stack([estimates.mean, estimates.std], axis=2).reshape(len(estimates.mean), -1)
-    np.savetxt(text, np.column_stack([estimates.samples, pairs]), fmt="%.12g", delimiter=",")
+    table, forms = np.column_stack([estimates.samples, pairs]), ["%.12g"] * len(titles)
+    if times is not None:
+        stamps = ["" if one is None else one for one in map(stamp_of, times[estimates.samples])]
+        table = np.insert(table.astype(object), 1, stamps, axis=1)
+        titles, forms = ["time", *titles], ["%s", *forms]
+    csv.writer(text, lineterminator="\n").writerow(["row", *titles])
+    np.savetxt(text, table, fmt=["%d", *forms], delimiter=",")
     return text.getvalue()
 
 

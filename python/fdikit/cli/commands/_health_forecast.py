@@ -15,6 +15,7 @@ from fdikit._common.text import spreadsheet_safe, table
 from fdikit.errors import InputError
 from fdikit.health import ConstrainedKalman, Estimates, Forecast
 from fdikit.log import Log
+from fdikit.log.internal import row_text, stamp_at
 from fdikit.report import plot_forecast
 
 if TYPE_CHECKING:
@@ -111,14 +112,15 @@ class ForecastRequest:
             horizon=self.horizon,
         )
 
-    def as_text(self, forecast: Forecast) -> str:
+    def as_text(self, forecast: Forecast, log: Log) -> str:
         """Return the times as a table."""
         rows = [
             (name, *(f"{time:,.0f}" if time < np.inf else "beyond the horizon" for time in times))
             for name, times in self._times(forecast, "whichever is first")
         ]
+        start = row_text(int(forecast.start), stamp_at(log.times, int(forecast.start)), "")
         return (
-            f"Rows from row {forecast.start} until each limit is reached, with "
+            f"Rows from row {start} until each limit is reached, with "
             f"{forecast.confidence:.0%} confidence:\n"
         ) + table([("state", "earliest", "median", "latest"), *rows])
 
