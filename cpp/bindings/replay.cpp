@@ -169,7 +169,7 @@ Buffer replay_slow_sensor(const py::object& source, std::size_t lags, const Arra
     const bool checked = sensor.step(
         {window.values(), reading, 0, !std::isnan(reading), window.full(), true, true, 1});
     table.mutable_data(row)[0] = checked ? sensor.residual() : kNan;
-    table.mutable_data(row)[1] = checked ? sensor.fitted_energy() : kNan;
+    table.mutable_data(row)[1] = checked ? sensor.tests().fitted_energy() : kNan;
   }
   return table;
 }

@@ -108,7 +108,7 @@ def _by_steps(
 
 
 def _by_reports(sensor: SlowSensorParameters, samples: Samples, reported: Mask) -> Array | None:
-    """Solve for a slow sensor's reports, by the relation in slow_sensor.hpp."""
+    """Solve for a slow sensor's reports, by the relation in slow_relation.hpp."""
     steps, channel = np.flatnonzero(reported), sensor.channel
     earlier, lags = len(sensor.report_taps) - 1, len(sensor.step_taps) - 1
     if not sensor.vouched or len(steps) < earlier + _FEWEST_WINDOWS:

@@ -101,12 +101,12 @@ class SlowSensors {
     Candidate lead{};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
       step_sensor(sensor, own, evidence, inflation);
-      levels_[own.channel] = sensor.level();
+      levels_[own.channel] = sensor.tests().level();
       const bool cleared = own.vouched != 0 && levels_[own.channel] == 0 &&
                            static_cast<Real>(alarm_age) > kClearingReports * own.period;
       uncleared_[own.channel] = evidence.is_in_term(own.channel) && !cleared ? Real(1) : Real(0);
-      const Candidate found{sensor.is_still() && sensor.is_to_blame(), sensor.is_to_blame(),
-                            sensor.excess(), sensor.age()};
+      const Candidate found{sensor.tests().is_still() && sensor.tests().is_to_blame(),
+                            sensor.tests().is_to_blame(), sensor.tests().excess(), sensor.age()};
       if (levels_[own.channel] >= kListedLevel && (leader == nullptr || found.beats(lead))) {
         leader = &own;
         lead = found;
@@ -140,7 +140,7 @@ class SlowSensors {
   [[nodiscard]] Diagnosis<Real> diagnosis(std::size_t channel) const {
     Diagnosis<Real> found{FaultKind::kUnknown, 0, 0};
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      found = own.channel == channel ? sensor.diagnosis() : found;
+      found = own.channel == channel ? sensor.tests().diagnosis() : found;
     });
     return found;
   }
@@ -149,8 +149,9 @@ class SlowSensors {
   [[nodiscard]] Rebuilt<Real> rebuilt(std::size_t channel) const {
     Rebuilt<Real> found = Rebuilt<Real>::unknown();
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      found =
-          own.channel == channel ? sensor.predicted(1 + estimate_variance_in(sensor, own)) : found;
+      found = own.channel == channel
+                  ? sensor.relation().predicted(1 + estimate_variance_in(sensor, own))
+                  : found;
     });
     return found;
   }
@@ -255,7 +256,7 @@ class SlowSensors {
     Real deviation = 0;
     for (std::size_t channel = 0; channel < config_.channels; ++channel) {
       if (deviations_[channel] > 0 && channel != own.channel) {
-        deviation += deviations_[channel] * sensor.sensitivity(channel);
+        deviation += deviations_[channel] * sensor.relation().sensitivity(channel);
       }
     }
     return deviation * deviation;
@@ -268,9 +269,10 @@ class SlowSensors {
       suspects_[channel] = hides && !lead.still ? Real(1) : Real(0);
     }
     each([&](SlowSensor<Real> sensor, const SlowSensorConfig<Real>& own) {
-      const bool rivals = lead.still ? sensor.is_still()
-                                     : sensor.excess() >= kRivalShare * lead.excess &&
-                                           sensor.excess() > 0 && leader.needed[own.channel] > 0;
+      const bool rivals = lead.still
+                              ? sensor.tests().is_still()
+                              : sensor.tests().excess() >= kRivalShare * lead.excess &&
+                                    sensor.tests().excess() > 0 && leader.needed[own.channel] > 0;
       suspects_[own.channel] = rivals || own.channel == leader.channel ? Real(1) : Real(0);
     });
     return static_cast<std::size_t>(total_of(suspects_, config_.channels));

@@ -1,4 +1,4 @@
-"""Learns the relation that predicts a slow sensor's reports. See slow_sensor.hpp."""
+"""Learns the relation that predicts a slow sensor's reports. See slow_relation.hpp."""
 
 import itertools
 from dataclasses import dataclass, replace
