@@ -16,7 +16,7 @@ from fdikit._common.channels import (
     find_channel,
     find_channels,
 )
-from fdikit._common.checks import Array, checked_lags, shaped, whole_number
+from fdikit._common.checks import Array, checked_lags, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
 from fdikit.log import Log
@@ -339,9 +339,7 @@ class Monitor(BaseMonitor[AnyParameters]):
     @property
     def lags(self) -> int:
         """How many past samples a residual uses."""
-        if isinstance(self._parameters, ModalMonitorParameters):
-            return self._parameters.evidence.fit.rows - 1
-        return int(self._parameters.evidence.taps.shape[1] - 1)
+        return self._parameters.lags
 
     def describe(self, *, exclude: Channels = ()) -> Description:
         """Report the lags, the thresholds, and what can be detected and told apart.
@@ -421,27 +419,14 @@ class Monitor(BaseMonitor[AnyParameters]):
         return intake.cadence.periods if intake else None
 
     def _size(self) -> tuple[int, int]:
-        if isinstance(self._parameters, ModalMonitorParameters):
-            return len(self.outputs), 4 * self._parameters.evidence.fit.model.sweep_work
-        return len(self._parameters.evidence.taps), self._parameters.evidence.taps.size
+        return self._parameters.size
 
     def _check_loaded(self) -> None:
         parameters = self._parameters
         channels = len(parameters.evidence.front_end.offsets)
         outputs = len(parameters.evidence.stillness.noise_weights)
         channel_names(parameters.inputs, parameters.outputs, channels - outputs, outputs)
-        if isinstance(parameters, ModalMonitorParameters):
-            shaped(parameters.losses, (channels,), "losses")
-            shaped(parameters.powers, (outputs,), "powers")
-            rivals = {rival for own in parameters.rivals for rival in own}
-            if len(parameters.rivals) != channels or not rivals <= set(range(channels)):
-                raise ValueError("the rivals are not those of its components")
-        else:
-            coverage = parameters.coverage
-            shaped(coverage.energies, (channels,), "energies")
-            shaped(coverage.missed, (channels, channels), "missed")
-            if parameters.evidence.intake:
-                shaped(coverage.spectra, (len(coverage.spectra), channels), "spectra")
+        parameters.check_shapes(channels)
         decision = parameters.decision
         if (decision.detectors.thresholds <= 0).any() or (decision.off_delays < 0).any():
             raise ValueError("a threshold or an off-delay is out of range")

@@ -14,7 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from fdikit._common.channels import Names
-from fdikit._common.checks import Array
+from fdikit._common.checks import Array, shaped
 from fdikit.log.internal import LogLayout
 from fdikit.monitor.assembly._capacities import UnknownsParameters
 from fdikit.monitor.data._expressions import TermParameters
@@ -97,7 +97,7 @@ class DecisionParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class SlowSensorParameters:
-    """One slow sensor's relation and tests. See slow_sensor.hpp.
+    """One slow sensor's relation and tests. See slow_sensor_config.hpp.
 
     `loss_energy` is what losing the sensor adds to its residual, and serves only to describe.
     """
@@ -172,3 +172,21 @@ class MonitorParameters:
         sensors = self.slow.sensors if self.slow else ()
         steps = max((one.period * (len(one.report_taps) + 2) for one in sensors), default=0)
         return self.evidence.settling + round(steps * self.evidence.rows_per_sample)
+
+    @property
+    def lags(self) -> int:
+        """How many past samples a residual uses."""
+        return int(self.evidence.taps.shape[1] - 1)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The residuals of a sample, and the multiplications that they take."""
+        return len(self.evidence.taps), self.evidence.taps.size
+
+    def check_shapes(self, channels: int) -> None:
+        """Check what only Python reads. The core checks the rest."""
+        coverage = self.coverage
+        shaped(coverage.energies, (channels,), "energies")
+        shaped(coverage.missed, (channels, channels), "missed")
+        if self.evidence.intake:
+            shaped(coverage.spectra, (len(coverage.spectra), channels), "spectra")

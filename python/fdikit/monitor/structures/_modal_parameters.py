@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from fdikit._common.channels import Names
-from fdikit._common.checks import Array
+from fdikit._common.checks import Array, shaped
 from fdikit.log.internal import LogLayout
 from fdikit.monitor.assembly._parameters import DecisionParameters
 from fdikit.monitor.data._filters import FrontEndParameters
@@ -112,3 +112,21 @@ class ModalMonitorParameters:
     def settling(self) -> int:
         """The rows after a start or a gap until a window has been filled and fitted."""
         return 3 * self.evidence.fit.rows // 2
+
+    @property
+    def lags(self) -> int:
+        """How many past samples a window holds."""
+        return self.evidence.fit.rows - 1
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The residuals of a sample, and the multiplications that they take."""
+        return len(self.outputs), 4 * self.evidence.fit.model.sweep_work
+
+    def check_shapes(self, channels: int) -> None:
+        """Check what only Python reads. The core checks the rest."""
+        shaped(self.losses, (channels,), "losses")
+        shaped(self.powers, (len(self.outputs),), "powers")
+        rivals = {rival for own in self.rivals for rival in own}
+        if len(self.rivals) != channels or not rivals <= set(range(channels)):
+            raise ValueError("the rivals are not those of its components")
