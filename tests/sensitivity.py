@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from tests.mutations import build, copy_project, switched_environment
 
-CORE_FOLDERS = ("signal", "parity", "detectors", "decision", "monitor")
+CORE_FOLDERS = ("signal", "parity", "detectors", "decision", "monitor", "modal")
 MONITOR_FOLDERS = ("data", "relations", "detectors", "assembly", "from_logs")
 FACTORS = (0.5, 2)
 DECLARATION = re.compile(
@@ -27,7 +27,7 @@ DECLARATION = re.compile(
 SWITCH = """#include <cstdlib>
 template <typename Number>
 Number fdikit_moved(int number, Number value) {
-  const int wanted = std::getenv("BREAK") ? std::atoi(std::getenv("BREAK")) : -1;
+  static const int wanted = std::getenv("BREAK") ? std::atoi(std::getenv("BREAK")) : -1;
   return wanted == 2 * number ? (value + (Number(1) / 2 == 0)) / 2
                               : (wanted == 2 * number + 1 ? 2 * value : value);
 }
@@ -55,20 +55,22 @@ def switch_core(copy, constants):
         for path, text in texts.items():
             path.write_text(DECLARATION.sub(lambda one, at=path: switched(at, one), text), "utf-8")
         if not (needed := needed_when_compiling(copy) - fixed):
+            print("With no switch:", *sorted(fixed), flush=True)
             return
         fixed |= needed
 
 
 def needed_when_compiling(copy):
-    """Return the constants on the lines that no longer compile."""
-    sources = [copy / "cpp/src/monitor/monitor_run.cpp", *(copy / "cpp/src/quiet").glob("*.cpp")]
+    """Return the switched constants that the compiler asks for."""
     flags = ["-std=c++17", "-fsyntax-only", "-w", "-DFDIKIT_SET=baseline", "-DFDIKIT_WIDTH=2"]
-    flags += ["-include", copy / "switch.hpp", "-Iinclude", "-Isrc", "-xc++", "-"]
-    joined = "".join(f'#include "{one}"\n' for one in sources)
+    flags += ["-include", copy / "switch.hpp", "-Iinclude", "-Isrc"]
+    sources = ["src/monitor/monitor_run.cpp", "src/quiet/block_kernel.cpp"]
     said = subprocess.run(
-        ["g++", *flags], input=joined, cwd=copy / "cpp", capture_output=True, text=True
+        ["g++", *flags, *sources], cwd=copy / "cpp", capture_output=True, text=True
     ).stderr
-    return set(re.findall(r"\bk[A-Z]\w*", "".join(re.findall(r"error: .*\n.*", said))))
+    # An array's size is named only in the quoted line of source.
+    causes = re.findall(r"k\w+. is not usable in a constant expression|size of array.*\n.*", said)
+    return set(re.findall(r"\bk[A-Z]\w*", " ".join(causes)))
 
 
 def switch_python(copy, constants):
