@@ -74,6 +74,7 @@ def corruptions(entry):
 UNREAD = {
     "trim_limits",
     "likeness",
+    "sharpness",
     "resolutions",
     "centres",
     "anchors",

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from fdikit import Fault, Log, Monitor, _core, parity
 from fdikit.monitor.data._filters import NO_FILTER, FrontEndParameters
@@ -135,3 +136,26 @@ def test_monitors_from_models_report_kinds(method):
             (event,) = monitor.run(record(plant, 700, 1, 0.02, faults=fault)).events
             assert (event.component, event.kind) == (component, kind)
             assert event.size == pytest.approx(size, abs=0.05)
+
+
+def turning_craft(seed, rows, gyro_gain=1.0, compass_step=0.0):
+    """A rudder and gusts turn it. Any fault starts half-way."""
+    rng = np.random.default_rng(seed)
+    rudder = lfilter([0.1], [1, -0.9], np.repeat(rng.normal(size=rows // 100), 100))
+    gusts = lfilter([0.4], [1, -0.98], rng.normal(size=rows))
+    rate = lfilter([0, 0.05], [1, -0.95], 4 * rudder + gusts)
+    y = np.column_stack([rate, 0.1 * np.cumsum(rate)]) + rng.normal(size=(rows, 2)) * [0.08, 0.3]
+    y[rows // 2 :] = y[rows // 2 :] * [gyro_gain, 1] + [0, compass_step]
+    return Log(rudder[:, np.newaxis], y, 0.1, ["rudder"], ["gyro", "compass"])
+
+
+def test_a_gyros_gain_error_does_not_pass_for_a_jump_of_the_compass():
+    monitor = Monitor.fit([turning_craft(seed, 8000) for seed in range(3)])
+
+    def findings(**fault):
+        return [monitor.run(turning_craft(seed, 2000, **fault)).events for seed in range(10, 30)]
+
+    for events in findings(gyro_gain=0.7):
+        assert "gyro" in events[0].suspects
+        assert {event.component for event in events} <= {"gyro", None}
+    assert {events[0].component for events in findings(compass_step=4)} == {"compass"}

@@ -36,6 +36,8 @@ struct ShapeIsolationConfig {
   const Real* groups;  // equal for actuators with the same effect
   // [input][component]: the squared cosine between the effects of their biases.
   const Real* likeness;
+  // The share of a jump's energy that a steady residual would not have.
+  const Real* sharpness;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t component_count,
@@ -48,6 +50,7 @@ struct ShapeIsolationConfig {
     visit.array("loaded", loaded, {components});
     visit.array("groups", groups, {components});
     visit.array("likeness", likeness, {inputs, components});
+    visit.array("sharpness", sharpness, {components});
   }
 };
 
@@ -127,7 +130,7 @@ class ShapeIsolation {
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window_.fit(component, fits);
-      explained_[component] = jumps_[component] + fits[kBiasShape].explained() +
+      explained_[component] = sharp_energy(component) + fits[kBiasShape].explained() +
                               larger(fits[kGainShape].explained(), fits[kDriftShape].explained());
       fits[kNoiseShape].size = 0;  // as for a signature, many components explain more noise
       const Real own_shift = test.trim_level(component, fits[kBiasShape], kTimeScales - 1);
@@ -249,6 +252,14 @@ class ShapeIsolation {
   // A white residual gives the pulse filter its own energy. A sensor's white noise comes through a
   // difference, and gives it 1.5 times as much. This lies half-way.
   static constexpr Real kPulseLead = Real(1.25);
+
+  // What a jump adds to the fits, which hold its steady part already. A step in a noisy angle
+  // leaves an almost steady residual, so counted in full, it would win any slow fault of its rate
+  // gyro. Only what is past the misfit that a jump is allowed has surely been seen.
+  [[nodiscard]] Real sharp_energy(std::size_t component) const {
+    const Real share = config_.sharpness[component] - ShapeProducts<Real>::kJumpMisfit;
+    return larger(share, Real(0)) * jumps_[component];
+  }
 
   // Changed dynamics shift every gain a little, and leave much that no one shape explains. So a
   // small fault must account for a good part of the excess energy. A large one speaks for itself,

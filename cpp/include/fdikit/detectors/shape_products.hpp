@@ -80,6 +80,10 @@ struct ShapeProductConfig {
 template <typename Real>
 class ShapeProducts {
  public:
+  // A jump may leave this share of its energy unexplained, for the error in the taps. With much
+  // more, any burst would count as a jump.
+  static constexpr Real kJumpMisfit = Real(0.1);
+
   static constexpr std::size_t memory_size(const ShapeProductConfig<Real>& config) {
     return padded(product_count(config.components, config.residuals) +
                   (4 + 2 * config.residuals) * config.components +
@@ -232,7 +236,7 @@ class ShapeProducts {
   // `energy` is what a step explains of the `total` in those residuals.
   template <typename Value>
   static Value jump_of(Value energy, Value total, Real chance) {
-    return choose(total - energy <= chance + kMisfitShare * energy, energy, Real(0));
+    return choose(total - energy <= chance + kJumpMisfit * energy, energy, Real(0));
   }
 
   template <typename Visit>
@@ -249,10 +253,8 @@ class ShapeProducts {
   // to be tied to one shape.
   static constexpr Real kInflationPerMisfit = 2 * Novelty<Real>::kSafety;
   static constexpr Real kLargestEnergy = Real(1e12);  // keeps the sums within a float's range
-  // A jump may leave over this many standard deviations of noise, and this share of its own energy
-  // for the error in the taps. With much more of either, any burst would count as a jump.
+  // A jump may leave over this many standard deviations of noise, besides its misfit.
   static constexpr Real kChanceDeviations = 4;
-  static constexpr Real kMisfitShare = Real(0.1);
 
   [[nodiscard]] Real* row(Product product) const {
     return products_ + product * config_.components;

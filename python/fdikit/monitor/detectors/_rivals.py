@@ -8,9 +8,7 @@ import scipy
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
-from fdikit.monitor.detectors._shapes import (
-    ignores_level,
-)
+from fdikit.monitor.detectors._shapes import ignores_level, step_responses
 from fdikit.monitor.detectors._signatures import Coverage
 
 # The other channels vouch for a sensor if they predict all but this share of its variance. Any
@@ -45,6 +43,7 @@ class ShapeIsolationParameters:
     loaded: Array
     groups: Array
     likeness: Array
+    sharpness: Array
 
 
 def design_rivals(
@@ -76,7 +75,15 @@ def design_rivals(
         loaded=_load_sensors(taps, effects.spectra, inputs if recorded else 0),
         groups=_twin_groups(effects, inputs),
         likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
+        sharpness=_sharpness(taps),
     )
+
+
+def _sharpness(taps: Array) -> Array:
+    """Return the share of each step response's energy that is not in its mean."""
+    steps = step_responses(taps)
+    energies = np.mean(steps**2, axis=1).sum(axis=0)
+    return np.asarray(steps.var(axis=1).sum(axis=0) / np.maximum(energies, np.finfo(float).tiny))
 
 
 def _unpredicted_share(data: TrainingData, channel: int, spectrum: Array, span: int) -> float:
