@@ -127,10 +127,12 @@ class ShapeIsolation {
     std::size_t shifted = 0;
     Real shift = 0;
     const WindowTest<Real> test(tests, evidence, window_);
+    const Real steady = steady_part_of_jumps();
     for (std::size_t component = 0; component < config_.components; ++component) {
       ShapeFit<Real> fits[kShapes];
       window_.fit(component, fits);
-      explained_[component] = sharp_energy(component) + fits[kBiasShape].explained() +
+      explained_[component] = larger(jumps_[component] - steady, Real(0)) +
+                              fits[kBiasShape].explained() +
                               larger(fits[kGainShape].explained(), fits[kDriftShape].explained());
       fits[kNoiseShape].size = 0;  // as for a signature, many components explain more noise
       const Real own_shift = test.trim_level(component, fits[kBiasShape], kTimeScales - 1);
@@ -253,12 +255,17 @@ class ShapeIsolation {
   // difference, and gives it 1.5 times as much. This lies half-way.
   static constexpr Real kPulseLead = Real(1.25);
 
-  // What a jump adds to the fits, which hold its steady part already. A step in a noisy angle
-  // leaves an almost steady residual, so counted in full, it would win any slow fault of its rate
-  // gyro. Only what is past the misfit that a jump is allowed has surely been seen.
-  [[nodiscard]] Real sharp_energy(std::size_t component) const {
-    const Real share = config_.sharpness[component] - ShapeProducts<Real>::kJumpMisfit;
-    return larger(share, Real(0)) * jumps_[component];
+  // The energy at the onset that a steady residual has too. The fits hold it already, so it is no
+  // merit of a jump: a step in a noisy angle is almost steady, and would otherwise win any slow
+  // fault of its rate gyro. Only the sharpness that is past a jump's allowed misfit has surely been
+  // seen.
+  [[nodiscard]] Real steady_part_of_jumps() const {
+    Real most = 0;
+    for (std::size_t component = 0; component < config_.components; ++component) {
+      const Real seen = config_.sharpness[component] - ShapeProducts<Real>::kJumpMisfit;
+      most = larger(most, (1 - larger(seen, Real(0))) * jumps_[component]);
+    }
+    return most;
   }
 
   // Changed dynamics shift every gain a little, and leave much that no one shape explains. So a
