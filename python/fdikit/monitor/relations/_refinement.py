@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdikit import _core
+from fdikit._common.checks import Array
 from fdikit.monitor.data._angles import AngleParameters
 from fdikit.monitor.data._dependence import dependent_sets
 from fdikit.monitor.data._training import TrainingData, wanders
+from fdikit.monitor.relations._bank import window_of
 from fdikit.monitor.relations._folds import FoldMoments, log_volume
 from fdikit.monitor.relations._predictor import Predictor, fit_folds
 from fdikit.monitor.relations._sparse import fit_sparse
@@ -39,11 +42,23 @@ def refine(predictor: Predictor, angles: AngleParameters) -> tuple[Predictor, fl
             commands = used[:, np.flatnonzero(predictor.data.varies[: len(predictor.data.inputs)])]
             fitted, used_share = thinned, float(commands.mean()) if commands.size else 1.0
     # The fit leaves a trace of each free level, and any weight raises an alarm far enough out.
+    free = sorted({*free, *_faint_levels(fitted.taps, predictor)})
     for taps in (fitted.taps, *fitted.unseen):
         for channel in free:
             own = taps[:, channel : moments.size : moments.channels]
             own -= own.mean(axis=1, keepdims=True)
     return replace(predictor, fitted=fitted), max(used_share, _LEAST_USED_SHARE)
+
+
+def _faint_levels(taps: Array, predictor: Predictor) -> list[int]:
+    """Return the sensors in which a bias of one deviation adds less than chance to any window.
+
+    A position that a controller holds does not wander, yet its level says as little. Once that is
+    taken out, the tests look for a ramp there, which would otherwise go to its rate sensor.
+    """
+    steady = window_of(taps, predictor.data.channels).sum(axis=1)[:, predictor.sensors]
+    energies = _core.SHAPE_WINDOWS[-1] * np.sum(steady**2, axis=0)
+    return [int(channel) for channel in predictor.sensors[energies < 1]]
 
 
 def _winding(data: TrainingData, angles: AngleParameters) -> list[int]:
