@@ -42,7 +42,7 @@ def refine(predictor: Predictor, angles: AngleParameters) -> tuple[Predictor, fl
             commands = used[:, np.flatnonzero(predictor.data.varies[: len(predictor.data.inputs)])]
             fitted, used_share = thinned, float(commands.mean()) if commands.size else 1.0
     # The fit leaves a trace of each free level, and any weight raises an alarm far enough out.
-    free = sorted({*free, *_faint_levels(fitted.taps, predictor)})
+    free = sorted({*free, *_positions(fitted.taps, predictor)})
     for taps in (fitted.taps, *fitted.unseen):
         for channel in free:
             own = taps[:, channel : moments.size : moments.channels]
@@ -50,15 +50,22 @@ def refine(predictor: Predictor, angles: AngleParameters) -> tuple[Predictor, fl
     return replace(predictor, fitted=fitted), max(used_share, _LEAST_USED_SHARE)
 
 
-def _faint_levels(taps: Array, predictor: Predictor) -> list[int]:
-    """Return the sensors in which a bias of one deviation adds less than chance to any window.
+def _positions(taps: Array, predictor: Predictor) -> list[int]:
+    """Return the sensors whose level is too faint to test, and whose rate another channel gives.
 
     A position that a controller holds does not wander, yet its level says as little. Once that is
-    taken out, the tests look for a ramp there, which would otherwise go to its rate sensor.
+    taken out, the tests look for a ramp there, which would otherwise go to its rate sensor. Any
+    other faint level, such as a temperature's, is kept, so that its range is still watched.
     """
-    steady = window_of(taps, predictor.data.channels).sum(axis=1)[:, predictor.sensors]
-    energies = _core.SHAPE_WINDOWS[-1] * np.sum(steady**2, axis=0)
-    return [int(channel) for channel in predictor.sensors[energies < 1]]
+    window = window_of(taps, predictor.data.channels)
+    biases, ramps = window.sum(axis=1), np.arange(window.shape[1]) @ window
+    bias_energies = np.sum(biases**2, axis=0)
+    # A bias of one deviation then adds less than chance to the slowest window.
+    faint = _core.SHAPE_WINDOWS[-1] * bias_energies < 1
+    explained = (biases.T @ ramps)[~faint] ** 2 / bias_energies[~faint, np.newaxis]
+    missed = 1 - explained / np.maximum(np.sum(ramps**2, axis=0), np.finfo(float).tiny)
+    imitated = (missed < _core.LARGEST_MISSED_SHARE).any(axis=0)
+    return [int(channel) for channel in predictor.sensors if faint[channel] and imitated[channel]]
 
 
 def _winding(data: TrainingData, angles: AngleParameters) -> list[int]:
