@@ -207,17 +207,12 @@ class Decision {
   // A named event must be unexplained for this long to suggest a second fault. Much less would
   // report the transient at the first fault's end.
   static constexpr std::size_t kSamplesToDoubt = 64;
-  // A named component keeps its name while it misses less than this share of the excess. With much
-  // more, a second fault could not take over the event.
-  static constexpr Real kClosestRival = Real(0.1);
   // An alarm is sudden if its CUSUM rose within the first of these, after the second without an
   // alarm. A fault may do that, and a change of load or of operating point seldom does.
   static constexpr std::size_t kSuddenSamples = 16;
   static constexpr std::size_t kLongCalm = 128;
   // A list of up to this many suspects is worth keeping against later, longer ones.
   static constexpr std::size_t kShortList = 3;
-  // A component's fast tests outweigh its slow ones at this many times their level.
-  static constexpr Real kFastLead = 2;
 
   [[nodiscard]] std::size_t first_stillness() const { return 1 + components_; }
   [[nodiscard]] std::size_t stillness_of(std::size_t sensor) const {
@@ -348,8 +343,7 @@ class Decision {
       return false;
     }
     for (std::size_t component = 0; component < components_ && event_.by_residual; ++component) {
-      if (own_level(component) >=
-          larger(kReleaseLevel, kFastLead * evidence.slow->levels[component])) {
+      if (own_level(component) >= larger(kReleaseLevel, evidence.slow->levels[component])) {
         return false;
       }
     }
@@ -446,15 +440,13 @@ class Decision {
     return event_.shortest == 0;
   }
 
-  // A fault drives the plant where the relations are less true, and a close rival may then fit a
-  // little better. A frozen sensor is in no doubt, whatever the plant goes on to do.
+  // A rival that fits only a little better does not take the name. A frozen sensor is in no doubt,
+  // whatever the plant goes on to do.
   [[nodiscard]] bool keeps_the_name(std::size_t named, const SlowFinding<Real>* slow) const {
     if (kWithRates && slow != nullptr && slow->frozen && slow->leader == static_cast<int>(named)) {
       return true;
     }
-    const Isolation<Real>& signatures = naming_.signatures();
-    const bool close = signatures.excess(named) < kClosestRival * signatures.total_excess();
-    return naming_.is_suspect(named) || (has_shapes() && (close || is_still(named)));
+    return naming_.is_suspect(named) || (has_shapes() && is_still(named));
   }
 
   [[nodiscard]] bool may_pass_name_to(std::size_t rival, const StepEvidence<Real>& evidence) const {

@@ -68,7 +68,7 @@ class Isolation {
   static constexpr Real kDeviations = 4;
   // The memory of the sums during an alarm. A longer one separates closer rivals, but is slower to
   // notice a second fault.
-  static constexpr Real kMemorySamples = 256;
+  static constexpr Real kMemorySamples = kSlowWindow;
   // A component may leave this share of the excess besides chance and its mismatch, since a fault
   // moves a real plant off the conditions that it was modelled in.
   static constexpr Real kModelShare = Real(0.05);

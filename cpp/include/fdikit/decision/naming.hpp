@@ -67,10 +67,9 @@ class Naming {
   [[nodiscard]] ShapeIsolation<Real>& shapes() { return shapes_; }
   [[nodiscard]] const ShapeIsolation<Real>& shapes() const { return shapes_; }
 
-  // A name also needs one of the component's own tests to have fired during the event, unless its
-  // shape stands out. Their thresholds know what bursts a healthy plant has, and the comparisons
-  // here do not.
-  // `sudden` says that the alarm came within a few samples, after a long quiet.
+  // A name also needs one of the component's own tests to have fired during the event. Their
+  // thresholds know what bursts a healthy plant has, and the comparisons here do not. `sudden` says
+  // that the alarm came within a few samples, after a long quiet.
   void begin_event(bool sudden) {
     fill(fired_, components_, Real(0));
     sudden_ = sudden;
@@ -111,8 +110,8 @@ class Naming {
                       (finding.verdict == Verdict::kIsolated && finding.component != still);
     const std::size_t listed = count_;
     if (open && evidence != nullptr) {
-      keep_in_doubt(evidence->flat, kFlatSensorsMiss);
-      keep_in_doubt(evidence->fitted, kLocalFitsMiss);
+      keep_in_doubt(evidence->flat, kApproximateMiss);
+      keep_in_doubt(evidence->fitted, kApproximateMiss);
     }
     if (open && slow != nullptr) {
       keep_in_doubt(slow->uncleared, kSlowSensorsMiss);
@@ -154,13 +153,13 @@ class Naming {
  private:
   friend class HandOver;
 
-  // Where a component's signature is only approximate, it stays a suspect while it misses less than
-  // one of these shares of the excess. A larger share gives more lists in place of names, and a
-  // smaller one more wrong names.
-  static constexpr Real kFlatSensorsMiss = Real(0.25);  // a sensor that flatness.hpp finds flat
-  static constexpr Real kLocalFitsMiss = Real(0.15);    // a channel that acts through a term
-  static constexpr Real kPartialMiss = Real(0.3);       // any component, while values are missing
-  static constexpr Real kSlowSensorsMiss = Real(0.75);  // a slow sensor in a term, whose fit lags
+  // A signature is only approximate for a flat sensor, for a channel that acts through a term, and
+  // while values are missing. Such a component stays a suspect while it misses less than this share
+  // of the excess. A larger share gives more lists in place of names, and a smaller one wrong
+  // names.
+  static constexpr Real kApproximateMiss = Real(0.25);
+  // The same for a slow sensor in a term, whose fit lags.
+  static constexpr Real kSlowSensorsMiss = Real(0.75);
   // The excess that is reported for a slow sensor's rival. It only ranks that one second.
   static constexpr Real kRivalExcess = Real(1e-3);
 
@@ -199,12 +198,10 @@ class Naming {
 
   [[nodiscard]] bool may_name_by_shape(std::size_t leader, int incumbent,
                                        const ShapeTestConfig<Real>& tests) const {
-    const bool convincing =
-        may_name(leader, tests) || (shapes_.is_vouched_for(leader) && shapes_.stands_out());
     const bool seen_enough =
         shapes_.has_seen_enough(leader) || shapes_.has_large_jump(tests, leader);
     const bool vacant = incumbent == kNoComponent || incumbent == static_cast<int>(leader);
-    return convincing && seen_enough && vacant;
+    return may_name(leader, tests) && seen_enough && vacant;
   }
 
   // Whether a change of the process could look just like this component's fault.
@@ -234,7 +231,7 @@ class Naming {
   // channels that told them apart may be gone. signature_search.hpp may rule them out later.
   void keep_close_rivals() {
     for (std::size_t component = 0; component < components_; ++component) {
-      if (!is_suspect(component) && excess(component) < kPartialMiss * total_excess()) {
+      if (!is_suspect(component) && excess(component) < kApproximateMiss * total_excess()) {
         set_suspect(component, true);
       }
     }

@@ -167,16 +167,6 @@ class ShapeIsolation {
     return larger(explained_[leader_], window_.steady_energy());
   }
 
-  // Whether the leader explains many times what any other component does.
-  [[nodiscard]] bool stands_out() const {
-    for (std::size_t component = 0; component < config_.components; ++component) {
-      if (component != leader_ && kClearRatio * explained_[component] > explained_[leader_]) {
-        return false;
-      }
-    }
-    return true;
-  }
-
   [[nodiscard]] bool rivals_leader(std::size_t component) const {
     const Real best = explained_[leader_];
     const Real margin = kChanceLead * window_.chance() + kModelShare * best;
@@ -234,9 +224,6 @@ class ShapeIsolation {
   static constexpr Real kModelShare = Isolation<Real>::kModelShare;
   // A rival whose test is higher than the leader's stays a suspect with this share of its energy.
   static constexpr Real kUnusualShare = Real(0.5);
-  // A leader that explains this many times what any rival does may be named though none of its own
-  // tests has fired.
-  static constexpr Real kClearRatio = 3;
 
   // A gain error or a bias is large from these sizes on, the bias in standard deviations of the
   // channel. Much smaller ones would let changed dynamics pass for a fault.

@@ -10,6 +10,7 @@
 
 #include "fdikit/decision/clues.hpp"
 #include "fdikit/decision/status.hpp"
+#include "fdikit/detectors/shape_window.hpp"
 #include "fdikit/numeric/entries.hpp"
 #include "fdikit/numeric/vectors.hpp"
 
@@ -87,14 +88,14 @@ class WatchReport {
   friend class HandOver;
 
   // An alarm that follows fewer calm samples than this may still be the first fault's transient.
-  static constexpr std::size_t kCalmSamples = 64;
+  static constexpr std::size_t kCalmSamples = kFastWindow;
   // Beside a named fault, a strong alarm after a calm is reported once it has lasted for the first
   // of these, and any other needs the second. Shorter waits would report the first fault's side
   // effects as faults.
   static constexpr std::size_t kLastingSamples = 32;
-  static constexpr std::size_t kLongSamples = 256;
+  static constexpr std::size_t kLongSamples = kSlowWindow;
   // A name comes within this many samples if it ever does. It is twice the memory of the sums.
-  static constexpr std::size_t kExpectedSamples = 512;
+  static constexpr std::size_t kExpectedSamples = 2 * kSlowWindow;
 
   void count_samples(const Status& status) {
     if (alarm_ && !status.alarm) {

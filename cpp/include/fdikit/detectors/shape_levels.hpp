@@ -29,14 +29,6 @@ constexpr Real disturbance_share(std::size_t shape) {
   return shape == kGainShape ? kOfGain : (shape == kNoiseShape ? Real(0) : kOfOffset);
 }
 
-// How much of the widening for large commands is added to each shape's θ₀. A bias gets more than a
-// gain, since a command that stays far from its usual mean shows up any error in the steady gain.
-template <typename Real>
-constexpr Real widening_share(std::size_t shape) {
-  constexpr Real kOfBias = 5;
-  return shape == kGainShape ? Real(1) : (shape == kBiasShape ? kOfBias : Real(0));
-}
-
 // What is the same for every component of a window.
 template <typename Value>
 struct WindowFacts {
@@ -85,9 +77,8 @@ Value shape_level(const WindowFacts<Value>& window, const ShapeLimits<Value>& li
   const auto level = [&](Shape shape, Value excuse) {
     const Value by_chance = window.fast_chance * limits.fast_thresholds[shape] +
                             window.slow_chance * limits.slow_thresholds[shape];
-    const Real widening = widening_share<Real>(shape);
-    const Value size =
-        widening > 0 ? limits.sizes[shape] + widening * window.widening : limits.sizes[shape];
+    const bool widens = shape == kGainShape || shape == kBiasShape;
+    const Value size = widens ? limits.sizes[shape] + window.widening : limits.sizes[shape];
     const Value by_spread = ShapeFit<Value>{size, fits[shape].information}.explained();
     const Value healthy = sqrt(by_chance * by_chance + by_spread * by_spread) + excuse;
     return fits[shape].explained() / healthy;

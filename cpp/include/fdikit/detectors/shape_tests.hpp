@@ -47,7 +47,7 @@ struct ShapeTestConfig {
   const Real* own_noise;
   const Real* jump_thresholds;  // per component: the energy of a jump that is more than chance
   const Real* trim_limits;      // [time scale][input]: the shift that no healthy recording has
-  // No plant is quite linear. A gain's θ₀ grows by this for each unit of overdrive.
+  // No plant is quite linear. A gain's and a bias's θ₀ grow by this for each unit of overdrive.
   Real nonlinearity;
   Real model_error;  // μ
 

@@ -152,7 +152,7 @@ class SignatureSearch {
   // The energy is up while its fading mean over this many samples is past chance, and past the
   // share by which a healthy energy moves from one day to the next.
   static constexpr Real kRecentSamples = 16;
-  static constexpr Real kUsualRise = Real(0.2);
+  static constexpr Real kUsualRise = NoiseLevel<Real>::kUsualLevel - 1;
   // A candidate is judged by the same margins as a signature is.
   static constexpr Real kDeviations = Isolation<Real>::kDeviations;
   static constexpr Real kModelShare = Isolation<Real>::kModelShare;
@@ -164,9 +164,8 @@ class SignatureSearch {
   // second. Two faults seldom cancel, and trying every pair would take too long.
   static constexpr Real kLeastOwnShare = Real(0.02);
   static constexpr Real kLeastJointShare = Real(0.7);
-  // A block is searched if its excess is this many times chance. Pairs need more, since any two
-  // components explain most of a weak excess.
-  static constexpr Real kLeastBlockExcess = 2;
+  // Pairs are searched only if the excess is this many times chance, since any two components
+  // explain most of a weak one.
   static constexpr Real kLeastPairExcess = 6;
   // To save work, a replay stops once it has left this many times what the true cause may.
   static constexpr Real kHopelessRatio = 2;
@@ -223,7 +222,7 @@ class SignatureSearch {
     for (std::size_t sample = config_.lags; sample < length(config_); ++sample) {
       state_.block_excess += block(sample)[config_.residuals];
     }
-    if (state_.block_excess < kLeastBlockExcess * block_chance()) {
+    if (state_.block_excess < block_chance()) {
       return;
     }
     copy(evidence.missing().lacking(), config_.sources, row(kLacking));

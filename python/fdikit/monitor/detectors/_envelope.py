@@ -9,9 +9,7 @@ from fdikit._common.checks import Array
 from fdikit.monitor.data._angles import AngleParameters
 from fdikit.monitor.data._filters import running_means
 from fdikit.monitor.data._training import TrainingData
-from fdikit.monitor.detectors._shapes import (
-    ignores_level,
-)
+from fdikit.monitor.detectors._shapes import ignores_level
 from fdikit.monitor.detectors._signatures import Coverage
 
 # The relations are fitted where most rows are, so their range ends before the last few.

@@ -26,13 +26,9 @@ GAIN, BIAS, DRIFT, NOISE = range(4)
 GAIN_TOLERANCES, _OFFSET_TOLERANCES = 2, 10
 # A sensor that nothing vouches for reads the process, whose level may move by its own spread.
 _UNVOUCHED_OFFSET = 1.0
-# Added noise must at least double a channel's noise energy, which wanders in a healthy plant too.
-_LEAST_NOISE_RISE = 1.0
 # A limit lies this many standard deviations out: of a size's healthy spread, and of the error in
 # the taps. Neither averages out in service, so a limit that is too near gives a lasting alarm.
-_SPREAD_DEVIATIONS, _TAP_DEVIATIONS = 4, 5
-# A spread is measured in the slowest window that the data fills this many times over.
-_FEWEST_WINDOWS = 8
+_DEVIATIONS = 4
 # The worst healthy fit must stay under a third of its threshold, since service lasts much longer.
 SAFETY = 3
 # A short log cannot show how a plant wanders. One of this many slow windows doubles the Gaussian
@@ -120,12 +116,11 @@ def _information_per_sample(replay: ShapeReplay) -> Array:
 def _limits(replay: ShapeReplay, floors: Array, inputs: int) -> Array:
     """Return θ₀. Its square sums those of its floor, the healthy spread and the taps' error."""
     count = len(replay.divisors)
-    scale = int(count >= _FEWEST_WINDOWS * _core.SHAPE_WINDOWS[1])
-    beyond_chance = replay.explained[:, scale] - replay.chance[:, scale, None, None]
-    information = replay.informations[:, scale].mean(axis=0)
+    beyond_chance = replay.explained[:, -1] - replay.chance[:, -1, None, None]
+    information = replay.informations[:, -1].mean(axis=0)
     within_logs = np.maximum(np.mean(beyond_chance, axis=0), 0) / information
-    by_spread = np.maximum(_SPREAD_DEVIATIONS**2 * within_logs, _between_logs(replay, inputs))
-    by_taps = _TAP_DEVIATIONS**2 / (_information_per_sample(replay) * count)
+    by_spread = np.maximum(_DEVIATIONS**2 * within_logs, _between_logs(replay, inputs))
+    by_taps = _DEVIATIONS**2 / (_information_per_sample(replay) * count)
     limits = np.asarray(np.sqrt(floors**2 + by_spread + by_taps))
     # Noise comes in spells, and its rise is a square already.
     worst_noise = replay.sizes[:, 0, :, NOISE].max(axis=0)
@@ -150,11 +145,10 @@ def _least_limits(taps: Array, steady: Array, unvouched: Array, tolerance: float
     # One channel's harmless offset also shows in the test of any whose effect is like its own.
     overlaps = steady.T @ steady
     passed_on = overlaps / np.maximum(overlaps.diagonal(), np.finfo(float).eps)[:, np.newaxis]
-    floors = np.empty((len(offsets), 4))
+    floors = np.zeros((len(offsets), 4))
     floors[:, GAIN] = GAIN_TOLERANCES * tolerance
     floors[:, BIAS] = np.sqrt(passed_on**2 @ offsets**2)
     floors[:, DRIFT] = floors[:, BIAS] / _core.SHAPE_WINDOWS[0]
-    floors[:, NOISE] = _LEAST_NOISE_RISE
     return floors
 
 
@@ -169,7 +163,7 @@ def _between_logs(replay: ShapeReplay, inputs: int) -> Array | float:
         mean = np.sum(sizes * informations, axis=0) / informations.sum(axis=0)
         squares.append(mean**2 - 1 / informations.max(axis=0))
 
-    deviations = _SPREAD_DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
+    deviations = _DEVIATIONS * (1 + _DOUBTED_LOGS / len(logs))
     variances = np.maximum(np.mean(squares, axis=0), 0)
     # Nor is one sensor likely to be much steadier than the others, though it was in these logs.
     variances[inputs:, GAIN] = np.maximum(

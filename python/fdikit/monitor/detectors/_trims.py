@@ -9,10 +9,9 @@ from fdikit._common.checks import Array, Indices, Mask
 from fdikit.monitor.data._filters import running_means
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._shape_limits import SAFETY
-from fdikit.monitor.detectors._shapes import (
-    ignores_level,
-)
+from fdikit.monitor.detectors._shapes import ignores_level
 from fdikit.monitor.relations._folds import FoldMoments
+from fdikit.monitor.relations._predictor import MOST_SEARCHED_TAPS
 
 # Each channel's mean is taken to move by itself by this share of its spread. That keeps the few
 # slow swings of a log from being fitted exactly.
@@ -29,8 +28,6 @@ _LEAST_LIMIT, _LEAST_QUICK_LIMIT = 1.0, 3.0
 _NEVER = 1e12
 # A command reacts if past readings cut its prediction error by this share, beyond chance.
 _REACTION = 0.02
-# This bounds the work of that regression.
-_MOST_TAPS = 1500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +68,8 @@ def _controlled(data: TrainingData, taps: Array) -> Mask:
     commands = varying[varying < len(data.inputs)]
     if not len(commands):
         return controlled
-    moments = FoldMoments.of(
-        data, int(np.clip(_MOST_TAPS // len(data.components), 1, max(taps.shape[1] - 1, 1)))
-    )
+    lags = min(MOST_SEARCHED_TAPS // len(data.components), taps.shape[1] - 1)
+    moments = FoldMoments.of(data, max(lags, 1))
 
     sensors = varying[len(commands) :]
     # Where the relations leave out the current commands, those may react to the current readings.

@@ -11,14 +11,14 @@ from fdikit.monitor.data._angles import AngleParameters
 from fdikit.monitor.data._dependence import dependent_sets
 from fdikit.monitor.data._training import TrainingData, wanders
 from fdikit.monitor.relations._bank import window_of
-from fdikit.monitor.relations._folds import FoldMoments, log_volume
+from fdikit.monitor.relations._folds import WORTHWHILE_GAIN, FoldMoments, log_volume
 from fdikit.monitor.relations._predictor import Predictor, fit_folds
 from fdikit.monitor.relations._sparse import fit_sparse
 
 # A level that wanders is tied down if the other channels leave only this share of its variance.
 _TIED_SHARE = 0.1
-# Otherwise its level is kept only for this gain in log volume, plus what chance gives a short log.
-_WORTHWHILE_GAIN, _CHANCE_GAIN = 0.02, 40
+# Otherwise it is kept only for a worthwhile gain in log volume. Chance adds this over the rows.
+_CHANCE_GAIN = 40
 # At least this share of the commands' taps counts as used. With none, novel commands would never
 # widen the tests.
 _LEAST_USED_SHARE = 0.02
@@ -105,7 +105,7 @@ def _wandering_levels(predictor: Predictor, known: list[int]) -> list[int]:
         if moments.held_out_covariances(np.array([channel]), by_others).item() < _TIED_SHARE:
             continue
         trial = moments.with_free_level(channel)
-        if (freed := loss(trial)) < present + _WORTHWHILE_GAIN + _CHANCE_GAIN / moments.count:
+        if (freed := loss(trial)) < present + WORTHWHILE_GAIN + _CHANCE_GAIN / moments.count:
             free.append(channel)
             moments, present = trial, freed
     return free
