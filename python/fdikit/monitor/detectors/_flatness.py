@@ -9,10 +9,10 @@ from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
 
-# A sensor is flat in this share of its healthy rows. A flat sensor is hard to rule out, so a larger
-# share would turn more names into lists.
-_FLAT_SHARE = 0.03
-_MOST_ROWS = 8192  # enough for that quantile
+# A sensor is flat below this share of its usual motion, and in at most this share of healthy rows.
+# A flat sensor is hard to rule out, so larger values would turn more names into lists.
+_FLAT_SHARE, _MOST_FLAT = 0.3, 0.03
+_MOST_ROWS = 8192  # enough for those quantiles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +23,12 @@ class FlatnessParameters:
 
     @classmethod
     def from_logs(cls, data: TrainingData) -> Self:
-        """Set each sensor's limit at a motion that it seldom falls to when it is healthy."""
+        """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
         count, inputs = len(data.components), len(data.inputs)
         motions = _core.replay_channel_detector(
             "flatness", cls(limits=np.zeros(count)), inputs, np.concatenate(data.stretches)
         )
         some = motions[:: len(motions) // _MOST_ROWS + 1, :count]
+        rarely, usually = np.quantile(some, [_MOST_FLAT, 0.5], axis=0)
         tested = data.varies & (np.arange(count) >= inputs)
-        return cls(limits=np.quantile(some, _FLAT_SHARE, axis=0) * tested)
+        return cls(limits=np.minimum(rarely, _FLAT_SHARE * usually) * tested)
