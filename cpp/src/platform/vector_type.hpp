@@ -36,7 +36,7 @@ inline Vector load(const double* source) {
 // Keeps the compiler from loading a value again for each use. A load of eight numbers that is not
 // aligned crosses a cache line, and then takes longer than the arithmetic.
 inline Vector in_register(Vector value) {
-#if defined(__GNUC__) && FDIKIT_WIDTH == 8
+#if defined(__GNUC__) && defined(__AVX512F__)
   __asm__("" : "+v"(value));
 #endif
   return value;

@@ -8,7 +8,7 @@
 #include <cstddef>
 #include <utility>
 
-#if FDIKIT_WIDTH == 8
+#if FDIKIT_WIDTH == 8 && defined(__AVX512F__)
 #include <immintrin.h>
 #endif
 
@@ -67,7 +67,7 @@ inline Group choose(LessOrEqual test, Group chosen, Group otherwise) {
   return Group::of(test.left <= test.right ? chosen.lanes : otherwise.lanes);
 }
 
-#if FDIKIT_WIDTH == 8
+#if FDIKIT_WIDTH == 8 && defined(__AVX512F__)
 
 constexpr __mmask8 kAllLanes = 0xFF;
 
