@@ -133,9 +133,9 @@ void HandOver::move_test_state(const Move& move, PackedState& state) const {
   const Table& table = state.channels;
   const std::size_t channels = table.channels;
   const std::size_t residuals = state.residuals.channels;
-  const std::size_t inputs = decision.shapes_.config_.inputs;
-  const ShapeWindow<double>* windows[] = {&decision.shapes_.windows_[0],
-                                          &decision.shapes_.windows_[1],
+  const std::size_t inputs = decision.tests_.shapes.config_.inputs;
+  const ShapeWindow<double>* windows[] = {&decision.tests_.shapes.windows_[0],
+                                          &decision.tests_.shapes.windows_[1],
                                           &decision.naming_.shapes_.window_};
   for (std::size_t index = 0; index < host::quiet::kWindows; ++index) {
     const ShapeWindow<double>& window = *windows[index];
@@ -149,8 +149,8 @@ void HandOver::move_test_state(const Move& move, PackedState& state) const {
     move(window.counts_[0], numbers.counts[index][0]);
     move(window.counts_[1], numbers.counts[index][1]);
   }
-  move({decision.shapes_.ages_, kTimeScales, channels}, table, carried::kShapeAges);
-  double* sums_and_ages[] = {decision.detectors_.sums_, decision.detectors_.ages_};
+  move({decision.tests_.shapes.ages_, kTimeScales, channels}, table, carried::kShapeAges);
+  double* sums_and_ages[] = {decision.tests_.detectors.sums_, decision.tests_.detectors.ages_};
   for (std::size_t row = 0; row < 2; ++row) {
     double* own = sums_and_ages[row];
     move(own[0], row == 0 ? numbers.total_sum : numbers.total_age);

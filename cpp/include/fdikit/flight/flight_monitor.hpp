@@ -33,7 +33,6 @@ class FlightMonitor {
 
   void attach(const Config& config, Real* memory) {
     components_ = config.decision.isolation.components;
-    detectors_ = config.decision.detectors.count;
     memory = place(monitor_, config, memory);
     for (LastEvent<Real>& event : events_) {
       memory = place(event, components_, memory);
@@ -114,18 +113,14 @@ class FlightMonitor {
   }
 
   // How far the nearest of a component's tests is from its threshold: 1 at rest, and 0 when it
-  // fires. decision.hpp gives the order of the detectors.
+  // fires.
   [[nodiscard]] Real margin(std::size_t component) const {
-    const Decision<Real>& decision = decision_on(component);
+    const ComponentTests<Real>& tests = decision_on(component).tests();
     // With no stillness tests the components are classes of fault, which share the energy's test.
-    const bool classes = detectors_ == 1 + components_;
-    Real level = decision.detectors().level(classes ? 0 : 1 + component);
-    // Only a sensor has a stillness test, and those are the last of the detectors.
-    if (detectors_ + component > 2 * components_) {
-      level = larger(level, decision.detectors().level(detectors_ + component - components_));
-    }
-    if (decision.shapes().config().components > 0) {
-      level = larger(level, decision.shapes().levels()[component]);
+    const bool classes = tests.detector_count == tests.first_stillness();
+    Real level = classes ? tests.detectors.level(0) : tests.own_level(component);
+    if (tests.is_sensor(component)) {
+      level = larger(level, tests.detectors.level(tests.stillness_of(component)));
     }
     return 1 - smaller(level, Real(1));
   }
@@ -154,7 +149,6 @@ class FlightMonitor {
   LastEvent<Real> events_[kEvents];
   std::int64_t count_;  // of the events so far
   std::size_t components_;
-  std::size_t detectors_;
 };
 
 }  // namespace fdikit

@@ -62,8 +62,8 @@ class Energies {
 
   void restart_fits() { fits_.clear(); }
 
-  // `values` is laid out as decision.hpp has it. This reads the stillness scores there, and writes
-  // the energies. False while the postfilter settles.
+  // `values` is laid out as component_tests.hpp has it. This reads the stillness scores there, and
+  // writes the energies. False while the postfilter settles.
   bool step(const EvidenceConfig<Real>& config, const EnergyInputs<Real>& inputs, Real* values) {
     copy(inputs.residual, residuals_, filtered_);
     if (!postfilter_.step(filtered_)) {
