@@ -64,30 +64,33 @@ Buffer replay_attribution(const py::object& source, std::size_t components,
 }
 
 template <typename Detector, typename Config>
-Buffer replay_detector(const py::object& source, std::size_t inputs, const Array& samples) {
-  const std::size_t channels = extent(samples, 1, "samples");
-  if (inputs > channels) {
-    throw py::value_error("samples has too few columns");
+Buffer replay_detector(const py::object& source, std::size_t inputs, const Array& rows,
+                       std::size_t residuals) {
+  if (inputs > extent(rows, 1, "rows") || residuals > extent(rows, 1, "rows") - inputs) {
+    throw py::value_error("rows has too few columns");
   }
+  const std::size_t channels = extent(rows, 1, "rows") - residuals;
   Fields<double> fields;
-  const auto config = read_config<Config>(source, fields, inputs, channels - inputs);
+  const auto config = read_config<Config>(source, fields, inputs, channels - inputs, residuals);
   std::vector<double> levels(channels);
-  return replay<Detector>(config, samples, 2 * channels - inputs,
+  return replay<Detector>(config, rows, 2 * channels - inputs,
                           [&](Detector& detector, const double* input, double* output) {
                             std::fill_n(output + channels, channels - inputs, 0.0);
-                            detector.step({input, output + channels, levels.data()});
+                            const double* residual = residuals > 0 ? input + channels : nullptr;
+                            detector.step({input, residual, 1, output + channels, levels.data()});
                             for (std::size_t channel = 0; channel < channels; ++channel) {
                               output[channel] = detector.statistic(channel);
                             }
                           });
 }
 
-// Columns: each channel's statistic, then each sensor's score of stillness.
+// A row holds a sample, then its residuals. Columns of the result: each channel's statistic, then
+// each sensor's score of stillness.
 Buffer replay_channel_detector(const std::string& wanted, const py::object& source,
-                               std::size_t inputs, const Array& samples) {
-#define FDIKIT_DO(Class, name)                                                             \
-  if (wanted == #name) {                                                                   \
-    return replay_detector<Class<double>, Class##Config<double>>(source, inputs, samples); \
+                               std::size_t inputs, const Array& rows, std::size_t residuals) {
+#define FDIKIT_DO(Class, name)                                                                     \
+  if (wanted == #name) {                                                                           \
+    return replay_detector<Class<double>, Class##Config<double>>(source, inputs, rows, residuals); \
   }
   FDIKIT_EACH_CHANNEL_DETECTOR(FDIKIT_DO)
 #undef FDIKIT_DO
@@ -195,7 +198,7 @@ void bind_replay(py::module_& module) {
   module.def("replay_attribution", replay_attribution, arg("attribution"), arg("components"),
              arg("residuals"));
   module.def("replay_channel_detector", replay_channel_detector, arg("name"), arg("parameters"),
-             arg("inputs"), arg("samples"));
+             arg("inputs"), arg("rows"), arg("residuals") = 0);
   module.def("replay_novelty", replay_novelty, arg("novelty"), arg("inputs"));
   module.def("replay_intake", replay_intake, arg("intake"), arg("inputs"), arg("rows"));
   module.def("replay_terms", replay_terms, arg("terms"), arg("front_end"), arg("samples"));

@@ -4,13 +4,17 @@ import re
 import shutil
 import subprocess
 from dataclasses import dataclass
-from types import ModuleType
+from string import Template
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
 
 import fdikit
 from fdikit.io import formats
+from fdikit.monitor.assembly import _assembly
 from fdikit.monitor.detectors import _channel_detectors
 from tests.support import ROOT, random_plant, record
 
@@ -26,10 +30,11 @@ $config
 int main() {
   std::vector<double> rows(5 * 600);
   rows.resize(std::fread(rows.data(), sizeof(double), rows.size(), stdin));
-  const double limits[] = {1e9, 1e9, 1e9, $limit, 1e9};
+  const double directions[] = {$directions};
+  const double limits[] = {$limits};
   for (const std::size_t channels : {0, 5}) {
     Config config = make_config();
-    config.evidence.chatter = {channels, limits};
+    config.evidence.chatter = {channels, 3, directions, limits};
     std::vector<double> memory(fdikit::Monitor<Real>::memory_size(config));
     fdikit::Monitor<Real> monitor{};
     monitor.attach(config, memory.data());
@@ -48,10 +53,42 @@ def example(language, word):
     return found
 
 
+def squared_means(directions, residuals):
+    return lfilter([1 / 32], [1, 31 / 32], residuals @ directions.T, axis=0) ** 2
+
+
+@pytest.fixture
+def chatter(monkeypatch):
+    """A monitor, and what the page's module sets in its fit, with NumPy standing in for the C++."""
+    module, fitted = ModuleType("_chatter"), {}
+    exec(example("python", "ChatterParameters"), vars(module))
+    module._core = SimpleNamespace(
+        replay_channel_detector=lambda name, trial, inputs, rows, residuals: squared_means(
+            trial.directions, rows[:, -residuals:]
+        )
+    )
+
+    @dataclass(frozen=True, kw_only=True)
+    class Listing:
+        required: int
+        chatter: module.ChatterParameters | None = None
+
+    def set_aside(*arguments):
+        fitted.update(_channel_detectors.detectors_from_logs(*arguments))
+        return {}
+
+    monkeypatch.setattr(_channel_detectors, "ChannelDetectorParameters", Listing)
+    monkeypatch.setattr(_assembly, "detectors_from_logs", set_aside)
+    return fdikit.Monitor.fit(record(random_plant(0), 3000), lags=4), fitted["chatter"]
+
+
 @pytest.mark.skipif(not shutil.which("c++"), reason="there is no C++ compiler")
-def test_a_listed_detector_raises_an_alarm_at_its_limit(tmp_path):
-    monitor = fdikit.Monitor.fit(record(random_plant(0), 3000), lags=4)
-    log = record(random_plant(0), 600, seed=1)
+def test_a_listed_detector_finds_what_the_others_miss(tmp_path, chatter):
+    monitor, parameters = chatter
+    evidence, log = monitor._parameters.evidence, record(random_plant(0), 600, seed=1)
+    rows = np.hstack([log.u, log.y])
+    size = 0.8 / np.linalg.norm(parameters.directions[3]) / evidence.front_end.gains[3]
+    rows[300:, 3] += size * (-1) ** np.arange(300)
     fdikit.export_cpp(monitor, tmp_path / "rig", "rig")
     folder = tmp_path / "rig" / "fdikit" / "detectors"
     (folder / "chatter.hpp").write_text(example("cpp", "Chatter"))
@@ -61,31 +98,19 @@ def test_a_listed_detector_raises_an_alarm_at_its_limit(tmp_path):
     )
     (folder / "channel_detectors.hpp").write_text(f'#include "chatter.hpp"\n{listing}', "utf-8")
 
-    powers, gain = [0.0], monitor._parameters.evidence.front_end.gains[3]
-    for step in np.diff(gain * log.y[:, 1]):
-        powers.append(powers[-1] + (step**2 - powers[-1]) / 32)
-    limit = 0.999 * max(powers)
+    samples = (rows - evidence.front_end.offsets) * evidence.front_end.gains
+    windows = sliding_window_view(samples, 5, axis=0)[:, :, ::-1]
+    residuals = np.einsum("tcl,rlc->tr", windows, evidence.taps) - evidence.biases
+    passed = squared_means(parameters.directions, residuals) >= parameters.limits
+    expected = 4 + np.argmax(passed.any(axis=1))
+    assert 300 < expected < 400
     source = (tmp_path / "rig" / "rig.cpp").read_text(encoding="utf-8")
     config = re.search(r"using Slot = .*?;(.*?)constexpr Config kConfig", source, re.S)[1]
-    program = PROGRAM.replace("$config", config).replace("$limit", f"{limit:.17g}")
-    (tmp_path / "main.cpp").write_text(program, "utf-8")
+    tables = {name: ", ".join(map(str, one.ravel())) for name, one in vars(parameters).items()}
+    (tmp_path / "main.cpp").write_text(Template(PROGRAM).substitute(tables, config=config), "utf-8")
     subprocess.run(["c++", "-std=c++17", "-Irig", "main.cpp"], cwd=tmp_path, check=True)
-    rows = np.hstack([log.u, log.y]).tobytes()
-    printed = subprocess.check_output([tmp_path / "a.out"], input=rows).split()
-    assert list(map(int, printed)) == [600, np.argmax(np.array(powers) >= limit)]
-
-
-def test_a_listed_field_is_set_from_the_logs(monkeypatch):
-    class Counting:
-        from_logs = staticmethod(len)
-
-    @dataclass(frozen=True, kw_only=True)
-    class Listing:
-        required: int
-        counting: Counting | None = None
-
-    monkeypatch.setattr(_channel_detectors, "ChannelDetectorParameters", Listing)
-    assert _channel_detectors.detectors_from_logs("data") == {"counting": 4}
+    printed = subprocess.check_output([tmp_path / "a.out"], input=rows.tobytes()).split()
+    assert list(map(int, printed)) == [600, expected]
 
 
 def test_a_listed_format_is_read_like_any_other(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
-// Lists the detectors that look at the channels themselves, and steps them as one.
+// Lists the detectors that give each channel a level of its own, and steps them as one.
 //
 // A detector `Name<Real>` has a `NameConfig<Real>`, whose `each_parameter` takes the numbers of
-// inputs and outputs, and which switches it off by being all zero. Its members are:
+// inputs, outputs and residuals, and which switches it off by being all zero. Its members are:
 //
 //     memory_size(config), operations(config)   what it needs, in numbers and in each step
 //     attach(config, memory)
@@ -33,8 +33,9 @@ struct ChannelDetectorsConfig {
 #undef FDIKIT_DO
 
   template <typename Visit>
-  constexpr void each_channel_detector(Visit& visit, std::size_t inputs, std::size_t outputs) {
-#define FDIKIT_DO(Class, name) visit.optional_part(#name, name, inputs, outputs);
+  constexpr void each_channel_detector(Visit& visit, std::size_t inputs, std::size_t outputs,
+                                       std::size_t residuals) {
+#define FDIKIT_DO(Class, name) visit.optional_part(#name, name, inputs, outputs, residuals);
     FDIKIT_EACH_CHANNEL_DETECTOR(FDIKIT_DO)
 #undef FDIKIT_DO
     visit.require(stillness.inputs + stillness.outputs == inputs + outputs,

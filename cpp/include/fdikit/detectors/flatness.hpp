@@ -21,7 +21,8 @@ struct FlatnessConfig {
   const Real* limits;    // per scaled channel: the motion below which it is flat, or 0
 
   template <typename Visit>
-  constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs) {
+  constexpr void each_parameter(Visit& visit, std::size_t inputs, std::size_t outputs,
+                                std::size_t /*residuals*/) {
     visit.size("channels", channels, inputs + outputs);
     visit.array("limits", limits, {channels});
   }

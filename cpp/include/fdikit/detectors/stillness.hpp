@@ -27,7 +27,8 @@ struct StillnessConfig {
   Real least_activity;        // below this the plant counts as at rest
 
   template <typename Visit>
-  constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t output_count) {
+  constexpr void each_parameter(Visit& visit, std::size_t input_count, std::size_t output_count,
+                                std::size_t /*residuals*/ = 0) {
     visit.size("inputs", inputs, input_count);
     visit.size("outputs", outputs, output_count);
     visit.array("step_weights", step_weights, {inputs + outputs});

@@ -3,11 +3,11 @@
 //     rows -> intake -> front end -> glitches -+-> FIR, terms -> less what is missing = residual
 //                                              +-> novelty of the commands, which discounts it
 //                                              +-> distance from the healthy range
-//                                              +-> the channel detectors, such as stillness
 //                                              +-> trims of the commands
 //
 //     residual -+-> energies, in all and for each component
 //               +-> products with the shapes of faults
+//               +-> the channel detectors, such as stillness, which get the sample too
 //
 // The noise level follows the residual and the energies, and scales what the detectors get.
 #ifndef FDIKIT_EVIDENCE_HPP
@@ -107,7 +107,12 @@ class Evidence {
       clear_windows();
       return supply;
     }
-    if (!push(front_end_.sample()) || !find_residual() ||
+    if (!push(front_end_.sample())) {
+      return Supply::kMissing;
+    }
+    const bool has_residual = window_.full() && find_residual();
+    step_channel_detectors(has_residual ? residual_ : nullptr);
+    if (!has_residual ||
         !energies_.step(config_, {residual_, missing_, products_, terms_, 1 / inflation(), missed},
                         values_)) {
       return Supply::kMissing;
@@ -192,10 +197,8 @@ class Evidence {
   [[nodiscard]] bool has_reported(std::size_t channel) const { return reported_[channel] > 0; }
 
   [[nodiscard]] const Real* window() const { return window_.values(); }
-  [[nodiscard]] const Real* residual() const { return residual_; }  // before the postfilter
-  [[nodiscard]] const Real* whole_residual() const {
-    return whole_;
-  }  // with the placeholders in it
+  [[nodiscard]] const Real* residual() const { return residual_; }     // before the postfilter
+  [[nodiscard]] const Real* whole_residual() const { return whole_; }  // with the placeholders
   [[nodiscard]] const NoiseLevel<Real>& noise() const { return noise_; }
   [[nodiscard]] const ShapeProducts<Real>& products() const { return products_; }
   [[nodiscard]] const Real* flat() const { return channel_detectors_.flatness.flat(); }
@@ -316,7 +319,7 @@ class Evidence {
     products_.clear();
   }
 
-  // Returns whether the window is full.
+  // False if the sample cannot be used.
   bool push(const Real* sample) {
     if (config_.intake.channels > 0 && !admit(sample)) {
       interrupt();
@@ -324,9 +327,21 @@ class Evidence {
       return false;
     }
     window_.push(sample);
+    novelty_.step(sample, missing_.any_in_window() ? missing_.lacking() : nullptr);
+    envelope_.step(sample, state_.alarm);
+    if (!missing_.any_in_window()) {
+      trim_.step(sample);
+    }
+    if (!window_.full() && state_.glitch) {
+      window_.clear();  // there is no prediction yet to put in the wild reading's place
+    }
+    return true;
+  }
+
+  void step_channel_detectors(const Real* residual) {
     Real* scores = values_ + 1 + channels(config_);
     fill(levels_, channels(config_), Real(0));
-    channel_detectors_.step({sample, scores, levels_});
+    channel_detectors_.step({front_end_.sample(), residual, inflation(), scores, levels_});
     // A placeholder is no evidence.
     for (std::size_t channel = 0; channel < channels(config_); ++channel) {
       if (lacks(channel)) {
@@ -336,15 +351,6 @@ class Evidence {
         }
       }
     }
-    novelty_.step(sample, missing_.any_in_window() ? missing_.lacking() : nullptr);
-    envelope_.step(sample, state_.alarm);
-    if (!missing_.any_in_window()) {
-      trim_.step(sample);
-    }
-    if (!window_.full() && state_.glitch) {
-      window_.clear();  // there is no prediction yet to put in the wild reading's place
-    }
-    return window_.full();
   }
 
   // False if too much is missing, or if a term has no value though its channels have.

@@ -51,7 +51,7 @@ struct EvidenceConfig : ChannelDetectorsConfig<Real> {
     visit.array("biases", biases, {residuals});
     visit.part("postfilter", postfilter, residuals);
     visit.part("attribution", attribution, channels, residuals);
-    this->each_channel_detector(visit, inputs, outputs);
+    this->each_channel_detector(visit, inputs, outputs, residuals);
     visit.part("novelty", novelty, inputs);
     visit.optional_part("glitches", glitches, outputs);
     visit.optional_part("noise_level", noise_level, channels, residuals);

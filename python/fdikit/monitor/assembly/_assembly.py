@@ -162,7 +162,7 @@ def assemble(
         terms=extended.terms and replace(extended.terms, taps=window[:, :, channels:].copy()),
         unknowns=capacities.unknowns,
         envelope=design_envelope(data, taps, effects, intake.angles) if recorded else None,
-        **(detectors_from_logs(data) if recorded else {}),
+        **(detectors_from_logs(data, bank) if recorded else {}),
     )
     return MonitorParameters(
         inputs=data.inputs,

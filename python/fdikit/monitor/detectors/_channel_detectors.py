@@ -1,4 +1,4 @@
-"""Lists the detectors that look at the channels themselves. See channel_detectors.hpp."""
+"""Lists the detectors that give each channel a level of its own. See channel_detectors.hpp."""
 
 import typing
 from dataclasses import dataclass, fields
@@ -7,6 +7,7 @@ from typing import Any
 from fdikit.monitor.data._training import TrainingData
 from fdikit.monitor.detectors._flatness import FlatnessParameters
 from fdikit.monitor.detectors._stillness import StillnessParameters
+from fdikit.monitor.relations._bank import Bank
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +22,11 @@ class ChannelDetectorParameters:
     flatness: FlatnessParameters | None = None
 
 
-def detectors_from_logs(data: TrainingData) -> dict[str, Any]:
+def detectors_from_logs(data: TrainingData, bank: Bank) -> dict[str, Any]:
     """Return the parameters of each detector that only healthy logs can set, by its name."""
     types = typing.get_type_hints(ChannelDetectorParameters)
     return {
-        field.name: typing.get_args(types[field.name])[0].from_logs(data)
+        field.name: typing.get_args(types[field.name])[0].from_logs(data, bank)
         for field in fields(ChannelDetectorParameters)
         if field.default is None
     }

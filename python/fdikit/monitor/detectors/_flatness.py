@@ -8,6 +8,7 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.checks import Array
 from fdikit.monitor.data._training import TrainingData
+from fdikit.monitor.relations._bank import Bank
 
 # A sensor is flat below this share of its usual motion, and in at most this share of healthy rows.
 # A flat sensor is hard to rule out, so larger values would turn more names into lists.
@@ -22,7 +23,7 @@ class FlatnessParameters:
     limits: Array
 
     @classmethod
-    def from_logs(cls, data: TrainingData) -> Self:
+    def from_logs(cls, data: TrainingData, _bank: Bank) -> Self:
         """Give a limit to each sensor that is hardly ever as flat as that when it is healthy."""
         count, inputs = len(data.components), len(data.inputs)
         motions = _core.replay_channel_detector(
