@@ -291,6 +291,7 @@ void bind_monitor(py::module_& module) {
   module.attr("ISOLATION_DEVIATIONS") = Isolation<double>::kDeviations;
   module.attr("ISOLATION_MEMORY") = Isolation<double>::kMemorySamples;
   module.attr("LARGEST_MISSED_SHARE") = Isolation<double>::kLargestMissedShare;
+  module.attr("JUMP_MISFIT") = ShapeProducts<double>::kJumpMisfit;
   module.attr("LARGEST_REBUILT_DEVIATION") = Rebuilt<double>::kLargestDeviation;
   module.attr("TOLERANCES_PER_TURN") = kTolerancesPerTurn;
   py::class_<EventRecord>(module, "EventRecord")

@@ -74,7 +74,7 @@ def corruptions(entry):
 UNREAD = {
     "trim_limits",
     "likeness",
-    "sharpness",
+    "steady_shares",
     "resolutions",
     "centres",
     "anchors",

@@ -36,8 +36,8 @@ struct ShapeIsolationConfig {
   const Real* groups;  // equal for actuators with the same effect
   // [input][component]: the squared cosine between the effects of their biases.
   const Real* likeness;
-  // The share of a jump's energy that a steady residual would not have.
-  const Real* sharpness;
+  // The share of a jump's energy that a steady residual may have too.
+  const Real* steady_shares;
 
   template <typename Visit>
   constexpr void each_parameter(Visit& visit, std::size_t component_count,
@@ -50,7 +50,7 @@ struct ShapeIsolationConfig {
     visit.array("loaded", loaded, {components});
     visit.array("groups", groups, {components});
     visit.array("likeness", likeness, {inputs, components});
-    visit.array("sharpness", sharpness, {components});
+    visit.array("steady_shares", steady_shares, {components});
   }
 };
 
@@ -244,13 +244,11 @@ class ShapeIsolation {
 
   // The energy at the onset that a steady residual has too. The fits hold it already, so it is no
   // merit of a jump: a step in a noisy angle is almost steady, and would otherwise win any slow
-  // fault of its rate gyro. Only the sharpness that is past a jump's allowed misfit has surely been
-  // seen.
+  // fault of its rate gyro.
   [[nodiscard]] Real steady_part_of_jumps() const {
     Real most = 0;
     for (std::size_t component = 0; component < config_.components; ++component) {
-      const Real seen = config_.sharpness[component] - ShapeProducts<Real>::kJumpMisfit;
-      most = larger(most, (1 - larger(seen, Real(0))) * jumps_[component]);
+      most = larger(most, config_.steady_shares[component] * jumps_[component]);
     }
     return most;
   }

@@ -298,14 +298,10 @@ def _dated(clock: Key, date: Key) -> Key:
 
 
 def _unpacked(stamps: Array) -> Array:
-    stamps = np.where(np.isfinite(stamps), stamps, np.nan)
-    rest, seconds = np.divmod(np.where(stamps < 1e12, 100 * stamps, stamps), 100)
-    # So long a number has room for only two decimals.
-    parts = [np.round(seconds, 2)]
-    for _ in range(4):
-        rest, part = np.divmod(rest, 100)
-        parts.append(part)
-    return np.array([rest, *parts[::-1]])
+    hours, minutes, seconds = _clock_parts(np.where(stamps < 1e12, 100 * stamps, stamps))
+    dates, hours = np.divmod(hours, 100)
+    # A date is packed as a clock is. So long a number has room for only two decimals.
+    return np.array([*_clock_parts(dates), hours, minutes, np.round(seconds, 2)])
 
 
 def _from_calendar(parts: Array) -> Key:

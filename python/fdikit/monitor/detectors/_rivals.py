@@ -43,7 +43,7 @@ class ShapeIsolationParameters:
     loaded: Array
     groups: Array
     likeness: Array
-    sharpness: Array
+    steady_shares: Array
 
 
 def design_rivals(
@@ -75,15 +75,16 @@ def design_rivals(
         loaded=_load_sensors(taps, effects.spectra, inputs if recorded else 0),
         groups=_twin_groups(effects, inputs),
         likeness=overlaps[:inputs] ** 2 / np.outer(sizes[:inputs], sizes),
-        sharpness=_sharpness(taps),
+        steady_shares=_steady_shares(taps),
     )
 
 
-def _sharpness(taps: Array) -> Array:
-    """Return the share of each step response's energy that is not in its mean."""
+def _steady_shares(taps: Array) -> Array:
+    """Return the share of each step response's energy that is in its mean, or may be misfit."""
     steps = step_responses(taps)
     energies = np.mean(steps**2, axis=1).sum(axis=0)
-    return np.asarray(steps.var(axis=1).sum(axis=0) / np.maximum(energies, np.finfo(float).tiny))
+    varying = steps.var(axis=1).sum(axis=0) / np.maximum(energies, np.finfo(float).tiny)
+    return np.asarray(1 - np.maximum(varying - _core.JUMP_MISFIT, 0))
 
 
 def _unpredicted_share(data: TrainingData, channel: int, spectrum: Array, span: int) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from fdikit import _core
 from fdikit._common.checks import Array, Indices, Mask
 from fdikit.monitor.data._training import TrainingData
-from fdikit.monitor.relations._bank import Bank, window_of
+from fdikit.monitor.relations._bank import Bank, steady_effects, window_of
 
 # The steady effect of a channel whose level the relations ignore is this ramp's, in deviations per
 # sample. Any slope would do: this one keeps the sizes of drifts and of biases alike.
@@ -79,12 +79,12 @@ def design_noise_level(energies: Array) -> NoiseLevelParameters:
 
 def design_products(taps: Array, inputs: int, predicts: bool) -> ShapeProductParameters:
     """Work out the constant parts of each shape's effect, for taps as the flight core has them."""
-    ramps = -_UNIT_RAMP * np.einsum("rlc,l->rc", taps, np.arange(taps.shape[1]))
+    biases, ramps = steady_effects(taps)
     innovations = np.zeros((len(taps), taps.shape[2]))
     if predicts:
         innovations[:, inputs:] = np.linalg.pinv(taps[:, 0, inputs:]).T
     return ShapeProductParameters(
-        steady=np.where(ignores_level(taps), ramps, taps.sum(axis=1)),
+        steady=np.where(ignores_level(taps), _UNIT_RAMP * ramps, biases),
         innovations=innovations,
         step_scales=reciprocal(np.sum(step_responses(taps) ** 2, axis=(0, 1))),
         pulse_scales=reciprocal(np.sum(taps[:, : _core.MATCHED_SAMPLES] ** 2, axis=(0, 1))),

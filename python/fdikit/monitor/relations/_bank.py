@@ -38,3 +38,8 @@ class Bank:
 def window_of(taps: Array, channels: int) -> Array:
     """Return taps without their constant term, in the shape (residuals, lags + 1, channels)."""
     return np.ascontiguousarray(taps[:, :-1].reshape(len(taps), -1, channels))
+
+
+def steady_effects(window: Array) -> tuple[Array, Array]:
+    """Return the residual under a unit bias in each channel, and as a unit ramp passes zero."""
+    return window.sum(axis=1), -np.arange(window.shape[1]) @ window

@@ -10,7 +10,7 @@ from fdikit._common.checks import Array
 from fdikit.monitor.data._angles import AngleParameters
 from fdikit.monitor.data._dependence import dependent_sets
 from fdikit.monitor.data._training import TrainingData, wanders
-from fdikit.monitor.relations._bank import window_of
+from fdikit.monitor.relations._bank import steady_effects, window_of
 from fdikit.monitor.relations._folds import WORTHWHILE_GAIN, FoldMoments, log_volume
 from fdikit.monitor.relations._predictor import Predictor, fit_folds
 from fdikit.monitor.relations._sparse import fit_sparse
@@ -57,8 +57,7 @@ def _positions(taps: Array, predictor: Predictor) -> list[int]:
     taken out, the tests look for a ramp there, which would otherwise go to its rate sensor. Any
     other faint level, such as a temperature's, is kept, so that its range is still watched.
     """
-    window = window_of(taps, predictor.data.channels)
-    biases, ramps = window.sum(axis=1), np.arange(window.shape[1]) @ window
+    biases, ramps = steady_effects(window_of(taps, predictor.data.channels))
     bias_energies = np.sum(biases**2, axis=0)
     # A bias of one deviation then adds less than chance to the slowest window.
     faint = _core.SHAPE_WINDOWS[-1] * bias_energies < 1
