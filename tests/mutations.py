@@ -32,11 +32,12 @@ def pattern(expression):
 
 
 def write_switches(copy, breaks):
+    """The right expression comes first, so that a later break within it lands in live code."""
     for number, (path, _, right, wrong) in enumerate(breaks):
-        switched = f"(fdikit_break == {number} ? ({wrong}) : ({right}))"
+        switched = f"(fdikit_break != {number} ? ({right}) : ({wrong}))"
         if path.endswith(".py"):
             switched = (
-                f"(({wrong}) if __import__('os').getenv('BREAK') == '{number}' else ({right}))"
+                f"(({right}) if __import__('os').getenv('BREAK') != '{number}' else ({wrong}))"
             )
         text = (copy / path).read_text(encoding="utf-8")
         (copy / path).write_text(pattern(right).sub(switched, text, count=1), encoding="utf-8")
@@ -63,10 +64,11 @@ def switched_environment(copy, number):
 
 def passes(copy, number, tests):
     environment = switched_environment(copy, number)
-    programs = [[copy / "build/cpp/tests" / one] for one in tests if one.startswith("test_")]
-    pytest = [sys.executable, "-S", "-m", "pytest", "-x", *(one for one in tests if "/" in one)]
+    commands = [[copy / "build/cpp/tests" / one] for one in tests if one.startswith("test_")]
+    if files := [one for one in tests if "/" in one]:
+        commands.append([sys.executable, "-S", "-m", "pytest", "-x", *files])
     try:
-        for command in (*programs, pytest):
+        for command in commands:
             subprocess.run(
                 command, cwd=copy, env=environment, capture_output=True, check=True, timeout=300
             )

@@ -14,7 +14,7 @@ endif()
 
 # The flight core must build the way flight software does.
 foreach(name test_window_filters test_detectors test_decision test_isolation test_parameters
-             test_shapes ${endurance})
+             test_shapes test_features ${endurance})
   fdikit_add_test(${name})
   if(NOT MSVC)
     target_compile_options(${name} PRIVATE -fno-exceptions -fno-rtti)

@@ -21,8 +21,10 @@ class Scales {
     for (int sample = 0; sample < samples; ++sample) {
       isolation_.add(total, missed.data(), alarm);
     }
-    return isolation_.weigh(kNoComponent);
+    return weigh(kNoComponent);
   }
+
+  [[nodiscard]] fdikit::Finding weigh(int still) const { return isolation_.weigh(still); }
 
  private:
   static constexpr double kZeros[] = {0, 0};
@@ -44,6 +46,14 @@ void a_leader_must_explain_most_of_the_excess() {
   EXPECT(Scales(100).add(10, {4, 10}, 200).verdict == Verdict::kUndecided);
 }
 
+// A dead actuator can bring a healthy sensor to rest.
+void a_still_sensor_is_named_only_if_its_signature_fits() {
+  Scales fits;
+  EXPECT(fits.add(1000, {0, 0}, 50).verdict == Verdict::kAmbiguous && fits.weigh(1).component == 1);
+  Scales misses;
+  EXPECT(misses.add(1000, {0, 900}, 50).component == 0 && misses.weigh(1).component == 0);
+}
+
 void what_came_long_before_an_alarm_is_forgotten() {
   Scales scales;
   scales.add(100, {100, 0}, 50, false);
@@ -51,11 +61,11 @@ void what_came_long_before_an_alarm_is_forgotten() {
   EXPECT(scales.add(50, {0, 50}, 10).component == 0);
 }
 
-void a_component_that_upsets_everything_needs_its_telltale() {
-  constexpr double kTelltales[] = {0, 0.3, 0, 0};
+void a_component_that_upsets_everything_needs_its_own_relation() {
+  constexpr double kVetoShares[] = {0, 0.3, 0, 0};
   EXPECT(Scales().add(50, {0, 0}, 100).verdict == Verdict::kAmbiguous);
-  EXPECT(Scales(1, kTelltales).add(50, {0, 0}, 100).component == 1);
-  EXPECT(Scales(1, kTelltales).add(50, {0, 30}, 100).component == 0);
+  EXPECT(Scales(1, kVetoShares).add(50, {0, 0}, 100).component == 1);
+  EXPECT(Scales(1, kVetoShares).add(50, {0, 30}, 100).component == 0);
 }
 
 void nothing_is_attributed_before_a_whole_signature_has_passed() {
@@ -77,7 +87,8 @@ void nothing_is_attributed_before_a_whole_signature_has_passed() {
 void check::run_tests() {
   a_few_samples_decide_nothing();
   a_leader_must_explain_most_of_the_excess();
+  a_still_sensor_is_named_only_if_its_signature_fits();
   what_came_long_before_an_alarm_is_forgotten();
-  a_component_that_upsets_everything_needs_its_telltale();
+  a_component_that_upsets_everything_needs_its_own_relation();
   nothing_is_attributed_before_a_whole_signature_has_passed();
 }

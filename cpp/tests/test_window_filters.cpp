@@ -1,9 +1,11 @@
 #include <cstddef>
+#include <limits>
 #include <vector>
 
 #include "check.hpp"
 #include "fdikit/parity/moments.hpp"
 #include "fdikit/signal/fir.hpp"
+#include "fdikit/signal/front_end.hpp"
 #include "fdikit/signal/window.hpp"
 
 namespace {
@@ -50,6 +52,22 @@ void packed_moments_hold_the_lower_triangle() {
   EXPECT((packed == std::vector<double>{2, 2, 4, 2, 6, 10}));
 }
 
+// An infinite reading would be clipped, and then pass for a gross fault.
+void a_value_that_is_not_finite_is_missing() {
+  constexpr double kOffsets[] = {1, 1};
+  constexpr double kGains[] = {2, 2};
+  double memory[2] = {};
+  fdikit::FrontEnd<double> front_end{};
+  front_end.attach({1, 1, kOffsets, kGains, {2, 0, nullptr, 0}, 1}, memory);
+  const double good = 4;
+  EXPECT(front_end.step(&good, &good) == fdikit::Supply::kReady && front_end.sample()[1] == 6);
+  using Limits = std::numeric_limits<double>;
+  for (const double bad : {Limits::infinity(), -Limits::infinity(), Limits::quiet_NaN()}) {
+    EXPECT(front_end.step(&bad, &good) == fdikit::Supply::kMissing);
+    EXPECT(front_end.step(&good, &bad) == fdikit::Supply::kMissing);
+  }
+}
+
 }  // namespace
 
 void check::run_tests() {
@@ -58,4 +76,5 @@ void check::run_tests() {
     streaming_filter_is_a_convolution<float>(5, lags, 1e-5);
   }
   packed_moments_hold_the_lower_triangle();
+  a_value_that_is_not_finite_is_missing();
 }

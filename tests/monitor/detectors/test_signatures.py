@@ -47,6 +47,14 @@ def test_the_unexplained_energy_is_that_of_a_dense_least_squares_fit():
     assert found == pytest.approx(expected[0], rel=1e-8)
 
 
+def test_a_gross_fault_does_not_ring_on_in_the_other_components():
+    # The second signature has a zero at 0.999, so its filter would ring for thousands of samples.
+    taps = np.array([[[0, 1], [0, -0.999]], [[1, 0.01], [0, 0]]])
+    residuals = np.random.default_rng(0).normal(size=(200, 2))
+    residuals[50, 1] += 1e6
+    assert unexplained(taps, residuals)[80:].max() < 30
+
+
 def test_coverage_predicts_what_the_splitter_finds():
     generator = np.random.default_rng(1)
     taps = generator.normal(size=(3, 4, 2))
