@@ -5,14 +5,17 @@ import itertools
 import numpy as np
 import pytest
 
-from bench.rates.loops import LOOPS
-from fdikit import Monitor
+from fdikit import Fault, Monitor
+from tests.loops import LOOPS
 
 pytestmark = pytest.mark.filterwarnings("ignore::fdikit.FdikitWarning")
 
-GAINS = [("gain", 0.5), ("gain", 0.8), ("gain", 1.3)]
-# Their sizes are in standard deviations of the channel.
-OTHERS = [("bias", 1), ("bias", 0.3), ("stuck", 0), ("drift", 1), ("noise", 0.3)]
+
+def faults_of(component, deviation):
+    sizes = [("gain", 0.5), ("gain", 0.8), ("gain", 1.3), ("bias", deviation)]
+    sizes += [("bias", 0.3 * deviation), ("stuck", None), ("drift", deviation / 300)]
+    sizes += [("noise", 0.3 * deviation)]
+    return [Fault(component, kind, start=600, size=size) for kind, size in sizes]
 
 
 @pytest.mark.parametrize("name", LOOPS)
@@ -22,9 +25,9 @@ def test_loops(row, name):
     monitor = Monitor.fit(logs)
     spreads = np.vstack([np.hstack([log.u, log.y]) for log in logs]).std(axis=0)
     false = sum(len(monitor.run(loop.record(next(seeds), 8000)).events) for _ in range(4))
-    for channel, truth in enumerate(monitor.components):
-        for fault in 3 * [*GAINS, *((kind, size * spreads[channel]) for kind, size in OTHERS)]:
-            events = monitor.run(loop.record(next(seeds), 1500, channel, *fault)).events
+    for truth, spread in zip(monitor.components, spreads, strict=True):
+        for fault in 3 * faults_of(truth, spread):
+            events = monitor.run(loop.record(next(seeds), 1500, fault)).events
             blamed = {event.component for event in events} - {None}
             names.append((bool(events), blamed == {truth}, bool(blamed - {truth})))
     detected, named, wrong = np.sum(names, axis=0)

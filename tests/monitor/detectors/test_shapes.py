@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.signal import cont2discrete, lfilter
+from scipy.signal import lfilter
 
 from fdikit import Fault, Log, Monitor, _core, parity
 from fdikit.monitor.data._filters import NO_FILTER, FrontEndParameters
 from fdikit.monitor.detectors._shapes import NoiseLevelParameters, design_products
 from fdikit.scenarios import MiniMastScenario
+from tests.loops import LOOPS
 from tests.support import blamed, is_named, random_plant, record
 
 
@@ -161,30 +162,13 @@ def test_a_gyros_gain_error_does_not_pass_for_a_jump_of_the_compass():
     assert {events[0].component for events in findings(compass_step=4)} == {"compass"}
 
 
-def servo(seed, rows, offsets=(0, 0, 0)):
-    """A motor under position control, with a load. `offsets` add to the readings from row 600."""
-    rng = np.random.default_rng(seed)
-    rates = np.array([[0, 1, 0], [0, -1, 40], [0, -2, -50]]), np.array([[0, 0], [0, 3], [50, 0]])
-    transition, gains, *_ = cont2discrete((*rates, np.eye(3), np.zeros((3, 2))), 0.01)
-    targets = lfilter([0.2], [1, -0.8], np.repeat(rng.normal(size=rows // 100), 100))
-    loads = lfilter([0.2], [1, -0.98], rng.normal(size=rows))
-    u, y = np.empty((rows, 1)), rng.normal(size=(rows, 3)) * [0.002, 0.1, 0.02]
-    y[600:] += offsets
-    state = np.zeros(3)
-    for row in range(rows):
-        y[row] += state
-        u[row] = targets[row] - y[row] @ [1, 0.1, 0]
-        state = transition @ state + gains @ [u[row, 0], loads[row]]
-    return Log(u, y, 0.01, ["voltage"], ["encoder", "tachometer", "current"])
-
-
 @pytest.mark.parametrize(
-    ("sensor", "offsets"),
-    [("encoder", np.outer(np.arange(400) / 300, [1, 0, 0])), ("current", [0, 0, 0.35])],
+    ("sensor", "kind", "size"), [("encoder", "drift", 1 / 300), ("current", "bias", 0.35)]
 )
-def test_a_servos_faults_get_no_wrong_name(sensor, offsets):
-    monitor = Monitor.fit([servo(seed, 8000) for seed in range(3)])
+def test_a_servos_faults_get_no_wrong_name(sensor, kind, size):
+    servo, fault = LOOPS["a position servo"], Fault(sensor, kind, start=600, size=size)
+    monitor = Monitor.fit([servo.record(seed, 8000) for seed in range(3)])
     for seed in range(10, 20):
-        events = monitor.run(servo(seed, 1000, offsets)).events
+        events = monitor.run(servo.record(seed, 1000, fault)).events
         assert sensor in events[0].suspects
         assert {event.component for event in events} <= {sensor, None}

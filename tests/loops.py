@@ -1,13 +1,11 @@
-"""Ten small control loops of everyday kinds, with coloured disturbances and a fault on request."""
+"""Ten small control loops of everyday kinds, with coloured disturbances."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import cont2discrete, lfilter
 
-from fdikit import Log
-
-ONSET = 600
+from fdikit import StateSpace, simulate
 
 
 @dataclass(frozen=True)
@@ -23,38 +21,35 @@ class Loop:
     feedback: list
     gust_rows: int = 50
 
-    def record(self, seed, rows, channel=None, kind=None, size=0.0):
+    def record(self, seed, rows, faults=()):
         rng = np.random.default_rng(seed)
         rates, readings, feedback = map(np.array, (self.rates, self.readings, self.feedback))
         states, inputs = len(rates), len(feedback)
         plant = rates[:, :states], rates[:, states:], readings[:, :states], readings[:, states:]
-        step = np.hstack(cont2discrete(plant, self.dt)[:2])
+        transition, gains, *_ = cont2discrete(plant, self.dt)
         targets = rng.normal(size=(rows, inputs))[np.cumsum(rng.random(rows) < 0.01)]
         targets, kept = lfilter([0.2], [1, -0.8], targets, axis=0), 1 - 1 / self.gust_rows
         gusts = rng.normal(size=(rows, rates.shape[1] - states - inputs))
         gusts = lfilter([np.sqrt(1 - kept**2)], [1, -kept], gusts, axis=0)
-        u, y = np.empty((rows, inputs)), rng.normal(size=(rows, len(readings))) * self.noise
-
-        def failed(history, row, first):
-            values, own = history[row].copy(), -1 if channel is None else channel - first
-            if row >= ONSET and 0 <= own < len(values):
-                values[own] = {
-                    "gain": values[own] * size,
-                    "bias": values[own] + size,
-                    "stuck": history[ONSET - 1, own],
-                    "drift": values[own] + size * (row - ONSET) / 300,
-                    "noise": values[own] + size * rng.normal(),
-                }[kind]
-            return values
-
-        state, delivered = np.zeros(states), np.zeros(inputs)
-        for row in range(rows):
-            y[row] += readings @ np.concatenate([state, delivered, gusts[row]])
-            y[row] = failed(y, row, inputs)
-            u[row] = targets[row] - feedback @ y[row]
-            delivered = failed(u, row, 0)
-            state = step @ np.concatenate([state, delivered, gusts[row]])
-        return Log(u, y, self.dt, self.inputs.split(), self.outputs.split())
+        noise = rng.normal(size=(rows, len(readings))) * self.noise
+        # The sensors feel the command of the row before, which further states hold.
+        model = StateSpace(
+            np.pad(transition, (0, inputs)),
+            np.vstack([gains[:, :inputs], np.eye(inputs)]),
+            readings[:, : states + inputs],
+            dt=self.dt,
+            inputs=self.inputs.split(),
+            outputs=self.outputs.split(),
+        )
+        return simulate(
+            model,
+            targets,
+            faults=faults,
+            noise=noise + gusts @ readings[:, states + inputs :].T,
+            disturbance=np.pad(gusts @ gains[:, inputs:].T, ((0, 0), (0, inputs))),
+            output_feedback=-feedback,
+            seed=rng,
+        )
 
 
 LOOPS = {
