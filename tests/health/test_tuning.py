@@ -97,6 +97,15 @@ def test_groups_pick_the_states_and_the_result_saves(tmp_path):
     np.testing.assert_array_equal(ConstrainedKalman.load(tmp_path / "pump").Q, tuned.Q)
 
 
+def test_a_step_with_other_noise_ends_the_tuning():
+    y, u = pump_fleet(1, 500)
+    tuned = ConstrainedKalman(PUMP, [0.5, 1], 1, 0, 1).tune(y[0], u, groups={"leak": [1]})
+    tuned.step(y[0, 0], u[0])
+    assert tuned.tuning is not None
+    tuned.step(y[0, 1], u[1], Q=2)
+    assert tuned.tuning is None
+
+
 def test_bad_calls_name_the_cause():
     one, y = ConstrainedKalman(WALK, 1, 1, 0, 1), np.ones(9)
     for call, error, cause in (

@@ -113,7 +113,7 @@ class ConstrainedKalman:
 
     @property
     def tuning(self) -> Tuning | None:
-        """The `Tuning` that made this filter, or None if `tune` did not. It is not saved."""
+        """The `Tuning` that set the present noise, or None if `tune` did not. It is not saved."""
         return self._tuning
 
     def filter(
@@ -345,6 +345,8 @@ class ConstrainedKalman:
         readings = checked_readings(trial._record, real_array(y, "y").reshape(1, -1), commands)
         result = trial._estimates(readings, rows, lower, upper, 1, covariance=True)
         self._record = result.final._record
+        if any(one is not None for one in (model, Q, R)):
+            self._tuning = None
         return result.mean[0], np.asarray(result.covariance)[0]
 
     def save(self, path: PathLike) -> None:
