@@ -206,7 +206,7 @@ void a_sensor_is_flat_when_only_its_noise_is_left() {
     const double motion = std::sin(0.15 * static_cast<double>(row));
     const float sample[] = {static_cast<float>(motion + 0.1 * noise[row]),
                             static_cast<float>((row < 300 ? motion : 0.8) + 0.1 * noise[row])};
-    flatness.step({sample, nullptr, nullptr});
+    flatness.step({sample, nullptr, 1, nullptr, nullptr});
     if (row == 299 || row == 599) {
       EXPECT(flatness.flat()[0] == 0 && (flatness.flat()[1] > 0) == (row == 599));
     }
