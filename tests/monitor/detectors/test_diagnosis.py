@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from fdikit import Event, Fault, Log, Monitor, inject
 from fdikit.faults import Kind
 from fdikit.monitor.runtime._events import Findings, event_rows
+from tests.loops import LOOPS
 
 KINDS = get_args(Kind)
 
@@ -40,6 +41,32 @@ def test_kind_size_and_onset(mast, mast_monitor, index, kind, end):
         fault = mast.fault(index, "zero", start=300, end=end)  # it gives next to nothing
     assert_describes(event, fault)
     assert event.end is None if end is None else event.end >= end
+
+
+@pytest.mark.parametrize("mean", [0, 15])
+@pytest.mark.parametrize("name", ["a rover", "an oven"])
+def test_neither_a_faults_end_nor_a_large_mean_gives_a_wild_gain(name, mean):
+    spreads = LOOPS[name].record(0, 8000).y.std(axis=0)
+
+    def lifted(seed, rows):
+        log = LOOPS[name].record(seed, rows)
+        return Log(log.u, log.y + mean * spreads, log.dt, log.inputs, log.outputs)
+
+    monitor = Monitor.fit([lifted(seed, 8000) for seed in range(3)])
+    for seed, sensor in enumerate(monitor.outputs[:3]):
+        for kind, size in (("bias", -5 * spreads[seed]), ("gain", 0.7)):
+            fault = Fault(sensor, kind, start=600, end=1400, size=size)
+            event = monitor.run(inject(lifted(10 + seed, 2200), fault)).events[0]
+            assert (event.kind, event.size) == (kind, pytest.approx(size, rel=0.1))
+
+
+def test_a_sensor_with_reversed_polarity_has_a_gain_of_minus_one():
+    tanks = LOOPS["four tanks"]
+    monitor = Monitor.fit([tanks.record(seed, 8000) for seed in range(3)])
+    for sensor in monitor.outputs:
+        log = inject(tanks.record(9, 1600), Fault(sensor, "gain", start=600, size=-1))
+        event = monitor.run(log).events[0]
+        assert (event.kind, event.size) == ("gain", pytest.approx(-1, abs=0.1))
 
 
 def oversampled(rows, seed):

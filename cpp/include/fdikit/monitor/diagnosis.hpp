@@ -2,7 +2,8 @@
 //
 // The residual is regressed on what each shape of fault in that one channel would add to it. The
 // finding that counts is the one from when the evidence was strongest, so that the healthy samples
-// between a fault's end and its event's end do not dilute it.
+// between a fault's end and its event's end do not dilute it. The end itself is a strong transient
+// of another shape. So a finding replaces an earlier one only once the fault has outlasted it.
 #ifndef FDIKIT_DIAGNOSIS_HPP
 #define FDIKIT_DIAGNOSIS_HPP
 
@@ -48,6 +49,12 @@ class Diagnoser {
 
   static constexpr std::size_t operations(const EvidenceConfig<Real>& config) {
     return config.products.residuals * (14 * (config.lags + 1) + 2 * kSignals * kSignals) + 200;
+  }
+
+  // The samples after a change until the window holds only later ones, with a margin.
+  static constexpr std::size_t settling(const EvidenceConfig<Real>& config) {
+    return config.lags + kMatchedSamples +
+           config.front_end.anti_alias.settling / config.front_end.decimation;
   }
 
   void attach(const DiagnosisConfig<Real>& own, const EvidenceConfig<Real>& config, Real* memory) {
@@ -142,6 +149,17 @@ class Diagnoser {
     kSignals,
   };
 
+  struct Kind {
+    FaultKind kind;
+    Real size;
+  };
+
+  struct Finding {
+    Kind found;
+    Real earlier;  // as in Diagnosis
+    Real misfit;   // the excess over what its fit explained, as a ratio
+  };
+
   struct Tally {
     Real samples;
     Real excess;       // of the signature's energy
@@ -151,19 +169,15 @@ class Diagnoser {
     Real best_fit;     // the energy that the accepted fit explained
     Real best_excess;  // the highest excess so far, over the root of its samples
     Real fitting;      // samples for which some shape has fitted
-    Real misfit;       // the excess over what the accepted fit explained, as a ratio
     Real elapsed;      // samples since the estimated onset
     Real earlier;      // as in Diagnosis
     Real reading;      // the last one
+    Finding pending;
+    Real pending_since;  // in samples; 0 while no finding has been made
     bool has_shape;
     bool partial;  // other channels lack values
     bool has_moved;
     bool has_gone_negative;
-  };
-
-  struct Kind {
-    FaultKind kind;
-    Real size;
   };
 
   struct Fit {
@@ -207,6 +221,7 @@ class Diagnoser {
   static constexpr Real kRectifiedShare = Real(0.125);
   static constexpr Real kRounding = 16 * std::numeric_limits<Real>::epsilon();
   static constexpr Real kTiny = Real(1e-9);
+  static constexpr Real kUnbounded = std::numeric_limits<Real>::max();
 
   [[nodiscard]] bool is_sensor(const EvidenceConfig<Real>& config) const {
     return component_ >= config.front_end.inputs;
@@ -286,36 +301,53 @@ class Diagnoser {
     const bool settled =
         tally_.fitting >= larger(kSettledSamples, static_cast<Real>(kSettledWindows * config.lags));
     if (fits && fit.explained >= kSignificant * noise) {
-      accept(fit, settled && !tally_.has_shape);
+      accept(config, fit, kSignificant * noise, settled && !tally_.has_shape);
     } else if (!tally_.has_shape && !settled && !tally_.partial) {
       tally_.fitting = 0;
       // A sum of n squares has a standard deviation of √(2 n).
       const bool significant = strength >= std::sqrt(2 * kSignificant) * noise;
       if (significant && strength >= tally_.best_excess && tally_.excess > tally_.noise / 2) {
-        found_ = shapeless(config);
-        tally_.earlier = own_.delays[component_];
-        tally_.best_fit = 0;
+        propose(config, {shapeless(config), own_.delays[component_], kUnbounded});
       }
     }
     tally_.best_excess = larger(tally_.best_excess, strength);
   }
 
-  // A fault's end is a transient that adds energy and spoils a fit. So a fit that has settled, and
-  // is precise, is kept. Only a drift, a rectifier, or a gain error on a signal that is mostly
-  // steady, may take longer to show.
-  void accept(const Fit& fit, bool settled) {
+  // A fit that has settled, and is precise, gives way only to one that fits as well. A fault may
+  // take the plant where its relations do not hold.
+  void accept(const EvidenceConfig<Real>& config, const Fit& fit, Real significant, bool settled) {
     const Real misfit = larger(tally_.excess - tally_.noise / 2, fit.explained) / fit.explained;
-    const bool late = fit.found.kind == FaultKind::kDrift ||
-                      fit.found.kind == FaultKind::kRectified ||
-                      (fit.found.kind == FaultKind::kGain && found_.kind == FaultKind::kBias);
-    const bool grows = late && misfit <= tally_.misfit + kNegligibleShare;
-    if (fit.explained >= tally_.best_fit && (!settled || grows || tally_.best_fit < kPrecise)) {
-      found_ = fit.found;
-      tally_.earlier = found_.kind == FaultKind::kDrift ? fit.earlier : own_.delays[component_];
+    const bool as_good = misfit - kNegligibleShare <= tally_.pending.misfit;
+    const bool stronger = fit.explained - significant >= tally_.best_fit;
+    if (stronger && (!settled || as_good || tally_.best_fit < kPrecise)) {
+      const bool drifts = fit.found.kind == FaultKind::kDrift;
+      propose(config, {fit.found, drifts ? fit.earlier : own_.delays[component_], misfit});
       tally_.best_fit = fit.explained;
-      tally_.misfit = misfit;
     }
     tally_.fitting += 1;
+  }
+
+  // For a finding whose evidence is the strongest so far. A fault's end can add to the evidence
+  // only while it is in the window, so one that has been pending for longer is free of it.
+  void propose(const EvidenceConfig<Real>& config, const Finding& finding) {
+    if (tally_.pending_since > 0) {
+      if (tally_.samples <= tally_.pending_since + static_cast<Real>(settling(config))) {
+        return;
+      }
+      adopt(tally_.pending);
+    } else if (found_.kind == FaultKind::kUnknown) {
+      adopt(finding);
+    }
+    tally_.pending = finding;
+    tally_.pending_since = tally_.samples;
+  }
+
+  void adopt(const Finding& finding) {
+    found_ = finding.found;
+    tally_.earlier = finding.earlier;
+    if (found_.kind == FaultKind::kNoise || found_.kind == FaultKind::kUnknown) {
+      tally_.best_fit = 0;
+    }
   }
 
   // Returns whether the readings speak for themselves.
@@ -338,8 +370,8 @@ class Diagnoser {
     }
     // A coarse sensor can rest for a while, so only a longer spell closes the case.
     if (tally_.samples >= kSettledSamples || tally_.stills > 0) {
-      tally_.best_fit = std::numeric_limits<Real>::max();
-      tally_.best_excess = std::numeric_limits<Real>::max();
+      tally_.best_fit = kUnbounded;
+      tally_.best_excess = kUnbounded;
     }
     return true;
   }
@@ -383,11 +415,16 @@ class Diagnoser {
             smaller(larger(earlier, Real(0)), 2 * tally_.elapsed)};
   }
 
+  // The instrument of a sensor with reversed polarity runs against its effect, so the sign counts.
+  static Real ratio(Real above, Real below) {
+    return std::abs(below) > kTiny ? above / below : Real(0);
+  }
+
   // Fits a gain error beside a bias. The bias alone has the size `offset`, and explains `biased`.
   [[nodiscard]] GainFit fit_gain(const EvidenceConfig<Real>& config, Real offset, Real biased,
                                  Real significant) const {
     const Real with_instrument = beside_bias(kResidual, kInstrument);
-    const Real share = with_instrument / larger(beside_bias(kGain, kInstrument), kTiny);
+    const Real share = ratio(with_instrument, beside_bias(kGain, kInstrument));
     // The energy that the instrument explains, and that which the gain's own effect does.
     const Real shown = with_instrument * (with_instrument / beside_bias(kInstrument, kInstrument));
     const Real by_effect =
@@ -400,9 +437,21 @@ class Diagnoser {
     // chance far more than a healthy residual does.
     const Real unshown =
         is_sensor(config) ? larger(tally_.excess - biased - shown, Real(0)) : Real(0);
-    return {share, left, biased + larger(shown, by_effect),
+    const bool by_level = is_sensor(config) && about_zero;
+    return {by_level ? share_about_zero(config) : share, left, biased + larger(shown, by_effect),
             shown > significant + kSignificant * unshown / tally_.samples,
-            about_zero || share > 1 - kDeadShare};
+            about_zero || (!is_sensor(config) && share > 1 - kDeadShare)};
+  }
+
+  // Fits a gain error with no bias beside it. The level then gives its size far better than the
+  // swing does.
+  [[nodiscard]] Real share_about_zero(const EvidenceConfig<Real>& config) const {
+    const Real zero = origin(config);
+    const auto with_instrument = [&](Signal signal) {
+      return product(signal, kInstrument) - zero * product(signal, kBias);
+    };
+    return ratio(with_instrument(kResidual),
+                 with_instrument(kGain) - zero * with_instrument(kBias));
   }
 
   // For a residual of `share` times the channel's effect, and `offset` times a bias's.

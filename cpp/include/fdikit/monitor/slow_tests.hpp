@@ -107,10 +107,12 @@ class SlowTests {
     const Real gain = sums.both().gain;
     if (state_[kFaultyReports] >= kFewestReports && both > kSignificant &&
         both > kFittingShare * excess) {
-      if (both - biased > kSignificant + kGainLead * biased && gain < 1) {
+      if (both - biased <= kSignificant + kGainLead * biased) {
+        return {FaultKind::kBias, sums.bias_alone().bias, 0};
+      }
+      if (gain < kLargestGainShare) {
         return {FaultKind::kGain, 1 / (1 - gain), 0};
       }
-      return {FaultKind::kBias, sums.bias_alone().bias, 0};
     }
     const bool stepped =
         state_[kConfirmedJump] != 0 && excess < kSignificant + state_[kFaultyReports];
@@ -138,6 +140,9 @@ class SlowTests {
   static constexpr Real kWildReports = 4;
   // The memory of the excess energy, by which the slow sensors are ranked.
   static constexpr Real kEnergyReports = 8;
+  // Noise, or a fault's end, is in both the reading and the residual, and fits with a share near 1.
+  // So no gain of over 2 is told from those.
+  static constexpr Real kLargestGainShare = Real(0.5);
   static constexpr Real kFitReports = kSlowFitReports;
   // It takes this many reports to show that a sensor was healthy, or what kind its fault is.
   static constexpr Real kFewestReports = 6;

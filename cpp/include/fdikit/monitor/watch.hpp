@@ -335,9 +335,8 @@ class Watch {
       diagnose_slow(component);
       return;
     }
-    // The window must hold only faulty samples. The onset is an estimate, so this leaves a margin.
-    const std::size_t settling = config.lags + kMatchedSamples +
-                                 config.front_end.anti_alias.settling / config.front_end.decimation;
+    // The window must hold only faulty samples.
+    const std::size_t settling = Diagnoser<Real>::settling(config);
     if (status.component != kNoComponent && status.supported && event_.elapsed >= settling) {
       diagnoser_.add(config, evidence_,
                      isolation().healthy_total - isolation().healthy_unexplained[component],
