@@ -36,7 +36,7 @@ def add_detection_options(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         type=float,
         default=0.01,
-        help="the gain change that is drift and no fault (default: %(default)g)",
+        help="the drift of a gain that is no fault, as a share of the swing (default: %(default)g)",
     )
     parser.add_argument("--lags", type=int, help="past samples per residual (default: chosen)")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdikit import _core
 from fdikit.monitor._description import ComponentDescription, Description
-from fdikit.monitor._remedies import remedies
+from fdikit.monitor._remedies import remedies, variation_with_means
 from fdikit.monitor.assembly._parameters import MonitorParameters, SlowSensorParameters
 from fdikit.monitor.data._intake import IntakeParameters
 from fdikit.monitor.data._saturation import NO_LIMIT
@@ -38,7 +38,7 @@ def describe(parameters: MonitorParameters, excluded: Sequence[int] = ()) -> Des
         threshold=float(parameters.decision.detectors.thresholds[0]),
         components=tuple(components),
         notes=parameters.notes,
-        variation=parameters.variation,
+        variation=variation_with_means(parameters),
         distrusted=parameters.distrusted,
         terms=terms.expressions.texts if terms else (),
         remedies=tuple(remedies(parameters, [part.confused_with for part in components])),

@@ -93,7 +93,8 @@ class Monitor(BaseMonitor[AnyParameters]):
             The change in a component's gain, as a share, that is normal drift and no fault. Real
             plants change with temperature and time, and precise sensors show it. It is allowed
             for on average: a lasting change of half this is safe, while one of this size can raise
-            an alarm when the plant moves more than usual.
+            an alarm when the plant moves more than usual. It is a share of the signal's swing. What
+            a gain does to a large mean is an offset, which only several logs can show.
         lags : int, optional
             How many past samples a residual uses. By default, the fewest that predict held-out
             data nearly as well as any number up to 96.

@@ -1,4 +1,4 @@
-"""Says what would separate the components that a monitor cannot tell apart."""
+"""Says what would separate the components that a monitor cannot tell apart, or steady it."""
 
 import numpy as np
 import scipy
@@ -11,6 +11,8 @@ from fdikit.monitor.detectors._rivals import SAME_EFFECT
 
 # More would make the description too long to read.
 _MOST_GROUPS, _MOST_NAMES = 8, 8
+# A mean of more deviations than this outweighs the swing that the tolerance is a share of.
+_FAR_FROM_ZERO = 2
 
 
 def remedies(parameters: MonitorParameters, confused_with: list[Names]) -> list[str]:
@@ -39,6 +41,24 @@ def remedies(parameters: MonitorParameters, confused_with: list[Names]) -> list[
             remedy = "add another sensor of the same quantity. No manoeuvre will do"
         sentences.append(f"To tell apart {_listed(names, group)}: {remedy}.")
     return sentences[:_MOST_GROUPS]
+
+
+def variation_with_means(parameters: MonitorParameters) -> str:
+    """Add the channels in which a gain at the tolerance moves the mean by more than the noise.
+
+    The tests do not allow for that. If they did, they would miss more in kelvin than in celsius.
+    """
+    evidence = parameters.evidence
+    means = np.abs(evidence.front_end.offsets * evidence.front_end.gains)
+    shifts = parameters.tolerance * means * np.linalg.norm(evidence.taps.sum(axis=1), axis=0)
+    exposed = np.flatnonzero((means > _FAR_FROM_ZERO) & (shifts > 1))
+    if not (len(exposed) and parameters.variation):
+        return parameters.variation
+    return (
+        f"{parameters.variation} The tolerance is a share of a signal's swing. In "
+        f"{_listed(parameters.inputs + parameters.outputs, exposed)}, the mean is far from zero, "
+        "so a smaller change of gain is an offset that can raise an alarm."
+    )
 
 
 def _listed(names: Names, indices: Indices) -> str:

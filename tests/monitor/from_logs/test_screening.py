@@ -90,6 +90,15 @@ def test_logs_from_several_days_are_held_out_whole():
     assert blamed(monitor, inject(day(6), Fault("y2", "gain", start=500, size=0.5))) == ["y2"]
 
 
+def test_the_description_lists_the_means_that_the_tolerance_does_not_cover():
+    log = record(PLANT, 4000)
+    log = Log(log.u, log.y + np.array([0, 50, 0, 0]) * log.y.std(axis=0), log.dt)
+    monitor = Monitor.fit(log)
+    assert "In y2, the mean is far from zero" in monitor.describe().variation
+    for sensor, names in (("y1", []), ("y2", ["y2"])):
+        assert blamed(monitor, inject(log, Fault(sensor, "gain", start=0, size=1.005))) == names
+
+
 def test_one_day_does_not_vouch_for_the_others():
     monitor = Monitor.fit(day(0))
     assert monitor.describe().variation.startswith("One log cannot show")
