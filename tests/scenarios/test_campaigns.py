@@ -98,6 +98,18 @@ def test_recordings_take_only_what_can_be_written(monitor):
             evaluate(monitor, plant, **options)
 
 
+def test_a_rectifier_that_changes_nothing_is_pointed_out():
+    def lifted(seed):
+        log = SCENARIO.record(3000, seed=seed)
+        y = log.y + 10 * log.y.std() * (np.arange(len(log.outputs)) == 1)
+        return fdikit.Log(log.u, y, log.dt)
+
+    with pytest.warns(fdikit.FdikitWarning, match="changes nothing in 'y2', where"):
+        evaluate(
+            fdikit.Monitor.fit(lifted(0)), lifted(1), 4, kinds="rectified", components=["y1", "y2"]
+        )
+
+
 def test_channels_are_matched_by_name(mast):
     log = mast.record(3000)
     turned = Monitor.fit(

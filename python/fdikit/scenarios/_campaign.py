@@ -7,7 +7,7 @@ import numpy as np
 
 from fdikit._common.archive import digest_of
 from fdikit._common.atomic import PathLike
-from fdikit._common.channels import Channels, find_channels
+from fdikit._common.channels import Channels, find_channels, listed
 from fdikit._common.checks import Array, whole_number
 from fdikit._common.progress import Progress, ignore_progress
 from fdikit.errors import FdikitWarning, InputError
@@ -157,6 +157,14 @@ def _planned(
             f"take only {', '.join(WRITABLE_ON_ACTUATORS)}"
         )
     values = np.ma.masked_invalid(np.vstack([np.hstack([log.u, log.y]) for log in logs]))
+    lowest = values.min(axis=0).filled(0)
+    if idle := [names[one] for one, kind in cases if kind == "rectified" and lowest[one] >= 0]:
+        warnings.warn(
+            f"Rectifying changes nothing in {listed(idle)}, where no value is negative, and those "
+            "runs will count as missed. Leave 'rectified' out of the kinds.",
+            FdikitWarning,
+            stacklevel=3,
+        )
     searches = tuple((component, kind) for kind in SEARCHED_KINDS for component in chosen)
     # Single precision hides the rounding by which two machines may differ.
     origin = digest_of((values.filled(0).astype(np.float32), tuple(map(len, logs))))
