@@ -80,9 +80,9 @@ def plot_health(
     figure, panels = new_figure(-(-count // columns), columns, width=3 + 2.7 * columns)
     for index, panel in enumerate(panels[:count]):
         draw_estimate(panel, across, centre[:, index], spread[:, index], BLUE, "estimate")
-        for side, label in ((low, "envelope"), (high, "envelope")):
+        for side in (low, high):
             if np.isfinite(side[:, index]).any():
-                panel.plot(across, side[:, index], "--", color=GREY, linewidth=0.9, label=label)
+                panel.plot(across, side[:, index], "--", color=GREY, linewidth=0.9, label="bounds")
         if np.isfinite(true[:, index]).any():
             panel.plot(across, true[:, index], color=ORANGE, linewidth=1.2, label="truth")
         panel.set_title(literal(labels[index]), fontsize="medium")

@@ -72,15 +72,21 @@ def plot_result(result: Result, log: Log) -> "Figure":
     labelled = result.events if len(result.events) <= _MOST_LABELS else []
     for place, event in enumerate(labelled):
         # Each label has a line of its own, and runs towards the side that has room.
+        height = 2 + _LABEL_POINTS * (len(labelled) - 1 - place)
+        rightwards = 2 * event.start < len(log)
+        pole: dict[str, Any] = {"marker": 2, "markersize": height + 9}  # a tick that points up
+        energy.plot(event.start, 1, color=RED, transform=across, clip_on=False, **pole)
         energy.annotate(
             literal(_label(event)),
             (event.start, 1),
-            (0, 2 + _LABEL_POINTS * (len(labelled) - 1 - place)),
+            (3 if rightwards else -3, height),
             xycoords=across,
             textcoords="offset points",
             color=RED,
-            horizontalalignment="left" if 2 * event.start < len(log) else "right",
+            horizontalalignment="left" if rightwards else "right",
             verticalalignment="bottom",
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0},
+            zorder=4,
         )
         if event.onset is not None and event.component in names:
             panel = panels[names.index(event.component)]
