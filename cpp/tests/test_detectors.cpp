@@ -95,6 +95,24 @@ void an_envelope_that_is_switched_off_is_never_cautious() {
   EXPECT(!envelope.is_cautious());
 }
 
+// The first channel sits 3 past its range, where the others' gains need not hold.
+void a_name_needs_more_where_a_wrong_gain_would_add_more() {
+  constexpr double kRange[] = {-1, -1, -1, 1, 1, 1};
+  constexpr double kSlopeEnergies[] = {1, 1, 1};
+  constexpr double kOwnEnergies[] = {0, 0, 5};
+  const fdikit::EnvelopeConfig<double> config{3,      kRange,         kRange,
+                                              kRange, kSlopeEnergies, kOwnEnergies};
+  std::vector<double> memory(fdikit::Envelope<double>::memory_size(config));
+  fdikit::Envelope<double> envelope{};
+  envelope.attach(config, memory.data());
+  constexpr double kSample[] = {4, 0, 0};
+  for (int row = 0; row < 2000; ++row) {
+    envelope.step(kSample, false);
+  }
+  const double* least = envelope.least_excess();
+  EXPECT(least[0] == 0 && check::near(least[2] / least[1], (1 + 9 + 5 * 9) / (1 + 9.0), 0.01));
+}
+
 }  // namespace
 
 void check::run_tests() {
@@ -103,4 +121,5 @@ void check::run_tests() {
   one_jump_is_no_moving_plant();
   unfamiliar_commands_inflate_and_then_blind();
   an_envelope_that_is_switched_off_is_never_cautious();
+  a_name_needs_more_where_a_wrong_gain_would_add_more();
 }

@@ -10,12 +10,14 @@ namespace {
 
 constexpr std::size_t kSamples = 400;
 
-// The prediction swings by ±100 about 50, in a pattern that has no trend.
-std::array<double, fdikit::kFeaturesPerResidual> features_of(double gain, double drift) {
+// The prediction swings by ±100 about 50, in a pattern that has no trend but the given one.
+std::array<double, fdikit::kFeaturesPerResidual> features_of(double gain, double drift,
+                                                             double trend = 0) {
   std::array<double, fdikit::kSumsPerResidual> sums{};
   for (std::size_t row = 0; row < kSamples; ++row) {
-    const double prediction = row % 4 == 0 || row % 4 == 3 ? 150 : -50;
-    const double residual = gain * prediction + drift * static_cast<double>(row);
+    const auto time = static_cast<double>(row);
+    const double prediction = (row % 4 == 0 || row % 4 == 3 ? 150 : -50) + trend * time;
+    const double residual = gain * prediction + drift * time;
     fdikit::add_to_block(prediction, residual, row + 1, sums.data());
   }
   std::array<double, fdikit::kFeaturesPerResidual> features{};
@@ -39,9 +41,12 @@ void a_drift_is_no_slope() {
   EXPECT(check::near(features[4], std::log1p(energy / 10), 1e-4));
 }
 
+void a_gain_on_a_rising_prediction_is_no_drift() { EXPECT(features_of(-0.2, 0, 1)[4] < 0.1); }
+
 }  // namespace
 
 void check::run_tests() {
   a_change_of_gain_is_a_slope_and_leaves_nothing();
   a_drift_is_no_slope();
+  a_gain_on_a_rising_prediction_is_no_drift();
 }

@@ -14,6 +14,13 @@ def spliced(log, lost, **options):
     return Log(u, y, log.dt, log.inputs, log.outputs, **options)
 
 
+def test_nothing_is_checked_while_the_anti_alias_filter_settles():
+    monitor = Monitor.fit(record(PLANT, 12_000), decimation=2, lags=4)
+    settling = monitor._parameters.evidence.front_end.anti_alias.settling
+    ((start, end),) = monitor.run(record(PLANT, 1500, 1)).unchecked
+    assert (start, settling > 50, 0 < end - settling < 20) == (0, True, True)
+
+
 def test_no_window_spans_a_gap(mast, mast_monitor):
     log = mast.record(1500)
     assert blamed(mast_monitor, spliced(log, np.s_[500:700])) != []

@@ -17,6 +17,17 @@ def test_faults_of_unseen_size_are_named_and_a_new_kind_is_not(valve_monitor, tm
     assert (event.component, event.verdict, 1500 < event.end < 1700) == (None, "unexplained", True)
 
 
+def test_one_odd_block_does_not_take_the_name(valve_monitor):
+    block = valve_monitor._parameters.block
+    for start in range(1500, 1500 + block, block // 4):
+        faults = [
+            Fault("y1", "gain", start=500, end=start, size=0.55),
+            Fault("y1", "bias", start=start, end=start + block, size=0.45),
+            Fault("y1", "gain", start=start + block, size=0.55),
+        ]
+        assert blamed(valve_monitor, inject(saturating_log(3000, 9), faults)) == ["gain"]
+
+
 def test_stream_equals_run_across_missing_data(valve_monitor):
     log = inject(saturating_log(1500, 9), Fault("y1", "gain", start=500, size=0.5))
     log = Log(log.u, np.where(np.arange(1500)[:, None] == 200, np.nan, log.y))
