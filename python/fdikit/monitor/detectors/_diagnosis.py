@@ -15,7 +15,7 @@ _SHOWING_ENERGY = 8
 
 @dataclass(frozen=True, kw_only=True)
 class DiagnosisParameters:
-    """How a fault in each component shows, for finding its kind and onset. See diagnosis.hpp."""
+    """How a fault in each component shows, for its kind and onset. See kind_regression.hpp."""
 
     delays: Array
     noise_energies: Array
