@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import fdikit
 from fdikit import Fault, FdikitWarning, Log, Monitor
 from fdikit.monitor.data._rates import find_cadence
+from tests.loops import LOOPS
 from tests.support import blamed, quiet_fit, random_plant, record, report_rows, reported
 
 PLANT = random_plant(3, outputs=4)
@@ -91,6 +92,15 @@ def test_a_slow_sensors_fault_is_named(monitor, form, kind, size):
     assert event.kind == (None if kind == "noise" else kind)
     if kind in ("gain", "bias"):
         assert event.size == pytest.approx(size, rel=0.1)
+
+
+def test_noise_that_drowns_a_slow_sensors_signal_is_no_gain():
+    oven = LOOPS["an oven"]
+    monitor = quiet_fit(slowed(oven.record(0, 20_000), "held", channels=(1,)))
+    for seed in range(1, 5):
+        log = oven.record(seed, 2500, Fault("zone2", "noise", start=600, size=2))
+        event = monitor.run(slowed(log, "held", channels=(1,))).events[0]
+        assert (event.component, event.kind == "gain") == ("y2", False)
 
 
 @pytest.mark.parametrize("name", ["u1", "u2", "y1", "y2", "y3"])

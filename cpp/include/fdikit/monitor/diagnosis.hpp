@@ -130,6 +130,8 @@ class Diagnoser {
     Real fitting;      // samples for which some shape has fitted
     Real earlier;      // as in Diagnosis
     Real reading;      // the last one
+    Real risen_to;     // the excess when it last showed that the fault goes on
+    Finding latest;
     Finding pending;
     Real pending_since;  // in samples; 0 while no finding has been made
     bool has_shape;
@@ -171,56 +173,66 @@ class Diagnoser {
     const bool settled =
         tally_.fitting >= larger(kSettledSamples, static_cast<Real>(kSettledWindows * config.lags));
     if (fits && fit.explained >= kSignificant * noise) {
-      accept(config, fit, kSignificant * noise, settled && !tally_.has_shape);
+      accept(fit, settled && !tally_.has_shape);
     } else if (!tally_.has_shape && !settled && !regression_.is_partial()) {
       tally_.fitting = 0;
       // A sum of n squares has a standard deviation of √(2 n).
       const bool significant = strength >= std::sqrt(2 * kSignificant) * noise;
       if (significant && strength >= tally_.best_excess &&
           regression_.excess() > tally_.noise / 2) {
-        propose(config,
-                {regression_.shapeless(config, own_), own_.delays[component()], kUnbounded});
+        propose({regression_.shapeless(config, own_), own_.delays[component()], kUnbounded});
+        tally_.best_fit = 0;
       }
     }
     tally_.best_excess = larger(tally_.best_excess, strength);
+    confirm(config, kSignificant * noise);
   }
 
   // A fit that has settled, and is precise, gives way only to one that fits as well. A fault may
   // take the plant where its relations do not hold.
-  void accept(const EvidenceConfig<Real>& config, const Fit& fit, Real significant, bool settled) {
+  void accept(const Fit& fit, bool settled) {
     const Real misfit =
         larger(regression_.excess() - tally_.noise / 2, fit.explained) / fit.explained;
     const bool as_good = misfit - Regression::kNegligibleShare <= tally_.pending.misfit;
-    const bool stronger = fit.explained - significant >= tally_.best_fit;
+    const bool stronger = fit.explained >= tally_.best_fit;
     if (stronger && (!settled || as_good || tally_.best_fit < kPrecise)) {
       const bool drifts = fit.found.kind == FaultKind::kDrift;
-      propose(config, {fit.found, drifts ? fit.earlier : own_.delays[component()], misfit});
+      propose({fit.found, drifts ? fit.earlier : own_.delays[component()], misfit});
       tally_.best_fit = fit.explained;
     }
     tally_.fitting += 1;
   }
 
-  // For a finding whose evidence is the strongest so far. A fault's end can add to the evidence
-  // only while it is in the window, so one that has been pending for longer is free of it.
-  void propose(const EvidenceConfig<Real>& config, const Finding& finding) {
-    if (tally_.pending_since > 0) {
-      if (samples() <= tally_.pending_since + static_cast<Real>(settling(config))) {
-        return;
+  // For a finding whose evidence is the strongest so far. The very first one stands at once.
+  void propose(const Finding& finding) {
+    tally_.latest = finding;
+    if (tally_.pending_since == 0) {
+      tally_.pending = finding;
+      tally_.pending_since = samples();
+      if (found_.kind == FaultKind::kUnknown) {
+        adopt(finding);
       }
-      adopt(tally_.pending);
-    } else if (found_.kind == FaultKind::kUnknown) {
-      adopt(finding);
     }
-    tally_.pending = finding;
-    tally_.pending_since = samples();
+  }
+
+  // A fault's end adds to the excess only while it is in the window. So if the excess is still
+  // rising, a finding that has been pending for longer than that is free of the end.
+  void confirm(const EvidenceConfig<Real>& config, Real significant) {
+    if (regression_.excess() < tally_.risen_to + significant) {
+      return;
+    }
+    tally_.risen_to = regression_.excess();
+    const Real waited = samples() - tally_.pending_since;
+    if (tally_.pending_since > 0 && waited > static_cast<Real>(settling(config))) {
+      adopt(tally_.pending);
+      tally_.pending = tally_.latest;
+      tally_.pending_since = samples();
+    }
   }
 
   void adopt(const Finding& finding) {
     found_ = finding.found;
     tally_.earlier = finding.earlier;
-    if (found_.kind == FaultKind::kNoise || found_.kind == FaultKind::kUnknown) {
-      tally_.best_fit = 0;
-    }
   }
 
   // Returns whether the readings speak for themselves.
@@ -245,6 +257,7 @@ class Diagnoser {
     if (samples() >= kSettledSamples || tally_.stills > 0) {
       tally_.best_fit = kUnbounded;
       tally_.best_excess = kUnbounded;
+      tally_.risen_to = kUnbounded;
     }
     return true;
   }
