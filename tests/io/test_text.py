@@ -289,3 +289,10 @@ def test_doubtful_lines_are_pointed_out(read):
         read("0,1,2\n" + "\n".join(ROWS), [0], [1])
     with pytest.raises(FileFormatError, match="line 12: 4 cells are expected"):
         read("a b c status\n" + "1 2 3 OK\n" * 10 + "1   3 OK\n" + "1 2 3 OK\n" * 10, "a", "b")
+
+
+def test_spare_separators_after_one_row_are_no_cells(tmp_path):
+    rows = [*ROWS[:40], ROWS[40] + ",, ,", *ROWS[41:]]
+    (tmp_path / "log.csv").write_text("\n".join([HEADER, *rows, ""]), encoding="utf-8")
+    log = read_log(tmp_path / "log.csv", "pump", ["flow", "débit"])
+    np.testing.assert_array_equal(np.hstack([log.u, log.y]), VALUES)

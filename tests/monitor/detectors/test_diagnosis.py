@@ -54,10 +54,12 @@ def test_neither_a_faults_end_nor_a_large_mean_gives_a_wild_gain(name, mean):
 
     monitor = Monitor.fit([lifted(seed, 8000) for seed in range(3)])
     for seed, sensor in enumerate(monitor.outputs[:3]):
-        for kind, size in (("bias", -5 * spreads[seed]), ("gain", 0.7)):
-            fault = Fault(sensor, kind, start=600, end=1400, size=size)
+        for kind, size, end in (("bias", -5 * spreads[seed], 900), ("gain", 0.7, 1400)):
+            fault = Fault(sensor, kind, start=600, end=end, size=size)
             event = monitor.run(inject(lifted(10 + seed, 2200), fault)).events[0]
-            assert (event.kind, event.size) == (kind, pytest.approx(size, rel=0.1))
+            # A large mean gives a gain's size far better than the swing does.
+            share = 0.005 if kind == "gain" and mean else 0.1
+            assert (event.kind, event.size) == (kind, pytest.approx(size, rel=share))
 
 
 def test_a_sensor_with_reversed_polarity_has_a_gain_of_minus_one():

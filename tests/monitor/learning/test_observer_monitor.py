@@ -22,8 +22,8 @@ def test_one_odd_block_does_not_take_the_name(valve_monitor):
     for start in range(1500, 1500 + block, block // 4):
         faults = [
             Fault("y1", "gain", start=500, end=start, size=0.55),
-            Fault("y1", "bias", start=start, end=start + block, size=0.45),
-            Fault("y1", "gain", start=start + block, size=0.55),
+            Fault("y1", "bias", start=start, end=start + block * 7 // 5, size=0.45),
+            Fault("y1", "gain", start=start + block * 7 // 5, size=0.55),
         ]
         assert blamed(valve_monitor, inject(saturating_log(3000, 9), faults)) == ["gain"]
 

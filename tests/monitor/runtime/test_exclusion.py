@@ -80,10 +80,11 @@ def test_another_components_event_goes_on(monitor):
     assert [(one.component, one.end) for one in stream.events] == [("u1", None)]
 
 
-def test_the_last_sensor_of_a_set_raises_no_alarm_until_it_freezes(voter):
+@pytest.mark.parametrize(("size", "rows"), [(2, 200), (1, 1)])
+def test_the_last_sensor_of_a_set_raises_no_alarm_until_it_freezes(voter, size, rows):
     log = voted(6000, 2)
     y = log.y.copy()
-    y[3000:, 3:6] += np.minimum(np.arange(3000) / 100, 2)[:, np.newaxis]  # a new set point
+    y[3000:, 3:6] += size * np.minimum(np.arange(3000) / rows, 1)[:, np.newaxis]  # a new set point
     log = inject(Log(None, y, log.dt, outputs=log.outputs), Fault("flow_b", "stuck", start=5500))
     events = voter.run(log, exclude=["flow_a", "flow_c"]).events
     assert [(one.component, one.start // 100) for one in events] == [("flow_b", 55)]
