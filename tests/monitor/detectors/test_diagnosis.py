@@ -43,6 +43,12 @@ def test_kind_size_and_onset(mast, mast_monitor, index, kind, end):
     assert event.end is None if end is None else event.end >= end
 
 
+def test_the_onset_of_a_late_alarm_is_where_its_test_began_to_rise(mast, mast_monitor):
+    fault = Fault("d2", "noise", start=300, size=0.015 * mast.signal_std[4])
+    event = mast_monitor.run(mast.record(1500, faults=fault, seed=3)).events[0]
+    assert 300 <= event.onset < 340 < 380 < event.start
+
+
 @pytest.mark.parametrize("mean", [0, 15])
 @pytest.mark.parametrize("name", ["a rover", "an oven"])
 def test_neither_a_faults_end_nor_a_large_mean_gives_a_wild_gain(name, mean):
